@@ -1,0 +1,41 @@
+"""Label price history with what a trader with perfect hindsight would have held.
+
+The labels look ahead: they are targets, never features.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from skoptlabel import datasets
+    from skoptlabel.labeler import OptimalTradeLabeler
+    from skoptlabel.market.fees import Fees
+    from skoptlabel.solution import Solution
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Fees",
+    "OptimalTradeLabeler",
+    "Solution",
+    "datasets",
+]
+
+# Imported on first use, so that `skoptlabel --help` needs neither numba nor scikit-learn.
+_HOMES = {
+    "Fees": "market.fees",
+    "OptimalTradeLabeler": "labeler",
+    "Solution": "solution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("skoptlabel.datasets")
+    if name in _HOMES:
+        return getattr(import_module(f"skoptlabel.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'skoptlabel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,71 @@
+"""The arithmetic of a trade, shared by every search and by replay.
+
+A missing quote is NaN and passes through each leg, so ``result > 0`` is the one test of whether
+a trade is available.
+"""
+
+import numpy as np
+
+from skoptlabel.engine.jit import helper
+
+#: One amount is better than another only where it exceeds it by this factor.
+MARGIN = 1 + 1e-12
+
+# Cash that pays for exactly n shares buys n, even where the division falls a few bits short.
+_NUDGE = 1 + 1e-15
+
+
+@helper
+def ask(price: float, cost: float) -> float:
+    """What one share costs."""
+    return price * (1 + cost)
+
+
+@helper
+def bid(price: float, cost: float) -> float:
+    """What one share, or one unit of a currency, brings."""
+    return price * (1 - cost)
+
+
+@helper
+def sell(shares: float, rest: float, bid_price: float, fee: float) -> float:
+    """The cash after leaving a holding of `shares` plus `rest` in cash."""
+    return rest + shares * bid_price - fee
+
+
+@helper
+def exchange(cash: float, bid_rate: float, fee: float) -> float:
+    """The cash after changing currency."""
+    return cash * bid_rate - fee
+
+
+@helper
+def buy(cash: float, ask_price: float, fee: float, whole: bool) -> tuple[float, float]:
+    """The shares that `cash` buys, and the cash left over."""
+    shares = (cash - fee) / ask_price
+    if not whole:
+        return shares, 0.0
+    shares = np.floor(shares * _NUDGE)
+    return shares, max(cash - fee - shares * ask_price, 0.0)
+
+
+@helper
+def improves(shares: float, rest: float, old_shares: float, old_rest: float, price: float) -> bool:
+    """Whether a purchase replaces the path in its holding: more shares, then more cash."""
+    more_cash = rest - old_rest > (MARGIN - 1) * shares * price
+    return (shares > old_shares * MARGIN) | ((shares == old_shares) & (shares > 0) & more_cash)
+
+
+@helper
+def drift(price: float, last_quote: float, short: bool, carry: float) -> float:
+    """The factor by which a position's share count changes over one row.
+
+    Carry is paid in shares. A short is kept as a positive number of shares, adjusted so that their
+    value moves by minus the asset's return. It is 0 once the price has doubled in one step.
+    """
+    factor = 1 - carry
+    if short:
+        growth = price / last_quote
+        if growth > 0:
+            factor *= max(2 - growth, 0.0) / growth
+    return factor

@@ -1,0 +1,136 @@
+"""The general search, cut down to one currency and fractional shares held long.
+
+Each row has one offer per layer, so the purchases of all assets are one vectorised loop.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skoptlabel.engine import legs
+from skoptlabel.engine.eras import HUGE, STEP
+from skoptlabel.engine.jit import frozen, helper, kernel
+from skoptlabel.engine.links import root, walk_back
+from skoptlabel.engine.memory import reserving
+from skoptlabel.engine.problem import Problem
+from skoptlabel.engine.progress import blocks
+
+
+class _Terms(NamedTuple):
+    """One contiguous array per term, by slot. Slot 0 is cash."""
+
+    buy_cost: np.ndarray
+    buy_fee: np.ndarray
+    sell_cost: np.ndarray
+    sell_fee: np.ndarray
+
+
+class _State(NamedTuple):
+    shares: np.ndarray  # (layers, slots)
+    origins: np.ndarray  # (layers, slots)
+    quotes: np.ndarray  # (slots,): the last seen
+    bids: np.ndarray  # (slots,) at the current row
+    offers: np.ndarray  # ring of (min_wait, selling layers)
+    asks: np.ndarray  # ring of (min_wait, slots)
+    links: np.ndarray
+
+
+@helper
+def _complete_purchases(terms: _Terms, state: _State, row: int, turn: int) -> None:
+    shares, origins, asks, fees = state.shares, state.origins, state.asks, terms.buy_fee
+    n_slots = shares.shape[1]
+    shift = len(shares) - state.offers.shape[1]
+    for layer in range(shift, len(shares)):
+        cash = state.offers[turn, layer - shift]
+        for slot in range(n_slots):
+            bought, _ = legs.buy(cash, asks[turn, slot], fees[slot], False)
+            held, origin = shares[layer, slot], origins[layer, slot]
+            better = bought > held * legs.MARGIN
+            shares[layer, slot] = bought if better else held
+            origins[layer, slot] = row * n_slots + slot if better else origin
+
+
+@helper
+def _mark(terms: _Terms, state: _State, prices: np.ndarray, i: int, turn: int) -> None:
+    for column in range(prices.shape[1]):
+        slot, price = column + 1, prices[i, column]
+        state.quotes[slot] = price if price > 0 else state.quotes[slot]
+        state.bids[slot] = legs.bid(price, terms.sell_cost[slot])
+        state.asks[turn, slot] = legs.ask(price, terms.buy_cost[slot])
+
+
+@helper
+def _best_sale(
+    shares: np.ndarray, layer: int, bids: np.ndarray, fees: np.ndarray
+) -> tuple[float, int]:
+    most, to_beat, source = 0.0, 0.0, 0
+    for slot in range(len(bids)):
+        cash = legs.sell(shares[layer, slot], 0.0, bids[slot], fees[slot])
+        if cash > to_beat:
+            most, to_beat, source = cash, cash * legs.MARGIN, slot
+    return most, source
+
+
+@helper
+def _shrink(amounts: np.ndarray) -> None:
+    for i in range(amounts.shape[0]):
+        for j in range(amounts.shape[1]):
+            amounts[i, j] /= STEP
+
+
+@kernel
+def _advance(
+    terms: _Terms, state: _State, open_rows: np.ndarray, prices: np.ndarray, start: int, stop: int
+) -> bool:
+    """Take steps `start` to `stop`; False where the layers drift too far apart for one scale."""
+    min_wait = len(state.asks)
+    turn = start % min_wait
+    for row in range(start, stop):
+        if row >= min_wait and open_rows[row - min_wait]:
+            _complete_purchases(terms, state, row - min_wait, turn)
+        if row - start < len(prices):
+            _mark(terms, state, prices, row - start, turn)
+        if row < len(open_rows) and open_rows[row]:
+            for layer in range(state.offers.shape[1]):
+                cash, source = _best_sale(state.shares, layer, state.bids, terms.sell_fee)
+                state.offers[turn, layer] = cash
+                state.links[row, layer, 0, 0] = state.origins[layer, source]
+                while state.offers[turn, layer] > HUGE:
+                    if len(state.shares) > 1 or cash == np.inf:
+                        return False
+                    _shrink(state.shares)
+                    _shrink(state.offers)
+        turn = turn + 1 if turn + 1 < min_wait else 0
+    return True
+
+
+@kernel
+def _richest(state: _State, no_fees: np.ndarray) -> int:
+    return _best_sale(state.shares, len(state.shares) - 1, state.quotes, no_fees)[1]
+
+
+def search(problem: Problem, max_trades: int | None, min_wait: int, labels: np.ndarray) -> bool:
+    """Write the best labels; False where the job must be left to the general search."""
+    n_rows, n_slots = len(problem.prices), len(problem.holdings)
+    n_selling = max_trades or 1
+    n_layers = n_selling + (max_trades is not None)
+    n_bytes = 8 * (n_selling * (n_rows + min_wait) + n_slots * (2 * n_layers + min_wait))
+    with reserving(n_bytes, n_rows, max_trades):
+        state = _State(
+            shares=np.zeros((n_layers, n_slots)),
+            origins=np.full((n_layers, n_slots), root(n_slots), np.int64),
+            quotes=np.ones(n_slots),
+            bids=np.ones(n_slots),
+            offers=np.zeros((min_wait, n_selling)),
+            asks=np.ones((min_wait, n_slots)),
+            links=np.zeros((n_rows - 1, n_selling, 1, 1), np.int64),
+        )
+    state.shares[:, 0] = problem.cash
+    terms = _Terms(*(frozen(problem.holdings[name]) for name in _Terms._fields))
+    open_rows = frozen(problem.open_rows[:-1])
+    for start, stop in blocks(n_rows - 1 + min_wait, n_slots, n_layers * n_slots):
+        if not _advance(terms, state, open_rows, frozen(problem.prices[start:stop]), start, stop):
+            return False
+    origin = int(state.origins[-1, _richest(state, frozen(np.zeros(n_slots)))])
+    walk_back(state.links, frozen(problem.holdings), origin, max_trades is not None, labels)
+    return True

@@ -1,0 +1,127 @@
+"""Follow given labels through the costs, and keep the accounts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skoptlabel.engine import legs
+from skoptlabel.engine.eras import STEP_BITS, rescale
+from skoptlabel.engine.jit import frozen, helper, kernel
+from skoptlabel.engine.problem import LABEL, Problem, Record
+from skoptlabel.engine.search import trade_rows
+
+# `shares` are those bought; `after` is the wealth once the costs are paid. Both are in `era`.
+_TRADE = np.dtype([("row", "i8"), ("shares", "f8"), ("after", "f8"), ("era", "i8")])
+
+
+class Ledger(NamedTuple):
+    """The accounts of one trajectory. Its wealth is `amounts` in `eras` (see `engine.eras`)."""
+
+    held: np.ndarray  # the labels that could be followed
+    amounts: np.ndarray
+    eras: np.ndarray
+    trades: np.ndarray
+
+    def wealth(self) -> np.ndarray:
+        """The wealth before each row's trade; infinite past the range of float64."""
+        return in_units(self.amounts, self.eras)
+
+    def log_wealth(self) -> np.ndarray:
+        """Its logarithm, which does not overflow."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.amounts) + self.eras * (STEP_BITS * np.log(2))
+
+    def log_return(self) -> float:
+        """The logarithm of final over initial wealth."""
+        with np.errstate(divide="ignore"):
+            growth = np.log(self.amounts[-1] / self.amounts[0])
+        return float(growth + self.eras[-1] * (STEP_BITS * np.log(2)))
+
+    def gains(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """``wealth[end] / wealth[start] - 1``; NaN from a start that was already wiped out."""
+        with np.errstate(invalid="ignore"):
+            ratios = self.amounts[end] / self.amounts[start]
+        return in_units(ratios, self.eras[end] - self.eras[start]) - 1
+
+
+def in_units(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:
+    """Amounts as ordinary floats."""
+    if not eras.any():
+        return amounts
+    with np.errstate(over="ignore"):
+        return np.ldexp(amounts, (eras * STEP_BITS).astype(np.intc))
+
+
+@helper
+def _price(prices: np.ndarray, holding: Record, row: int) -> float:
+    return prices[holding.column, row] if holding.column >= 0 else 1.0
+
+
+@helper
+def _rate(rates: np.ndarray, holding: Record, row: int) -> float:
+    return rates[holding.currency - 1, row] if holding.currency else 1.0
+
+
+@kernel
+def _follow(problem: Problem, labels: np.ndarray, ledger: Ledger) -> int:
+    """Fill the ledger and return the number of trades. The quotes come as (columns, rows)."""
+    prices, rates, holdings, exchanges, open_rows, shares = problem
+    held, amounts, eras, trades = ledger
+    holding = holdings[0]
+    rest, era, quote, last_rate, n_trades = 0.0, 0, 1.0, 1.0, 0
+    for row in range(len(labels)):
+        price, rate = _price(prices, holding, row), _rate(rates, holding, row)
+        if holding.code < 0 or holding.carry > 0:
+            shares *= legs.drift(price, quote, holding.code < 0, holding.carry)
+            shares, era = rescale(shares, era)
+        quote = price if price > 0 else quote
+        last_rate = rate if rate > 0 else last_rate
+        amounts[row], eras[row] = (shares * quote + rest) / last_rate, era
+
+        code = labels[row]
+        if code != holding.code and open_rows[row] and row < len(labels) - 1:
+            target = holdings[code if code >= 0 else len(prices) - code]
+            new_price, new_rate = _price(prices, target, row), last_rate
+            cash = legs.sell(shares, rest, legs.bid(price, holding.sell_cost), holding.sell_fee)
+            cash, new_era = rescale(cash, era)
+            if target.currency != holding.currency:
+                new_rate = _rate(rates, target, row)
+                terms = exchanges[holding.currency, target.currency]
+                cash = legs.exchange(cash, legs.bid(new_rate / rate, terms.cost), terms.fee)
+            ask = legs.ask(new_price, target.buy_cost)
+            bought, left = legs.buy(cash, ask, target.buy_fee, target.whole)
+            if bought > 0:  # a leg that left nothing makes every later one negative
+                holding, shares, rest, era = target, bought, left, new_era
+                quote, last_rate = new_price, new_rate
+                trade = trades[n_trades]
+                trade.row, trade.shares, trade.era = row, shares, era
+                trade.after = (shares * quote + rest) / last_rate
+                n_trades += 1
+        held[row] = holding.code
+    return n_trades
+
+
+def follow(problem: Problem, labels: np.ndarray) -> Ledger:
+    """Replay one trajectory. Column-ordered quotes are read in place; others are copied."""
+    n_rows = len(labels)
+    ledger = Ledger(
+        np.empty(n_rows, LABEL),
+        np.empty(n_rows),
+        np.empty(n_rows, np.int32),
+        np.empty(np.count_nonzero(trade_rows(labels)), _TRADE),
+    )
+    by_column = Problem(
+        frozen(problem.prices.T),
+        frozen(problem.rates.T),
+        frozen(problem.holdings),
+        frozen(problem.exchanges),
+        frozen(problem.open_rows),
+        problem.cash,
+    )
+    n_trades = _follow(by_column, frozen(labels), ledger)
+    return ledger._replace(trades=ledger.trades[:n_trades])
+
+
+def buy_and_hold(problem: Problem, code: int) -> Ledger:
+    """Enter one holding at the first row where that is possible, and keep it."""
+    return follow(problem, np.full(len(problem.prices), code, LABEL))
