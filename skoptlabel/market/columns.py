@@ -1,0 +1,192 @@
+"""Decide which columns are the assets' prices."""
+
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from skoptlabel._checks import listed
+from skoptlabel.market.frames import duplicate_names, name_of
+from skoptlabel.market.names import meaning
+
+#: Each asset's name, and the position of its price column.
+Choice = dict[str, int]
+
+_CLOSES = ("adjusted", "close", "last", "price")  # in order of preference
+_LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
+
+
+def unclear(reason: str, names: Iterable[str]) -> ValueError:
+    """The error for a table whose prices cannot be told from its other columns."""
+    return ValueError(f"{reason} Name the prices in price_columns; the columns: {listed(names)}.")
+
+
+def as_list(price_columns: Any) -> list[Any] | None:
+    """`price_columns` as a list; one name counts as a list of one."""
+    if price_columns is None:
+        return None
+    if isinstance(price_columns, str | Integral):
+        return [price_columns]
+    if isinstance(price_columns, set | frozenset) or not isinstance(price_columns, Iterable):
+        raise TypeError(f"price_columns must be a list of column names, got {price_columns!r}.")
+    wanted = list(price_columns)
+    if len(set(map(name_of, wanted))) < len(wanted):
+        raise ValueError(f"price_columns names a column twice: {listed(wanted)}. Name each once.")
+    return wanted
+
+
+def position_of(key: Any, positions: dict[str, int]) -> int | None:
+    """The column that `key` means: by its name, or else, for an integer, by its position."""
+    if name_of(key) in positions:
+        return positions[name_of(key)]
+    by_place = isinstance(key, Integral) and not isinstance(key, bool)
+    if by_place and 0 <= key < len(positions) and not any(name.isdigit() for name in positions):
+        return int(key)
+    return None
+
+
+def column_names(frame: pd.DataFrame) -> list[str]:
+    """Every column's name, as text."""
+    names = [name if type(name) is str else name_of(name) for name in frame.columns.tolist()]
+    if len(set(names)) < len(names):
+        raise duplicate_names(names)
+    return names
+
+
+def _close_of(fields: dict[str, int], has_quotes: Callable[[int], bool]) -> int | None:
+    closes = [fields[field] for field in _CLOSES if field in fields]
+    if len(closes) > 1:  # some downloads leave the adjusted close empty
+        closes = [column for column in closes if has_quotes(column)] or closes
+    return closes[0] if closes else None
+
+
+def _by_owner(names: list[str], candidates: Sequence[int]) -> dict[str, dict[str, int]]:
+    """The columns named as fields of a bar, by ticker ("" where the name has none) and field."""
+    words = {column: meaning(names[column]) for column in candidates}
+    owners: dict[str, dict[str, int]] = {}
+    for column, word in words.items():
+        if word.field is not None:
+            fields = owners.setdefault(word.owner, {})
+            if word.field in _CLOSES and word.field in fields:
+                both = listed([names[fields[word.field]], names[column]])
+                raise unclear(f"{both} could each be the closing price.", names)
+            fields[word.field] = column
+    keys = {word.key: column for column, word in words.items() if len(word.key) == 1}
+    # O, H, L, C and V are all tickers too, so capitals count only as these four or five alone.
+    alone = len(candidates) == len(_LETTERS.keys() & keys)
+    if keys.keys() >= set("ohlc") and (alone or names[keys["c"]].islower()):
+        owners[""] = {field: keys[letter] for letter, field in _LETTERS.items() if letter in keys}
+    return owners
+
+
+def _refuse_other_fields(owners: dict[str, dict[str, int]], names: list[str]) -> None:
+    """No bar was found: make sure that nothing named as part of one is traded as an asset."""
+    for owner, fields in owners.items():
+        suspects = [fields[field] for field in ("volume", "quote", "other") if field in fields]
+        if "high" in fields and "low" in fields:
+            suspects.append(fields["high"])
+        if suspects and not (owner.isupper() and names[suspects[0]].isupper()):  # "ASK.L"
+            raise unclear(f"Column {names[suspects[0]]!r} does not look like an asset.", names)
+    closes = [column for field, column in owners.get("", {}).items() if field in _CLOSES[:2]]
+    if closes:
+        reason = f"The columns beside {names[closes[0]]!r} may be assets, or features of it."
+        raise unclear(reason, names)
+
+
+def _choose_flat(
+    names: list[str], candidates: list[int], has_quotes: Callable[[int], bool]
+) -> tuple[Choice, bool]:
+    owners = _by_owner(names, candidates)
+    closes = {owner: _close_of(fields, has_quotes) for owner, fields in owners.items()}
+    bars = [owner for owner in owners if len(owners[owner]) > 1 and closes[owner] is not None]
+    if (close := closes.get("")) is not None:
+        fields = [column for fields in owners.values() for column in fields.values()]
+        volumes = [fields["volume"] for fields in owners.values() if "volume" in fields]
+        # A table of tickers may hold OPEN and LOW, but then has no "price" among them.
+        if "" in bars or len(candidates) == 1 or (volumes and len(fields) == len(candidates)):
+            return {names[close]: close}, True
+    if bars:
+        strays = [names[c] for c in candidates if meaning(names[c]).field is None]
+        if len(bars) == 1 and "open" in owners[bars[0]]:
+            strays = []  # one asset's bars, with its features
+        if strays or {"bid", "ask"} & {owner.lower() for owner in bars}:
+            raise unclear("It is not clear which columns beside the bars are assets.", names)
+        return {owner or names[c]: c for owner, c in closes.items() if c is not None}, True
+    _refuse_other_fields(owners, names)
+    return {names[column]: column for column in candidates}, False
+
+
+def _field_level(columns: pd.MultiIndex, candidates: list[int]) -> int | None:
+    """Which of two levels holds Open, Close and so on. A ticker may be called OPEN or LOW."""
+
+    def score(level: int) -> tuple[bool, bool, float]:
+        values = {str(columns[column][level]) for column in candidates}
+        fields = [meaning(value).field for value in values]
+        named = meaning(str(columns.names[level])).key in ("price", "field", "attributes")
+        has_close = any(field in _CLOSES for field in fields)
+        return has_close, named, sum(field is not None for field in fields) / len(fields)
+
+    if columns.nlevels != 2 or not candidates or score(0) == score(1):
+        return None
+    level = max((0, 1), key=score)
+    return level if score(level)[0] else None
+
+
+def _choose_by_ticker(
+    columns: pd.MultiIndex, level: int, candidates: list[int], has_quotes: Callable[[int], bool]
+) -> Choice:
+    tickers: dict[str, dict[str, int]] = {}
+    for column in candidates:
+        word, ticker = meaning(str(columns[column][level])), str(columns[column][1 - level])
+        if word.field is not None and not word.owner:
+            tickers.setdefault(ticker, {})[word.field] = column
+    closes = {ticker: _close_of(fields, has_quotes) for ticker, fields in tickers.items()}
+    return {ticker: column for ticker, column in closes.items() if column is not None}
+
+
+def two_level_aliases(frame: pd.DataFrame, candidates: list[int]) -> Choice | None:
+    """Each ticker's closing price, where the columns are (field, ticker) or (ticker, field)."""
+    if not isinstance(frame.columns, pd.MultiIndex):
+        return None
+    level = _field_level(frame.columns, candidates)
+    if level is None:
+        return None
+    return _choose_by_ticker(frame.columns, level, candidates, _quote_test(frame))
+
+
+def _quote_test(frame: pd.DataFrame) -> Callable[[int], bool]:
+    return lambda column: bool(frame.iloc[:, column].notna().any())
+
+
+def choose(frame: pd.DataFrame, names: list[str], candidates: list[int]) -> tuple[Choice, bool]:
+    """The assets among the `candidates`, and whether their names showed them to be closes."""
+    if frame.columns.nlevels > 1 and len(candidates) > 1:
+        raise unclear("X has several levels of columns, and none of them names a close.", names)
+    return _choose_flat(names, candidates, _quote_test(frame))
+
+
+def pick(frame: pd.DataFrame, names: list[str], wanted: list[Any], tickers: Choice) -> Choice:
+    """The columns that the user named: in full, by ticker, or by one level of two."""
+    positions = {name: column for column, name in enumerate(names)}
+    choice: Choice = {}
+    for key in wanted:
+        if name_of(key) in tickers:
+            found = {name_of(key): tickers[name_of(key)]}
+        elif (column := position_of(key, positions)) is not None:
+            found = {names[column]: column}
+        else:
+            found = {
+                name_of(tuple(part for part in parts if part != key)): column
+                for column, parts in enumerate(frame.columns)
+                if isinstance(parts, tuple) and key in parts
+            }
+        if not found:
+            raise ValueError(
+                f"price_columns names {key!r}, which is not a column of X. "
+                f"Choose from {listed(tickers or names)}."
+            )
+        if repeated := choice.keys() & found:
+            raise ValueError(f"price_columns picks {listed(repeated)} twice. Pick each asset once.")
+        choice |= found
+    return choice

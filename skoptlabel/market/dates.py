@@ -1,0 +1,154 @@
+"""Dates held as text or numbers. A column has one date order, never one per row."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+#: Says where a position of the column lies, for a message.
+Locate = Callable[[int], str]
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_NUMERIC = r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})(?![\d.]),?(.*)$"
+_YEAR_FIRST = r"\d{4}(?:[-/.年] ?\d\d?[-/.月] ?\d|[-/]\d\d?$|-?Q[1-4]$|\d{4}[T ]\d)"
+_MONTH_NAME = (
+    rf"(?:[a-z]+,? )?(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH},?[- /]?\d\d"
+    rf"|{_MONTH}[- /]\d\d?(?:st|nd|rd|th)?,?[- /]\d\d|{_MONTH},?[- /]\d{{4}}|\d{{4}}[- /]{_MONTH})"
+)
+_DATE = re.compile(rf"{_NUMERIC}|{_YEAR_FIRST}|{_MONTH_NAME}|\d\d?[-/]\d{{4}}$", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?$", re.IGNORECASE)
+_OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")
+_EPOCH_UNITS = (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 1e8))
+_SURE_ROWS = 6  # this many rows do not fall into order by chance
+
+
+def is_date(text: str) -> bool:
+    """Whether a cell is written like a date."""
+    return _DATE.match(text.strip()) is not None
+
+
+def is_clock(text: str) -> bool:
+    """Whether a cell is a time of day alone."""
+    return _CLOCK.match(text.strip()) is not None
+
+
+def _to_datetimes(text: pd.Series) -> pd.DatetimeIndex:
+    """Parse text in which day and month cannot be confused; NaT where that fails."""
+    times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+    failed = times.isna()
+    if failed.any():
+        failed &= text.map(is_date)
+        rest = pd.to_datetime(text[failed], format="mixed", errors="coerce", utc=True)
+        times = pd.concat([part for part in (times[~failed], rest) if len(part)]).sort_index()
+    index = pd.DatetimeIndex(times)
+    if not _OFFSET.search(text.iloc[0]):
+        return index.tz_localize(None)
+    if text.str[-6:].nunique() == 1 and not index.hasnans:  # one offset throughout: keep it
+        return index.tz_convert(pd.Timestamp(text.iloc[0]).tz)
+    return index
+
+
+def _rearranged(text: pd.Series, parts: pd.DataFrame, places: tuple[int, ...]) -> pd.DatetimeIndex:
+    """Read the three numbers at these `places` as year, month and day."""
+    year, month, day = (parts[place].str.zfill(2) for place in places)
+    century = pd.Series(np.where(year < "69", "20", "19"), index=year.index)
+    year = year.where(year.str.len() == 4, century + year)
+    iso = year + "-" + month + "-" + day + parts[3]
+    iso = iso.where(month <= "12", "")  # or the parser would swap day and month for this row
+    return _to_datetimes(text.mask(parts.index.to_series().reindex(text.index).notna(), iso))
+
+
+def _in_order(times: pd.DatetimeIndex) -> bool:
+    return bool(times.is_monotonic_increasing or times.is_monotonic_decreasing)
+
+
+def _span(times: pd.DatetimeIndex) -> pd.Timedelta:
+    return times.max() - times.min()
+
+
+def _unreadable(text: pd.Series, times: pd.Index, locate: Locate, hint: str = "") -> ValueError:
+    row = int(np.argmax(times.isna()))
+    return ValueError(
+        f"Cannot read {text.iloc[row]!r} in {locate(row)} as a date{hint}. "
+        "Correct it; a form like 2024-01-31 09:30 always works."
+    )
+
+
+def _numeric_readings(
+    text: pd.Series, parts: pd.DataFrame, dayfirst: bool | None, locate: Locate
+) -> list[pd.DatetimeIndex]:
+    orders = {True: (2, 1, 0), False: (2, 0, 1)}
+    tried = {
+        first: _rearranged(text, parts, places)
+        for first, places in orders.items()
+        if dayfirst in (None, first)
+    }
+    valid = [times for times in tried.values() if not times.hasnans]
+    if dayfirst is None and (parts[2].str.len() == 2).all():
+        year_first = _rearranged(text, parts, (0, 1, 2))
+        if not year_first.hasnans and all(_span(year_first) < _span(times) for times in valid):
+            raise ValueError(
+                f"{text.iloc[0]!r} in {locate(0)} may start with its year. Write years with four "
+                "digits, or set dayfirst (in read_prices) if the year comes last."
+            )
+    if not valid:
+        first, times = min(tried.items(), key=lambda item: item[1].isna().sum())
+        raise _unreadable(text, times, locate, f" in a column with dayfirst={first}")
+    if len(valid) == 2:
+        ordered = [times for times in valid if _in_order(times)]
+        if len(ordered) == 1 and ordered[0].nunique() >= _SURE_ROWS:
+            return ordered
+        dotted = re.match(r"\d+\.", text[parts.index[0]]) and _span(valid[0]) <= _span(valid[1])
+        if dotted or valid[0].equals(valid[1]):
+            return valid[:1]
+    return valid
+
+
+def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list[pd.DatetimeIndex]:
+    """The column's one reading; or two, where both day-first and month-first fit."""
+    codes, distinct = pd.factorize(values.astype(str))
+    text = pd.Series(distinct, dtype=object).str.strip()
+
+    def locate_distinct(position: int) -> str:
+        return locate(int(np.argmax(codes == position)))
+
+    if "年" in text.iloc[0]:
+        text = text.str.replace("[年月] ?", "-", regex=True).str.replace("日", "")
+    numeric = text[[not cell[:4].isdigit() for cell in text]]
+    parts = numeric.str.extract(_NUMERIC).dropna()
+    if len(parts):
+        readings = _numeric_readings(text, parts, dayfirst, locate_distinct)
+    else:
+        readings = [_to_datetimes(text)]
+        if readings[0].hasnans:
+            raise _unreadable(text, readings[0], locate_distinct)
+    return [times[codes] for times in readings]
+
+
+def parse_clock(values: pd.Index, locate: Locate) -> pd.TimedeltaIndex:
+    """Times of day, as the time since midnight."""
+    text = pd.Series(values.astype(str), dtype=object).str.strip()
+    times = _to_datetimes("2000-01-01 " + text)
+    if times.hasnans:
+        raise _unreadable(text, times, locate)
+    return times - times.normalize()
+
+
+def from_yyyymmdd(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    """The dates of numbers like 20240131 or 20240131093000, where all of them are such."""
+    for scale, form in ((1, "%Y%m%d"), (10**4, "%Y%m%d%H%M"), (10**6, "%Y%m%d%H%M%S")):
+        if 18000101 * scale <= numbers[0] < 22000101 * scale and (numbers % 1 == 0).all():
+            text = numbers.astype(np.int64).astype(str)
+            times = pd.to_datetime(text, format=form, errors="coerce")
+            return None if times.hasnans or times.year.max() >= 2200 else times
+    return None
+
+
+def from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    """The times of seconds, or of their thousandths and so on, since 1970."""
+    largest = numbers.max()
+    for unit, least in _EPOCH_UNITS:
+        if least <= largest < 50 * least and numbers.min() > -50 * least:
+            return pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit))
+    return None

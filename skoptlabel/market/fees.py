@@ -1,0 +1,73 @@
+"""Costs that differ by leg, asset or currency pair."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skoptlabel._checks import is_mapping, listed
+
+
+@dataclass(frozen=True)
+class Fees:
+    """A cost for each leg of a trade, to pass as ``epsilon`` or ``beta``.
+
+    As ``epsilon`` the values are fractions (0.01 is 1 %). As ``beta`` they are amounts, in the
+    currency that the leg ends in. A mapping must leave none out: a forgotten asset would
+    otherwise trade for free.
+
+    Parameters
+    ----------
+    buy, sell : float or mapping of asset to float, default=0.0
+        The cost of entering and of leaving an asset.
+    fx : float or mapping of (from, to) to float, default=0.0
+        The cost of changing currency. A mapping names each pair in both directions.
+
+    Examples
+    --------
+    >>> from skoptlabel import Fees, OptimalTradeLabeler
+    >>> stamp_duty = Fees(buy={"BP": 0.006, "SAP": 0.001}, sell=0.001)
+    >>> labeler = OptimalTradeLabeler(epsilon=stamp_duty)
+    """
+
+    buy: float | Mapping[Any, float] = 0.0
+    sell: float | Mapping[Any, float] = 0.0
+    fx: float | Mapping[tuple[str, str], float] = 0.0
+
+
+def check_fees(name: str, value: Any, check: Callable[[str, Any], float]) -> Fees:
+    """Check every number of a float or `Fees`, and return it as `Fees` of floats and dicts."""
+    if is_mapping(value):
+        raise TypeError(
+            f"{name} must be a number or Fees, got a mapping. "
+            f"For costs by asset, write {name}=Fees(buy=costs, sell=costs)."
+        )
+    if not isinstance(value, Fees):
+        cost = check(name, value)
+        return Fees(cost, cost, cost)
+
+    def check_leg(leg: str) -> Any:
+        costs = getattr(value, leg)
+        if is_mapping(costs):
+            return {key: check(f"{name}.{leg}[{key!r}]", cost) for key, cost in costs.items()}
+        return check(f"{name}.{leg}", costs)
+
+    return Fees(check_leg("buy"), check_leg("sell"), check_leg("fx"))
+
+
+def spread(
+    name: str, costs: Any, keys: Sequence[Hashable], resolve: Callable[[Any], Hashable]
+) -> np.ndarray | float:
+    """One leg's cost for each of `keys`. `resolve` turns a user's key into one of those."""
+    if not isinstance(costs, dict):
+        return float(costs)
+    by_key = {resolve(key): cost for key, cost in costs.items()}
+    known = set(keys)
+    if unknown := [key for key in by_key if key not in known]:
+        raise ValueError(f"The Fees in {name} name {listed(unknown)}; choose from {listed(keys)}.")
+    if missing := [key for key in keys if key not in by_key]:
+        raise ValueError(
+            f"The Fees in {name} leave out {listed(missing)}. Give each a cost, even if it is 0."
+        )
+    return np.array([by_key[key] for key in keys])

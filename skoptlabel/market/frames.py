@@ -1,0 +1,76 @@
+"""Any table becomes a pandas frame."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from skoptlabel._checks import listed
+
+#: The name of an index that holds a file's line numbers.
+LINE = "<line>"
+
+
+def _library(X: Any) -> str:
+    return type(X).__module__.partition(".")[0]
+
+
+def is_table(X: Any) -> bool:
+    """Whether `X` names its columns, unlike an array or a list."""
+    return (
+        isinstance(X, pd.DataFrame | pd.Series)
+        or type(X) is dict
+        or _library(X) in ("polars", "pyarrow")
+        or (isinstance(X, np.ndarray) and X.dtype.names is not None)
+    )
+
+
+def _table_to_frame(X: Any) -> pd.DataFrame:
+    if _library(X) == "polars":
+        X = X.collect() if hasattr(X, "collect") else X
+        try:
+            X = X.to_pandas()
+        except ImportError:  # that route needs pyarrow
+            columns = X.get_columns() if hasattr(X, "get_columns") else [X]
+            X = {c.name: c.to_list() if c.dtype.is_decimal() else c.to_numpy() for c in columns}
+    elif _library(X) == "pyarrow":
+        X = X.to_pandas()
+    if isinstance(X, pd.Series):
+        return X.to_frame("price" if X.name is None or X.name == "" else X.name)
+    return X if isinstance(X, pd.DataFrame) else pd.DataFrame(X)
+
+
+def to_frame(X: Any) -> pd.DataFrame:
+    """`X` as a frame, without copying where possible. An array's columns are x0, x1, ..."""
+    if is_table(X):
+        frame = _table_to_frame(X)
+    else:
+        if isinstance(X, np.ma.MaskedArray):
+            X = np.ma.filled(X.astype(float), np.nan)
+        array = check_array(X, dtype=None, ensure_all_finite=False, ensure_min_samples=0)
+        frame = pd.DataFrame(array, columns=[f"x{i}" for i in range(array.shape[1])], copy=False)
+    if not len(frame):
+        raise ValueError("X has no rows. Pass at least one row of prices.")
+    if frame.columns.has_duplicates:
+        raise duplicate_names(frame.columns)
+    return frame
+
+
+def duplicate_names(names: Any) -> ValueError:
+    """The error for columns that cannot be told apart."""
+    names = pd.Index(names)
+    repeated = listed(names[names.duplicated()].unique())
+    return ValueError(f"Duplicate column names: {repeated}. Give each column its own name.")
+
+
+def name_of(column: Any) -> str:
+    """A column's name as text; the levels of a two-level name are joined by a space."""
+    if isinstance(column, tuple):
+        return " ".join(str(part) for part in column if part != "")
+    return str(column)
+
+
+def describe_row(index: pd.Index, position: int) -> str:
+    """A row as the user knows it, for a message."""
+    return f"{'line' if index.name == LINE else 'row'} {name_of(index[position])}"

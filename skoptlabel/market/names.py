@@ -1,0 +1,85 @@
+"""What a column's name says about it."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+# fmt: off
+_TIME_WORDS = {
+    "date", "dates", "time", "times", "datetime", "timestamp", "epoch", "unix", "unixtime",
+    "tradedate", "opentime", "closetime", "yyyymmdd", "dtyyyymmdd",
+    "datum", "zeit", "uhrzeit", "fecha", "hora", "heure", "tarih", "дата", "время", "日期", "时间",
+    "日付", "날짜",
+}
+#: These are tickers or features as often as they are times; the values must bear them out.
+COUNTERS = {"t", "ts", "dt", "ds", "day", "data", "period", "step", "bar", "month", "week", "year"}
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
+ROW_NUMBERS = {"", "index", "idx", "id", "row", "no", "nr", "unnamed0", "level0"}
+SYMBOLS = {
+    "symbol", "symbols", "sym", "ticker", "tickers", "tic", "asset", "instrument", "security",
+    "stock", "pair", "coin", "contract", "isin", "cusip", "ric", "permno", "variable",
+}
+#: These name the asset only where they repeat from one time to the next.
+IDENTIFIERS = SYMBOLS | {
+    "id", "code", "sid", "gvkey", "assetid", "stockid", "securityid", "instrumentid", "symbolid",
+}
+_FIELDS = {
+    "open": "open", "opening": "open", "high": "high", "low": "low",
+    "close": "close", "closing": "close", "last": "last", "settle": "last", "ltp": "last",
+    "volume": "volume", "vol": "volume", "vwap": "other", "turnover": "volume",
+    "bid": "quote", "ask": "quote",
+}
+_WHOLE_NAMES = {
+    "price": "price", "prices": "price", "px": "price", "prc": "price", "mid": "price",
+    "size": "volume", "qty": "volume", "quantity": "volume", "amount": "volume",
+    "volumefrom": "volume", "volumeto": "volume",
+}
+# fmt: on
+_ADJUSTED = {"adj", "adjusted"}
+_FILLERS = {"price", "px", "usd", "eur", "gbp"}
+_JOINED = re.compile(r"(adj(?:usted)?)?(open|high|low|close|closing|last)(adj(?:usted)?|price)?")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
+
+
+class Meaning(NamedTuple):
+    """A name, taken apart."""
+
+    key: str  # lower case, letters and digits only
+    time: int  # 2: it is a word for time; 1: it contains one; else 0
+    field: str | None  # "open", "close", "adjusted", "volume", ...
+    owner: str  # what is left beside the field, as the ticker of "AAPL_close"
+
+
+@lru_cache(maxsize=2**14)
+def meaning(name: str) -> Meaning:
+    """Read a name whatever its case and punctuation."""
+    key = re.sub(r"[\W_]", "", name.lower())
+    name = re.sub(r"^\s*\d\.\s", "", name)  # "4. close"
+    words = [match for match in _WORD.finditer(name) if match[0].lower() not in _FILLERS]
+    lowered = [match[0].lower() for match in words]
+    if key in _TIME_WORDS or _TIME_WORDS.intersection(lowered):
+        return Meaning(key, 2 if key in _TIME_WORDS else 1, None, "")
+    if key in _WHOLE_NAMES or (not words and re.match(r"\W*price", name.lower())):
+        return Meaning(key, 0, _WHOLE_NAMES.get(key, "price"), "")
+
+    found, adjusted = [], _ADJUSTED.intersection(lowered)
+    for match, word in zip(words, lowered, strict=True):
+        if joined := _JOINED.fullmatch(word):
+            adjusted = adjusted or _ADJUSTED.intersection(joined.groups())
+            word = joined[2]
+        if word in _FIELDS:
+            found.append((match, _FIELDS[word]))
+    if not found:
+        return Meaning(key, 0, None, "")
+    if {field for _, field in found} == {"close", "last"}:  # "Close/Last"
+        spent, field = [match for match, _ in found], "close"
+    else:  # in "LOW_close" and "Close_LOW", the word in capitals is the ticker
+        match, field = min(found, key=lambda item: (item[0][0].isupper(), item[1] == "quote"))
+        spent = [match]
+    spent += [match for match in words if match[0].lower() in _ADJUSTED]
+    owner = name
+    for match in sorted(spent, key=lambda match: -match.start()):
+        owner = owner[: match.start()] + " " + owner[match.end() :]
+    owner = re.sub(r"(?i)(?<![a-z])(price|px)(?![a-z])", " ", owner).strip(" \t_.,:/*-()[]<>'\"$€£")
+    owner = "" if owner.lower() in _FILLERS else owner
+    return Meaning(key, 0, "adjusted" if adjusted and field == "close" else field, owner)

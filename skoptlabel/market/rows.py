@@ -1,0 +1,96 @@
+"""The way between the caller's rows and the time-ordered rows that are solved."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._checks import listed
+
+
+class Cells(NamedTuple):
+    """The rows of a long table, each as a cell of the wide one."""
+
+    index: pd.Index
+    rows: np.ndarray
+    assets: np.ndarray  # -1 for a symbol that is not an asset
+
+
+def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
+    """`labels` in the type of `index`, so that "2024-01-31" finds its day."""
+    wanted = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
+    with suppress(ValueError, TypeError):
+        if isinstance(index, pd.PeriodIndex):
+            return pd.PeriodIndex(wanted, freq=index.freq)
+        if isinstance(index, pd.DatetimeIndex) and wanted.dtype.kind not in "fiu":
+            wanted = pd.DatetimeIndex(wanted)
+            return wanted.tz_localize(index.tz) if wanted.tz is None else wanted
+    return wanted
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The time axis of a table."""
+
+    index: pd.Index  # of the results: the caller's, or the times of a pivoted table
+    times: pd.Index  # oldest first; the index labels where the table has no times
+    order: np.ndarray | None = None  # the position in `index` of each solved row
+    in_index: bool = True  # the index says when, rather than a column
+    cells: Cells | None = None
+
+    @property
+    def ordered_index(self) -> pd.Index:
+        """The index, oldest first."""
+        return self.index if self.order is None else self.index[self.order]
+
+    @property
+    def stamps(self) -> pd.Index:
+        """What to call each solved row in a report."""
+        return self.ordered_index if self.in_index else self.times
+
+    def to_solved(self, values: np.ndarray) -> np.ndarray:
+        """Put the caller's rows in time order."""
+        return values if self.order is None else values[self.order]
+
+    def to_caller(self, values: np.ndarray) -> np.ndarray:
+        """Put solved rows in the caller's order."""
+        if self.order is None:
+            return values
+        restored = np.empty_like(values)
+        restored[self.order] = values
+        return restored
+
+    def _match(self, labels: Collection[Any]) -> tuple[pd.Index, pd.Index, np.ndarray]:
+        """The axis that knows most of `labels`, the labels in its type, and which it knows."""
+        axes = [self.ordered_index, self.times]
+        typed = [_like(axis, labels) for axis in axes]
+        known = [wanted.isin(axis) for axis, wanted in zip(axes, typed, strict=True)]
+        best = int(known[1].sum() > known[0].sum())
+        return axes[best], typed[best], known[best]
+
+    def present(self, labels: Collection[Any]) -> pd.Index:
+        """Those of `labels` that name a row."""
+        _, wanted, known = self._match(labels)
+        return wanted[known]
+
+    def mask(self, parameter: str, labels: Collection[Any]) -> np.ndarray:
+        """True at the solved rows with these labels.
+
+        A label before the first row or after the last is passed over, so that one calendar serves
+        every slice of a history. Any other that names no row is a mistake.
+        """
+        axis, wanted, known = self._match(labels)
+        unknown = wanted[~known]
+        if known.any() and (axis.dtype.kind in "fiuMm" or isinstance(axis, pd.PeriodIndex)):
+            with suppress(TypeError):
+                unknown = unknown[(unknown >= axis.min()) & (unknown <= axis.max())]
+        if len(unknown):
+            raise ValueError(
+                f"{parameter} names {listed(map(str, unknown), 3)}, which X has no row for. Use "
+                f"labels of X's index, such as {str(axis[0])!r}; X.index.intersection(labels) "
+                "keeps those that exist."
+            )
+        return np.asarray(axis.isin(wanted))

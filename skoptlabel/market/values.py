@@ -1,0 +1,122 @@
+"""Price columns become floats, with NaN for a missing quote."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._checks import warn
+from skoptlabel.engine.eras import QUOTE_RANGE
+from skoptlabel.market.frames import describe_row, name_of
+
+_OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
+_TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"
+
+
+def _where(frame: pd.DataFrame, row: int, column: int) -> str:
+    return f"column {name_of(frame.columns[column])!r}, {describe_row(frame.index, row)}"
+
+
+def _is_number(text: str | bytes) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _cells_to_floats(frame: pd.DataFrame, column: int) -> np.ndarray:
+    """Convert objects one by one: Decimal and None are fine, text and bools are not."""
+    cells = frame.iloc[:, column].to_numpy(dtype=object, na_value=np.nan)
+    texts = [row for row, cell in enumerate(cells) if isinstance(cell, str | bytes)]
+    if texts:
+        row = next((row for row in texts if not _is_number(cells[row])), texts[0])
+        raise ValueError(
+            f"Text where a price should be: {cells[row]!r} in {_where(frame, row, column)}. "
+            f"Convert it to numbers (read_prices does so for files), {_OR_LEAVE_OUT}."
+        )
+    floats = np.empty(len(cells))
+    for row, cell in enumerate(cells):
+        try:
+            if isinstance(cell, bool | np.bool_):
+                raise TypeError("True and False are not prices")
+            floats[row] = float(cell)
+        except TypeError as error:
+            raise TypeError(
+                f"{cell!r} in {_where(frame, row, column)} is not a price ({error}). "
+                f"Pass real numbers, {_OR_LEAVE_OUT}."
+            ) from None
+    return floats
+
+
+def _to_floats(frame: pd.DataFrame) -> np.ndarray:
+    dtypes: list[Any] = frame.dtypes.tolist()
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in set(dtypes)):
+        return frame.to_numpy(dtype=np.float64)
+    values = np.empty(frame.shape, order="F")
+    for column, dtype in enumerate(dtypes):
+        if dtype.kind in "fiu":
+            values[:, column] = frame.iloc[:, column].to_numpy(dtype=np.float64, na_value=np.nan)
+        else:
+            values[:, column] = _cells_to_floats(frame, column)
+    return values
+
+
+def _first(frame: pd.DataFrame, values: np.ndarray, found: np.ndarray) -> tuple[str, int]:
+    row, column = map(int, np.unravel_index(np.argmax(found), found.shape))
+    return f"{values[row, column]:g} in {_where(frame, row, column)}", column
+
+
+def _refuse_negative(frame: pd.DataFrame, values: np.ndarray) -> ValueError:
+    cell, column = _first(frame, values, values < 0)
+    series = values[np.isfinite(values[:, column]), column]
+    if len(series) and np.mean(series < 0) > 0.1 and np.median(np.abs(series)) < 5:
+        remedy = f"These look like returns, not prices: {_TO_PRICES}"
+    else:
+        remedy = "A price must be positive: correct it, mark it as missing with NaN"
+    return ValueError(f"Negative values in data: {cell}. {remedy}, {_OR_LEAVE_OUT}.")
+
+
+def _look_like_gross_returns(values: np.ndarray) -> bool:
+    """Prices wander; 1 + return scatters around 1 with no memory of the row before."""
+    sample = values[1:250, 0]
+    sample = sample[sample > 0]
+    if len(sample) < 50 or abs(sample.mean() - 1) > 0.01:
+        return False
+    return bool(0.002 < sample.std() < 0.1 and np.diff(sample).std() > 1.2 * sample.std())
+
+
+def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
+    """These columns as checked floats. The result may share memory with `frame`."""
+    if list(columns) != list(range(frame.shape[1])):
+        frame = frame.iloc[:, list(columns)]
+    values = _to_floats(frame)
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if high == np.inf or low == -np.inf:
+        cell, _ = _first(frame, values, np.isinf(values))
+        raise ValueError(f"Infinite price: {cell}. Correct it, or mark it as missing with NaN.")
+    if low < 0:
+        raise _refuse_negative(frame, values)
+    if low == 0:
+        zeros = values == 0
+        warn(
+            f"A price of 0 is taken as a missing quote ({zeros.sum():,} found; the first: "
+            f"{_first(frame, values, zeros)[0]}). Use NaN for missing quotes to silence this."
+        )
+        values = np.where(zeros, np.nan, values)
+        low = np.fmin.reduce(values, axis=None)
+    elif np.isnan(low):
+        warn("X holds no quote at all, so nothing can be traded. Check price_columns.")
+    if low < 1 / QUOTE_RANGE or high > QUOTE_RANGE:
+        cell, _ = _first(frame, values, (values < 1 / QUOTE_RANGE) | (values > QUOTE_RANGE))
+        raise ValueError(
+            f"Price out of range: {cell}. Rescale the column to lie between "
+            f"{1 / QUOTE_RANGE:g} and {QUOTE_RANGE:g}."
+        )
+    if _look_like_gross_returns(values):
+        warn(
+            f"Column {name_of(frame.columns[0])!r} scatters around 1, like 1 + return, and is "
+            f"labelled as a price. If these are returns, {_TO_PRICES}."
+        )
+    return values
