@@ -1,0 +1,223 @@
+"""The transformer: joins the market, the engine and the solution."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+
+from skoptlabel import _fitted
+from skoptlabel.market.fees import Fees
+from skoptlabel.market.frames import is_table
+from skoptlabel.market.market import Market, build_market
+from skoptlabel.settings import Settings, check_settings
+from skoptlabel.solution import Solution, views
+from skoptlabel.solving import label
+
+
+class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
+    """Label each row with what a trader with perfect hindsight would hold until the next.
+
+    "The next price is higher" ignores costs, and a threshold on moves only approximates them. This
+    finds the sequence of holdings with exactly the highest final wealth after costs, by the method
+    of Graf Plessen and Bemporad.
+
+    The labels look ahead: they are targets, never features. Do not put this transformer before a
+    model in a Pipeline; use `OptimalTradeClassifier`.
+
+    Parameters
+    ----------
+    epsilon : float or Fees, default=0.001
+        The proportional cost of each leg of a trade (sell, exchange, buy). 0.01 is 1 %.
+    beta : float or Fees, default=0.0
+        The fixed cost of each leg, in the currency that the leg ends in.
+    K : int, optional
+        The most trades that a trajectory may make.
+    D : int, default=1
+        The least number of rows between two trades.
+    Q : int, default=1
+        The number of trajectories. Each is the best that shares no holding with an earlier one.
+    initial_cash : float, default=100_000.0
+        The money at the start, split equally among the trajectories.
+    whole_shares : bool, default=False
+        Round shares down, and keep the rest as cash until the next trade.
+    base_currency : str, default="cash"
+        The name of holding 0.
+    fx : mapping, optional
+        Each foreign currency's rate column, as in ``{"USD": "EURUSD"}``: units of that currency
+        per unit of base.
+    currencies : mapping, optional
+        The currency of each asset that is not quoted in base, as in ``{"NDX": "USD"}``.
+    price_columns : list, optional
+        The assets. By default, every column that is not a time or a rate; of open, high, low and
+        close columns, the adjusted close or else the close.
+    per_asset : bool, default=False
+        Label each asset on its own against cash, in a 0/1 column each. Needs ``Q=1``.
+    synchronous : bool, default=False
+        Let later trajectories trade only at the rows where the first one does.
+    diversify_at : "always", "start" or collection of index labels, default="always"
+        The rows at which trajectories must differ.
+    trade_at : collection of index labels, optional
+        The only rows at which to trade.
+    allow_short : bool, default=False
+        Give each asset a short holding, coded as the negative of its code.
+    carry : float or {"long": float, "short": float}, default=0.0
+        The fraction of a position paid for each row in an asset.
+    output : {"holding", "name", "position", "action"}, default="holding"
+        Which of `Solution.labels`, ``names``, ``positions`` and ``actions`` `transform` returns.
+    n_jobs : int, optional
+        The number of joblib workers that share the assets of ``per_asset``.
+
+    Attributes
+    ----------
+    holdings_ : ndarray of str
+        The names by code: the base currency, the currencies of `fx`, then the assets. A short is
+        in ``holdings_[abs(code)]``.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, where all are strings.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skoptlabel import OptimalTradeLabeler
+    >>> prices = pd.DataFrame({"A": [100, 104, 103, 110, 101, 102]})
+    >>> OptimalTradeLabeler(epsilon=0.01).fit_transform(prices)["label"].tolist()
+    [1, 1, 1, 0, 0, 0]
+    """
+
+    def __init__(
+        self,
+        epsilon: float | Fees = 0.001,
+        beta: float | Fees = 0.0,
+        K: int | None = None,
+        D: int = 1,
+        Q: int = 1,
+        *,
+        initial_cash: float = 100_000.0,
+        whole_shares: bool = False,
+        base_currency: str = "cash",
+        fx: Mapping[str, Any] | None = None,
+        currencies: Mapping[Any, str] | None = None,
+        price_columns: Collection[Any] | None = None,
+        per_asset: bool = False,
+        synchronous: bool = False,
+        diversify_at: str | Collection[Any] = "always",
+        trade_at: Collection[Any] | None = None,
+        allow_short: bool = False,
+        carry: float | Mapping[str, float] = 0.0,
+        output: str = "holding",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.epsilon = epsilon
+        self.beta = beta
+        self.K = K
+        self.D = D
+        self.Q = Q
+        self.initial_cash = initial_cash
+        self.whole_shares = whole_shares
+        self.base_currency = base_currency
+        self.fx = fx
+        self.currencies = currencies
+        self.price_columns = price_columns
+        self.per_asset = per_asset
+        self.synchronous = synchronous
+        self.diversify_at = diversify_at
+        self.trade_at = trade_at
+        self.allow_short = allow_short
+        self.carry = carry
+        self.output = output
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and the prices, and learn the columns. Nothing is solved.
+
+        Parameters
+        ----------
+        X : DataFrame, Series, polars or pyarrow table, or array of shape (n_rows, n_columns)
+            Prices, with NaN for missing quotes.
+        y : None
+            Ignored.
+        """
+        settings, market = self._learn_columns(X)
+        settings.limits(market)
+        return self
+
+    def transform(self, X: Any) -> pd.DataFrame | np.ndarray:
+        """Label `X`, which has the columns seen in `fit` and may have any rows.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            What `output` selects: a frame with the index of `X`, or an array for an array.
+        """
+        frame = _fitted.check_columns(self, X)
+        settings = check_settings(self.get_params(deep=False))
+        table = settings.read(frame, self._seen.symbols)
+        if not (settings.terms.per_asset and self._seen.symbols):  # one column serves any symbol
+            self._seen.check_assets(table)
+        return self._label(X, settings, build_market(table, settings.terms))
+
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame | np.ndarray:
+        """Learn the columns of `X` and label it, reading and solving once."""
+        return self._label(X, *self._learn_columns(X))
+
+    def solve(self, X: Any) -> Solution:
+        """Return the labels of `X` with their wealth, trades and summary. Needs no `fit`."""
+        settings, market = self._own_market(X)
+        limits = settings.limits(market)
+        return Solution(market, label(market, limits, settings.n_jobs), limits)
+
+    def replay(self, X: Any, labels: Any) -> Solution:
+        """Follow any labels, such as a model's predictions, through this labeler's costs.
+
+        A trade that is not available at a row (no quote, no money, not in `trade_at`) is put off
+        while the label still asks for it. `K`, `D` and diversification are not enforced. Needs no
+        `fit`.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            Prices.
+        labels : DataFrame, Series or array
+            Holding codes, shaped like those that `solve` returns.
+        """
+        settings, market = self._own_market(X)
+        return Solution(market, views.read_labels(market, settings.n_trajectories, labels), None)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the columns that `transform` gives."""
+        renamed = _fitted.renaming(self, input_features)
+        if self.output in ("position", "action"):
+            return np.array([renamed.get(name, name) for name in self._outputs], dtype=object)
+        labels = {f"label_{old}": f"label_{new}" for old, new in renamed.items() if self.per_asset}
+        return np.array([labels.get(name, name) for name in self._outputs], dtype=object)
+
+    def _learn_columns(self, X: Any) -> tuple[Settings, Market]:
+        settings = check_settings(self.get_params(deep=False))
+        table = settings.read(_fitted.learn_columns(self, X))
+        market = build_market(table, settings.terms)
+        self._seen = _fitted.Seen.of(table)
+        self._outputs = views.output_columns(market, settings.n_trajectories, settings.output)
+        self.holdings_ = np.array(market.holdings, dtype=object)
+        return settings, market
+
+    def _own_market(self, X: Any) -> tuple[Settings, Market]:
+        settings = check_settings(self.get_params(deep=False))
+        return settings, build_market(settings.read(X).snapshot(), settings.terms)
+
+    def _label(self, X: Any, settings: Settings, market: Market) -> pd.DataFrame | np.ndarray:
+        labels = label(market, settings.limits(market), settings.n_jobs)
+        frame = views.output_frame(market, labels, settings.output)
+        return frame if is_table(X) else frame.to_numpy(copy=True)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "holdings_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = _fitted.takes_prices(super().__sklearn_tags__())
+        tags.transformer_tags.preserves_dtype = []
+        return tags

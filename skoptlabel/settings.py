@@ -1,0 +1,155 @@
+"""The labeler's parameters, checked and put in the terms of the market and the engine."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skoptlabel import _checks as checks
+from skoptlabel.engine.eras import QUOTE_RANGE
+from skoptlabel.engine.problem import Limits
+from skoptlabel.market.fees import check_fees
+from skoptlabel.market.market import Market, Terms
+from skoptlabel.market.table import PriceTable, read_table
+
+OUTPUTS = ("holding", "name", "position", "action")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Parameters that are valid on their own; those that name columns or rows await a table."""
+
+    terms: Terms
+    price_columns: Any
+    max_trades: int | None
+    min_wait: int
+    n_trajectories: int
+    synchronous: bool
+    diversify_at: str | Collection[Any]
+    output: str
+    n_jobs: int | None
+
+    def read(self, X: Any, symbols: Sequence[str] = ()) -> PriceTable:
+        """The prices and rates of `X`."""
+        return read_table(X, self.price_columns, self.terms.fx, symbols=symbols)
+
+    def limits(self, market: Market) -> Limits:
+        """The constraints on the rows of this market."""
+        if self.n_trajectories > len(market.holdings):
+            raise ValueError(
+                f"Q={self.n_trajectories} is above the number of holdings, which is "
+                f"{len(market.holdings)} ({checks.listed(market.holdings)}). Lower Q or add assets."
+            )
+        n_rows = len(market.table.prices)
+        if isinstance(self.diversify_at, str):
+            diverse = np.full(n_rows, self.diversify_at == "always")
+            diverse[0] = True
+        else:
+            diverse = market.table.rows.mask("diversify_at", self.diversify_at)
+        min_wait = min(self.min_wait, n_rows)
+        return Limits(self.max_trades, min_wait, self.n_trajectories, self.synchronous, diverse)
+
+
+def _check_rows(name: str, value: Any, words: tuple[str | None, ...]) -> Any:
+    if (value is None or isinstance(value, str)) and value in words:
+        return value
+    if isinstance(value, str | bytes) or not isinstance(value, Collection):
+        raise (ValueError if isinstance(value, str) else TypeError)(
+            f"{name} must be {checks.listed(words)} or a collection of index labels, got {value!r}."
+        )
+    if isinstance(next(iter(value), None), bool | np.bool_):
+        raise TypeError(f"{name} takes index labels, not a mask. Pass X.index[mask].")
+    return value
+
+
+def _check_mapping(name: str, value: Any, example: str) -> dict[Any, Any]:
+    if value is not None and not checks.is_mapping(value):
+        raise TypeError(f"{name} must be None or a mapping such as {example}, got {value!r}.")
+    return {} if value is None else dict(value.items())
+
+
+def _check_currencies(parameters: Mapping[str, Any]) -> tuple[str, dict[str, Any], dict[Any, str]]:
+    base = parameters["base_currency"]
+    fx = _check_mapping("fx", parameters["fx"], "{'USD': 'EURUSD'}")
+    for name, currency in [("base_currency", base), *(("A currency in fx", key) for key in fx)]:
+        if not isinstance(currency, str):
+            raise TypeError(f"{name} must be a name such as 'EUR', got {currency!r}.")
+    if base in fx:
+        raise ValueError(f"fx gives a rate for base_currency {base!r}, which has none. Remove it.")
+    return base, fx, _check_mapping("currencies", parameters["currencies"], "{'NDX': 'USD'}")
+
+
+def check_carry(carry: Any) -> tuple[float, float]:
+    """The carry of a long and of a short position."""
+    if not checks.is_mapping(carry):
+        return (checks.check_fraction("carry", carry),) * 2
+    if unknown := set(carry.keys()) - {"long", "short"}:
+        raise ValueError(f"carry takes the keys 'long' and 'short', got {checks.listed(unknown)}.")
+    long, short = (
+        checks.check_fraction(f"carry[{side!r}]", carry.get(side, 0)) for side in ("long", "short")
+    )
+    return long, short
+
+
+def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
+    whole_shares, allow_short, per_asset = (
+        checks.check_flag(name, parameters[name])
+        for name in ("whole_shares", "allow_short", "per_asset")
+    )
+    cash = checks.check_number("initial_cash", parameters["initial_cash"])
+    if not 1 / QUOTE_RANGE <= cash <= QUOTE_RANGE:
+        raise ValueError(
+            f"initial_cash must be a positive amount up to {QUOTE_RANGE:g}, got {cash:g}."
+        )
+    long_carry, short_carry = check_carry(parameters["carry"])
+    if whole_shares and (allow_short or long_carry or short_carry):
+        raise ValueError(
+            f"{'allow_short' if allow_short else 'carry'} changes a position by fractions of a "
+            "share at every row, so it cannot be combined with whole_shares. "
+            "Set whole_shares=False."
+        )
+    if per_asset and n_trajectories > 1:
+        raise ValueError(
+            f"per_asset=True labels each asset on its own and needs Q=1, got Q={n_trajectories}."
+        )
+    base_currency, fx, currencies = _check_currencies(parameters)
+    return Terms(
+        epsilon=check_fees("epsilon", parameters["epsilon"], checks.check_fraction),
+        beta=check_fees("beta", parameters["beta"], checks.check_amount),
+        long_carry=long_carry,
+        short_carry=short_carry,
+        cash=cash / n_trajectories,
+        whole_shares=whole_shares,
+        allow_short=allow_short,
+        per_asset=per_asset,
+        base_currency=base_currency,
+        fx=fx,
+        currencies=currencies,
+        trade_at=_check_rows("trade_at", parameters["trade_at"], (None,)),
+    )
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    """None, or a whole number other than 0."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, a number of jobs, or -1 for all, got {n_jobs!r}.")
+
+
+def check_settings(parameters: Mapping[str, Any]) -> Settings:
+    """Check the result of a labeler's ``get_params``."""
+    cap, n_trajectories = parameters["K"], checks.check_count("Q", parameters["Q"], 1)
+    checks.check_choice("output", parameters["output"], OUTPUTS)
+    check_n_jobs(parameters["n_jobs"])
+    return Settings(
+        terms=_check_terms(parameters, n_trajectories),
+        price_columns=parameters["price_columns"],
+        max_trades=None if cap is None else checks.check_count("K", cap, 0),
+        min_wait=checks.check_count("D", parameters["D"], 1),
+        n_trajectories=n_trajectories,
+        synchronous=checks.check_flag("synchronous", parameters["synchronous"]),
+        diversify_at=_check_rows("diversify_at", parameters["diversify_at"], ("always", "start")),
+        output=parameters["output"],
+        n_jobs=parameters["n_jobs"],
+    )

@@ -1,0 +1,112 @@
+"""The result of a search or a replay."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel.engine.problem import Limits
+from skoptlabel.engine.replay import Ledger, follow
+from skoptlabel.market.market import Market
+from skoptlabel.solution import reports, views
+
+
+class Solution:
+    """Labels, and what following them earns.
+
+    Returned by `OptimalTradeLabeler.solve` and `OptimalTradeLabeler.replay`. Its frames carry the
+    index of X, in the order of X. All but the labels are computed when first asked for, from a
+    copy of the prices.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skoptlabel import OptimalTradeLabeler
+    >>> prices = pd.DataFrame({"A": [100.0, 110.0, 99.0, 132.0]})
+    >>> solution = OptimalTradeLabeler(epsilon=0, initial_cash=900).solve(prices)
+    >>> solution.names["label"].tolist()
+    ['A', 'cash', 'A', 'A']
+    >>> solution.wealth["label"].tolist()
+    [900.0, 990.0, 990.0, 1320.0]
+    """
+
+    def __init__(self, market: Market, labels: np.ndarray, limits: Limits | None) -> None:
+        """`limits` are those of the search that found the labels; None for a replay."""
+        self._market, self._labels, self._limits = market, labels, limits
+        if limits is None:  # trades may have been put off
+            self._labels = np.stack([ledger.held for ledger in self._ledgers])
+
+    @cached_property
+    def _ledgers(self) -> list[Ledger]:
+        return [follow(self._market.problem_of(i), codes) for i, codes in enumerate(self._labels)]
+
+    def _like_labels(self, values: Iterable[np.ndarray], fill: Any = np.nan) -> pd.DataFrame:
+        columns = views.label_columns(self._market, len(self._labels))
+        return views.to_rows(self._market, np.stack(list(values)), columns, fill)
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """The code of what to hold from each row to the next, a column per trajectory.
+
+        After a replay these are the holdings that were reached, which lag the given labels where
+        a trade had to be put off.
+        """
+        return self._like_labels(self._labels, fill=0)
+
+    @cached_property
+    def names(self) -> pd.DataFrame:
+        """The labels as names of holdings, in categorical columns."""
+        return views.output_frame(self._market, self._labels, "name")
+
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """A column per holding but the base currency: 1 where held, -1 where short, else 0."""
+        return views.output_frame(self._market, self._labels.copy(), "position")
+
+    @cached_property
+    def actions(self) -> pd.DataFrame:
+        """The change of `positions` at each row: +1 to enter a holding, -1 to leave it."""
+        return views.output_frame(self._market, self._labels, "action")
+
+    @cached_property
+    def wealth(self) -> pd.DataFrame:
+        """The market value in base currency before each row's trade; inf past 1e308."""
+        return self._like_labels(ledger.wealth() for ledger in self._ledgers)
+
+    @cached_property
+    def log_wealth(self) -> pd.DataFrame:
+        """The natural logarithm of `wealth`, which stays finite where that overflows."""
+        return self._like_labels(ledger.log_wealth() for ledger in self._ledgers)
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        """A row per trade: trajectory, time, from, to, shares, cost and wealth.
+
+        `shares` are those held after the trade: 0 in a currency, negative when short. `cost` is
+        all that the trade paid and `wealth` the value before it, both in base currency.
+        """
+        return reports.trade_table(self._market, self._ledgers)
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row of figures per trajectory.
+
+        Returns
+        -------
+        DataFrame
+            ``total_return``, ``n_trades``, ``min_gap`` (the least distance between two trades),
+            the mean, least and greatest ``gain`` and ``hold`` (length) of the stays in assets,
+            and ``buy_and_hold_return``. Returns and gains are fractions. A figure with nothing to
+            measure is NaN.
+        """
+        return reports.summary_table(self._market, self._ledgers)
+
+    def __repr__(self) -> str:
+        n_trajectories, n_rows = self._labels.shape
+        head = (
+            f"Solution({'replayed' if self._limits is None else 'optimal'}, rows={n_rows}, "
+            f"holdings={len(self._market.holdings)}, trajectories={n_trajectories})"
+        )
+        figures = self.summary()[["total_return", "n_trades", "buy_and_hold_return"]]
+        return f"{head}\n{figures.to_string(max_rows=10, float_format='{:.4g}'.format)}"

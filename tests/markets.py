@@ -1,0 +1,64 @@
+"""Seeded markets for the tests."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel import Fees
+
+
+def walk(n_rows, columns=("A",), seed=0, move=0.01, dated=True):
+    """Independent random walks from 100."""
+    steps = np.random.default_rng(seed).normal(0, move, (n_rows, len(columns)))
+    index = pd.bdate_range("2021-01-04", periods=n_rows, name="Date") if dated else None
+    return pd.DataFrame(100 * np.exp(steps.cumsum(axis=0)), index=index, columns=list(columns))
+
+
+def bars(close, seed=0):
+    """Open, high, low, close and volume around a series of closes."""
+    rng = np.random.default_rng(seed)
+    opening = close.shift().bfill() * (1 + rng.normal(0, 0.001, len(close)))
+    wicks = rng.uniform(0, 0.006, (2, len(close)))
+    return pd.DataFrame(
+        {
+            "Open": opening,
+            "High": np.maximum(opening, close) * (1 + wicks[0]),
+            "Low": np.minimum(opening, close) * (1 - wicks[1]),
+            "Close": close,
+            "Volume": rng.integers(10**5, 10**7, len(close)),
+        }
+    )
+
+
+def _fees(rng, top, assets, currencies):
+    def draw(keys):
+        return {key: rng.uniform(0, top) for key in keys}
+
+    if rng.random() < 0.5:
+        return float(rng.choice([0, top / 4, top]))
+    return Fees(draw(assets), draw(assets), draw(itertools.permutations(currencies, 2)))
+
+
+def random_case(seed, n_rows, max_assets, max_foreign, **fixed):
+    """Prices with gaps and a draw of every parameter but Q, overridden by `fixed`."""
+    rng = np.random.default_rng(seed)
+    assets = [f"A{i}" for i in range(rng.integers(1, max_assets + 1))]
+    fx = {f"F{i}": f"rate{i}" for i in range(rng.integers(0, max_foreign + 1))}
+    X = walk(n_rows, [*fx.values(), *assets], seed, move=rng.choice([0.02, 0.1]), dated=False)
+    X[list(fx.values())] /= 80
+    gaps = rng.random(X.shape) < rng.choice([0, 0.2])
+    gaps[rng.integers(n_rows), -1] = False
+    currencies = ["cash", *fx]
+    parameters = {
+        "epsilon": _fees(rng, 0.02, assets, currencies),
+        "beta": _fees(rng, 20, assets, currencies) if rng.random() < 0.5 else 0.0,
+        "K": int(rng.integers(0, n_rows // 2 + 1)) if rng.random() < 0.5 else None,
+        "D": int(rng.choice([1, 1, 2, 3, 7])),
+        "initial_cash": float(rng.choice([1000, 100_000])),
+        "whole_shares": bool(rng.random() < 0.4),
+        "fx": fx,
+        "currencies": {asset: str(rng.choice(currencies)) for asset in assets},
+        "trade_at": [t for t in range(n_rows) if t % 3 != 1] if rng.random() < 0.2 else None,
+    }
+    return X.mask(gaps), parameters | fixed
