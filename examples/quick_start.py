@@ -1,0 +1,13 @@
+"""Label fifteen years of the dollar's euro price, and see what the labels earn."""
+
+from skoptlabel import OptimalTradeLabeler
+from skoptlabel.datasets import load_currency_prices
+
+prices = load_currency_prices()[["USD"]]
+
+# Each purchase and each sale costs 0.5 %, and trades are at least 5 rows apart.
+solution = OptimalTradeLabeler(epsilon=0.005, D=5).solve(prices)
+
+print(prices.join(solution.labels).head(), end="\n\n")
+print(solution.trades.head().to_string(), end="\n\n")
+print(solution.summary().T.round(3))
