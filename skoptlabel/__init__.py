@@ -9,23 +9,35 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from skoptlabel import datasets
     from skoptlabel.labeler import OptimalTradeLabeler
+    from skoptlabel.learning import OptimalTradeClassifier, TrailingReturns, make_trading_scorer
     from skoptlabel.market.fees import Fees
     from skoptlabel.solution import Solution
+    from skoptlabel.sweeps import SweepResult, sweep
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Fees",
+    "OptimalTradeClassifier",
     "OptimalTradeLabeler",
     "Solution",
+    "SweepResult",
+    "TrailingReturns",
     "datasets",
+    "make_trading_scorer",
+    "sweep",
 ]
 
 # Imported on first use, so that `skoptlabel --help` needs neither numba nor scikit-learn.
 _HOMES = {
     "Fees": "market.fees",
+    "OptimalTradeClassifier": "learning",
     "OptimalTradeLabeler": "labeler",
     "Solution": "solution",
+    "SweepResult": "sweeps",
+    "TrailingReturns": "learning",
+    "make_trading_scorer": "learning",
+    "sweep": "sweeps",
 }
 
 

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skoptlabel._checks import listed
 from skoptlabel.market.frames import is_table, to_frame
 from skoptlabel.market.table import PriceTable
+from skoptlabel.settings import Settings
 
 
 class Seen(NamedTuple):
@@ -30,6 +31,13 @@ class Seen(NamedTuple):
                 f"X has the assets {listed(table.assets)}, but fit saw {listed(self.assets)}. "
                 "Pass the same assets, name them in price_columns, or fit again."
             )
+
+    def read_again(self, settings: Settings, frame: pd.DataFrame) -> PriceTable:
+        """Read new rows of the fitted columns."""
+        table = settings.read(frame, self.symbols)
+        if not (settings.terms.per_asset and self.symbols):  # one column serves any symbol
+            self.check_assets(table)
+        return table
 
 
 def learn_columns(estimator: BaseEstimator, X: Any) -> pd.DataFrame:

@@ -156,9 +156,7 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         """
         frame = _fitted.check_columns(self, X)
         settings = check_settings(self.get_params(deep=False))
-        table = settings.read(frame, self._seen.symbols)
-        if not (settings.terms.per_asset and self._seen.symbols):  # one column serves any symbol
-            self._seen.check_assets(table)
+        table = self._seen.read_again(settings, frame)
         return self._label(X, settings, build_market(table, settings.terms))
 
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame | np.ndarray:
@@ -221,3 +219,12 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         tags = _fitted.takes_prices(super().__sklearn_tags__())
         tags.transformer_tags.preserves_dtype = []
         return tags
+
+
+def check_labeler(labeler: Any) -> OptimalTradeLabeler:
+    """Refuse anything but a labeler where one is needed."""
+    if not isinstance(labeler, OptimalTradeLabeler):
+        raise TypeError(
+            f"labeler must be an OptimalTradeLabeler(...), got {type(labeler).__name__}."
+        )
+    return labeler

@@ -1,7 +1,7 @@
 """The labeler's parameters, checked and put in the terms of the market and the engine."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -12,6 +12,7 @@ from skoptlabel.engine.eras import QUOTE_RANGE
 from skoptlabel.engine.problem import Limits
 from skoptlabel.market.fees import check_fees
 from skoptlabel.market.market import Market, Terms
+from skoptlabel.market.rows import Rows
 from skoptlabel.market.table import PriceTable, read_table
 
 OUTPUTS = ("holding", "name", "position", "action")
@@ -34,6 +35,17 @@ class Settings:
     def read(self, X: Any, symbols: Sequence[str] = ()) -> PriceTable:
         """The prices and rates of `X`."""
         return read_table(X, self.price_columns, self.terms.fx, symbols=symbols)
+
+    def within(self, rows: Rows) -> "Settings":
+        """The same for one fold of a history: named rows that it lacks are dropped."""
+        trade_at, diversify_at = self.terms.trade_at, self.diversify_at
+        if trade_at is not None:
+            trade_at = rows.present(trade_at)
+        if not isinstance(diversify_at, str):
+            diversify_at = rows.present(diversify_at)
+        return replace(
+            self, terms=replace(self.terms, trade_at=trade_at), diversify_at=diversify_at
+        )
 
     def limits(self, market: Market) -> Limits:
         """The constraints on the rows of this market."""

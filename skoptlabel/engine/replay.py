@@ -1,5 +1,7 @@
 """Follow given labels through the costs, and keep the accounts."""
 
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +44,18 @@ class Ledger(NamedTuple):
         with np.errstate(invalid="ignore"):
             ratios = self.amounts[end] / self.amounts[start]
         return in_units(ratios, self.eras[end] - self.eras[start]) - 1
+
+
+def total_log_wealth(ledgers: Iterable[Ledger]) -> np.ndarray:
+    """The logarithm of the summed wealth of several trajectories."""
+    return reduce(np.logaddexp, (ledger.log_wealth() for ledger in ledgers))
+
+
+def total_log_return(ledgers: Sequence[Ledger]) -> float:
+    """The log return of several trajectories together, which start with equal amounts."""
+    returns = np.array([ledger.log_return() for ledger in ledgers])
+    best = returns.max()
+    return float(best if best == -np.inf else best + np.log(np.exp(returns - best).mean()))
 
 
 def in_units(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from skoptlabel._checks import listed
 from skoptlabel.engine.problem import EXCHANGE, HOLDING, Problem
+from skoptlabel.engine.replay import Ledger, follow
 from skoptlabel.market.fees import Fees, spread
 from skoptlabel.market.table import PriceTable
 
@@ -59,6 +60,10 @@ class Market:
     def problem_of(self, trajectory: int) -> Problem:
         """The market as one trajectory sees it."""
         return self.problem.alone(trajectory) if self.terms.per_asset else self.problem
+
+    def replay(self, labels: np.ndarray) -> list[Ledger]:
+        """The accounts of each trajectory, for labels laid out as (trajectories, rows)."""
+        return [follow(self.problem_of(i), codes) for i, codes in enumerate(labels)]
 
     def slots(self, labels: np.ndarray, trajectory: int) -> np.ndarray:
         """The places in `slot_names` of one trajectory's labels."""

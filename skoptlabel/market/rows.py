@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from skoptlabel._checks import listed
 
@@ -17,6 +18,12 @@ class Cells(NamedTuple):
     index: pd.Index
     rows: np.ndarray
     assets: np.ndarray  # -1 for a symbol that is not an asset
+
+    def pick(self, values: np.ndarray, fill: Any) -> np.ndarray:
+        """From (solved rows, assets, ...) to (long rows, ...); `fill` where there is no asset."""
+        picked = values[self.rows, self.assets]
+        picked[self.assets < 0] = fill
+        return picked
 
 
 def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
@@ -73,7 +80,9 @@ class Rows:
 
     def present(self, labels: Collection[Any]) -> pd.Index:
         """Those of `labels` that name a row."""
-        _, wanted, known = self._match(labels)
+        axis, wanted, known = self._match(labels)
+        if len(wanted) and is_numeric_dtype(axis) != is_numeric_dtype(wanted):
+            return wanted  # of the wrong kind altogether, for `mask` to report
         return wanted[known]
 
     def mask(self, parameter: str, labels: Collection[Any]) -> np.ndarray:

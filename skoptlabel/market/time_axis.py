@@ -131,7 +131,9 @@ def _kind(side: Side) -> _Kind | None:
 def _keys(labels: pd.Index) -> np.ndarray:
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
-    return labels.values.view("i8") if labels.dtype.kind in "Mm" else labels.to_numpy()
+    if getattr(labels, "tz", None) is not None:
+        labels = labels.tz_convert(None)
+    return labels.to_numpy().view("i8")
 
 
 def _read_text(side: Side, order: DateOrder, locate: dates.Locate) -> tuple[np.ndarray, pd.Index]:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel.engine.problem import Limits
-from skoptlabel.engine.replay import Ledger, follow
+from skoptlabel.engine.replay import Ledger
 from skoptlabel.market.market import Market
 from skoptlabel.solution import reports, views
+from skoptlabel.solution.plot import plot_solution
 
 
 class Solution:
@@ -40,7 +41,7 @@ class Solution:
 
     @cached_property
     def _ledgers(self) -> list[Ledger]:
-        return [follow(self._market.problem_of(i), codes) for i, codes in enumerate(self._labels)]
+        return self._market.replay(self._labels)
 
     def _like_labels(self, values: Iterable[np.ndarray], fill: Any = np.nan) -> pd.DataFrame:
         columns = views.label_columns(self._market, len(self._labels))
@@ -101,6 +102,25 @@ class Solution:
             measure is NaN.
         """
         return reports.summary_table(self._market, self._ledgers)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the prices with what was held, and the wealth against buy-and-hold.
+
+        Where there are several holdings, a timeline of them stands between the two. Needs
+        matplotlib.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            Where to draw. One Axes gets the prices, two the prices and the wealth, and three the
+            timeline as well. By default a new figure is made.
+
+        Returns
+        -------
+        Axes or ndarray of Axes
+            The Axes that was given, or else all of them, top to bottom.
+        """
+        return plot_solution(self._market, self._ledgers, ax)
 
     def __repr__(self) -> str:
         n_trajectories, n_rows = self._labels.shape

@@ -39,11 +39,9 @@ def to_rows(market: Market, values: np.ndarray, columns: Any, fill: Any = 0) -> 
     """A frame of (columns, solved rows). `fill` is for long rows that belong to no asset."""
     rows = market.table.rows
     if market.is_long_column and rows.cells is not None:
-        index, at, assets = rows.cells
-        by_asset = values.reshape(len(market.table.assets), len(columns), -1)
-        picked = by_asset[assets, :, at]
-        picked[assets < 0] = fill
-        return pd.DataFrame(picked, index=index, columns=columns, copy=False)
+        cube = values.T.reshape(-1, len(market.table.assets), len(columns))
+        picked = rows.cells.pick(cube, fill)
+        return pd.DataFrame(picked, index=rows.cells.index, columns=columns, copy=False)
     return pd.DataFrame(rows.to_caller(values.T), index=rows.index, columns=columns, copy=False)
 
 

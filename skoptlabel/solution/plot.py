@@ -1,0 +1,240 @@
+"""The picture of a solution. Long histories are thinned to what a screen can show."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._plotting import as_given, panels, plain, pyplot
+from skoptlabel.engine.replay import Ledger, buy_and_hold, total_log_wealth
+from skoptlabel.market.market import Market
+from skoptlabel.market.quotes import last_known
+from skoptlabel.solution.reports import benchmarks
+
+_BUCKETS = 2000  # across the time axis
+_MOST_MARKERS = 300
+_MOST_LINES = 40
+_MOST_CURVES = 4  # of wealth; more trajectories are drawn as their sum
+_COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")
+_SHORT = "C3"
+_GREY = "0.72"
+
+
+class _Scene(NamedTuple):
+    market: Market
+    ledgers: Sequence[Ledger]
+    x: np.ndarray
+    edges: np.ndarray  # the rows at which buckets begin, and the last row
+    stretches: list["_Stretch"]
+
+
+class _Stretch(NamedTuple):
+    """When one trajectory is in one holding, on one side."""
+
+    code: int
+    share: np.ndarray  # of each bucket's rows
+    colour: str
+    entries: np.ndarray
+    exits: np.ndarray
+
+
+def _x_values(times: pd.Index) -> np.ndarray:
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.DatetimeIndex):
+        return (times if times.tz is None else times.tz_convert(None)).to_numpy()
+    if times.dtype.kind in "fiu" and times.is_monotonic_increasing:
+        return times.to_numpy()
+    return np.arange(len(times))
+
+
+def _colour(market: Market, trajectory: int) -> str:
+    return _COLOURS[0 if market.terms.per_asset else trajectory % len(_COLOURS)]
+
+
+def _stretches(market: Market, ledgers: Sequence[Ledger], edges: np.ndarray) -> list[_Stretch]:
+    stretches = []
+    sizes = np.diff(edges)
+    buckets = np.repeat(np.arange(len(sizes)), sizes)
+    for trajectory, ledger in enumerate(ledgers):
+        rows = ledger.trades["row"]
+        entered = ledger.held[rows]
+        for label in np.unique(np.append(entered, ledger.held[0])).tolist():
+            if label == 0 and market.terms.per_asset:
+                continue
+            share = np.bincount(buckets[ledger.held[:-1] == label], minlength=len(sizes)) / sizes
+            code = market.n_currencies + trajectory if market.terms.per_asset else abs(label)
+            colour = _SHORT if label < 0 else _colour(market, trajectory)
+            exits = rows[1:][entered[:-1] == label]
+            stretches.append(_Stretch(code, share, colour, rows[entered == label], exits))
+    return stretches
+
+
+def _extremes(values: np.ndarray) -> np.ndarray:
+    """The rows to draw: all, or the lowest and highest of each bucket."""
+    size = len(values) // _BUCKETS
+    if size < 2:
+        return np.arange(len(values))
+    starts = np.arange(0, len(values) - size + 1, size)
+    grid = np.nan_to_num(values[: len(starts) * size]).reshape(-1, size)
+    rows = [[0], starts + grid.argmin(axis=1), starts + grid.argmax(axis=1), [len(values) - 1]]
+    return np.unique(np.concatenate(rows))
+
+
+def _price(market: Market, code: int) -> np.ndarray:
+    if code < market.n_currencies:
+        return 1 / last_known(market.problem.rates[:, code - 1])
+    return last_known(market.problem.prices[:, code - market.n_currencies])
+
+
+def _draw_held(ax: Any, scene: _Scene, price: np.ndarray, rows: np.ndarray, held: _Stretch) -> None:
+    buckets = np.searchsorted(scene.edges, rows[:-1], side="right") - 1
+    starts = np.flatnonzero(held.share[buckets] >= 0.5)
+    # Each segment is followed by a NaN, which lifts the pen.
+    points = np.column_stack([rows[starts], rows[starts + 1], rows[starts + 1]]).ravel()
+    y = price[points] * np.tile([1, 1, np.nan], len(starts))
+    ax.plot(scene.x[points], y, color=held.colour, lw=1.6, solid_capstyle="round")
+
+
+def _draw_prices(ax: Any, scene: _Scene) -> None:
+    market, x = scene.market, scene.x
+    time_held = np.zeros(len(market.holdings))
+    for held in scene.stretches:
+        time_held[held.code] += held.share.sum()
+    first = market.n_currencies if market.terms.per_asset else 1
+    codes = first + np.argsort(-time_held[first:], kind="stable")
+    several = len(codes) > 1
+    n_trades = sum(len(ledger.trades) for ledger in scene.ledgers)
+    marked = n_trades <= _MOST_MARKERS
+    for code in codes[:_MOST_LINES].tolist():
+        price = _price(market, code)
+        if several:
+            price = 100 * price / price[np.argmax(price > 0)]
+        rows = _extremes(price)
+        ax.plot(x[rows], price[rows], color=_GREY, lw=0.8, zorder=1)
+        for held in (held for held in scene.stretches if held.code == code):
+            _draw_held(ax, scene, price, rows, held)
+            for trades, marker in ((held.entries, "^"), (held.exits, "v")) if marked else ():
+                face = held.colour if marker == "^" else "white"
+                ax.scatter(
+                    x[trades],
+                    price[trades],
+                    26,
+                    face,
+                    marker=marker,
+                    edgecolors="0.2",
+                    lw=0.6,
+                    zorder=3,
+                )
+
+    if ax.dataLim.ymax > 30 * ax.dataLim.ymin > 0:
+        ax.set_yscale("log")
+    _explain_prices(ax, scene, codes, n_trades)
+
+
+def _explain_prices(ax: Any, scene: _Scene, codes: np.ndarray, n_trades: int) -> None:
+    market, marked, line = scene.market, n_trades <= _MOST_MARKERS, pyplot().Line2D
+    key = {"held": line([], [], color=_COLOURS[0])}
+    if len(scene.ledgers) > 1 and not market.terms.per_asset:
+        shown = range(min(len(scene.ledgers), len(_COLOURS)))
+        key = {f"trajectory {i}": line([], [], color=_colour(market, i)) for i in shown}
+    if market.terms.allow_short:
+        key["short"] = line([], [], color=_SHORT)
+    if marked:
+        key["enter"] = line([], [], ls="", marker="^", color="0.2")
+        key["leave"] = line([], [], ls="", marker="v", color="0.2", mfc="white")
+    ax.legend(
+        key.values(),
+        key,
+        ncols=len(key),
+        fontsize="small",
+        frameon=False,
+        loc="lower right",
+        bbox_to_anchor=(1, 0.98),
+    )
+    notes = [f"{n_trades:,} trades" + ("" if marked else ", too many to mark")]
+    if len(codes) > _MOST_LINES:
+        notes.append(f"the {_MOST_LINES} holdings most held")
+    ax.set_title("; ".join(notes), loc="left", fontsize="medium")
+    ax.set_ylabel("price (first = 100)" if len(codes) > 1 else plain(market.holdings[codes[0]]))
+
+
+def _timeline_codes(scene: _Scene) -> list[int]:
+    """Every holding, or where they are many, those that are ever held."""
+    market = scene.market
+    codes = range(market.n_currencies if market.terms.per_asset else 0, len(market.holdings))
+    used = sorted({held.code for held in scene.stretches})
+    return list(codes) if len(codes) <= _MOST_LINES or not used else used
+
+
+def _draw_timeline(ax: Any, scene: _Scene) -> None:
+    from matplotlib.colors import to_rgb
+
+    lanes = {code: lane for lane, code in enumerate(_timeline_codes(scene))}
+    picture = np.ones((len(lanes), len(scene.edges) - 1, 3))
+    for held in scene.stretches:
+        picture[lanes[held.code]] -= np.outer(held.share, 1 - np.array(to_rgb(held.colour)))
+    if picture.size:
+        bounds = np.arange(len(lanes) + 1) - 0.5
+        ax.pcolormesh(scene.x[scene.edges], bounds, picture.clip(0, 1), rasterized=True)
+    step = -(-len(lanes) // _MOST_LINES)
+    names = [plain(scene.market.holdings[code]) for code in lanes]
+    ax.set_yticks(range(0, len(lanes), step), names[::step], fontsize="small")
+    if step == 1:
+        ax.set_yticks(np.arange(len(lanes)) + 0.5, minor=True)
+        ax.tick_params(axis="y", which="minor", length=0)
+        ax.grid(axis="y", which="minor", color="0.9", lw=0.6)
+    ax.set_ylim(len(lanes) - 0.5, -0.5)
+    ax.set_ylabel("holding")
+
+
+def _draw_wealth(ax: Any, scene: _Scene) -> None:
+    market, ledgers = scene.market, scene.ledgers
+    codes = [code for _, code in benchmarks(market, len(ledgers))]
+    kept = (buy_and_hold(market.problem_of(i), code) for i, code in enumerate(codes))
+    curves: list[tuple[np.ndarray, str, str, str]] = []
+    if len(ledgers) == 1 or len(ledgers) > _MOST_CURVES or market.terms.per_asset:
+        name = market.holdings[codes[0]] if len(ledgers) == 1 and not market.terms.per_asset else ""
+        curves.append((total_log_wealth(ledgers), "these labels", _COLOURS[0], "-"))
+        if any(codes):
+            curves.append((total_log_wealth(kept), f"buy and hold {name}".strip(), "0.35", "--"))
+    else:
+        for i, (ledger, benchmark) in enumerate(zip(ledgers, kept, strict=True)):
+            curves.append((ledger.log_wealth(), f"trajectory {i}", _colour(market, i), "-"))
+            if codes[i]:
+                name = f"buy and hold {market.holdings[codes[i]]}"
+                curves.append((benchmark.log_wealth(), name, _colour(market, i), "--"))
+
+    logs = np.concatenate([curve[np.isfinite(curve)] for curve, *_ in curves])
+    fits = np.abs(logs).max() < 200
+    for curve, name, colour, style in curves:
+        rows = _extremes(curve)
+        y = np.exp(curve[rows]) if fits else curve[rows] / np.log(10)
+        width = 1.5 if style == "-" else 0.9
+        ax.plot(scene.x[rows], y, style, color=colour, lw=width, label=plain(name))
+    if fits and np.ptp(logs) > np.log(10):
+        ax.set_yscale("log")
+    ax.set_ylabel(("" if fits else "log₁₀ ") + plain(f"wealth ({market.holdings[0]})"))
+    ax.legend(fontsize="small", frameon=False, ncols=1 + len(curves) // 5)
+
+
+def plot_solution(market: Market, ledgers: Sequence[Ledger], ax: Any) -> Any:
+    """See `Solution.plot`."""
+    x = _x_values(market.table.rows.times)
+    edges = np.unique(np.linspace(0, len(x) - 1, _BUCKETS + 1).astype(int))
+    scene = _Scene(market, ledgers, x, edges, _stretches(market, ledgers, edges))
+    n_lanes = len(_timeline_codes(scene))
+    timeline = [0.5 + 0.14 * min(n_lanes, _MOST_LINES)] if len(market.holdings) > 2 else []
+    axes = panels(ax, [3.2, *timeline, 2.2], most=3)
+    _draw_prices(axes[0], scene)
+    if len(axes) == 3:
+        _draw_timeline(axes[1], scene)
+    if len(axes) > 1:
+        _draw_wealth(axes[-1], scene)
+    if x.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        axis = axes[-1].xaxis
+        axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
+    return as_given(ax, axes)

@@ -1,0 +1,141 @@
+"""joblib over a parameter grid."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from skoptlabel._checks import check_flag, listed
+from skoptlabel._parallel import run_all
+from skoptlabel._progress_bar import progress_bar
+from skoptlabel.engine.replay import total_log_return
+from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
+from skoptlabel.market.columns import as_list
+from skoptlabel.market.frames import to_frame
+from skoptlabel.market.market import build_market
+from skoptlabel.market.table import PriceTable
+from skoptlabel.settings import Settings, check_n_jobs, check_settings
+from skoptlabel.solution.reports import summary_table
+from skoptlabel.solution.views import output_frame
+from skoptlabel.solving import label
+from skoptlabel.sweeps.result import Outcome, SweepResult
+
+Point = dict[str, Any]
+
+_EXAMPLE = "{'epsilon': [0.001, 0.01]}"
+
+
+def _expand(grid: Any) -> Iterator[Point]:
+    """Unlike scikit-learn's ParameterGrid, this keeps the parameters in the user's order."""
+    if not isinstance(grid, Mapping):
+        raise TypeError(f"grid must be a dict such as {_EXAMPLE}, or a list of them, got {grid!r}.")
+    choices = []
+    for name, values in grid.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise TypeError(f"grid[{name!r}] must be a list of values; write [{values!r}].")
+        choices.append(list(values))
+        if not choices[-1]:
+            raise ValueError(f"grid[{name!r}] is empty. Give it at least one value.")
+    return (dict(zip(grid, values, strict=True)) for values in product(*choices))
+
+
+def _points(grid: Any, defaults: Point) -> list[Point]:
+    """Every point of the grid, each with a value for every parameter that any of them sets."""
+    grid = getattr(grid, "param_grid", grid)
+    parts = grid if isinstance(grid, list | tuple) else [grid]
+    points = [point for part in parts for point in _expand(part)]
+    names = list(dict.fromkeys(name for point in points for name in point))
+    if not names:
+        raise ValueError(f"grid names no parameter. Pass a dict such as {_EXAMPLE}.")
+    if unknown := [name for name in names if name not in defaults]:
+        raise ValueError(
+            f"grid names {listed(unknown)}, which the labeler does not have. "
+            f"Choose from {listed(defaults, len(defaults))}."
+        )
+    return [{name: point.get(name, defaults[name]) for name in names} for point in points]
+
+
+@contextmanager
+def _naming(point: Point) -> Iterator[None]:
+    where = "At the grid point " + ", ".join(f"{k}={listed([v])}" for k, v in point.items())
+    try:
+        yield
+    except Exception as error:
+        for kind in (MemoryError, TypeError, ValueError):
+            if isinstance(error, kind):
+                raise kind(f"{where}: {error}") from error
+        error.add_note(where)
+        raise
+
+
+def _solve(point: Point, settings: Settings, table: PriceTable) -> Outcome:
+    with _naming(point):
+        market = build_market(table, settings.terms)
+        labels = label(market, settings.limits(market), n_jobs=1)
+        ledgers = market.replay(labels)
+        frame = output_frame(market, labels, settings.output)
+        return Outcome(frame, summary_table(market, ledgers), total_log_return(ledgers))
+
+
+def _pieces(
+    points: list[Point], defaults: Point, frame: pd.DataFrame
+) -> Iterator[tuple[Point, Settings, PriceTable]]:
+    """Check every point, and read the prices once for each choice of columns."""
+    tables: dict[str, PriceTable] = {}
+    for point in points:
+        with _naming(point):
+            settings = check_settings(defaults | point)
+            columns = repr((as_list(settings.price_columns), settings.terms.fx))
+            if columns not in tables:
+                tables[columns] = settings.read(frame).snapshot()
+        yield point, settings, tables[columns]
+
+
+def sweep(
+    labeler: OptimalTradeLabeler,
+    X: Any,
+    grid: Mapping[str, Iterable[Any]] | list[Mapping[str, Iterable[Any]]],
+    *,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> SweepResult:
+    """Label `X` at every point of a parameter grid.
+
+    A loop over `OptimalTradeLabeler.solve` gives the same, but checks and converts the prices at
+    each turn and uses one core.
+
+    Parameters
+    ----------
+    labeler : OptimalTradeLabeler
+        Gives the parameters that the grid does not. It is not changed.
+    X : DataFrame or array
+        Prices, in any form that the labeler takes.
+    grid : dict of lists, or list of such dicts
+        The values to try for each parameter. Every combination within a dict is a point.
+    n_jobs : int, optional
+        The number of workers; -1 for all. They are threads, unless ``joblib.parallel_config``
+        names another backend. The result does not depend on them.
+    progress : bool, default=False
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    SweepResult
+
+    Examples
+    --------
+    >>> from skoptlabel import OptimalTradeLabeler, sweep
+    >>> prices = [[100], [104], [103], [110], [101], [102]]
+    >>> result = sweep(OptimalTradeLabeler(), prices, {"epsilon": [0.001, 0.01, 0.1]})
+    >>> result.summary["n_trades"].tolist()
+    [5, 2, 0]
+    """
+    check_n_jobs(n_jobs)
+    defaults = check_labeler(labeler).get_params(deep=False)
+    points = _points(grid, defaults)
+    pieces = list(_pieces(points, defaults, to_frame(X)))
+    with progress_bar("sweep") if check_flag("progress", progress) else nullcontext():
+        outcomes = list(run_all(_solve, pieces, n_jobs))
+    return SweepResult(points, outcomes)
