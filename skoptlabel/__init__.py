@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from skoptlabel import datasets
+    from skoptlabel.files import read_prices
     from skoptlabel.labeler import OptimalTradeLabeler
     from skoptlabel.learning import OptimalTradeClassifier, TrailingReturns, make_trading_scorer
     from skoptlabel.market.fees import Fees
@@ -25,6 +26,7 @@ __all__ = [
     "TrailingReturns",
     "datasets",
     "make_trading_scorer",
+    "read_prices",
     "sweep",
 ]
 
@@ -37,6 +39,7 @@ _HOMES = {
     "SweepResult": "sweeps",
     "TrailingReturns": "learning",
     "make_trading_scorer": "learning",
+    "read_prices": "files",
     "sweep": "sweeps",
 }
 

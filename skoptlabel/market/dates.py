@@ -38,7 +38,8 @@ def _to_datetimes(text: pd.Series) -> pd.DatetimeIndex:
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     failed = times.isna()
     if failed.any():
-        failed &= text.map(is_date)
+        # The lenient parser would take 2024-13-01 for the 13th of January.
+        failed &= text.map(is_date) & ~text.str.match(r"\d{4}[-/.] ?(1[3-9]|[2-9]\d)")
         rest = pd.to_datetime(text[failed], format="mixed", errors="coerce", utc=True)
         times = pd.concat([part for part in (times[~failed], rest) if len(part)]).sort_index()
     index = pd.DatetimeIndex(times)
@@ -55,7 +56,6 @@ def _rearranged(text: pd.Series, parts: pd.DataFrame, places: tuple[int, ...]) -
     century = pd.Series(np.where(year < "69", "20", "19"), index=year.index)
     year = year.where(year.str.len() == 4, century + year)
     iso = year + "-" + month + "-" + day + parts[3]
-    iso = iso.where(month <= "12", "")  # or the parser would swap day and month for this row
     return _to_datetimes(text.mask(parts.index.to_series().reindex(text.index).notna(), iso))
 
 
@@ -71,7 +71,7 @@ def _unreadable(text: pd.Series, times: pd.Index, locate: Locate, hint: str = ""
     row = int(np.argmax(times.isna()))
     return ValueError(
         f"Cannot read {text.iloc[row]!r} in {locate(row)} as a date{hint}. "
-        "Correct it; a form like 2024-01-31 09:30 always works."
+        "Correct it or remove the row; a form like 2024-01-31 09:30 always works."
     )
 
 
@@ -152,3 +152,11 @@ def from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex | None:
         if least <= largest < 50 * least and numbers.min() > -50 * least:
             return pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit))
     return None
+
+
+def from_serial(numbers: np.ndarray) -> pd.DatetimeIndex | None:
+    """The times of a spreadsheet's day numbers, where all lie between 1954 and 2119."""
+    if not 20_000 <= numbers.min() <= numbers.max() <= 80_000:
+        return None
+    seconds = np.round((numbers - 25_569.0) * 86_400).astype(np.int64)  # day 25,569 is 1970-01-01
+    return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))

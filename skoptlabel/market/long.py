@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
+from skoptlabel._checks import listed, warn
 from skoptlabel.market.frames import describe_row
-from skoptlabel.market.names import IDENTIFIERS, SYMBOLS, meaning
+from skoptlabel.market.names import IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
 from skoptlabel.market.time_axis import Side, Times
 
 
@@ -44,7 +46,21 @@ def is_text(values: pd.Index | pd.Series) -> bool:
 
 def is_named_symbol(side: Side) -> bool:
     """Whether both its name and its type say that a side holds symbols."""
-    return meaning(side.name).key in SYMBOLS and (side.column is None or is_text(side.values))
+    key = meaning(side.name).key
+    if key in SYMBOL_CODES and not side.name.isupper():  # SYM and TIC are tickers
+        return True
+    return key in SYMBOLS and (side.column is None or is_text(side.values))
+
+
+def is_remark(side: Side, times: Times | None) -> bool:
+    """Whether a side holds words that are neither misspelt prices nor, perhaps, symbols."""
+    if not is_text(side.values):
+        return False
+    sample = pd.Series(side.values.dropna()[:100], dtype=object)
+    ticks = times is None or len(pd.unique(times.keys)) < len(times.keys)
+    return bool(sample.str.contains(r"\d").mean() < 0.5) and (
+        not ticks or side.values.nunique() == 1
+    )
 
 
 def find_symbols(
@@ -52,7 +68,7 @@ def find_symbols(
 ) -> Side | None:
     """The side that says which of several assets a row is about, if there is one."""
     for side in others:
-        if is_named_symbol(side) and (known or side.values.nunique() > 1):
+        if is_named_symbol(side) and (known or side.values.nunique() > 1 or side.values.hasnans):
             if times is None:
                 raise ValueError(
                     f"X has several symbols in {side} but no times to line them up by. "
@@ -73,6 +89,16 @@ def find_symbols(
     return next(chain(familiar, telling), None)
 
 
+def _warn_of_near_twins(symbols: list[str]) -> None:
+    folded = pd.Index([normalize("NFKC", symbol).casefold().strip(" .") for symbol in symbols])
+    if folded.has_duplicates:
+        twins = listed(pd.Index(symbols)[folded.duplicated(keep=False)])
+        warn(
+            f"The symbols {twins} are labelled as different assets. "
+            "If they are one, fix the spelling."
+        )
+
+
 def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) -> Pivot:
     """Lay the rows out by time and by symbol, the `known` symbols first and others sorted.
 
@@ -91,6 +117,7 @@ def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) ->
         moments * (ticks.max() + 1) + ticks, return_index=True, return_inverse=True
     )
     present = [str(name) for name in names]
+    _warn_of_near_twins(present)
     laid_out = list(dict.fromkeys([*known, *present]))
     places = pd.Index(laid_out).get_indexer(present)
     return Pivot(rows, places[columns], laid_out, times.labels[firsts])

@@ -12,12 +12,13 @@ _TIME_WORDS = {
     "日付", "날짜",
 }
 #: These are tickers or features as often as they are times; the values must bear them out.
-COUNTERS = {"t", "ts", "dt", "ds", "day", "data", "period", "step", "bar", "month", "week", "year"}
+COUNTERS = {"t", "ts", "dt", "ds", "day", "period", "step", "bar", "month", "week", "year"}
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 ROW_NUMBERS = {"", "index", "idx", "id", "row", "no", "nr", "unnamed0", "level0"}
-SYMBOLS = {
-    "symbol", "symbols", "sym", "ticker", "tickers", "tic", "asset", "instrument", "security",
-    "stock", "pair", "coin", "contract", "isin", "cusip", "ric", "permno", "variable",
+SYMBOL_CODES = {"symbol", "symbols", "sym", "ticker", "tickers", "tic", "isin", "cusip", "permno"}
+#: Where these hold numbers, they are more likely prices.
+SYMBOLS = SYMBOL_CODES | {
+    "asset", "instrument", "security", "stock", "pair", "coin", "contract", "ric", "variable",
 }
 #: These name the asset only where they repeat from one time to the next.
 IDENTIFIERS = SYMBOLS | {
@@ -27,7 +28,7 @@ _FIELDS = {
     "open": "open", "opening": "open", "high": "high", "low": "low",
     "close": "close", "closing": "close", "last": "last", "settle": "last", "ltp": "last",
     "volume": "volume", "vol": "volume", "vwap": "other", "turnover": "volume",
-    "bid": "quote", "ask": "quote",
+    "adjusted": "adjusted", "bid": "quote", "ask": "quote",
 }
 _WHOLE_NAMES = {
     "price": "price", "prices": "price", "px": "price", "prc": "price", "mid": "price",
@@ -69,6 +70,8 @@ def meaning(name: str) -> Meaning:
             word = joined[2]
         if word in _FIELDS:
             found.append((match, _FIELDS[word]))
+    if len(found) > 1:  # alone, as in "IBM.Adjusted", it is the close; else it only qualifies
+        found = [item for item in found if item[1] != "adjusted"]
     if not found:
         return Meaning(key, 0, None, "")
     if {field for _, field in found} == {"close", "last"}:  # "Close/Last"
@@ -76,7 +79,7 @@ def meaning(name: str) -> Meaning:
     else:  # in "LOW_close" and "Close_LOW", the word in capitals is the ticker
         match, field = min(found, key=lambda item: (item[0][0].isupper(), item[1] == "quote"))
         spent = [match]
-    spent += [match for match in words if match[0].lower() in _ADJUSTED]
+    spent += [match for match in words if match[0].lower() in _ADJUSTED and match not in spent]
     owner = name
     for match in sorted(spent, key=lambda match: -match.start()):
         owner = owner[: match.start()] + " " + owner[match.end() :]

@@ -156,11 +156,13 @@ def read_table(
     *,
     symbols: Sequence[str] = (),
     date_order: DateOrder | None = None,
+    skip_remarks: bool = False,
 ) -> PriceTable:
     """Find the time axis and the price columns of `X`, and check the quotes.
 
     `symbols` are those of the long table that an estimator was fitted on. They keep their places,
-    and make `X` a long table even if it holds just one of them.
+    and make `X` a long table even if it holds just one of them. `skip_remarks` passes over
+    columns of words, which are usual in a file and a mistake in a frame.
     """
     frame, wanted, fx = to_frame(X), columns.as_list(price_columns), fx or {}
     names = columns.column_names(frame)
@@ -172,6 +174,7 @@ def read_table(
 
     aside = {side.column for side in found} - {side.column for side in others}
     aside |= {side.column for side in others if side is symbol_side or long.is_named_symbol(side)}
+    aside |= {side.column for side in others if skip_remarks and long.is_remark(side, times)}
     candidates = [column for column in range(len(names)) if column not in aside]
     if symbol_side is None or times is None:
         return _read_wide(frame, names, candidates, times, wanted, fx)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from skoptlabel.market import dates
 from skoptlabel.market.frames import LINE, describe_row, name_of
-from skoptlabel.market.names import CALENDAR, COUNTERS, ROW_NUMBERS, meaning
+from skoptlabel.market.names import CALENDAR, COUNTERS, ROW_NUMBERS, SYMBOL_CODES, meaning
 
 
 class Side(NamedTuple):
@@ -44,7 +44,7 @@ class _Kind(IntEnum):
     """What a side holds, from most to least telling."""
 
     MOMENT = 0  # a date, with or without a time of day
-    COUNT = 1  # steps, years, spreadsheet serial numbers
+    COUNT = 1  # steps, years
     CLOCK = 2  # a time of day
     PART = 3  # a month, an hour: no order on its own
     ROW_NUMBER = 4
@@ -59,7 +59,7 @@ def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int]) -> lis
         if name != LINE and not (name is None and isinstance(index, pd.RangeIndex))
     ]
     for column, (name, dtype) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
-        if column not in prices and (dtype.kind != "f" or _has_time_name(name)):
+        if column not in prices and (dtype.kind != "f" or _is_suspect(name)):
             found.append(Side(name, pd.Index(frame.iloc[:, column]), column))
     return [
         side._replace(values=pd.Index(side.values.to_numpy()))
@@ -67,6 +67,10 @@ def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int]) -> lis
         else side
         for side in found
     ]
+
+
+def _is_suspect(name: str) -> bool:
+    return _has_time_name(name) or meaning(name).key in SYMBOL_CODES
 
 
 def _has_time_name(name: str) -> bool:
@@ -79,31 +83,48 @@ def _numbers(values: pd.Index) -> np.ndarray:
     return pd.to_numeric(values.dropna().to_numpy())
 
 
-def _strictly_ordered(numbers: np.ndarray) -> bool:
-    return bool((numbers[1:] > numbers[:-1]).all() or (numbers[1:] < numbers[:-1]).all())
+def _runs_one_way(numbers: np.ndarray, n_values: int = 1) -> bool:
+    """Whether numbers only rise or only fall, through at least `n_values` different ones."""
+    rises, falls = (numbers[1:] > numbers[:-1]).sum(), (numbers[1:] < numbers[:-1]).sum()
+    return bool(min(rises, falls) == 0 and rises + falls + 1 >= n_values)
+
+
+def _are_moments(side: Side, numbers: np.ndarray, whole: bool) -> bool:
+    """Whether numbers are yyyymmdd, epoch times or a spreadsheet's days."""
+    word, head = meaning(side.name), numbers[:1000]
+    if _has_time_name(side.name):
+        if word.time == 2 and 19000101 <= head.min() <= head.max() <= 22000101:
+            return True  # one that is no date will be reported
+        if word.time and "date" in word.key and dates.from_serial(numbers) is not None:
+            return True
+        return dates.from_yyyymmdd(head) is not None or dates.from_epoch(head) is not None
+    # Under any other name, the values alone must leave no doubt.
+    if word.field is not None or not whole or len(numbers) < 3:
+        return False
+    if dates.from_yyyymmdd(head) is not None:
+        return True
+    if head[0] < 6e8 or dates.from_epoch(head) is None:
+        return False
+    return _runs_one_way(numbers, 8)
 
 
 def _kind_of_numbers(side: Side, numbers: np.ndarray) -> _Kind | None:
     word, whole = meaning(side.name), numbers.dtype.kind != "f" or bool((numbers % 1 == 0).all())
-    named = _has_time_name(side.name)
-    if (named or len(numbers) > 2) and dates.from_yyyymmdd(numbers[:1000]) is not None:
+    if _are_moments(side, numbers, whole):
         return _Kind.MOMENT
-    if named or (whole and len(numbers) >= 8 and numbers[0] > 6e8):
-        steady = _strictly_ordered(numbers[np.diff(numbers, prepend=0) != 0]) if not named else True
-        if steady and numbers[0] != numbers[-1] and dates.from_epoch(numbers[:1000]) is not None:
-            return _Kind.MOMENT
     if word.time == 2:
-        if whole or side.column is None or _strictly_ordered(pd.unique(numbers)):
+        if whole or side.column is None or _runs_one_way(numbers):
             return _Kind.COUNT
         raise ValueError(
-            f"Column {side.name!r} is named as a time, but its numbers are in no order. If it is "
-            "an asset, name it in price_columns; if it is the time, convert it with pd.to_datetime."
+            f"Column {side.name!r} is named as a time, but its numbers are in no order. Name it in "
+            "price_columns if it is an asset, convert it with pd.to_datetime if it is the time, "
+            "or else rename it."
         )
-    if not whole:
+    if not whole or side.name in ("T", "TS", "DT", "DS"):  # tickers
         return None
-    if word.key == "year" or ((named or word.time) and _strictly_ordered(numbers)):
+    if word.key == "year" or (word.key in COUNTERS and _runs_one_way(numbers, len(numbers))):
         return _Kind.COUNT
-    if word.key in CALENDAR:
+    if word.key in CALENDAR or word.time:
         return _Kind.PART
     return _Kind.ROW_NUMBER if word.key in ROW_NUMBERS and side.column is not None else None
 
@@ -155,6 +176,13 @@ def _read_text(side: Side, order: DateOrder, locate: dates.Locate) -> tuple[np.n
     )
 
 
+def _moments(numbers: np.ndarray, locate: dates.Locate) -> pd.Index:
+    for convert in (dates.from_yyyymmdd, dates.from_epoch, dates.from_serial):
+        if (times := convert(numbers)) is not None:
+            return times
+    return dates.parse_dates(pd.Index(numbers), None, locate)[0]  # names the one that is no date
+
+
 def _read(side: Side, kind: _Kind, order: DateOrder, index: pd.Index) -> Times:
     def locate(row: int) -> str:
         return f"{side}, " + (f"row {row}" if side.column is None else describe_row(index, row))
@@ -171,13 +199,8 @@ def _read(side: Side, kind: _Kind, order: DateOrder, index: pd.Index) -> Times:
         labels = dates.parse_clock(values, locate)
         keys = _keys(labels)
     elif values.dtype.kind in "fiu" or all(str(cell).isdigit() for cell in values):
-        keys, labels = _numbers(values), None
-        if kind is _Kind.MOMENT:
-            labels = dates.from_yyyymmdd(keys)
-            labels = dates.from_epoch(keys) if labels is None else labels
-            if labels is None:  # a yyyymmdd that is no date: this names it
-                labels = dates.parse_dates(pd.Index(keys.astype(np.int64)), None, locate)[0]
-        labels = pd.Index(keys) if labels is None else labels
+        keys = _numbers(values)
+        labels = _moments(keys, locate) if kind is _Kind.MOMENT else pd.Index(keys)
     else:
         keys, labels = _read_text(side, order, locate)
     return Times(keys, labels.rename(side.name or None), in_index)
@@ -233,7 +256,7 @@ def find_times(
         word = meaning(side.name)
         return kind, side.column is not None, -word.time, word.key != "year"
 
-    timed.sort(key=rank)
+    timed.sort(key=lambda item: (rank(item), item[0].values.dtype.kind in "fiu"))
     if not timed or timed[0][1] > _Kind.MOMENT:
         _refuse_unread_dates(others, index)
     if not timed or timed[0][1] > _Kind.CLOCK:
@@ -247,9 +270,7 @@ def find_times(
             raise
         main, kind = rivals.pop(0)  # as an epoch beside dates that read two ways
         times = _read(main, kind, order, index)
-    if kind is _Kind.CLOCK and not _strictly_ordered(
-        times.keys[np.diff(times.keys, prepend=-1) != 0]
-    ):
+    if kind is _Kind.CLOCK and not _runs_one_way(times.keys):
         raise ValueError(
             f"The times of day in {main} are out of order and may span several days. "
             "Add the dates, in the same column or in their own."
@@ -258,15 +279,17 @@ def find_times(
     for side, side_kind in _finer_sides(main, timed):
         finer = _read(side, side_kind, order, index)
         times = _refine(times, finer)
-        if isinstance(times.labels, pd.DatetimeIndex) and finer.labels.dtype.kind == "m":
-            labels = (times.labels.normalize() + finer.labels).rename(times.labels.name)
+        days = isinstance(times.labels, pd.DatetimeIndex) and times.labels.is_normalized
+        if days and finer.labels.dtype.kind == "m":
+            labels = (times.labels + finer.labels).rename(times.labels.name)
             times = times._replace(labels=labels, in_index=False)
     for side, side_kind in rivals:
         rival = None
         with suppress(ValueError):  # a second time column need not be complete
             rival = _read(side, side_kind, order, index)
         if rival is not None:
-            times = _refine(times, rival)
+            finest = max(times, rival, key=lambda one: one.labels.nunique())
+            times = _refine(times, rival)._replace(labels=finest.labels)
             if (np.diff(rival.keys[np.argsort(times.keys, kind="stable")]) < 0).any():
                 raise ValueError(
                     f"{name_of(main.name)!r} and {side.name!r} both hold times, and order the rows "

@@ -34,7 +34,7 @@ def _cells_to_floats(frame: pd.DataFrame, column: int) -> np.ndarray:
         row = next((row for row in texts if not _is_number(cells[row])), texts[0])
         raise ValueError(
             f"Text where a price should be: {cells[row]!r} in {_where(frame, row, column)}. "
-            f"Convert it to numbers (read_prices does so for files), {_OR_LEAVE_OUT}."
+            f"Make it a number or leave it empty, {_OR_LEAVE_OUT}."
         )
     floats = np.empty(len(cells))
     for row, cell in enumerate(cells):

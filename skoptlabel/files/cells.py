@@ -1,0 +1,142 @@
+"""Text and workbooks become rows of cells, each with its line number.
+
+pandas' readers are not used for this step: they lose line numbers, and pad short rows in silence.
+"""
+
+import csv
+import datetime
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+from skoptlabel._checks import listed
+from skoptlabel._extras import require
+from skoptlabel.engine.progress import report
+from skoptlabel.files.numerals import Exact, is_number
+from skoptlabel.market.dates import is_date
+
+SAMPLE_ROWS = 300
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # the later ones also occur inside cells
+_NONE = "\x1f"  # the separator of a file with one column
+
+
+class Row(NamedTuple):
+    """A line that is not blank."""
+
+    line: int
+    cells: list[str]
+
+
+def _split(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    line = first_line
+    try:
+        for cells in reader:
+            next_line = first_line + reader.line_num
+            if next_line - line > 1 and any(
+                cell.count(separator) >= max(len(cells) - 1, 1) for cell in cells
+            ):
+                raise csv.Error("a quotation mark is not closed")
+            cells = list(map(str.strip, cells))
+            if any(cells):
+                yield Row(line, cells)
+            line = next_line
+    except csv.Error as error:
+        raise ValueError(f"Cannot split line {line} into cells: {error}. Correct it.") from None
+
+
+def _is_one_column(lines: list[str], decimal: str | None) -> bool:
+    """Whether the commas and spaces of these lines are parts of numbers."""
+    numeric = [is_number(line) and not re.match(r"\d{8}|,", line) for line in lines]
+    if 2 * sum(numeric) <= len(lines) - 2 or not any(numeric):
+        return False
+    first = numeric.index(True)
+    if first:
+        return "," not in lines[first - 1]
+    with_comma = [line for line in lines if "," in line]
+    if with_comma and decimal is None:
+        raise ValueError(
+            f"{with_comma[0]!r} can be one number or two columns. Add a header, or set "
+            "decimal=',' for one number with a decimal comma and decimal='.' for two columns."
+        )
+    return decimal == "," or not with_comma
+
+
+def _find_separator(text: str, decimal: str | None) -> str:
+    """The separator that splits most lines alike, into cells that make sense."""
+    lines = [line.strip("\r\n") for line in islice(io.StringIO(text, newline=""), SAMPLE_ROWS)]
+    lines = [line for line in lines if line.strip()]
+    if _is_one_column([line.strip() for line in lines], decimal) and "\t" not in "".join(lines):
+        return _NONE
+
+    def fit(separator: str) -> int:
+        rows = [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
+        ]
+        widths = Counter(
+            len(cells)
+            for cells in rows
+            if len(cells) > 1 and any(is_number(c.strip()) or is_date(c) for c in cells)
+        )
+        return max(widths.values(), default=0)
+
+    fits = {separator: fit(separator) for separator in _SEPARATORS}
+    best = max(fits.values())
+    return next(sep for sep in _SEPARATORS if 2 * fits[sep] >= best) if best else ","
+
+
+def text_rows(text: str, decimal: str | None) -> tuple[list[Row], str]:
+    """The rows of delimited text, and its separator."""
+    text = re.sub(r'(?m)(^|[,;\t|])=(?=")', r"\1", text) if '="' in text else text  # ="0123"
+    declared = re.match(r'"?sep=(.)"?\r?\n', text)  # Excel's hint
+    try:
+        separator = declared[1] if declared else _find_separator(text, decimal)
+    except csv.Error as error:
+        raise ValueError(f"The file is not a table ({error}). Export the prices as CSV.") from None
+    body = text[declared.end() :] if declared else text
+    rows, n_lines = [], body.count("\n") + 2
+    for row in _split(body, separator, first_line=2 if declared else 1):
+        rows.append(row)
+        if not len(rows) % 50_000:
+            report(min(row.line, n_lines), n_lines)
+    return rows, separator
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Exact(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return "" if value is None else str(value).strip()
+
+
+def _sheet_rows(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # some programs record them wrongly, which would cut rows off
+    lines = enumerate(sheet.iter_rows(values_only=True), 1)
+    rows = [Row(line, list(map(_as_text, values))) for line, values in lines]
+    width = max((len(row.cells) for row in rows), default=0)
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows if any(cells)]
+
+
+def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
+    """The rows of the named sheet, or of the first that holds a column of numbers."""
+    openpyxl = require("openpyxl", "Reading .xlsx files", "excel")
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {s.title: _sheet_rows(s) for s in book.worksheets if sheet in (None, s.title)}
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise ValueError(f"Cannot open the workbook ({error}). Save it again as .xlsx.") from None
+    if not sheets:
+        raise ValueError(f"There is no sheet {sheet!r}. Choose from {listed(book.sheetnames)}.")
+    tables = [
+        name
+        for name, rows in sheets.items()
+        if sum(any(map(is_number, row.cells)) for row in rows[:SAMPLE_ROWS]) > 2
+    ] or list(sheets)[:1]
+    if len(tables) > 1:
+        raise ValueError(f"The sheets {listed(tables)} each hold a table. Name one in sheet.")
+    return sheets[tables[0]]

@@ -1,0 +1,85 @@
+"""Write results whole or not at all, and never over an input."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TextIO
+
+import pandas as pd
+
+from skoptlabel._extras import require
+
+Writer = Callable[[Path], None]
+
+_PARQUET = (".parquet", ".pq")
+_TEXT = ("", ".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip")
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet takes a cell that starts with an apostrophe for text, never for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
+
+
+def write_csv(frame: pd.DataFrame, target: Path | TextIO, separator: str = ",") -> None:
+    """Write the columns of `frame`, but not its index."""
+    safe = frame.rename(columns=_as_text)
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "OU":
+            safe.isetitem(place, frame.iloc[:, place].map(_as_text))
+    safe.to_csv(target, sep=separator, index=False, lineterminator="\n")
+
+
+def check_table_format(path: Path) -> None:
+    """Refuse a name whose ending promises a format that is not written."""
+    if path.suffix.lower() in _PARQUET:
+        require("pyarrow", "Writing Parquet files", "parquet")
+    elif path.suffix.lower() not in _TEXT:
+        raise ValueError(f"Cannot write {path}: end its name in .csv, .tsv, .csv.gz or .parquet.")
+
+
+def write_table(frame: pd.DataFrame, path: Path) -> None:
+    """Write the columns of `frame` in the format that the name's ending says."""
+    if path.suffix.lower() in _PARQUET:
+        frame.to_parquet(path, index=False)
+    else:
+        write_csv(frame, path, "\t" if ".tsv" in map(str.lower, path.suffixes) else ",")
+
+
+def check_targets(targets: list[Path], inputs: Iterable[Path]) -> None:
+    """Refuse, before any work is done, targets that cannot or must not be written."""
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise ValueError("Two outputs have the same name. Give each its own.")
+    for target in targets:
+        if target.is_dir():
+            raise ValueError(f"{target} is a folder. Name a file in it.")
+        if not target.resolve().parent.is_dir():
+            raise ValueError(f"The folder of {target} does not exist. Create it first.")
+        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+            raise ValueError(f"{target} is an input, and would be lost. Choose another name.")
+
+
+def write_all(writers: Mapping[Path, Writer]) -> None:
+    """Write each file beside its target, and move them into place once all are complete."""
+    with ExitStack() as stack:
+        drafts = {}
+        for target, write in writers.items():
+            try:
+                if target.exists() and not target.is_file():  # a pipe or a device
+                    write(target)
+                    continue
+                final = target.resolve()
+                folder = stack.enter_context(
+                    TemporaryDirectory(prefix=".skoptlabel-", dir=final.parent)
+                )
+                drafts[final] = Path(folder, target.name)
+                write(drafts[final])
+            except OSError as error:
+                raise OSError(error.errno, error.strerror or str(error), str(target)) from None
+        for final, draft in drafts.items():
+            if final.exists():
+                shutil.copymode(final, draft)
+            os.replace(draft, final)
