@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test clean
 
 demo: $(VENV)/.installed
-	$(BIN)/python examples/quick_start.py
+	$(BIN)/skoptlabel demo
 
 test: $(VENV)/.installed-test
 	$(BIN)/ruff check .

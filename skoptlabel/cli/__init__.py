@@ -1,0 +1,54 @@
+"""The ``skoptlabel`` command. Nothing heavy is imported until the arguments are understood."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from skoptlabel.cli.arguments import build_parser
+
+__all__ = ["main"]
+
+# The library's messages name parameters; these say how the command spells them.
+_FLAGS = {
+    "price_columns": "--price-columns",
+    "dayfirst": "--dayfirst or --no-dayfirst",
+    "decimal": "--decimal",
+    "encoding": "--encoding",
+    "sheet": "--sheet",
+}
+
+
+def _say(kind: str, message: Any) -> None:
+    text = " ".join(str(message).split())
+    flags = [flag for name, flag in _FLAGS.items() if re.search(rf"\b{name}\b", text)]
+    hint = f" (here: {', '.join(flags)})" if flags else ""
+    print(f"skoptlabel: {kind}: {text}{hint}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = build_parser().parse_args(argv)
+    try:
+        from skoptlabel.cli.commands import run
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default", UserWarning)
+            run(arguments)
+        for warning in caught:
+            _say("warning", warning.message)
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    except BrokenPipeError:  # the reader, as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, TypeError, ImportError, MemoryError) as error:
+        _say("error", error)
+        return 1
+    return 0

@@ -1,0 +1,154 @@
+"""The flags. One that is not given is left out, so the library's defaults are the only ones."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from skoptlabel import __version__
+
+#: The parameters for which `sweep` takes several values.
+SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, argument_default=argparse.SUPPRESS, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"skoptlabel: error: {message}. See '{self.prog} --help'.\n")
+
+
+class _Several(argparse.Action):
+    """Collect values that are separated by spaces or commas, or given by repeating the flag."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        found = [value for part in values for value in part]
+        setattr(namespace, self.dest, getattr(namespace, self.dest, []) + found)
+
+
+def _several(convert: Callable[[str], Any]) -> dict[str, Any]:
+    def split(text: str) -> list[Any]:
+        return [convert(part.strip()) for part in text.split(",")]
+
+    return {"action": _Several, "nargs": "+", "type": split}
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.01") from None
+
+
+def _count(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+
+
+def _cap(text: str) -> int | None:
+    return None if text.lower() == "none" else _count(text)
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, value
+
+
+def _carry(text: str) -> float | dict[str, float]:
+    if "=" not in text:
+        return _number(text)
+    return {side: _number(value) for side, value in map(_pair, text.split(","))}
+
+
+def _output(text: str) -> str:
+    if text not in ("holding", "name", "position", "action"):
+        message = "choose holding, name, position or action; to name the file, use -o"
+        raise argparse.ArgumentTypeError(message)
+    return text
+
+
+def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
+    group = parser.add_argument_group(
+        "costs and constraints" + " (each takes several values)" * swept
+    )
+    for flag, convert, text in (
+        ("--epsilon", _number, "proportional cost of each leg; 0.01 is 1 %% (default 0.001)"),
+        ("--beta", _number, "fixed cost of each leg (default 0)"),
+        (
+            "--carry",
+            _number if swept else _carry,
+            "fraction paid per row in an asset" + ", or long=0,short=0.001" * (not swept),
+        ),
+        ("-K", _cap, "most trades per trajectory (default none)"),
+        ("-D", _count, "least rows between two trades (default 1)"),
+        ("-Q", _count, "trajectories that never share a holding (default 1)"),
+    ):
+        group.add_argument(flag, help=text, **(_several(convert) if swept else {"type": convert}))
+
+    add = parser.add_argument_group("market").add_argument
+    add("--per-asset", action="store_true", help="label each asset on its own against cash")
+    add("--allow-short", action="store_true", help="add a short holding for each asset")
+    add("--whole-shares", action="store_true", help="round shares down")
+    add("--synchronous", action="store_true", help="all trajectories trade when the first does")
+    add("--initial-cash", type=_number, metavar="AMOUNT", help="in all (default 100000)")
+    add("--base-currency", metavar="NAME", help="the name of holding 0 (default cash)")
+    add("--fx", metavar="USD=COLUMN", help="each foreign currency's rate", **_several(_pair))
+    add(
+        "--currencies", metavar="ASSET=USD", help="each foreign asset's currency", **_several(_pair)
+    )
+    add("--diversify-at", metavar="TIME", help="always (default), start, or times", **_several(str))
+    add("--trade-at", metavar="TIME", help="trade only at these times", **_several(str))
+    add("--n-jobs", type=_count, metavar="N", help="threads; -1 for all cores")
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("input").add_argument
+    add(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="CSV, TSV, Parquet or .xlsx; several are joined on time",
+    )
+    add("--price-columns", metavar="NAME", help="the columns to take as prices", **_several(str))
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is February")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--encoding", metavar="NAME", help="of text files, such as cp1251")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("-o", "--out", type=Path, metavar="OUT", help="write the labels to a .csv or .parquet file")
+    add(
+        "--output", type=_output, metavar="KIND", help="holding (default), name, position or action"
+    )
+    add("--summary", type=Path, metavar="FILE", help="also write the summary as a table")
+    add("--plot", type=Path, metavar="FILE", help="save a picture, such as labels.png")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of all three subcommands."""
+    parser = _Parser(
+        prog="skoptlabel",
+        description="Label prices with what a trader with perfect hindsight would have held. "
+        "The labels look ahead: they are targets, never features.",
+    )
+    parser.add_argument("--version", action="version", version=f"skoptlabel {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, text in (
+        ("label", "label price files; without -o, CSV goes to standard output"),
+        ("sweep", "label price files at every combination of the values given"),
+        ("demo", "label the embedded ECB prices of ten currencies, and print the summary"),
+    ):
+        command = commands.add_parser(name, help=text, description=text)
+        if name != "demo":
+            _add_input(command)
+        _add_output(command)
+        _add_model(command, swept=name == "sweep")
+    return parser

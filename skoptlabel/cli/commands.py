@@ -1,0 +1,150 @@
+"""What each subcommand does: read, call the library, write."""
+
+import argparse
+import io
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from skoptlabel._checks import listed
+from skoptlabel._plotting import pyplot
+from skoptlabel._progress_bar import progress_bar
+from skoptlabel.cli.arguments import SWEPT
+from skoptlabel.datasets import load_currency_prices
+from skoptlabel.files import read, write
+from skoptlabel.labeler import OptimalTradeLabeler
+from skoptlabel.solution import Solution
+from skoptlabel.sweeps import SweepResult, sweep
+
+_VIEWS = {"holding": "labels", "name": "names", "position": "positions", "action": "actions"}
+_PATIENCE = 1.0  # seconds before a progress bar appears
+_DEMO_COST = 0.005
+_DEMO_SOURCE = "Euro prices of ten currencies (European Central Bank reference rates, inverted)"
+_SHOWN = ["total_return", "n_trades", "gain_mean", "hold_mean", "buy_and_hold_return"]
+
+
+class _Report(NamedTuple):
+    labels: pd.DataFrame
+    summary: pd.DataFrame
+    result: Solution | SweepResult
+
+
+def _progress(title: str) -> AbstractContextManager[None]:
+    return progress_bar(title, delay=_PATIENCE) if sys.stderr.isatty() else nullcontext()
+
+
+def _check_outputs(given: dict[str, Any]) -> None:
+    targets = [given[name] for name in ("out", "summary", "plot") if name in given]
+    write.check_targets(targets, given.get("files", []))
+    for name in given.keys() & {"out", "summary"}:
+        write.check_table_format(given[name])
+    if "plot" in given:
+        pyplot().switch_backend("agg")
+        formats = pyplot().FigureCanvasBase.get_supported_filetypes()
+        if given["plot"].suffix.lower()[1:] not in formats:
+            raise ValueError(f"Cannot draw {given['plot']}: end its name in .png, .svg or .pdf.")
+
+
+def _labeler(given: dict[str, Any], prices: pd.DataFrame) -> OptimalTradeLabeler:
+    labeler = OptimalTradeLabeler()
+    parameters = {name: given[name] for name in labeler.get_params() if name in given}
+    for name in parameters.keys() & {"trade_at", "diversify_at"}:
+        if name == "diversify_at" and parameters[name] in (["always"], ["start"]):
+            parameters[name] = parameters[name][0]
+        elif prices.index.dtype.kind in "iu":
+            parameters[name] = [int(row) if row.isdigit() else row for row in parameters[name]]
+    rates = given.get("fx", {}).values()
+    parameters["price_columns"] = [name for name in prices.columns if name not in rates]
+    return labeler.set_params(**parameters)
+
+
+def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame) -> _Report:
+    solution = labeler.solve(prices)
+    labels = getattr(solution, _VIEWS[labeler.output])
+    return _Report(labels, solution.summary().reset_index(), solution)
+
+
+def _sweep(labeler: OptimalTradeLabeler, prices: pd.DataFrame, grid: dict[str, Any]) -> _Report:
+    result = sweep(labeler, prices, grid, n_jobs=labeler.n_jobs)
+    names = [
+        " ".join([*(_setting(*pair) for pair in zip(grid, values, strict=True)), column])
+        for *values, column in result.labels.columns
+    ]
+    return _Report(result.labels.set_axis(names, axis=1), result.summary, result)
+
+
+def _setting(name: str, value: float) -> str:
+    return f"{name}={'none' if pd.isna(value) else format(value, '.15g')}"
+
+
+def _with_times(labels: pd.DataFrame) -> pd.DataFrame:
+    name = labels.index.name or ("row" if isinstance(labels.index, pd.RangeIndex) else "time")
+    return labels.rename_axis("_" * (name in labels.columns) + name).reset_index()
+
+
+def _save_plot(result: Solution | SweepResult, path: Path) -> None:
+    figure = result.plot()[0].figure
+    figure.savefig(path, dpi=120)
+    pyplot().close(figure)
+
+
+def _write(given: dict[str, Any], report: _Report) -> None:
+    writers: dict[str, write.Writer] = {
+        "out": lambda path: write.write_table(_with_times(report.labels), path),
+        "summary": lambda path: write.write_table(report.summary, path),
+        "plot": lambda path: _save_plot(report.result, path),
+    }
+    write.write_all({given[name]: writer for name, writer in writers.items() if name in given})
+    if "out" not in given and given["command"] != "demo":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        write.write_csv(_with_times(report.labels), sys.stdout)
+        sys.stdout.flush()
+
+
+def _describe(loaded: read.Loaded, labeler: OptimalTradeLabeler, report: _Report) -> str:
+    index = loaded.prices.index
+    first, last = index[[0, -1]].astype(str)
+    span = "in the file's order" if isinstance(index, pd.RangeIndex) else f"{first} to {last}"
+    lines = [*loaded.sources, f"{len(index):,} rows, {span}"]
+    if not labeler.per_asset:
+        names = [labeler.base_currency, *(labeler.fx or {}), *(labeler.price_columns or [])]
+        lines.append(
+            "codes: " + listed((f"{i}={name}" for i, name in enumerate(names)), 40).replace("'", "")
+        )
+    shown = report.summary[[*report.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
+    table = shown.to_string(index=False, max_rows=100, float_format="{:.4g}".format)
+    return "\n".join([*lines, table])
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Carry out one subcommand."""
+    given = vars(arguments)
+    given |= {name: dict(given[name]) for name in ("fx", "currencies") if name in given}
+    grid = {}
+    if given["command"] == "sweep":
+        grid = {name: given.pop(name) for name in SWEPT if name in given}
+        if not grid:
+            raise ValueError("Give the values to sweep, as in --epsilon 0.001 0.005 0.02.")
+    _check_outputs(given)
+
+    if given["command"] == "demo":
+        given = {"epsilon": _DEMO_COST, "per_asset": given.get("Q", 1) == 1} | given
+        loaded = read.Loaded(
+            load_currency_prices(), [f"{_DEMO_SOURCE}, epsilon={given['epsilon']}"]
+        )
+    else:
+        options = read.Options(*(given.get(name) for name in read.Options._fields))
+        with _progress("reading"):
+            loaded = read.load(given["files"], options, given.get("fx", {}))
+    labeler = _labeler(given, loaded.prices)
+    with _progress("labelling"):
+        report = _sweep(labeler, loaded.prices, grid) if grid else _label(labeler, loaded.prices)
+    _write(given, report)
+    print(
+        _describe(loaded, labeler, report),
+        file=sys.stdout if given["command"] == "demo" else sys.stderr,
+    )

@@ -1,0 +1,191 @@
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skoptlabel import OptimalTradeLabeler, sweep
+from skoptlabel.cli import commands, main
+from tests.markets import bars, walk
+
+X = walk(40, "ABC").round(2)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X[::-1].to_csv("in.csv")
+    return tmp_path
+
+
+@pytest.fixture
+def run(capsys):
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return (status, *capsys.readouterr())
+
+    return run
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text), index_col=0)
+
+
+@pytest.mark.parametrize(
+    ("flags", "parameters"),
+    [
+        ("", {}),
+        (
+            "--epsilon 0.004 --beta 5 -K 6 -D 2 -Q 2",
+            {"epsilon": 0.004, "beta": 5, "K": 6, "D": 2, "Q": 2},
+        ),
+        ("--per-asset --n-jobs -1 --output name", {"per_asset": True, "output": "name"}),
+        ("--whole-shares --initial-cash 150", {"whole_shares": True, "initial_cash": 150}),
+        (
+            "-Q 2 --synchronous --diversify-at start",
+            {"Q": 2, "synchronous": True, "diversify_at": "start"},
+        ),
+        ("--trade-at 2021-01-05,2021-01-20 2021-02-01", {"trade_at": X.index[[1, 12, 20]]}),
+        ("--allow-short --carry short=0.003", {"allow_short": True, "carry": {"short": 0.003}}),
+        (
+            "--fx USD=A --currencies C=USD --price-columns C --output position",
+            {
+                "fx": {"USD": "A"},
+                "currencies": {"C": "USD"},
+                "price_columns": ["C"],
+                "output": "position",
+            },
+        ),
+    ],
+)
+def test_label_prints_the_librarys_labels(run, flags, parameters):
+    status, out, err = run(f"label in.csv {flags}")
+    expected = OptimalTradeLabeler(**parameters).fit_transform(X)
+    assert (status, out) == (0, expected.to_csv(lineterminator="\n"))
+    assert "prices from" in err
+    assert "total_return" in err
+
+
+def test_files_plots_and_summaries(run):
+    for name in "AB":
+        bars(X[name]).to_csv(f"{name}.csv")
+    status, out, err = run(
+        "label A.csv B.csv --per-asset -o out.parquet --plot p.png --summary s.tsv"
+    )
+    assert (status, out) == (0, "")
+    assert "A.csv: prices from 'Close'" in err
+    solution = OptimalTradeLabeler(per_asset=True).solve(X[["A", "B"]])
+    np.testing.assert_array_equal(
+        pd.read_parquet("out.parquet")[["label_A", "label_B"]], solution.labels
+    )
+    np.testing.assert_allclose(pd.read_csv("s.tsv", sep="\t", index_col=0), solution.summary())
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_sweep(run):
+    status, out, err = run("sweep in.csv --epsilon 0.001,0.01 -K none 2 --plot p.svg")
+    expected = sweep(OptimalTradeLabeler(), X, {"epsilon": [0.001, 0.01], "K": [None, 2]})
+    assert status == 0
+    assert list(table(out))[:2] == ["epsilon=0.001 K=none label", "epsilon=0.001 K=2 label"]
+    np.testing.assert_array_equal(table(out), expected.labels)
+    assert "n_trades" in err
+    assert "<svg" in Path("p.svg").read_text()
+
+
+def test_demo(run):
+    status, out, _ = run("demo")
+    assert status == 0
+    assert "European Central Bank" in out
+    assert "total_return" in out
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "COMMAND"),
+        ("label absent.csv", "absent.csv: No such file"),
+        ("label .", "Is a directory"),
+        ("label in.csv --epsilon 1%", "--epsilon"),
+        ("label in.csv --epsilon 5", "0.01 is 1 %"),
+        ("label in.csv -Q 9", "Q=9"),
+        ("label in.csv --fx USD", "NAME=VALUE"),
+        ("label in.csv --price-columns Z", "--price-columns"),
+        ("label in.csv --encoding klingon", "Unknown encoding"),
+        ("label in.csv --output out.csv", "use -o"),
+        ("label in.csv -o ./in.csv", "is an input"),
+        ("label in.csv -o link.csv", "is an input"),
+        ("label in.csv -o absent/out.csv", "does not exist"),
+        ("label in.csv -o out.xlsx", ".parquet"),
+        ("label in.csv -o out.csv --summary out.csv", "same name"),
+        ("label in.csv -o out.csv --plot plot.csv", ".png"),
+        ("sweep in.csv", "--epsilon"),
+        ("sweep in.csv --epsilon 0.1 7", "epsilon=7"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_changes_nothing(run, folder, line, message):
+    Path("link.csv").symlink_to("in.csv")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    status, out, err = run(line)
+    assert status in (1, 2)
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+def test_output_is_whole_or_absent(run, folder, monkeypatch, fault):
+    def fail_midway(result, path):
+        path.write_text("half")
+        raise fault
+
+    monkeypatch.setattr(commands, "_save_plot", fail_midway)
+    Path("out.csv").write_text("earlier")
+    status, _, err = run("label in.csv -o out.csv --plot p.png")
+    assert status in (1, 130)
+    assert err.count("\n") == 1
+    assert sorted(path.name for path in folder.iterdir()) == ["in.csv", "out.csv"]
+    assert Path("out.csv").read_text() == "earlier"
+
+
+def test_names_never_become_formulas(run):
+    X.set_axis(["=1+1", "@B", "-C"], axis=1).rename_axis("+Date").to_csv("in.csv")
+    assert run("label in.csv --output action")[1].startswith("'+Date,'=1+1,'@B,'-C\n")
+    assert ",-1" in run("label in.csv --output action")[1]
+    assert set(table(run("label in.csv --output name")[1])["label"]) <= {
+        "cash",
+        "'=1+1",
+        "'@B",
+        "'-C",
+    }
+    run("label in.csv --per-asset --summary s.csv")
+    assert pd.read_csv("s.csv")["trajectory"].tolist() == ["'=1+1", "'@B", "'-C"]
+
+
+def test_a_warning_is_one_line(run):
+    X.assign(B=0).to_csv("in.csv")
+    status, _, err = run("label in.csv")
+    assert status == 0
+    assert err.count("skoptlabel: warning: A price of 0") == 1
+
+
+def test_progress_only_in_a_terminal(run, monkeypatch):
+    monkeypatch.setattr(commands, "_PATIENCE", 0)
+    assert "labelling" not in run("label in.csv")[2]
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "labelling: 100%" in run("label in.csv")[2]
+
+
+@pytest.mark.parametrize("line", ["--help", "label --help", "sweep --help"])
+def test_help_imports_nothing_heavy(line):
+    command = [sys.executable, "-X", "importtime", "-m", "skoptlabel", *line.split()]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "usage: skoptlabel" in done.stdout
+    imported = {row.split("|")[-1].strip() for row in done.stderr.splitlines()}
+    assert "argparse" in imported
+    assert not imported & {"numba", "sklearn", "pandas"}
