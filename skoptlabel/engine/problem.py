@@ -4,6 +4,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from skoptlabel.engine.jit import frozen
+
 #: One element of a structured array, read by attribute inside kernels.
 Record: TypeAlias = Any
 
@@ -53,10 +55,23 @@ class Problem(NamedTuple):
         )
 
     @property
+    def has_fees(self) -> bool:
+        """Whether any leg has a fixed cost."""
+        fees = self.holdings["buy_fee"], self.holdings["sell_fee"], self.exchanges["fee"]
+        return any(fee.any() for fee in fees)
+
+    @property
     def has_lumps(self) -> bool:
-        """Whether a fixed fee or share rounding makes the amount of money matter."""
-        lumps = [self.holdings[name] for name in ("whole", "buy_fee", "sell_fee")]
-        return any(lump.any() for lump in [*lumps, self.exchanges["fee"]])
+        """Whether a fixed cost or share rounding makes the amount of money matter."""
+        return self.has_fees or bool(self.holdings["whole"].any())
+
+    def frozen(self) -> "Problem":
+        """The same, with arrays of the one type that kernels are compiled for."""
+        return Problem._make([*map(frozen, self[:-1]), self.cash])
+
+    def slots(self, codes: np.ndarray) -> np.ndarray:
+        """The places in `holdings` of these codes."""
+        return np.where(codes < 0, self.prices.shape[1] - codes, codes)
 
     def only(self, assets: slice) -> "Problem":
         """The market with just these assets, which are given new codes."""

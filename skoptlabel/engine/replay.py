@@ -124,14 +124,7 @@ def follow(problem: Problem, labels: np.ndarray) -> Ledger:
         np.empty(n_rows, np.int32),
         np.empty(np.count_nonzero(trade_rows(labels)), _TRADE),
     )
-    by_column = Problem(
-        frozen(problem.prices.T),
-        frozen(problem.rates.T),
-        frozen(problem.holdings),
-        frozen(problem.exchanges),
-        frozen(problem.open_rows),
-        problem.cash,
-    )
+    by_column = problem._replace(prices=problem.prices.T, rates=problem.rates.T).frozen()
     n_trades = _follow(by_column, frozen(labels), ledger)
     return ledger._replace(trades=ledger.trades[:n_trades])
 

@@ -9,11 +9,12 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from skoptlabel import _fitted
-from skoptlabel._checks import warn
+from skoptlabel._checks import check_choice, warn
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning.outputs import Output
 from skoptlabel.learning.samples import Samples, samples_of
 from skoptlabel.learning.scorer import make_trading_scorer
+from skoptlabel.learning.weights import training_weights
 from skoptlabel.market.frames import is_table
 from skoptlabel.market.market import build_market
 from skoptlabel.settings import check_settings
@@ -23,18 +24,6 @@ from skoptlabel.solving import label
 
 def _estimator_has(method: str) -> Callable[["OptimalTradeClassifier"], bool]:
     return lambda classifier: hasattr(classifier.estimator, method)
-
-
-def _check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
-    weights = np.asarray(sample_weight, dtype=float)
-    if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight must hold one weight for each of the {n_rows} labelled rows, the last "
-            f"included; got the shape {weights.shape}."
-        )
-    if not (np.isfinite(weights) & (weights >= 0)).all():
-        raise ValueError("sample_weight must hold finite numbers, 0 or more.")
-    return weights
 
 
 class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
@@ -53,6 +42,10 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
     labeler : OptimalTradeLabeler, optional
         Makes the targets; ``OptimalTradeLabeler()`` by default. Where X holds features beside the
         prices, give it ``price_columns``.
+    weighting : {None, "regret"}, default=None
+        "regret" weights each row by the `Solution.regret` of its best alternative, so that near
+        ties count for little. The weights are scaled to a mean of 1, and multiplied by any
+        ``sample_weight``.
 
     Attributes
     ----------
@@ -84,10 +77,15 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
     """
 
     def __init__(
-        self, estimator: BaseEstimator, labeler: OptimalTradeLabeler | None = None
+        self,
+        estimator: BaseEstimator,
+        labeler: OptimalTradeLabeler | None = None,
+        *,
+        weighting: str | None = None,
     ) -> None:
         self.estimator = estimator
         self.labeler = labeler
+        self.weighting = weighting
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``labeler__epsilon`` and the like work on the default labeler too."""
@@ -114,6 +112,7 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
                 "ignored. Call fit(X) without y, or fit the estimator on your own y directly."
             )
         self._check_estimator()
+        check_choice("weighting", self.weighting, (None, "regret"))
         labeler = OptimalTradeLabeler() if self.labeler is None else check_labeler(self.labeler)
         settings = check_settings(labeler.get_params(deep=False))
         frame = _fitted.learn_columns(self, X)
@@ -128,7 +127,7 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
 
         rows = samples.order[samples.has_future]
         targets = solution.labels.to_numpy()[rows].T
-        weights = self._weights(solution, rows, sample_weight)
+        weights = training_weights(solution, rows, sample_weight, self.weighting)
         self._outputs = [
             Output.fit(self.estimator, samples.features[samples.has_future], codes, weight)
             for codes, weight in zip(targets, weights, strict=True)
@@ -187,14 +186,6 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
                 "gets the future as a feature, and its scores mean nothing. Pass the labeler as "
                 "labeler= instead."
             )
-
-    def _weights(
-        self, solution: Solution, rows: np.ndarray, sample_weight: Any
-    ) -> list[np.ndarray | None]:
-        """The weights of the training `rows`, for each label column."""
-        n_rows, n_columns = solution.labels.shape
-        given = None if sample_weight is None else _check_weights(sample_weight, n_rows)[rows]
-        return [given] * n_columns
 
     def _samples(self, X: Any) -> Samples:
         frame = _fitted.check_columns(self, X)

@@ -69,7 +69,7 @@ class Market:
         """The places in `slot_names` of one trajectory's labels."""
         if self.terms.per_asset:
             labels = labels * (self.n_currencies + trajectory)
-        return np.where(labels < 0, len(self.table.assets) - labels, labels)
+        return self.problem.slots(labels)
 
 
 def _asset_currencies(table: PriceTable, terms: Terms, currencies: list[str]) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 from skoptlabel.engine.problem import Limits
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.market.market import Market
-from skoptlabel.solution import reports, views
+from skoptlabel.solution import reports, richer, views
 from skoptlabel.solution.plot import plot_solution
 
 
@@ -89,6 +89,40 @@ class Solution:
         all that the trade paid and `wealth` the value before it, both in base currency.
         """
         return reports.trade_table(self._market, self._ledgers)
+
+    @cached_property
+    def settled_at(self) -> pd.DataFrame:
+        """The first time from which no later prices could change each label.
+
+        Shaped like `labels`, with values from the index of X. It is missing where the label is
+        still provisional, and where finality cannot be shown: under a cap K, and for trajectories
+        after the first. Use it to purge folds that are cut after labelling.
+        """
+        return richer.settled_at(self._market, self._labels, self._search_limits("settled_at"))
+
+    @cached_property
+    def regret(self) -> pd.DataFrame:
+        """The log final wealth lost by forcing a row into a holding, all else chosen optimally.
+
+        A column per holding, by name; with ``per_asset``, per asset and position. It is 0 for the
+        label and across the last row, and infinite where the holding cannot be reached. Needs
+        fractional shares, ``beta=0``, ``K=None``, ``D=1`` and ``Q=1``.
+        """
+        return richer.regret_table(self._market, self._labels, self._search_limits("regret"))
+
+    @cached_property
+    def remaining_return(self) -> pd.DataFrame:
+        """The return from each row to the end of its stay; 0 in the base currency.
+
+        Shaped like `labels`. At the first row of a stay it is the stay's gain, net of the trade
+        that began it.
+        """
+        return self._like_labels(map(richer.remaining_return, self._ledgers))
+
+    def _search_limits(self, view: str) -> Limits:
+        if self._limits is None:
+            raise ValueError(f"{view} describes optimal labels. Get it from solve, not replay.")
+        return self._limits
 
     def summary(self) -> pd.DataFrame:
         """Return a row of figures per trajectory.

@@ -1,0 +1,38 @@
+"""How much each training row counts."""
+
+from typing import Any
+
+import numpy as np
+
+from skoptlabel.solution import Solution
+
+
+def _check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must hold one weight for each of the {n_rows} labelled rows, the last "
+            f"included; got the shape {weights.shape}."
+        )
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError("sample_weight must hold finite numbers, 0 or more.")
+    return weights
+
+
+def _by_regret(regrets: np.ndarray) -> np.ndarray:
+    """From (rows, holdings). A mean of 1 leaves the estimator's regularisation as it was."""
+    runner_up = np.partition(regrets, 1, axis=1)[:, 1]
+    runner_up[np.isinf(runner_up)] = 0  # with no alternative, the row teaches nothing
+    return runner_up / runner_up.mean() if runner_up.any() else np.ones(len(regrets))
+
+
+def training_weights(
+    solution: Solution, rows: np.ndarray, sample_weight: Any, weighting: str | None
+) -> list[np.ndarray | None]:
+    """The weights of these `rows` of the labels, for each label column."""
+    n_rows, n_columns = solution.labels.shape
+    given = None if sample_weight is None else _check_weights(sample_weight, n_rows)[rows]
+    if weighting is None:
+        return [given] * n_columns
+    regrets = np.split(solution.regret.to_numpy()[rows], n_columns, axis=1)
+    return [_by_regret(part) * (1.0 if given is None else given) for part in regrets]

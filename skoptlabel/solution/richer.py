@@ -1,0 +1,77 @@
+"""What the search knows beyond the best path."""
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel.engine.problem import Limits, Problem
+from skoptlabel.engine.regret import regret
+from skoptlabel.engine.replay import Ledger
+from skoptlabel.engine.settle import first_departures
+from skoptlabel.market.market import Market
+from skoptlabel.solution import views
+
+_UNSETTLED = -1
+
+
+def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.ndarray:
+    n_rows = len(labels)
+    # A later trade may sell any path that was the best at one of the last min_wait rows. Where
+    # share rounding can mislead the search, one of the row before could still win if prices end.
+    inexact = bool(problem.holdings["whole"].any()) and len(problem.exchanges) > 1
+    departures = pd.Series(first_departures(problem, min_wait, labels))
+    agreed = departures.rolling(min_wait + inexact, min_periods=1).min().to_numpy(np.int64)[1:]
+    n_final = np.maximum.accumulate(np.minimum(agreed, np.arange(1, n_rows + 1)))
+    rows = np.full(n_rows, _UNSETTLED)
+    rows[: n_final[-1]] = np.repeat(np.arange(n_rows), np.diff(n_final, prepend=0))
+    return rows
+
+
+def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
+    """See `Solution.settled_at`."""
+    rows = np.full(labels.shape, _UNSETTLED)
+    if limits.max_trades is None:
+        for i in range(len(labels) if market.terms.per_asset else 1):
+            rows[i] = _settling_rows(market.problem_of(i), limits.min_wait, labels[i])
+    frame = views.to_rows(market, rows, views.label_columns(market, len(labels)), _UNSETTLED)
+    index = market.table.rows.ordered_index.to_flat_index()
+    times = pd.array(index.to_numpy()) if index.dtype.kind in "iu" else index.array
+    columns = {name: times.take(frame[name].to_numpy(), allow_fill=True) for name in frame}
+    return pd.DataFrame(columns, index=frame.index)
+
+
+def check_regret_is_exact(market: Market, limits: Limits) -> None:
+    """Refuse the settings under which two passes would give a wrong regret."""
+    obstacles = {
+        "whole_shares=False": market.terms.whole_shares,
+        "beta=0": market.problem.has_fees,
+        "K=None": limits.max_trades is not None,
+        "D=1": limits.min_wait > 1,
+        "Q=1": limits.n_trajectories > 1,
+    }
+    if needed := [setting for setting, blocks in obstacles.items() if blocks]:
+        raise ValueError(
+            "regret is exact only for fractional shares with no fixed cost, cap, wait or "
+            f"diversification. Set {' and '.join(needed)} on the labeler."
+        )
+
+
+def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
+    """See `Solution.regret`."""
+    check_regret_is_exact(market, limits)
+    parts = [regret(market.problem_of(i), codes) for i, codes in enumerate(labels)]
+    if not market.terms.per_asset:
+        return views.to_rows(market, parts[0].T, market.slot_names)
+    columns = pd.Index(market.problem_of(0).holdings["code"].tolist(), name="position")
+    if not market.is_long_column:
+        columns = pd.MultiIndex.from_product(
+            [market.table.assets, columns], names=["asset", "position"]
+        )
+    return views.to_rows(market, np.hstack(parts).T, columns, np.nan)
+
+
+def remaining_return(ledger: Ledger) -> np.ndarray:
+    """See `Solution.remaining_return`."""
+    n_rows = len(ledger.held)
+    ends = np.append(ledger.trades["row"], n_rows - 1)
+    end_of_stay = np.repeat(ends, np.diff(np.append(ends[:-1], n_rows), prepend=0))
+    return np.where(ledger.held == 0, 0.0, ledger.gains(np.arange(n_rows), end_of_stay))
