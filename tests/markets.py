@@ -62,3 +62,20 @@ def random_case(seed, n_rows, max_assets, max_foreign, **fixed):
         "trade_at": [t for t in range(n_rows) if t % 3 != 1] if rng.random() < 0.2 else None,
     }
     return X.mask(gaps), parameters | fixed
+
+
+def paper_prices(folder, name):
+    return pd.read_csv(folder / "paper" / name, index_col="Date", parse_dates=True)
+
+
+def global_market(folder):
+    """The prices of 16 currencies and 15 assets, and the parameters that describe them."""
+    X = paper_prices(folder, "global.csv")
+    currencies = pd.read_csv(folder / "paper/global_currencies.csv", index_col="asset")
+    return X, {
+        "base_currency": "EUR",
+        "fx": {name[3:]: name for name in X if name.startswith("EUR")},
+        "currencies": currencies["currency"].to_dict(),
+        "Q": 3,
+        "initial_cash": 300_000,
+    }

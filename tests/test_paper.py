@@ -4,13 +4,10 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler
+from tests.markets import global_market, paper_prices
 
 FIGURES = "total_return n_trades min_gap gain_mean gain_min gain_max hold_mean hold_min hold_max"
 DIGITS = {"total": 6, "gain": 4, "hold": 2, "n": 0, "min": 0}
-
-
-def read(folder, name):
-    return pd.read_csv(folder / "paper" / name, index_col="Date", parse_dates=True)
 
 
 def constraints(row):
@@ -18,23 +15,10 @@ def constraints(row):
     return {"epsilon": row["epsilon"], "beta": row["beta"], "K": cap, "D": row["D"]}
 
 
-def global_market(folder):
-    """The prices of 16 currencies and 15 assets, and the parameters that describe them."""
-    X = read(folder, "global.csv")
-    currencies = pd.read_csv(folder / "paper/global_currencies.csv", index_col="asset")
-    return X, {
-        "base_currency": "EUR",
-        "fx": {name[3:]: name for name in X if name.startswith("EUR")},
-        "currencies": currencies["currency"].to_dict(),
-        "Q": 3,
-        "initial_cash": 300_000,
-    }
-
-
 @pytest.mark.parametrize("case", range(14))
 def test_examples_1_and_3(real_data, case):
     row = pd.read_csv(real_data / "paper/expected.csv").iloc[case]
-    X, asset = read(real_data, row["file"]), row["asset"]
+    X, asset = paper_prices(real_data, row["file"]), row["asset"]
     X[asset] *= 100 / X[asset].iloc[0]
     labeler = OptimalTradeLabeler(**constraints(row), whole_shares=True, price_columns=[asset])
     if "EURUSD" in X:

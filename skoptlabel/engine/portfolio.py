@@ -63,12 +63,18 @@ def _mark(terms: _Terms, state: _State, prices: np.ndarray, i: int, turn: int) -
 def _best_sale(
     shares: np.ndarray, layer: int, bids: np.ndarray, fees: np.ndarray
 ) -> tuple[float, int]:
-    most, to_beat, source = 0.0, 0.0, 0
+    """The proceeds and slot of the first sale that is within rounding of the best."""
+    # Positive floats order as their bits do, and an integer maximum vectorises without fast-math.
+    top = np.int64(0)
     for slot in range(len(bids)):
         cash = legs.sell(shares[layer, slot], 0.0, bids[slot], fees[slot])
-        if cash > to_beat:
-            most, to_beat, source = cash, cash * legs.MARGIN, slot
-    return most, source
+        top = max(top, np.float64(cash if cash > 0 else 0.0).view(np.int64))
+    enough = np.int64(top).view(np.float64) * (1 / legs.MARGIN)
+    source = len(bids) - 1
+    for slot in range(len(bids)):
+        cash = legs.sell(shares[layer, slot], 0.0, bids[slot], fees[slot])
+        source = min(source, slot if cash >= enough else len(bids))
+    return legs.sell(shares[layer, source], 0.0, bids[source], fees[source]), source
 
 
 @helper

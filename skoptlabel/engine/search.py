@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skoptlabel.engine import general, portfolio, single
+from skoptlabel.engine import general, portfolio, single, single_capped
 from skoptlabel.engine.problem import LABEL, Limits, Problem
 
 _NOTHING_TAKEN = np.empty((0, 0), LABEL)
@@ -24,11 +24,14 @@ def _search(
         labels[:] = 0
         return not (taken == 0).any()
     if problem.is_plain and not len(taken):
-        if problem.prices.shape[1] == 1 and max_trades is None:
+        if problem.prices.shape[1] > 1:
+            fractional = not problem.holdings["whole"].any()
+            if fractional and portfolio.search(problem, max_trades, min_wait, labels):
+                return True
+        elif max_trades is None:
             single.search(problem, min_wait, labels[np.newaxis])
             return True
-        fractional = not problem.holdings["whole"].any()
-        if fractional and portfolio.search(problem, max_trades, min_wait, labels):
+        elif single_capped.search(problem, max_trades, min_wait, labels):
             return True
     return general.search(problem, max_trades, min_wait, taken, labels)
 

@@ -17,7 +17,8 @@ from skoptlabel.engine.problem import Problem
 
 
 @helper
-def _last_quote(prices: np.ndarray) -> float:
+def last_quote(prices: np.ndarray) -> float:
+    """The price at which the asset is valued in the end; NaN if it has none."""
     row = len(prices) - 1
     while row > 0 and not prices[row] > 0:
         row -= 1
@@ -36,11 +37,12 @@ def _break_even(
         for row in range(len(quotes) - 1):
             price = quotes[row] if open_rows[row] else np.nan
             ask, bid = legs.ask(price, buy_cost), legs.bid(price, sell_cost)
-            buys, sells = break_even > ask * legs.MARGIN, break_even < bid * (1 / legs.MARGIN)
-            break_even = ask if buys else break_even
-            break_even = bid if sells else break_even
-            labels[row] = sells + 2 * buys
-        held = int(_last_quote(quotes) > break_even * legs.MARGIN)
+            # The note compares the outcome: reusing these tests would compile them to branches.
+            clamped = ask if break_even > ask * legs.MARGIN else break_even
+            clamped = bid if break_even < bid * (1 / legs.MARGIN) else clamped
+            labels[row] = (clamped > break_even) + 2 * (clamped < break_even)
+            break_even = clamped
+        held = int(last_quote(quotes) > break_even * legs.MARGIN)
         labels[-1] = held
         for step in range(1, len(quotes)):
             back = np.uint64(len(quotes) - 1 - step)  # unsigned: no test for a negative index
@@ -84,7 +86,7 @@ def _two_paths(
                 for i in range(min_wait):
                     for j in range(3):
                         ring[i, j] /= STEP
-        held = int(shares * _last_quote(quotes) + rest > cash * legs.MARGIN)
+        held = int(shares * last_quote(quotes) + rest > cash * legs.MARGIN)
         labels[-1] = held
         latest = len(quotes)  # the last row at which the trade before this one can lie
         for row in range(len(quotes) - 2, -1, -1):

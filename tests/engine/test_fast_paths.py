@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from skoptlabel import OptimalTradeLabeler
-from skoptlabel.engine import general, portfolio, single
+from skoptlabel.engine import general, portfolio, single, single_capped
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.market.market import build_market
 from skoptlabel.settings import check_settings
@@ -38,6 +38,14 @@ def test_one_asset(seed, fixed):
 
 
 @pytest.mark.parametrize("seed", range(100))
+def test_one_asset_with_a_cap(seed):
+    problem, max_trades, min_wait = drawn(seed, 1, K=1 + seed % 40)
+    labels = np.empty(300, LABEL)
+    assert single_capped.search(problem, max_trades, min_wait, labels)
+    np.testing.assert_array_equal(labels, general_labels(problem, max_trades, min_wait))
+
+
+@pytest.mark.parametrize("seed", range(100))
 def test_portfolio(seed):
     problem, max_trades, min_wait = drawn(seed, 20, whole_shares=False)
     labels = np.empty(300, LABEL)
@@ -55,11 +63,19 @@ def test_past_float64_and_across_blocks(columns, parameters):
     np.testing.assert_array_equal(solution.labels["label"], expected)
 
 
+@pytest.mark.parametrize("columns", ["A", "ABC"])
+def test_a_cap_across_blocks(columns):
+    X = walk(70_001, columns, dated=False)
+    labels = OptimalTradeLabeler(K=15, D=6).fit_transform(X)["label"]
+    np.testing.assert_array_equal(labels, general_labels(problem_of(X), 15, 6))
+
+
 def test_layers_too_far_apart_are_left_to_the_general_search():
     """Each round trip multiplies by 1000 or a little more, so the best 150 are known."""
     peaks = np.random.default_rng(0).permutation(np.arange(1000.0, 1200.0))
     X = np.append(np.column_stack([np.ones(200), peaks]).ravel(), 1.0)[:, np.newaxis]
-    assert not portfolio.search(problem_of(X), 300, 1, np.empty(len(X), LABEL))
+    for shortcut in (portfolio, single_capped):
+        assert not shortcut.search(problem_of(X), 300, 1, np.empty(len(X), LABEL))
     solution = OptimalTradeLabeler(epsilon=0, K=300, initial_cash=1).solve(X)
     assert solution.log_wealth.iloc[-1, 0] == pytest.approx(np.log(np.sort(peaks)[50:]).sum())
 

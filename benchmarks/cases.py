@@ -1,0 +1,189 @@
+"""The work that is measured, with its targets."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.measure import (
+    Result,
+    Work,
+    cumsum,
+    duration,
+    labelling,
+    medians,
+    peak_bytes,
+    random_walks,
+)
+from skoptlabel import OptimalTradeLabeler, sweep
+from tests import reference
+from tests.markets import global_market
+
+CUMSUM = "× cumsum"
+
+
+def one_asset() -> Iterator[Result]:
+    X, work = random_walks(1_000_000, 1), "1 asset × 1,000,000 rows"
+    t = medians(
+        7, ours=labelling(X), vectorbt=peers.vectorbt_labels(X), tstrends=peers.tstrends_labels(X)
+    )
+    for peer, target in (("vectorbt", 3), ("tstrends", 500)):
+        ratio = t[peer] / t["ours"]
+        yield Result(work, duration(t["ours"]), ratio, f"× faster than {peer}", at_least=target)
+    variants: dict[str, tuple[dict[str, Any], int | None]] = {
+        "β = 1": ({"beta": 1}, 8),
+        "whole shares": ({"whole_shares": True}, 8),
+        "D = 20": ({"D": 20}, 8),
+        "K = 50": ({"K": 50}, None),
+        "shorts": ({"allow_short": True}, None),
+    }
+    t = medians(
+        11, cumsum=cumsum(X), **{name: labelling(X, **p) for name, (p, _) in variants.items()}
+    )
+    for name, (_, target) in variants.items():
+        yield Result(
+            f"the same, {name}", duration(t[name]), t[name] / t["cumsum"], CUMSUM, at_most=target
+        )
+
+
+def many_assets() -> Iterator[Result]:
+    X, size = random_walks(5_000, 500), "500 assets × 5,000 rows"
+    t = medians(
+        11,
+        apart=labelling(X, per_asset=True),
+        vectorbt=peers.vectorbt_labels(X),
+        cumsum=cumsum(X),
+        together=labelling(X),
+        capped=labelling(X, K=50),
+        **{str(wait): labelling(X, D=wait) for wait in (10, 1000)},
+    )
+    for work, name, ratio, unit, bound in (
+        (
+            f"`per_asset`, {size}",
+            "apart",
+            t["vectorbt"] / t["apart"],
+            "× faster than vectorbt",
+            {"at_least": 3},
+        ),
+        (f"one portfolio, {size}", "together", t["together"] / t["cumsum"], CUMSUM, {"at_most": 3}),
+        ("the same, D = 10", "10", t["10"] / t["together"], "× D = 1", {"at_most": 3}),
+        ("the same, D = 1,000", "1000", t["1000"] / t["together"], "× D = 1", {"at_most": 3}),
+        ("the same, K = 50", "capped", t["capped"] / t["cumsum"], CUMSUM, {"at_most": 50}),
+    ):
+        yield Result(work, duration(t[name]), ratio, unit, **bound)
+
+
+def many_currencies() -> Iterator[Result]:
+    folder = os.environ.get("SKOPTLABEL_TEST_DATA")
+    if not folder:
+        print("Skipping the global market: SKOPTLABEL_TEST_DATA is not set.", file=sys.stderr)
+        return
+    X, parameters = global_market(Path(folder))
+    parameters |= {"epsilon": 0.005, "beta": 50, "K": 12}
+
+    def plain_python() -> None:
+        market, earlier = reference.Market(X, **parameters), []
+        for _ in range(parameters["Q"]):
+            earlier.append(market.search(earlier)[1])
+
+    t = medians(3, ours=labelling(X, **parameters), plain=plain_python)
+    work = f"16 currencies, 15 assets × {len(X)} rows, Q = 3, K = 12"
+    yield Result(
+        work,
+        duration(t["ours"]),
+        t["plain"] / t["ours"],
+        "× faster than plain Python",
+        at_least=500,
+    )
+
+
+def sweeps() -> Iterator[Result]:
+    X, grid = random_walks(1_000_000, 1), {"epsilon": np.geomspace(1e-4, 1e-2, 64)}
+
+    def swept(n_jobs: int) -> Work:
+        return lambda: sweep(OptimalTradeLabeler(), X, grid, n_jobs=n_jobs)
+
+    t = medians(7, one=swept(1), two=swept(2))
+    work = "`sweep`, 64 costs × 1,000,000 rows, two jobs"
+    yield Result(
+        work, duration(t["two"]), t["one"] / t["two"], "× faster than one job", at_least=1.6
+    )
+
+
+def growth() -> Iterator[Result]:
+    for work, small, large in (
+        ("1 asset, 1,000,000 → 10,000,000 rows", (1_000_000, 1), (10_000_000, 1)),
+        ("500 assets, 5,000 → 50,000 rows", (5_000, 500), (50_000, 500)),
+        ("5,000 rows, 500 → 5,000 assets", (5_000, 500), (5_000, 5_000)),
+    ):
+        jobs = {"small": labelling(random_walks(*small)), "large": labelling(random_walks(*large))}
+        t, peak = medians(7, **jobs), {name: peak_bytes(job) for name, job in jobs.items()}
+        yield Result(work, duration(t["large"]), t["large"] / t["small"], "× the time", at_most=12)
+        ratio = peak["large"] / peak["small"]
+        yield Result("the same", f"{peak['large'] / 1e6:.3g} MB", ratio, "× the memory", at_most=12)
+
+
+def memory() -> Iterator[Result]:
+    settings = [
+        {},
+        {"beta": 1},
+        {"whole_shares": True},
+        {"D": 1000},
+        {"per_asset": True},
+        {"Q": 2},
+        {"allow_short": True},
+    ]
+    for shape in ((1_000_000, 1), (5_000, 500)):
+        X = random_walks(*shape)
+        peak = max(peak_bytes(labelling(X, **parameters)) for parameters in settings)
+        work = (
+            f"peak memory without K, {shape[1]} × {shape[0]:,}, worst of {len(settings)} settings"
+        )
+        yield Result(
+            work, f"{peak / 1e6:.3g} MB", peak / X.to_numpy().nbytes, "× the input", at_most=3
+        )
+    peak = peak_bytes(labelling(random_walks(20_000, 500), K=200))
+    yield Result(
+        "peak memory, 500 × 20,000, K = 200", f"{peak / 1e6:.3g} MB", peak / 1e9, " GB", at_most=1
+    )
+
+
+def start_up() -> Iterator[Result]:
+    script = (
+        "import numpy as np, pandas as pd; from skoptlabel import OptimalTradeLabeler; "
+        "X = pd.DataFrame(100 + np.random.default_rng(0).normal(size=(250, {})).cumsum(axis=0)); "
+        "OptimalTradeLabeler({}).fit_transform(X)"
+    )
+
+    def process(code: str, cached: bool = True) -> Work:
+        def run() -> None:
+            with TemporaryDirectory() as empty:
+                cache = {} if cached else {"NUMBA_CACHE_DIR": empty}
+                subprocess.run([sys.executable, "-c", code], env=os.environ | cache, check=True)
+
+        return run
+
+    t = medians(
+        5,
+        imports=process("import sklearn, pandas, numba"),
+        cached=process(script.format(1, "")),
+        first=process(script.format(1, ""), cached=False),
+        general=process(script.format(3, "Q=2, K=5"), cached=False),
+    )
+    for work, name, target in (
+        ("new process: import and label 250 rows", "cached", 1.6),
+        ("the same, first call after installing", "first", 8),
+        ("the same with Q = 2, K = 5, which compiles the most", "general", 8),
+    ):
+        yield Result(
+            work, duration(t[name]), t[name] / t["imports"], "× the imports", at_most=target
+        )
+
+
+CASES = (one_asset, many_assets, many_currencies, sweeps, growth, memory, start_up)
