@@ -1,8 +1,11 @@
 """The work that is measured, with its targets."""
 
 import os
+import signal
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -186,4 +189,25 @@ def start_up() -> Iterator[Result]:
         )
 
 
-CASES = (one_asset, many_assets, many_currencies, sweeps, growth, memory, start_up)
+def ctrl_c() -> Iterator[Result]:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    X = random_walks(20_000, 500)
+    for work, parameters in (
+        ("one portfolio", {"K": 2000}),
+        ("with shorts", {"K": 2000, "allow_short": True}),
+        ("`per_asset` on two threads", {"K": 2000, "per_asset": True, "n_jobs": 2}),
+    ):
+        labelling(X.iloc[:200, :4], **parameters | {"K": 2})()
+        start = time.perf_counter()
+        threading.Timer(2, signal.raise_signal, [signal.SIGINT]).start()
+        try:
+            while True:
+                labelling(X, **parameters)()
+        except KeyboardInterrupt:
+            wait = time.perf_counter() - start - 2
+        yield Result(
+            f"Ctrl-C at 500 × 20,000, K = 2,000: {work}", duration(wait), wait, " s", at_most=1
+        )
+
+
+CASES = (one_asset, many_assets, many_currencies, sweeps, growth, memory, start_up, ctrl_c)

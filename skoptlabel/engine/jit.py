@@ -11,11 +11,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fast-math: missing quotes are NaN, and ties depend on exact comparisons.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+# A wide array is transposed this many columns at a time, which then stay in the cache.
+_TILE = 256
 
 # numba checks only a kernel's own file for changes, not the helpers it calls. With this checksum
 # in the kernel's name, an upgrade can never run code that an older version left in the cache.
@@ -32,12 +36,17 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Let kernels call a function. It gets no Python wrapper, which is slow to compile."""
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
 def frozen(array: np.ndarray) -> np.ndarray:
     """Return a C-ordered, read-only view or copy, whatever the layout of `array`."""
-    view = np.ascontiguousarray(array).view()
+    if array.ndim == 2 and not array.flags.c_contiguous and array.shape[1] > 2 * _TILE:
+        view = np.empty(array.shape, array.dtype)
+        for start in range(0, array.shape[1], _TILE):
+            view[:, start : start + _TILE] = array[:, start : start + _TILE]
+    else:
+        view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view

@@ -28,7 +28,7 @@ def report(done: int, total: int) -> None:
 
 def blocks(n_rows: int, row_width: int, row_work: int) -> Iterator[tuple[int, int]]:
     """Split rows into blocks that fit the processor's cache and take well under a second."""
-    size = max(1, min(max(8, 2**15 // max(row_width, 1)), 2**23 // row_work))
+    size = max(1, min(max(64, 2**15 // max(row_width, 1)), 2**23 // row_work))
     for start in range(0, n_rows, size):
         stop = min(start + size, n_rows)
         yield start, stop

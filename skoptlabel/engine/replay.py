@@ -78,22 +78,26 @@ def _rate(rates: np.ndarray, holding: Record, row: int) -> float:
 
 @kernel
 def _follow(problem: Problem, labels: np.ndarray, ledger: Ledger) -> int:
-    """Fill the ledger and return the number of trades. The quotes come as (columns, rows)."""
+    """Fill the ledger and return the number of trades. The quotes come as (columns, rows).
+
+    Where `labels` or the ledger has fewer rows than the market, its last stands for all the rest.
+    """
     prices, rates, holdings, exchanges, open_rows, shares = problem
     held, amounts, eras, trades = ledger
     holding = holdings[0]
     rest, era, quote, last_rate, n_trades = 0.0, 0, 1.0, 1.0, 0
-    for row in range(len(labels)):
+    for row in range(len(open_rows)):
+        entry = min(row, len(held) - 1)
         price, rate = _price(prices, holding, row), _rate(rates, holding, row)
         if holding.code < 0 or holding.carry > 0:
             shares *= legs.drift(price, quote, holding.code < 0, holding.carry)
             shares, era = rescale(shares, era)
         quote = price if price > 0 else quote
         last_rate = rate if rate > 0 else last_rate
-        amounts[row], eras[row] = (shares * quote + rest) / last_rate, era
+        amounts[entry], eras[entry] = (shares * quote + rest) / last_rate, era
 
-        code = labels[row]
-        if code != holding.code and open_rows[row] and row < len(labels) - 1:
+        code = labels[min(row, len(labels) - 1)]
+        if code != holding.code and open_rows[row] and row < len(open_rows) - 1:
             target = holdings[code if code >= 0 else len(prices) - code]
             new_price, new_rate = _price(prices, target, row), last_rate
             cash = legs.sell(shares, rest, legs.bid(price, holding.sell_cost), holding.sell_fee)
@@ -111,13 +115,16 @@ def _follow(problem: Problem, labels: np.ndarray, ledger: Ledger) -> int:
                 trade.row, trade.shares, trade.era = row, shares, era
                 trade.after = (shares * quote + rest) / last_rate
                 n_trades += 1
-        held[row] = holding.code
+        held[entry] = holding.code
     return n_trades
 
 
-def follow(problem: Problem, labels: np.ndarray) -> Ledger:
-    """Replay one trajectory. Column-ordered quotes are read in place; others are copied."""
-    n_rows = len(labels)
+def follow(problem: Problem, labels: np.ndarray, ends_only: bool = False) -> Ledger:
+    """Replay one trajectory. Column-ordered quotes are read in place; others are copied.
+
+    With `ends_only`, the ledger keeps just the first and the last row.
+    """
+    n_rows = min(len(problem.prices), 2) if ends_only else len(problem.prices)
     ledger = Ledger(
         np.empty(n_rows, LABEL),
         np.empty(n_rows),
@@ -129,6 +136,6 @@ def follow(problem: Problem, labels: np.ndarray) -> Ledger:
     return ledger._replace(trades=ledger.trades[:n_trades])
 
 
-def buy_and_hold(problem: Problem, code: int) -> Ledger:
+def buy_and_hold(problem: Problem, code: int, ends_only: bool = True) -> Ledger:
     """Enter one holding at the first row where that is possible, and keep it."""
-    return follow(problem, np.full(len(problem.prices), code, LABEL))
+    return follow(problem, np.array([code], LABEL), ends_only)

@@ -1,9 +1,11 @@
 """`read_prices`: one file or several become a frame of prices."""
 
+import gc
 import io
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -86,6 +88,19 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
         raise ValueError(f"Cannot read the Parquet file ({error}). Write it again.") from None
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Millions of cells hold no cycles, but searching them for some doubles the reading time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collection()
 def _read_file(path: Path, options: Options, fx: Mapping[str, str]) -> PriceTable:
     data = path.read_bytes()
     try:

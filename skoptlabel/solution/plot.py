@@ -192,7 +192,9 @@ def _draw_timeline(ax: Any, scene: _Scene) -> None:
 def _draw_wealth(ax: Any, scene: _Scene) -> None:
     market, ledgers = scene.market, scene.ledgers
     codes = [code for _, code in benchmarks(market, len(ledgers))]
-    kept = (buy_and_hold(market.problem_of(i), code) for i, code in enumerate(codes))
+    kept = (
+        buy_and_hold(market.problem_of(i), code, ends_only=False) for i, code in enumerate(codes)
+    )
     curves: list[tuple[np.ndarray, str, str, str]] = []
     if len(ledgers) == 1 or len(ledgers) > _MOST_CURVES or market.terms.per_asset:
         name = market.holdings[codes[0]] if len(ledgers) == 1 and not market.terms.per_asset else ""

@@ -82,7 +82,7 @@ def test_layers_too_far_apart_are_left_to_the_general_search():
 
 @pytest.mark.parametrize("parameters", [{}, {"per_asset": True}, {"Q": 2}])
 def test_memory_layout_does_not_matter(parameters):
-    X = walk(200, "ABCDEFGH").to_numpy()
+    X = walk(700, range(600)).to_numpy()
     labeler = OptimalTradeLabeler(**parameters)
     expected = labeler.fit_transform(np.ascontiguousarray(X))
     for layout in (np.asfortranarray(X), np.repeat(X, 2, axis=1)[:, ::2]):

@@ -1,0 +1,149 @@
+"""Memory caps, Ctrl-C, and where compiled kernels are kept. Most need a process of their own."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+import skoptlabel
+from skoptlabel import OptimalTradeLabeler
+from skoptlabel._parallel import run_all
+from skoptlabel.engine import memory
+from skoptlabel.engine.progress import listening, report
+from tests.markets import walk
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
+
+PRELUDE = """
+import numpy as np
+from skoptlabel import OptimalTradeLabeler
+def walk(*shape):
+    return np.exp(np.random.default_rng(0).normal(0, 0.01, shape).cumsum(axis=0))
+"""
+SMALL_JOB = "print(OptimalTradeLabeler(0).fit_transform([[1], [2], [1], [3]]).ravel().tolist())"
+
+
+def start(code, cwd=None, **environment):
+    return subprocess.Popen(
+        [sys.executable, "-c", PRELUDE + code],
+        cwd=cwd,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def output(process):
+    with process:
+        try:
+            return process.communicate(timeout=300)[0].strip()
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("parameters", [{}, {"per_asset": True}, {"allow_short": True}])
+def test_a_huge_cap_is_refused_with_its_estimate(monkeypatch, parameters):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 10**8)
+    X = walk(100_000, "AB", dated=False)
+    with pytest.raises(
+        MemoryError, match=r"K=5,000 needs about [\d.]+ GB.*limit is 0.08 GB.*Reduce K"
+    ):
+        OptimalTradeLabeler(K=5000, **parameters).fit_transform(X)
+    assert OptimalTradeLabeler(K=10**9, **parameters).fit_transform(X).any(axis=None)
+
+
+@linux_only
+def test_under_a_real_memory_cap():
+    code = """
+import re, resource
+X = walk(200_000, 2)
+OptimalTradeLabeler(K=2).fit_transform(X)
+used = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+resource.setrlimit(resource.RLIMIT_AS, (used + 500_000_000,) * 2)
+print(OptimalTradeLabeler(K=100).fit_transform(X).shape)
+OptimalTradeLabeler(K=1000).fit_transform(X)
+"""
+    printed = output(start(code))
+    assert "(200000, 1)" in printed
+    assert "MemoryError: Labelling 200,000 rows with K=1,000 needs about 1.60 GB" in printed
+    assert "the limit is 0." in printed
+
+
+@pytest.mark.parametrize(("columns", "parameters"), [("A", {}), ("AB", {}), ("A", {"carry": 1e-6})])
+def test_every_capped_search_returns_to_python_as_it_goes(columns, parameters):
+    reports = []
+    with listening(lambda done, total: reports.append(done / total)):
+        OptimalTradeLabeler(K=600, **parameters).fit_transform(walk(30_000, columns, dated=False))
+    assert len([share for share in reports if share < 1]) >= 2
+    assert reports[-1] == 1
+
+
+@linux_only
+def test_ctrl_c_stops_a_search_midway():
+    code = """
+from skoptlabel.engine.progress import listening
+X, seen = walk(20_000, 500), [0]
+def watch(done, total):
+    if done < seen[0]:
+        print("the capped search has begun", flush=True)
+    seen[0] = done
+try:
+    with listening(watch):
+        OptimalTradeLabeler(K=2000).fit_transform(X)
+except KeyboardInterrupt:
+    print("stopped midway" if seen[0] < 20_000 else "stopped at the end")
+"""
+    process = start(
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + code
+    )
+    assert "has begun" in process.stdout.readline()
+    process.send_signal(signal.SIGINT)
+    assert output(process) == "stopped midway"
+
+
+def test_other_threads_stop_when_a_run_is_abandoned():
+    running, abandoned, stopped = threading.Event(), threading.Event(), threading.Event()
+
+    def piece(fails):
+        if fails:
+            running.wait(60)
+            raise ValueError("one piece failed")
+        running.set()
+        abandoned.wait(60)
+        with pytest.raises(InterruptedError):
+            report(1, 2)
+        stopped.set()
+
+    with pytest.raises(ValueError, match="one piece failed"):
+        list(run_all(piece, [(True,), (False,)], n_jobs=2))
+    abandoned.set()
+    assert stopped.wait(60)
+
+
+def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
+    processes = [start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
+    assert [output(process) for process in processes] == ["[1, 0, 1, 1]"] * 3
+    assert ["break_even" in index.name for index in tmp_path.rglob("*.nbi")] == [True]
+    later = output(start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1"))
+    assert "data loaded" in later
+    assert "data saved" not in later
+
+
+@linux_only
+def test_an_install_with_nowhere_to_write(tmp_path):
+    """A file stands where each cache folder would go, which stops even the superuser."""
+    package = Path(skoptlabel.__file__).parent
+    shutil.copytree(package, tmp_path / "skoptlabel", ignore=shutil.ignore_patterns("__pycache__"))
+    blocker = tmp_path / "skoptlabel/engine/__pycache__"
+    blocker.touch()
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
+    code = f"import skoptlabel; print(skoptlabel.__file__); {SMALL_JOB}"
+    printed = output(start(code, cwd=tmp_path, **nowhere))
+    assert printed.splitlines() == [str(tmp_path / "skoptlabel/__init__.py"), "[1, 0, 1, 1]"]
+    assert not list(tmp_path.rglob("*.nbi"))
