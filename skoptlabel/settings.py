@@ -34,7 +34,9 @@ class Settings:
 
     def read(self, X: Any, symbols: Sequence[str] = ()) -> PriceTable:
         """The prices and rates of `X`."""
-        return read_table(X, self.price_columns, self.terms.fx, symbols=symbols)
+        return read_table(
+            X, self.price_columns, self.terms.fx, symbols=symbols, per_asset=self.terms.per_asset
+        )
 
     def within(self, rows: Rows) -> "Settings":
         """The same for one fold of a history: named rows that it lacks are dropped."""

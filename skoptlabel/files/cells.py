@@ -34,6 +34,7 @@ class Row(NamedTuple):
 def _split(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     line = first_line
+    keep_empty = separator == _NONE and '""' in text  # how a single column writes a gap
     try:
         for cells in reader:
             next_line = first_line + reader.line_num
@@ -42,7 +43,7 @@ def _split(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
             ):
                 raise csv.Error("a quotation mark is not closed")
             cells = list(map(str.strip, cells))
-            if any(cells):
+            if any(cells) or (cells and keep_empty):
                 yield Row(line, cells)
             line = next_line
     except csv.Error as error:
@@ -68,7 +69,7 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
 
 def _find_separator(text: str, decimal: str | None) -> str:
     """The separator that splits most lines alike, into cells that make sense."""
-    lines = [line.strip("\r\n") for line in islice(io.StringIO(text, newline=""), SAMPLE_ROWS)]
+    lines = [match[0] for match in islice(re.finditer(r"[^\r\n]+", text), SAMPLE_ROWS)]
     lines = [line for line in lines if line.strip()]
     if _is_one_column([line.strip() for line in lines], decimal) and "\t" not in "".join(lines):
         return _NONE

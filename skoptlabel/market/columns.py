@@ -100,14 +100,16 @@ def _choose_flat(
     owners = _by_owner(names, candidates)
     closes = {owner: _close_of(fields, has_quotes) for owner, fields in owners.items()}
     bars = [owner for owner in owners if len(owners[owner]) > 1 and closes[owner] is not None]
+    strays = [column for column in candidates if meaning(names[column]).field is None]
     if (close := closes.get("")) is not None:
-        fields = [column for fields in owners.values() for column in fields.values()]
-        volumes = [fields["volume"] for fields in owners.values() if "volume" in fields]
-        # A table of tickers may hold OPEN and LOW, but then has no "price" among them.
-        if "" in bars or len(candidates) == 1 or (volumes and len(fields) == len(candidates)):
+        # PX and LOW among other tickers are no bar.
+        ticker = strays and names[close].isupper() and len(names[close]) <= 4
+        if ticker and not {"high", "low"} <= owners[""].keys():
+            bars = [owner for owner in bars if owner]
+        with_volume = not strays and any("volume" in fields for fields in owners.values())
+        if "" in bars or len(candidates) == 1 or with_volume:
             return {names[close]: close}, True
     if bars:
-        strays = [names[c] for c in candidates if meaning(names[c]).field is None]
         if len(bars) == 1 and "open" in owners[bars[0]]:
             strays = []  # one asset's bars, with its features
         if strays or {"bid", "ask"} & {owner.lower() for owner in bars}:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,14 @@ _MONTH_NAME = (
     rf"|{_MONTH}[- /]\d\d?(?:st|nd|rd|th)?,?[- /]\d\d|{_MONTH},?[- /]\d{{4}}|\d{{4}}[- /]{_MONTH})"
 )
 _DATE = re.compile(rf"{_NUMERIC}|{_YEAR_FIRST}|{_MONTH_NAME}|\d\d?[-/]\d{{4}}$", re.IGNORECASE)
+_HINT = re.compile(rf"\b(19|20)\d\d\b|\b{_MONTH}\W?\d|\d\W?{_MONTH}|\d/\d", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?$", re.IGNORECASE)
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")
+_REWRITES: tuple[tuple[str, Any], ...] = (
+    (r"(\d+)年 ?(\d+)月 ?(\d+)日", r"\1-\2-\3"),
+    (r"(\d{4})-?Q([1-4])$", lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02d}"),
+    (r"(GMT|UTC)(?=[-+])", ""),  # the parser would flip the sign of GMT+0100
+)
 _EPOCH_UNITS = (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 1e8))
 _SURE_ROWS = 6  # this many rows do not fall into order by chance
 
@@ -26,6 +33,11 @@ _SURE_ROWS = 6  # this many rows do not fall into order by chance
 def is_date(text: str) -> bool:
     """Whether a cell is written like a date."""
     return _DATE.match(text.strip()) is not None
+
+
+def hints_at_date(text: str) -> bool:
+    """Whether a cell holds a year, a month's name or 31/1, in whatever form."""
+    return _HINT.search(text) is not None
 
 
 def is_clock(text: str) -> bool:
@@ -113,8 +125,9 @@ def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list
     def locate_distinct(position: int) -> str:
         return locate(int(np.argmax(codes == position)))
 
-    if "年" in text.iloc[0]:
-        text = text.str.replace("[年月] ?", "-", regex=True).str.replace("日", "")
+    for pattern, replacement in _REWRITES:
+        if re.search(pattern, text.iloc[0]):
+            text = text.str.replace(pattern, replacement, regex=True)
     numeric = text[[not cell[:4].isdigit() for cell in text]]
     parts = numeric.str.extract(_NUMERIC).dropna()
     if len(parts):

@@ -1,5 +1,6 @@
 """Any table becomes a pandas frame."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ def _table_to_frame(X: Any) -> pd.DataFrame:
 
 def to_frame(X: Any) -> pd.DataFrame:
     """`X` as a frame, without copying where possible. An array's columns are x0, x1, ..."""
+    if isinstance(X, str | os.PathLike):
+        raise TypeError(f"X must be a table of prices. For a file, pass read_prices({str(X)!r}).")
     if is_table(X):
         frame = _table_to_frame(X)
     else:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from skoptlabel._checks import listed, warn
 from skoptlabel.market.frames import describe_row
-from skoptlabel.market.names import IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
-from skoptlabel.market.time_axis import Side, Times
+from skoptlabel.market.names import COUNTERS, IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
+from skoptlabel.market.sides import Side
+from skoptlabel.market.time_axis import Times
 
 
 class Pivot(NamedTuple):
@@ -64,11 +65,12 @@ def is_remark(side: Side, times: Times | None) -> bool:
 
 
 def find_symbols(
-    others: list[Side], times: Times | None, index: pd.Index, known: Sequence[str]
+    others: list[Side], times: Times | None, index: pd.Index, known: Sequence[str], even_one: bool
 ) -> Side | None:
     """The side that says which of several assets a row is about, if there is one."""
+    always = times is not None and (even_one or bool(known))
     for side in others:
-        if is_named_symbol(side) and (known or side.values.nunique() > 1 or side.values.hasnans):
+        if is_named_symbol(side) and (always or side.values.nunique() > 1 or side.values.hasnans):
             if times is None:
                 raise ValueError(
                     f"X has several symbols in {side} but no times to line them up by. "
@@ -82,7 +84,7 @@ def find_symbols(
         for side in others
         if is_text(side.values)
         or meaning(side.name).key in IDENTIFIERS
-        or (side.column is None and index.nlevels > 1)
+        or (side.column is None and index.nlevels > 1 and meaning(side.name).key not in COUNTERS)
     ]
     familiar = (side for side in unnamed if str(side.values[0]) in known)
     telling = (side for side in unnamed if _tells_rows_apart(side, times))

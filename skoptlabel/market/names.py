@@ -37,7 +37,10 @@ _WHOLE_NAMES = {
 }
 # fmt: on
 _ADJUSTED = {"adj", "adjusted"}
-_FILLERS = {"price", "px", "usd", "eur", "gbp"}
+_DECORATION = re.compile(
+    r"^\s*\d[a-z]?\.\s|[(\[](USD|EUR|GBP|JPY|CHF|[$€£¥])[)\]]"
+)  # "4. close (USD)"
+_FILLERS = {"price", "px"}
 _JOINED = re.compile(r"(adj(?:usted)?)?(open|high|low|close|closing|last)(adj(?:usted)?|price)?")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 
@@ -54,14 +57,14 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=2**14)
 def meaning(name: str) -> Meaning:
     """Read a name whatever its case and punctuation."""
+    name = _DECORATION.sub("", name) or name
     key = re.sub(r"[\W_]", "", name.lower())
-    name = re.sub(r"^\s*\d\.\s", "", name)  # "4. close"
     words = [match for match in _WORD.finditer(name) if match[0].lower() not in _FILLERS]
     lowered = [match[0].lower() for match in words]
     if key in _TIME_WORDS or _TIME_WORDS.intersection(lowered):
         return Meaning(key, 2 if key in _TIME_WORDS else 1, None, "")
-    if key in _WHOLE_NAMES or (not words and re.match(r"\W*price", name.lower())):
-        return Meaning(key, 0, _WHOLE_NAMES.get(key, "price"), "")
+    if key in _WHOLE_NAMES:
+        return Meaning(key, 0, _WHOLE_NAMES[key], "")
 
     found, adjusted = [], _ADJUSTED.intersection(lowered)
     for match, word in zip(words, lowered, strict=True):
@@ -84,5 +87,4 @@ def meaning(name: str) -> Meaning:
     for match in sorted(spent, key=lambda match: -match.start()):
         owner = owner[: match.start()] + " " + owner[match.end() :]
     owner = re.sub(r"(?i)(?<![a-z])(price|px)(?![a-z])", " ", owner).strip(" \t_.,:/*-()[]<>'\"$€£")
-    owner = "" if owner.lower() in _FILLERS else owner
     return Meaning(key, 0, "adjusted" if adjusted and field == "close" else field, owner)

@@ -12,7 +12,8 @@ from skoptlabel.market import bars, columns, long
 from skoptlabel.market.frames import name_of, to_frame
 from skoptlabel.market.names import meaning
 from skoptlabel.market.rows import Cells, Rows
-from skoptlabel.market.time_axis import DateOrder, Times, find_times, sides, time_order
+from skoptlabel.market.sides import sides
+from skoptlabel.market.time_axis import DateOrder, Times, find_times, time_order
 from skoptlabel.market.values import read_quotes
 
 
@@ -155,14 +156,15 @@ def read_table(
     fx: Mapping[str, Any] | None = None,
     *,
     symbols: Sequence[str] = (),
+    per_asset: bool = False,
     date_order: DateOrder | None = None,
     skip_remarks: bool = False,
 ) -> PriceTable:
     """Find the time axis and the price columns of `X`, and check the quotes.
 
-    `symbols` are those of the long table that an estimator was fitted on. They keep their places,
-    and make `X` a long table even if it holds just one of them. `skip_remarks` passes over
-    columns of words, which are usual in a file and a mistake in a frame.
+    `symbols` are those of the long table that an estimator was fitted on, and keep their places.
+    With them or with `per_asset`, a table of a single symbol is long too. `skip_remarks` passes
+    over columns of words, which are usual in a file and a mistake in a frame.
     """
     frame, wanted, fx = to_frame(X), columns.as_list(price_columns), fx or {}
     names = columns.column_names(frame)
@@ -170,7 +172,7 @@ def read_table(
     claimed = {columns.position_of(key, positions) for key in [*(wanted or []), *fx.values()]}
     found = sides(frame, names, {column for column in claimed if column is not None})
     times, others = find_times(found, frame.index, date_order or DateOrder())
-    symbol_side = long.find_symbols(others, times, frame.index, symbols)
+    symbol_side = long.find_symbols(others, times, frame.index, symbols, per_asset)
 
     aside = {side.column for side in found} - {side.column for side in others}
     aside |= {side.column for side in others if side is symbol_side or long.is_named_symbol(side)}

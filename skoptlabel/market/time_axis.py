@@ -1,28 +1,15 @@
 """Find the time of each row, in the index or in the columns."""
 
-import re
-from collections.abc import Collection
 from contextlib import suppress
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skoptlabel.market import dates
-from skoptlabel.market.frames import LINE, describe_row, name_of
-from skoptlabel.market.names import CALENDAR, COUNTERS, ROW_NUMBERS, SYMBOL_CODES, meaning
-
-
-class Side(NamedTuple):
-    """An index level, or a column that may be something other than a price."""
-
-    name: str
-    values: pd.Index
-    column: int | None  # None for the index
-
-    def __str__(self) -> str:
-        return f"column {self.name!r}" if self.column is not None else "the index"
+from skoptlabel.market.frames import describe_row
+from skoptlabel.market.names import CALENDAR, meaning
+from skoptlabel.market.sides import Kind, Side, kind_of, numbers_of, runs_one_way
 
 
 class DateOrder(NamedTuple):
@@ -38,115 +25,6 @@ class Times(NamedTuple):
     keys: np.ndarray  # sort like the times
     labels: pd.Index
     in_index: bool
-
-
-class _Kind(IntEnum):
-    """What a side holds, from most to least telling."""
-
-    MOMENT = 0  # a date, with or without a time of day
-    COUNT = 1  # steps, years
-    CLOCK = 2  # a time of day
-    PART = 3  # a month, an hour: no order on its own
-    ROW_NUMBER = 4
-
-
-def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int]) -> list[Side]:
-    """The index levels, and each column outside `prices` that is not plainly a float."""
-    index = frame.index
-    found = [
-        Side("" if name is None else str(name), index.get_level_values(level), None)
-        for level, name in enumerate(index.names)
-        if name != LINE and not (name is None and isinstance(index, pd.RangeIndex))
-    ]
-    for column, (name, dtype) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
-        if column not in prices and (dtype.kind != "f" or _is_suspect(name)):
-            found.append(Side(name, pd.Index(frame.iloc[:, column]), column))
-    return [
-        side._replace(values=pd.Index(side.values.to_numpy()))
-        if isinstance(side.values, pd.CategoricalIndex)
-        else side
-        for side in found
-    ]
-
-
-def _is_suspect(name: str) -> bool:
-    return _has_time_name(name) or meaning(name).key in SYMBOL_CODES
-
-
-def _has_time_name(name: str) -> bool:
-    word = meaning(name)
-    return word.time > 0 or word.key in COUNTERS
-
-
-def _numbers(values: pd.Index) -> np.ndarray:
-    """Keep integers exact: nanoseconds do not fit a float."""
-    return pd.to_numeric(values.dropna().to_numpy())
-
-
-def _runs_one_way(numbers: np.ndarray, n_values: int = 1) -> bool:
-    """Whether numbers only rise or only fall, through at least `n_values` different ones."""
-    rises, falls = (numbers[1:] > numbers[:-1]).sum(), (numbers[1:] < numbers[:-1]).sum()
-    return bool(min(rises, falls) == 0 and rises + falls + 1 >= n_values)
-
-
-def _are_moments(side: Side, numbers: np.ndarray, whole: bool) -> bool:
-    """Whether numbers are yyyymmdd, epoch times or a spreadsheet's days."""
-    word, head = meaning(side.name), numbers[:1000]
-    if _has_time_name(side.name):
-        if word.time == 2 and 19000101 <= head.min() <= head.max() <= 22000101:
-            return True  # one that is no date will be reported
-        if word.time and "date" in word.key and dates.from_serial(numbers) is not None:
-            return True
-        return dates.from_yyyymmdd(head) is not None or dates.from_epoch(head) is not None
-    # Under any other name, the values alone must leave no doubt.
-    if word.field is not None or not whole or len(numbers) < 3:
-        return False
-    if dates.from_yyyymmdd(head) is not None:
-        return True
-    if head[0] < 6e8 or dates.from_epoch(head) is None:
-        return False
-    return _runs_one_way(numbers, 8)
-
-
-def _kind_of_numbers(side: Side, numbers: np.ndarray) -> _Kind | None:
-    word, whole = meaning(side.name), numbers.dtype.kind != "f" or bool((numbers % 1 == 0).all())
-    if _are_moments(side, numbers, whole):
-        return _Kind.MOMENT
-    if word.time == 2:
-        if whole or side.column is None or _runs_one_way(numbers):
-            return _Kind.COUNT
-        raise ValueError(
-            f"Column {side.name!r} is named as a time, but its numbers are in no order. Name it in "
-            "price_columns if it is an asset, convert it with pd.to_datetime if it is the time, "
-            "or else rename it."
-        )
-    if not whole or side.name in ("T", "TS", "DT", "DS"):  # tickers
-        return None
-    if word.key == "year" or (word.key in COUNTERS and _runs_one_way(numbers, len(numbers))):
-        return _Kind.COUNT
-    if word.key in CALENDAR or word.time:
-        return _Kind.PART
-    return _Kind.ROW_NUMBER if word.key in ROW_NUMBERS and side.column is not None else None
-
-
-def _kind(side: Side) -> _Kind | None:
-    values = side.values
-    if values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex):
-        return _Kind.MOMENT
-    if values.dtype.kind == "m":
-        return _Kind.COUNT
-    if values.dtype.kind in "fiu":
-        numbers = _numbers(values)
-        return _kind_of_numbers(side, numbers) if len(numbers) else None
-    sample = [str(cell) for cell in values.dropna()[:50]]
-    for test, kind in ((dates.is_date, _Kind.MOMENT), (dates.is_clock, _Kind.CLOCK)):
-        if 2 * sum(map(test, sample)) > len(sample):
-            return kind
-    if sample and all(cell.isdigit() for cell in sample) and _has_time_name(side.name):
-        return _Kind.MOMENT if len(sample[0]) >= 8 else _Kind.COUNT
-    if sample and all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in sample):
-        return _Kind.MOMENT
-    return None
 
 
 def _keys(labels: pd.Index) -> np.ndarray:
@@ -183,7 +61,7 @@ def _moments(numbers: np.ndarray, locate: dates.Locate) -> pd.Index:
     return dates.parse_dates(pd.Index(numbers), None, locate)[0]  # names the one that is no date
 
 
-def _read(side: Side, kind: _Kind, order: DateOrder, index: pd.Index) -> Times:
+def _read(side: Side, kind: Kind, order: DateOrder, index: pd.Index) -> Times:
     def locate(row: int) -> str:
         return f"{side}, " + (f"row {row}" if side.column is None else describe_row(index, row))
 
@@ -195,12 +73,12 @@ def _read(side: Side, kind: _Kind, order: DateOrder, index: pd.Index) -> Times:
         values = pd.Index(values.tolist())  # backed by pyarrow
     if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
         return Times(_keys(values), values.rename(side.name or None), in_index)
-    if kind is _Kind.CLOCK:
+    if kind is Kind.CLOCK:
         labels = dates.parse_clock(values, locate)
         keys = _keys(labels)
     elif values.dtype.kind in "fiu" or all(str(cell).isdigit() for cell in values):
-        keys = _numbers(values)
-        labels = _moments(keys, locate) if kind is _Kind.MOMENT else pd.Index(keys)
+        keys = numbers_of(values)
+        labels = _moments(keys, locate) if kind is Kind.MOMENT else pd.Index(keys)
     else:
         keys, labels = _read_text(side, order, locate)
     return Times(keys, labels.rename(side.name or None), in_index)
@@ -219,16 +97,16 @@ def _refuse_unread_dates(found: list[Side], index: pd.Index) -> None:
     """Without a time axis rows are taken as they come, which must not hide dates we cannot read."""
     for side in found:
         if side.values.dtype.kind in "OU" and len(sample := side.values.dropna()[:20]):
-            years = all(re.search(r"\b(19|20)\d\d\b", str(cell)) for cell in sample)
-            if meaning(side.name).time == 2 or (years and len(set(sample)) > 1):
+            dated = all(dates.hints_at_date(str(cell)) for cell in sample) and len(set(sample)) > 1
+            if dated or meaning(side.name).time == 2:
                 row = int(np.argmax(side.values.notna()))
                 raise ValueError(
                     f"Cannot read {sample[0]!r} in {side}, {describe_row(index, row)}, as a date. "
-                    "Write the dates like 2024-01-31, or convert them with pd.to_datetime."
+                    "Write times like 2024-01-31 09:30, or convert them with pd.to_datetime."
                 )
 
 
-def _finer_sides(main: Side, timed: list[tuple[Side, _Kind]]) -> list[tuple[Side, _Kind]]:
+def _finer_sides(main: Side, timed: list[tuple[Side, Kind]]) -> list[tuple[Side, Kind]]:
     """The sides that say where in the day (or in the year) of `main` a row lies."""
     by_key = {meaning(side.name).key: (side, kind) for side, kind in timed if side is not main}
     finer = []
@@ -239,7 +117,7 @@ def _finer_sides(main: Side, timed: list[tuple[Side, _Kind]]) -> list[tuple[Side
     return finer + [
         (side, kind)
         for side, kind in by_key.values()
-        if kind is _Kind.CLOCK or (kind is _Kind.COUNT and meaning(side.name).time == 2)
+        if kind is Kind.CLOCK or (kind is Kind.COUNT and meaning(side.name).time == 2)
     ]
 
 
@@ -247,22 +125,22 @@ def find_times(
     found: list[Side], index: pd.Index, order: DateOrder
 ) -> tuple[Times | None, list[Side]]:
     """The time axis, if there is one, and the sides that have nothing to do with time."""
-    kinds = [_kind(side) for side in found]
+    kinds = [kind_of(side) for side in found]
     others = [side for side, kind in zip(found, kinds, strict=True) if kind is None]
     timed = [(side, kind) for side, kind in zip(found, kinds, strict=True) if kind is not None]
 
-    def rank(item: tuple[Side, _Kind]) -> tuple[int, bool, int, bool]:
+    def rank(item: tuple[Side, Kind]) -> tuple[int, bool, int, bool]:
         side, kind = item
         word = meaning(side.name)
         return kind, side.column is not None, -word.time, word.key != "year"
 
     timed.sort(key=lambda item: (rank(item), item[0].values.dtype.kind in "fiu"))
-    if not timed or timed[0][1] > _Kind.MOMENT:
+    if not timed or timed[0][1] > Kind.MOMENT:
         _refuse_unread_dates(others, index)
-    if not timed or timed[0][1] > _Kind.CLOCK:
+    if not timed or timed[0][1] > Kind.CLOCK:
         return None, others
     main, kind = timed[0]
-    rivals = [item for item in timed[1:] if rank(item) == rank(timed[0]) and kind is _Kind.MOMENT]
+    rivals = [item for item in timed[1:] if rank(item) == rank(timed[0]) and kind is Kind.MOMENT]
     try:
         times = _read(main, kind, order, index)
     except ValueError:
@@ -270,7 +148,10 @@ def find_times(
             raise
         main, kind = rivals.pop(0)  # as an epoch beside dates that read two ways
         times = _read(main, kind, order, index)
-    if kind is _Kind.CLOCK and not _runs_one_way(times.keys):
+    named = [side for side in others if meaning(side.name).time == 2]
+    if named and len(pd.unique(times.keys)) < len(index):  # it would have ordered the ties
+        _refuse_unread_dates(named, index)
+    if kind is Kind.CLOCK and not runs_one_way(times.keys):
         raise ValueError(
             f"The times of day in {main} are out of order and may span several days. "
             "Add the dates, in the same column or in their own."
@@ -292,7 +173,7 @@ def find_times(
             times = _refine(times, rival)._replace(labels=finest.labels)
             if (np.diff(rival.keys[np.argsort(times.keys, kind="stable")]) < 0).any():
                 raise ValueError(
-                    f"{name_of(main.name)!r} and {side.name!r} both hold times, and order the rows "
+                    f"{main.name!r} and {side.name!r} both hold times, and order the rows "
                     "differently. Make the right one the index, or drop the other."
                 )
     return times, others

@@ -87,7 +87,9 @@ def _pieces(
     for point in points:
         with _naming(point):
             settings = check_settings(defaults | point)
-            columns = repr((as_list(settings.price_columns), settings.terms.fx))
+            columns = repr(
+                (as_list(settings.price_columns), settings.terms.fx, settings.terms.per_asset)
+            )
             if columns not in tables:
                 tables[columns] = settings.read(frame).snapshot()
         yield point, settings, tables[columns]

@@ -131,6 +131,15 @@ def test_no_header(read):
     assert read("2024-01-02,null\n2024-01-03,2\n").shape == (2, 1)
 
 
+def test_a_gap_in_a_single_column_keeps_its_row(read):
+    assert len(read(CLEAN["Alpha"].to_csv(index=False))) == len(CLEAN)
+
+
+def test_an_offset_after_gmt_keeps_its_sign(read):
+    prices = read("Time,A\n13.01.2024 10:00:00.000 GMT+0100,1\n")
+    assert prices.index[0] == pd.Timestamp("2024-01-13 09:00Z")
+
+
 def test_one_column_with_commas(read):
     assert read("Kurs\n1,5\n2,25\n3\n")["Kurs"].tolist() == [1.5, 2.25, 3]
     assert read("1,5\n2,25\n", decimal=",").shape == (2, 1)

@@ -92,6 +92,7 @@ TIMES = {
     "milliseconds": SECONDS * 1000,
     "nanoseconds": SECONDS * 10**9,
     "serial": SECONDS // 86_400 + 25_569,
+    "quarters": pd.period_range("2000Q1", periods=60, freq="Q").astype(str),
     "steps": pd.Index(range(60)),
     **{
         form: DAYS.strftime(form)
@@ -178,6 +179,8 @@ def test_every_entry_point_reads_a_table_alike():
         "<OPEN> <HIGH> <LOW> <CLOSE> <VOL>",
         "openPrice highPrice lowPrice closePrice volume",
         "1._open 2._high 3._low 4._close 5._volume".replace("._", ".\xa0"),
+        "Open(USD) High(USD) Low(USD) Price(USD) Volume",
+        "open_usd high_usd low_usd close_usd volume",
         "IBM.Open IBM.High IBM.Low IBM.Close IBM.Volume",
         "Open_LOW High_LOW Low_LOW Close_LOW Volume_LOW",
     ],
@@ -219,7 +222,15 @@ def test_two_levels_of_columns(tickers, swap):
 
 @pytest.mark.parametrize(
     "tickers",
-    ["OPEN LOW AAPL MSFT", "O H L C V F", "T TS DAY DT", "A_close B_close", "SYM TIC ASK.L"],
+    [
+        "OPEN LOW AAPL MSFT",
+        "O H L C V F",
+        "AAPL LOW PX",
+        "USD_close EUR_close",
+        "T TS DAY DT",
+        "A_close B_close",
+        "SYM TIC ASK.L",
+    ],
 )
 def test_tickers_that_sound_like_other_things(tickers):
     X = walk(60, tickers.split())
@@ -366,6 +377,12 @@ def dated(*days):
         (dated("24/01/05", "24/01/08", "24/01/09"), "may start with its year"),
         (dated("5 janv. 2024", "6 févr. 2024", "7 août 2024"), "as a date"),
         (dated("15:00", "16:00", "09:00", "10:00"), "several days"),
+        (bars(CLEAN["A"])[:2].set_axis(["Feb-24", "Jan-24"]), "'Feb-24' in the index"),
+        (
+            dated("2024-01-01", "2024-01-01").assign(Time=["9h30", "9h15"]),
+            "'9h30' in column 'Time'",
+        ),
+        ("prices.csv", "read_prices"),
         (long_table().drop(columns="Date"), "several symbols.*no times"),
         (long_table(price="x").assign(y=1.0), "long table.*price_columns"),
         (long_table().assign(symbol=["A"] * 119 + [None]), "symbol is missing"),
@@ -400,3 +417,18 @@ def test_features_with_calendar_names_do_not_reorder_the_rows():
         "month": DAYS.month[::-1],
     }
     same_labels(CLEAN.reset_index(drop=True).assign(**features), price_columns=["A", "B"])
+
+
+@pytest.mark.parametrize("name", ["Time Warner", "index", "T"])
+def test_integer_prices_under_a_name_like_a_time_or_a_counter(name):
+    same_labels(cents().rename(columns={"A": name}).reset_index(drop=True))
+
+
+def test_months_as_numbers_under_any_name():
+    months = pd.period_range("2000-01", periods=60, freq="M").strftime("%Y%m").astype(int)
+    X = CLEAN.reset_index(drop=True).assign(Monat=months)[::-1]
+    np.testing.assert_array_equal(labels_of(X)[::-1], labels_of(CLEAN))
+
+
+def test_per_asset_gives_the_same_column_for_one_symbol_as_for_many():
+    assert list(OptimalTradeLabeler(per_asset=True).fit_transform(long_table()[:60])) == ["label"]
