@@ -28,9 +28,9 @@ def _label_apart(problem: Problem, limits: Limits, n_jobs: int | None) -> np.nda
 
 def _too_dear(problem: Problem, code: int) -> bool:
     """Whether fees or rounding bar a holding at every row where it could be entered."""
-    if len(buy_and_hold(problem, code).trades):
+    if buy_and_hold(problem, code).n_trades:
         return False
-    return len(buy_and_hold(problem._replace(cash=np.inf), code).trades) > 0
+    return buy_and_hold(problem._replace(cash=np.inf), code).n_trades > 0
 
 
 def _warn_if_cash_is_short(market: Market, labels: np.ndarray) -> None:
@@ -47,7 +47,7 @@ def _warn_if_cash_is_short(market: Market, labels: np.ndarray) -> None:
             return
         problem = problem._replace(prices=np.asfortranarray(problem.prices))
         codes = range(first, len(market.holdings))
-        affordable = any(len(buy_and_hold(problem, code).trades) for code in codes)
+        affordable = any(buy_and_hold(problem, code).n_trades for code in codes)
         what = None if affordable or not any(_too_dear(problem, c) for c in codes) else "anything"
     if what:
         warn(

@@ -31,9 +31,16 @@ def rescale(amount: float, era: int) -> tuple[float, int]:
 
 
 @helper
+def in_era(amount: float, era: int, other_era: int) -> float:
+    """An amount as `other_era` counts it."""
+    for _ in range(min(abs(era - other_era), 16)):  # 16 steps span all of float64
+        amount = amount * STEP if era > other_era else amount / STEP
+    return amount
+
+
+@helper
 def beats(amount: float, era: int, other: float, other_era: int) -> bool:
     """Whether `amount` exceeds `other` by more than rounding."""
     if era != other_era and other > 0:
-        for _ in range(min(abs(era - other_era), 16)):  # 16 steps span all of float64
-            amount = amount * STEP if era > other_era else amount / STEP
+        amount = in_era(amount, era, other_era)
     return amount > other * MARGIN

@@ -11,6 +11,7 @@ from skoptlabel.engine.eras import STEP_BITS, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.problem import LABEL, Problem, Record
 from skoptlabel.engine.search import trade_rows
+from skoptlabel.engine.tally import count_stay, count_trade, new_tally
 
 # `shares` are those bought; `after` is the wealth once the costs are paid. Both are in `era`.
 _TRADE = np.dtype([("row", "i8"), ("shares", "f8"), ("after", "f8"), ("era", "i8")])
@@ -23,6 +24,12 @@ class Ledger(NamedTuple):
     amounts: np.ndarray
     eras: np.ndarray
     trades: np.ndarray
+    tally: np.ndarray
+
+    @property
+    def n_trades(self) -> int:
+        """The number of trades that were made."""
+        return int(self.tally["n_trades"][0])
 
     def wealth(self) -> np.ndarray:
         """The wealth before each row's trade; infinite past the range of float64."""
@@ -77,15 +84,15 @@ def _rate(rates: np.ndarray, holding: Record, row: int) -> float:
 
 
 @kernel
-def _follow(problem: Problem, labels: np.ndarray, ledger: Ledger) -> int:
-    """Fill the ledger and return the number of trades. The quotes come as (columns, rows).
+def _follow(problem: Problem, labels: np.ndarray, ledger: Ledger) -> None:
+    """Fill the ledger. The quotes come as (columns, rows).
 
-    Where `labels` or the ledger has fewer rows than the market, its last stands for all the rest.
+    Where `labels` or an array of the ledger is short, its last element stands for all the rest.
     """
     prices, rates, holdings, exchanges, open_rows, shares = problem
-    held, amounts, eras, trades = ledger
-    holding = holdings[0]
-    rest, era, quote, last_rate, n_trades = 0.0, 0, 1.0, 1.0, 0
+    held, amounts, eras, trades, _ = ledger
+    holding, tally = holdings[0], ledger.tally[0]
+    rest, era, quote, last_rate = 0.0, 0, 1.0, 1.0
     for row in range(len(open_rows)):
         entry = min(row, len(held) - 1)
         price, rate = _price(prices, holding, row), _rate(rates, holding, row)
@@ -109,31 +116,35 @@ def _follow(problem: Problem, labels: np.ndarray, ledger: Ledger) -> int:
             ask = legs.ask(new_price, target.buy_cost)
             bought, left = legs.buy(cash, ask, target.buy_fee, target.whole)
             if bought > 0:  # a leg that left nothing makes every later one negative
+                trade = trades[min(tally.n_trades, len(trades) - 1)]
+                if holding.column >= 0:
+                    count_stay(tally, row, amounts[entry], era)
+                count_trade(tally, row, amounts[entry], era)
                 holding, shares, rest, era = target, bought, left, new_era
                 quote, last_rate = new_price, new_rate
-                trade = trades[n_trades]
                 trade.row, trade.shares, trade.era = row, shares, era
                 trade.after = (shares * quote + rest) / last_rate
-                n_trades += 1
         held[entry] = holding.code
-    return n_trades
+    if holding.column >= 0:
+        count_stay(tally, len(open_rows) - 1, amounts[-1], era)
 
 
 def follow(problem: Problem, labels: np.ndarray, ends_only: bool = False) -> Ledger:
     """Replay one trajectory. Column-ordered quotes are read in place; others are copied.
 
-    With `ends_only`, the ledger keeps just the first and the last row.
+    With `ends_only`, the ledger keeps just its tally, the first and last row, and the last trade.
     """
     n_rows = min(len(problem.prices), 2) if ends_only else len(problem.prices)
     ledger = Ledger(
         np.empty(n_rows, LABEL),
         np.empty(n_rows),
         np.empty(n_rows, np.int32),
-        np.empty(np.count_nonzero(trade_rows(labels)), _TRADE),
+        np.empty(1 if ends_only else np.count_nonzero(trade_rows(labels)), _TRADE),
+        new_tally(),
     )
     by_column = problem._replace(prices=problem.prices.T, rates=problem.rates.T).frozen()
-    n_trades = _follow(by_column, frozen(labels), ledger)
-    return ledger._replace(trades=ledger.trades[:n_trades])
+    _follow(by_column, frozen(labels), ledger)
+    return ledger._replace(trades=ledger.trades[: ledger.n_trades])
 
 
 def buy_and_hold(problem: Problem, code: int, ends_only: bool = True) -> Ledger:

@@ -61,9 +61,9 @@ class Market:
         """The market as one trajectory sees it."""
         return self.problem.alone(trajectory) if self.terms.per_asset else self.problem
 
-    def replay(self, labels: np.ndarray) -> list[Ledger]:
+    def replay(self, labels: np.ndarray, ends_only: bool = False) -> list[Ledger]:
         """The accounts of each trajectory, for labels laid out as (trajectories, rows)."""
-        return [follow(self.problem_of(i), codes) for i, codes in enumerate(labels)]
+        return [follow(self.problem_of(i), codes, ends_only) for i, codes in enumerate(labels)]
 
     def slots(self, labels: np.ndarray, trajectory: int) -> np.ndarray:
         """The places in `slot_names` of one trajectory's labels."""

@@ -1,6 +1,6 @@
 """The tables that describe trajectories: their trades, and their summary."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ def _ranked_assets(problem: Problem) -> list[tuple[float, int]]:
     ranked = []
     for code in holdings["code"][(holdings["column"] >= 0) & (holdings["code"] > 0)].tolist():
         ledger = buy_and_hold(problem, code)
-        if len(ledger.trades):
+        if ledger.n_trades:
             ranked.append((ledger.log_return(), code))
     return sorted(ranked, key=lambda item: -item[0])
 
@@ -60,38 +60,25 @@ def benchmarks(market: Market, n_trajectories: int) -> list[tuple[float, int]]:
     return (_ranked_assets(market.problem) + [nothing] * n_trajectories)[:n_trajectories]
 
 
-def _spread(name: str, values: np.ndarray) -> dict[str, float]:
-    statistics: dict[str, Callable[[np.ndarray], float]] = {
-        "mean": np.mean,
-        "min": np.min,
-        "max": np.max,
+def _figures(ledger: Ledger, benchmark: float) -> dict[str, float]:
+    tally = ledger.tally[0]
+    figures = {
+        "total_return": ledger.gains(np.array([0]), np.array([-1]))[0],
+        "n_trades": ledger.n_trades,
+        "min_gap": tally["min_gap"] if ledger.n_trades > 1 else np.nan,
     }
-    return {
-        f"{name}_{key}": float(statistic(values)) if len(values) else np.nan
-        for key, statistic in statistics.items()
-    }
-
-
-def _figures(ledger: Ledger, first_asset: int, benchmark: float) -> dict[str, float]:
-    rows, last = np.ascontiguousarray(ledger.trades["row"]), len(ledger.held) - 1
-    stays = np.flatnonzero(np.abs(ledger.held[rows]) >= first_asset)
-    bought, left = rows[stays], np.append(rows, last)[stays + 1]
+    for name in ("gain", "hold"):
+        mean = tally[f"{name}_sum"] / max(tally["n_stays"], 1)
+        spread = {"mean": mean, "min": tally[f"{name}_min"], "max": tally[f"{name}_max"]}
+        figures |= {f"{name}_{k}": v if tally["n_stays"] else np.nan for k, v in spread.items()}
     with np.errstate(over="ignore"):
-        return {
-            "total_return": ledger.gains(np.array([0]), np.array([last]))[0],
-            "n_trades": len(rows),
-            "min_gap": float(np.diff(rows).min()) if len(rows) > 1 else np.nan,
-            **_spread("gain", ledger.gains(bought, left)),
-            **_spread("hold", left - bought),
-            "buy_and_hold_return": np.expm1(benchmark),
-        }
+        return figures | {"buy_and_hold_return": np.expm1(benchmark)}
 
 
 def summary_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
-    """A row of figures per trajectory."""
-    first_asset = 1 if market.terms.per_asset else market.n_currencies
+    """A row of figures per trajectory. The ends of each ledger are enough."""
     figures = [
-        _figures(ledger, first_asset, benchmark)
+        _figures(ledger, benchmark)
         for ledger, (benchmark, _) in zip(ledgers, benchmarks(market, len(ledgers)), strict=True)
     ]
     return pd.DataFrame(figures, index=trajectory_names(market, len(ledgers)))

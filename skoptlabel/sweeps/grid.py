@@ -74,7 +74,7 @@ def _solve(point: Point, settings: Settings, table: PriceTable) -> Outcome:
     with _naming(point):
         market = build_market(table, settings.terms)
         labels = label(market, settings.limits(market), n_jobs=1)
-        ledgers = market.replay(labels)
+        ledgers = market.replay(labels, ends_only=True)
         frame = output_frame(market, labels, settings.output)
         return Outcome(frame, summary_table(market, ledgers), total_log_return(ledgers))
 

@@ -1,6 +1,7 @@
 """The views of a solution, against figures worked out from the model's formulas."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import pytest
 
 from skoptlabel import Fees, OptimalTradeLabeler
 from skoptlabel.datasets import load_currency_prices
-from tests.markets import walk
+from tests import reference
+from tests.markets import random_case, walk
 
 DAYS = pd.date_range("2024-01-01", periods=6)
 
@@ -62,6 +64,22 @@ def test_summary(solution):
             "buy_and_hold_return": 500 / 1010 - 1,
         }
     )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_summary_equals_a_plain_count(seed):
+    X, parameters = random_case(
+        seed, 30, 3, 1, K=None, whole_shares=False, allow_short=seed % 2 > 0
+    )
+    solution, market = OptimalTradeLabeler(**parameters).solve(X), reference.Market(X, **parameters)
+    labels = solution.labels["label"].tolist()
+    wealth, rows = market.wealth(labels), reference.trade_rows(labels)
+    stays = [(a, b) for a, b in pairwise([*rows, 29]) if market.is_asset(labels[a])]
+    gains = pd.Series([wealth[b] / wealth[a] - 1 for a, b in stays], dtype=float)
+    holds = pd.Series([b - a for a, b in stays], dtype=float)
+    expected = [wealth[-1] / wealth[0] - 1, len(rows), pd.Series(rows, dtype=float).diff().min()]
+    expected += [*gains.agg(["mean", "min", "max"]), *holds.agg(["mean", "min", "max"])]
+    np.testing.assert_allclose(solution.summary().iloc[0, :-1], expected, atol=1e-12)
 
 
 def test_no_trades(X):
