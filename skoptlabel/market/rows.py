@@ -44,7 +44,7 @@ class Rows:
 
     index: pd.Index  # of the results: the caller's, or the times of a pivoted table
     times: pd.Index  # oldest first; the index labels where the table has no times
-    order: np.ndarray | None = None  # the position in `index` of each solved row
+    order: np.ndarray | slice | None = None  # the position in `index` of each solved row
     in_index: bool = True  # the index says when, rather than a column
     cells: Cells | None = None
 

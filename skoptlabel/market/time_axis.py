@@ -179,7 +179,7 @@ def find_times(
     return times, others
 
 
-def time_order(keys: np.ndarray) -> np.ndarray | None:
+def time_order(keys: np.ndarray) -> np.ndarray | slice | None:
     """The positions of the rows from oldest to newest; None where they already are so.
 
     Rows of equal time keep their order, unless the whole table runs backwards.
@@ -187,5 +187,5 @@ def time_order(keys: np.ndarray) -> np.ndarray | None:
     if (keys[1:] >= keys[:-1]).all():
         return None
     if (keys[1:] <= keys[:-1]).all():
-        return np.arange(len(keys))[::-1]
+        return slice(None, None, -1)
     return np.argsort(keys, kind="stable")
