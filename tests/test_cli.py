@@ -70,6 +70,7 @@ def test_label_prints_the_librarys_labels(run, flags, parameters):
     assert (status, out) == (0, expected.to_csv(lineterminator="\n"))
     assert "prices from" in err
     assert "total_return" in err
+    assert "--per-asset" in flags or "codes: 0=cash, 1=" in err
 
 
 def test_files_plots_and_summaries(run):

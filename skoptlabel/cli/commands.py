@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from skoptlabel._checks import listed
 from skoptlabel._plotting import pyplot
 from skoptlabel._progress_bar import progress_bar
 from skoptlabel.cli.arguments import SWEPT
@@ -23,6 +22,7 @@ _VIEWS = {"holding": "labels", "name": "names", "position": "positions", "action
 _PATIENCE = 1.0  # seconds before a progress bar appears
 _DEMO_COST = 0.005
 _DEMO_SOURCE = "Euro prices of ten currencies (European Central Bank reference rates, inverted)"
+_MOST_CODES = 40
 _SHOWN = ["total_return", "n_trades", "gain_mean", "hold_mean", "buy_and_hold_return"]
 
 
@@ -112,9 +112,8 @@ def _describe(loaded: read.Loaded, labeler: OptimalTradeLabeler, report: _Report
     lines = [*loaded.sources, f"{len(index):,} rows, {span}"]
     if not labeler.per_asset:
         names = [labeler.base_currency, *(labeler.fx or {}), *(labeler.price_columns or [])]
-        lines.append(
-            "codes: " + listed((f"{i}={name}" for i, name in enumerate(names)), 40).replace("'", "")
-        )
+        codes = [f"{code}={name}" for code, name in enumerate(names[:_MOST_CODES])]
+        lines.append("codes: " + ", ".join(codes) + ", ..." * (len(names) > _MOST_CODES))
     shown = report.summary[[*report.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
     table = shown.to_string(index=False, max_rows=100, float_format="{:.4g}".format)
     return "\n".join([*lines, table])

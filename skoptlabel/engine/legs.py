@@ -4,6 +4,8 @@ A missing quote is NaN and passes through each leg, so ``result > 0`` is the one
 a trade is available.
 """
 
+from typing import TypeVar
+
 import numpy as np
 
 from skoptlabel.engine.jit import helper
@@ -15,14 +17,18 @@ MARGIN = 1 + 1e-12
 _NUDGE = 1 + 1e-15
 
 
+#: `ask` and `bid` also take an array of costs.
+Cost = TypeVar("Cost", float, np.ndarray)
+
+
 @helper
-def ask(price: float, cost: float) -> float:
+def ask(price: float, cost: Cost) -> Cost:
     """What one share costs."""
     return price * (1 + cost)
 
 
 @helper
-def bid(price: float, cost: float) -> float:
+def bid(price: float, cost: Cost) -> Cost:
     """What one share, or one unit of a currency, brings."""
     return price * (1 - cost)
 

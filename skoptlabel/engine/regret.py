@@ -130,8 +130,9 @@ def regret(problem: Problem, labels: np.ndarray) -> np.ndarray:
     """The log wealth lost by forcing each (row, slot). `labels` are the optimal ones."""
     holdings, quotes = problem.holdings, _quotes(problem)
     n_rows, n_slots = quotes.growth.shape
-    sell, buy = np.log1p(-holdings["sell_cost"]), -np.log1p(holdings["buy_cost"])
-    exchange = np.log1p(-problem.exchanges["cost"])
+    sell = np.log(legs.bid(1.0, holdings["sell_cost"]))
+    buy = -np.log(legs.ask(1.0, holdings["buy_cost"]))
+    exchange = np.log(legs.bid(1.0, problem.exchanges["cost"]))
     currencies, rows = frozen(holdings["currency"]), np.arange(n_rows - 1)
 
     best = np.zeros((n_rows, n_slots))

@@ -76,6 +76,22 @@ def test_later_trajectories_equal_reference(seed):
     check_diversified(seed, X, parameters, reference.Market.best_wealth)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_later_trajectories_in_whole_shares_miss_by_share_rounding_at_most(seed):
+    X = walk(7, "AB", seed, move=0.05, dated=False)
+    parameters = {
+        "Q": 2,
+        "whole_shares": True,
+        "beta": 5,
+        "D": 1 + seed % 2,
+        "initial_cash": 20_000,
+    }
+    market = reference.Market(X, **parameters)
+    first, second = OptimalTradeLabeler(**parameters).solve(X).labels.T.to_numpy().tolist()
+    assert market.obeys(second, market.rules([first]))
+    assert 0 <= market.brute_force([first]) - market.wealth(second)[-1] < X.max(axis=None)
+
+
 @pytest.mark.parametrize("seed", range(100))
 def test_shorts_and_carry_equal_brute_force(seed):
     X, parameters = random_case(seed, 6, 2, 1)
