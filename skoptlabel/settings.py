@@ -95,7 +95,7 @@ def _check_currencies(parameters: Mapping[str, Any]) -> tuple[str, dict[str, Any
     return base, fx, _check_mapping("currencies", parameters["currencies"], "{'NDX': 'USD'}")
 
 
-def check_carry(carry: Any) -> tuple[float, float]:
+def _check_carry(carry: Any) -> tuple[float, float]:
     """The carry of a long and of a short position."""
     if not checks.is_mapping(carry):
         return (checks.check_fraction("carry", carry),) * 2
@@ -117,7 +117,7 @@ def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
         raise ValueError(
             f"initial_cash must be a positive amount up to {QUOTE_RANGE:g}, got {cash:g}."
         )
-    long_carry, short_carry = check_carry(parameters["carry"])
+    long_carry, short_carry = _check_carry(parameters["carry"])
     if whole_shares and (allow_short or long_carry or short_carry):
         raise ValueError(
             f"{'allow_short' if allow_short else 'carry'} changes a position by fractions of a "

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skoptlabel._checks import listed
 from skoptlabel.market.names import meaning
+from skoptlabel.market.rows import unsort
 from skoptlabel.market.table import PriceTable
 
 
@@ -19,7 +20,7 @@ class Samples(NamedTuple):
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Put one value per sample in the order of the labels."""
-        return values[np.argsort(self.order)]
+        return unsort(values, self.order)
 
 
 def _pivoted(frame: pd.DataFrame, table: PriceTable) -> pd.DataFrame:

@@ -42,7 +42,8 @@ def _sharpe(ledgers: list[Ledger]) -> float:
 def _capture(ledgers: list[Ledger], market: Market, settings: Settings) -> float:
     """K and D are lifted, as they are in the replay: every candidate faces the same optimum."""
     limits = replace(settings, max_trades=None, min_wait=1).limits(market)
-    best = total_log_return(market.replay(label(market, limits, settings.n_jobs)))
+    optimal = label(market, limits, settings.n_jobs)
+    best = total_log_return(market.replay(optimal, ends_only=True))
     return total_log_return(ledgers) / best if best > 1e-12 else 0.0
 
 
@@ -74,9 +75,10 @@ class _TradingScorer:
 
         settings = settings.within(table.rows)
         market = build_market(table.snapshot(), settings.terms)
-        ledgers = market.replay(read_labels(market, settings.n_trajectories, predictions))
+        labels = read_labels(market, settings.n_trajectories, predictions)
         if self.metric == "sharpe":
-            return _sharpe(ledgers)
+            return _sharpe(market.replay(labels))
+        ledgers = market.replay(labels, ends_only=True)
         if self.metric == "capture":
             return _capture(ledgers, market, settings)
         return total_log_return(ledgers)

@@ -119,7 +119,7 @@ def _choose_flat(
     return {names[column]: column for column in candidates}, False
 
 
-def _field_level(columns: pd.MultiIndex, candidates: list[int]) -> int | None:
+def _field_level(columns: pd.Index, candidates: list[int]) -> int | None:
     """Which of two levels holds Open, Close and so on. A ticker may be called OPEN or LOW."""
 
     def score(level: int) -> tuple[bool, bool, float]:
@@ -147,13 +147,11 @@ def _choose_by_ticker(
     return {ticker: column for ticker, column in closes.items() if column is not None}
 
 
-def two_level_aliases(frame: pd.DataFrame, candidates: list[int]) -> Choice | None:
+def two_level_aliases(frame: pd.DataFrame, candidates: list[int]) -> Choice:
     """Each ticker's closing price, where the columns are (field, ticker) or (ticker, field)."""
-    if not isinstance(frame.columns, pd.MultiIndex):
-        return None
     level = _field_level(frame.columns, candidates)
     if level is None:
-        return None
+        return {}
     return _choose_by_ticker(frame.columns, level, candidates, _quote_test(frame))
 
 

@@ -173,3 +173,10 @@ def from_serial(numbers: np.ndarray) -> pd.DatetimeIndex | None:
         return None
     seconds = np.round((numbers - 25_569.0) * 86_400).astype(np.int64)  # day 25,569 is 1970-01-01
     return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))
+
+
+def to_naive(times: pd.Index) -> pd.Index:
+    """Periods as their starts, and times with a zone as UTC. Any other index is left as it is."""
+    if isinstance(times, pd.PeriodIndex):
+        return times.to_timestamp()
+    return times if getattr(times, "tz", None) is None else times.tz_convert(None)

@@ -26,6 +26,13 @@ class Cells(NamedTuple):
         return picked
 
 
+def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:
+    """Undo ``values = original[order]``."""
+    original = np.empty_like(values)
+    original[order] = values
+    return original
+
+
 def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
     """`labels` in the type of `index`, so that "2024-01-31" finds its day."""
     wanted = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
@@ -64,11 +71,7 @@ class Rows:
 
     def to_caller(self, values: np.ndarray) -> np.ndarray:
         """Put solved rows in the caller's order."""
-        if self.order is None:
-            return values
-        restored = np.empty_like(values)
-        restored[self.order] = values
-        return restored
+        return values if self.order is None else unsort(values, self.order)
 
     def _match(self, labels: Collection[Any]) -> tuple[pd.Index, pd.Index, np.ndarray]:
         """The axis that knows most of `labels`, the labels in its type, and which it knows."""

@@ -127,7 +127,7 @@ def _read_wide(
     wanted: list[Any] | None,
     fx: Mapping[str, Any],
 ) -> PriceTable:
-    tickers = columns.two_level_aliases(frame, candidates) or {}
+    tickers = columns.two_level_aliases(frame, candidates)
     rate_columns = _rate_columns(fx, {name: i for i, name in enumerate(names)}, tickers)
     free = [column for column in candidates if column not in rate_columns]
     if wanted is not None:

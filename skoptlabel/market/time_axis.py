@@ -28,11 +28,7 @@ class Times(NamedTuple):
 
 
 def _keys(labels: pd.Index) -> np.ndarray:
-    if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
-    if getattr(labels, "tz", None) is not None:
-        labels = labels.tz_convert(None)
-    return labels.to_numpy().view("i8")
+    return dates.to_naive(labels).to_numpy().view("i8")
 
 
 def _read_text(side: Side, order: DateOrder, locate: dates.Locate) -> tuple[np.ndarray, pd.Index]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skoptlabel._plotting import as_given, panels, plain, pyplot
 from skoptlabel.engine.replay import Ledger, buy_and_hold, total_log_wealth
+from skoptlabel.market.dates import to_naive
 from skoptlabel.market.market import Market
 from skoptlabel.market.quotes import last_known
 from skoptlabel.solution.reports import benchmarks
@@ -40,10 +41,9 @@ class _Stretch(NamedTuple):
 
 
 def _x_values(times: pd.Index) -> np.ndarray:
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
+    times = to_naive(times)
     if isinstance(times, pd.DatetimeIndex):
-        return (times if times.tz is None else times.tz_convert(None)).to_numpy()
+        return times.to_numpy()
     if times.dtype.kind in "fiu" and times.is_monotonic_increasing:
         return times.to_numpy()
     return np.arange(len(times))
@@ -105,7 +105,7 @@ def _draw_prices(ax: Any, scene: _Scene) -> None:
     first = market.n_currencies if market.terms.per_asset else 1
     codes = first + np.argsort(-time_held[first:], kind="stable")
     several = len(codes) > 1
-    n_trades = sum(len(ledger.trades) for ledger in scene.ledgers)
+    n_trades = sum(ledger.n_trades for ledger in scene.ledgers)
     marked = n_trades <= _MOST_MARKERS
     for code in codes[:_MOST_LINES].tolist():
         price = _price(market, code)

@@ -39,7 +39,7 @@ def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFra
     return pd.DataFrame(columns, index=frame.index)
 
 
-def check_regret_is_exact(market: Market, limits: Limits) -> None:
+def _check_regret_is_exact(market: Market, limits: Limits) -> None:
     """Refuse the settings under which two passes would give a wrong regret."""
     obstacles = {
         "whole_shares=False": market.terms.whole_shares,
@@ -57,7 +57,7 @@ def check_regret_is_exact(market: Market, limits: Limits) -> None:
 
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.regret`."""
-    check_regret_is_exact(market, limits)
+    _check_regret_is_exact(market, limits)
     parts = [regret(market.problem_of(i), codes) for i, codes in enumerate(labels)]
     if not market.terms.per_asset:
         return views.to_rows(market, parts[0].T, market.slot_names)

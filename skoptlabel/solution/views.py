@@ -9,6 +9,7 @@ from skoptlabel._checks import listed
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.market.frames import describe_row, is_table, to_frame
 from skoptlabel.market.market import Market
+from skoptlabel.market.quotes import last_known
 
 
 def label_columns(market: Market, n_trajectories: int) -> list[str]:
@@ -118,4 +119,4 @@ def read_labels(market: Market, n_trajectories: int, labels: Any) -> np.ndarray:
     # Between an asset's own rows, its last label stands.
     wide = np.full((len(rows.index), len(market.table.assets) + 1), np.nan)
     wide[cells.rows, cells.assets] = values[:, 0]
-    return np.ascontiguousarray(pd.DataFrame(wide[:, :-1]).ffill().fillna(0).to_numpy(LABEL).T)
+    return np.ascontiguousarray(np.nan_to_num(last_known(wide[:, :-1])).T, dtype=LABEL)
