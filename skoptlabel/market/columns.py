@@ -54,6 +54,12 @@ def column_names(frame: pd.DataFrame) -> list[str]:
     return names
 
 
+def is_plain_price(name: str) -> bool:
+    """Whether a name says "the price" and no more, unlike prev_close or SPY_close."""
+    word = meaning(name)
+    return word.field in _CLOSES and not word.owner
+
+
 def _close_of(fields: dict[str, int], has_quotes: Callable[[int], bool]) -> int | None:
     closes = [fields[field] for field in _CLOSES if field in fields]
     if len(closes) > 1:  # some downloads leave the adjusted close empty

@@ -10,7 +10,6 @@ import pandas as pd
 from skoptlabel._checks import listed
 from skoptlabel.market import bars, columns, long
 from skoptlabel.market.frames import name_of, to_frame
-from skoptlabel.market.names import meaning
 from skoptlabel.market.rows import Cells, Rows
 from skoptlabel.market.sides import sides
 from skoptlabel.market.time_axis import DateOrder, Times, find_times, time_order
@@ -81,7 +80,7 @@ def _read_long(
         choice = columns.pick(frame, names, fields, {})
     else:
         numeric = [c for c in candidates if not long.is_text(frame.iloc[:, c])]
-        named = [c for c in numeric if meaning(names[c]).field in ("adjusted", "close", "price")]
+        named = [c for c in numeric if columns.is_plain_price(names[c])]
         # The other columns of a long table cannot be assets, so a named price needs no more proof.
         shortlist = named if len(named) == 1 else numeric or candidates
         choice, _ = columns.choose(frame, names, shortlist)
