@@ -80,6 +80,11 @@ def _names_time(cells: list[str]) -> bool:
     return any(meaning(cell).time == 2 for cell in cells)
 
 
+def _header_rank(cells: list[str]) -> tuple[bool, bool]:
+    """A line with a number may name tickers, but below a line of words it is damaged data."""
+    return _names_time(cells), not any(map(is_number, cells))
+
+
 def _are_two_levels(upper: list[str], lower: list[str]) -> bool:
     """Whether one row names fields, as Open and Close, and the other their tickers."""
     if len(upper) != len(lower):
@@ -156,7 +161,7 @@ def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index, list[Row
     two_levels = last - 1 in headers and _are_two_levels(rows[last - 1].cells, rows[last].cells)
     if not two_levels:
         whole = [i for i in headers if n_names[i] >= n_names[last]]
-        last = max(whole, key=lambda i: (_names_time(rows[i].cells), i))
+        last = max(whole, key=lambda i: (*_header_rank(rows[i].cells), i))
     names, body = _fit_header(rows[last], kinds), rows[last + 1 :]
     index = ""
     # pandas puts the name of the index on a line of its own

@@ -186,6 +186,7 @@ TAIL = "2024-01-05,1.7,2.7\n2024-01-06,1.8,2.8\n"
         (HEAD + TAIL + "Total,6,9\n", "'Total' in column 'Date', line 6"),
         ("Date,A,B\noops,bad,row\n" + TAIL * 2, "'oops' in column 'Date', line 2"),
         ("Date,A,B\n2024-01-01,bad,row\n" + TAIL * 2, "'bad' in column 'A', line 2"),
+        ("A,B\noops,5\n1,2\n3,4\n", "'oops' in column 'A', line 2"),
         ("oops,1.5,2.5\n" + TAIL * 2, "'oops'.*line 1"),
         ("Date,A\n2024-01-01,1,234.5\n2024-01-02,1,236.5\n", "names 2 columns.*3 cells"),
         ("Date,A,A\n" + TAIL, "Duplicate column names: 'A'"),
