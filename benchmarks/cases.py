@@ -34,8 +34,9 @@ CUMSUM = "× cumsum"
 def one_asset() -> Iterator[Result]:
     X, work = random_walks(1_000_000, 1), "1 asset × 1,000,000 rows"
     t = medians(
-        7, ours=labelling(X), vectorbt=peers.vectorbt_labels(X), tstrends=peers.tstrends_labels(X)
+        7, ours=labelling(X), tstrends=peers.tstrends_labels(X), **peers.vectorbt_engines(X)
     )
+    t["vectorbt"] = min(t["numba"], t["rust"])
     for peer, target in (("vectorbt", 3), ("tstrends", 500)):
         ratio = t[peer] / t["ours"]
         yield Result(work, duration(t["ours"]), ratio, f"× faster than {peer}", at_least=target)
@@ -60,17 +61,17 @@ def many_assets() -> Iterator[Result]:
     t = medians(
         11,
         apart=labelling(X, per_asset=True),
-        vectorbt=peers.vectorbt_labels(X),
         cumsum=cumsum(X),
         together=labelling(X),
         capped=labelling(X, K=50),
+        **peers.vectorbt_engines(X),
         **{str(wait): labelling(X, D=wait) for wait in (10, 1000)},
     )
     for work, name, ratio, unit, bound in (
         (
             f"`per_asset`, {size}",
             "apart",
-            t["vectorbt"] / t["apart"],
+            min(t["numba"], t["rust"]) / t["apart"],
             "× faster than vectorbt",
             {"at_least": 3},
         ),

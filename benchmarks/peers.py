@@ -1,6 +1,7 @@
 """The other labellers, and what their labels earn under our accounting."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,21 @@ from benchmarks.measure import EPSILON, Work, random_walks
 from skoptlabel import OptimalTradeLabeler
 
 
-def vectorbt_labels(X: pd.DataFrame, cost: float = EPSILON) -> Work:
-    """TRENDLB, with the thresholds at which a round trip at `cost` breaks even."""
+def vectorbt_labels(X: pd.DataFrame, cost: Any = EPSILON, engine: str = "numba") -> Work:
+    """TRENDLB, with the thresholds at which a round trip at `cost` (or at each) breaks even."""
     round_trip = (1 + cost) / (1 - cost)
-    return lambda: vectorbt.TRENDLB.run(X, round_trip - 1, 1 - 1 / round_trip).labels
+    rise, fall = (np.asarray(x).tolist() for x in (round_trip - 1, 1 - 1 / round_trip))
+
+    def run() -> pd.DataFrame:
+        vectorbt.settings["engine"] = engine
+        return vectorbt.TRENDLB.run(X, rise, fall).labels
+
+    return run
+
+
+def vectorbt_engines(X: pd.DataFrame, cost: Any = EPSILON) -> dict[str, Work]:
+    """Both of its engines. We compare ourselves with the faster."""
+    return {engine: vectorbt_labels(X, cost, engine) for engine in ("numba", "rust")}
 
 
 def tstrends_labels(X: pd.DataFrame, cost: float = EPSILON) -> Work:
@@ -24,23 +36,24 @@ def tstrends_labels(X: pd.DataFrame, cost: float = EPSILON) -> Work:
 
 
 def earnings() -> Iterator[str]:
-    """Rows of a table: each peer at its most favourable threshold and alignment."""
+    """Rows of a table: each peer's labels, held as its own source defines them."""
     X, labeler = random_walks(50_000, 1), OptimalTradeLabeler(EPSILON)
 
-    def log_return(labels: pd.Series | pd.DataFrame) -> float:
-        wealth = labeler.replay(X, labels.to_numpy()).log_wealth["label"]
+    def log_return(held: np.ndarray) -> float:
+        wealth = labeler.replay(X, held.astype(int)).log_wealth["label"]
         return float(wealth.iloc[-1] - wealth.iloc[0])
 
-    best = log_return(labeler.fit_transform(X))
+    def by_vectorbt(cost: float) -> np.ndarray:
+        rising = np.ravel(vectorbt_labels(X, cost)())  # 1 from a trough up to the next peak
+        return max(rising == 1, rising != 0, key=log_return)  # with the unlabelled ends, or without
+
+    def by_tstrends(cost: float) -> np.ndarray:
+        up = np.array(tstrends_labels(X, cost)()) > 0
+        return up & np.append(up[1:], up[-1])  # it earns a move where both of its rows are up
+
+    best = log_return(labeler.fit_transform(X).to_numpy())
     yield f"| skoptlabel | {best:.4f} | 100 % | |"
-    for name, peer in (("vectorbt", vectorbt_labels), ("tstrends", tstrends_labels)):
-        tries = []
-        for factor in (0.25, 0.5, 0.75, 0.9, 1, 1.1, 1.25, 1.5, 2, 3, 4):
-            signs = pd.Series(np.ravel(peer(X, factor * EPSILON)()))
-            for shift in (-1, 0, 1):
-                for unlabelled in (0, 1):
-                    held = signs.shift(shift).fillna(unlabelled) > 0
-                    tries.append((log_return(held.astype(int)), factor, shift))
-        earned, factor, shift = max(tries)
-        setting = f"{factor:g} ε, shift {shift}"
-        yield f"| {name} | {earned:.4f} | {100 * earned / best:.3f} % | {setting} |"
+    factors = (0.25, 0.5, 0.75, 0.9, 1, 1.1, 1.25, 1.5, 2, 3, 4)
+    for name, peer in (("vectorbt", by_vectorbt), ("tstrends", by_tstrends)):
+        earned, factor = max((log_return(peer(factor * EPSILON)), factor) for factor in factors)
+        yield f"| {name} | {earned:.4f} | {100 * earned / best:.3f} % | {factor:g} ε |"
