@@ -44,12 +44,14 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name == "datasets":
-        return import_module("skoptlabel.datasets")
-    if name in _HOMES:
-        return getattr(import_module(f"skoptlabel.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'skoptlabel' has no attribute {name!r}")
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name == "datasets":
+            return import_module("skoptlabel.datasets")
+        if name in _HOMES:
+            return getattr(import_module(f"skoptlabel.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'skoptlabel' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -7,10 +7,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skoptlabel._checks import listed
-from skoptlabel.market.frames import is_table, to_frame
+from skoptlabel._utils.checks import listed
+from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.settings import Settings
+from skoptlabel.tables.frames import is_table, to_frame
 
 
 class Seen(NamedTuple):

@@ -1,7 +1,7 @@
 """The transformer: joins the market, the engine and the solution."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,11 @@ from sklearn.utils import Tags
 
 from skoptlabel import _fitted
 from skoptlabel.market.fees import Fees
-from skoptlabel.market.frames import is_table
 from skoptlabel.market.market import Market, build_market
-from skoptlabel.settings import Settings, check_settings
+from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.solution import Solution, views
-from skoptlabel.solving import label
+from skoptlabel.tables.frames import is_table
+from skoptlabel.task import label
 
 
 class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
@@ -146,6 +146,10 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         settings.limits(market)
         return self
 
+    @overload
+    def transform(self, X: np.ndarray | list[Any]) -> np.ndarray: ...
+    @overload
+    def transform(self, X: Any) -> pd.DataFrame: ...
     def transform(self, X: Any) -> pd.DataFrame | np.ndarray:
         """Label `X`, which has the columns seen in `fit` and may have any rows.
 
@@ -159,6 +163,10 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         table = self._seen.read_again(settings, frame)
         return self._label(X, settings, build_market(table, settings.terms))
 
+    @overload
+    def fit_transform(self, X: np.ndarray | list[Any], y: Any = None) -> np.ndarray: ...
+    @overload
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame: ...
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame | np.ndarray:
         """Learn the columns of `X` and label it, reading and solving once."""
         return self._label(X, *self._learn_columns(X))

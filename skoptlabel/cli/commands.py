@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from skoptlabel._plotting import pyplot
-from skoptlabel._progress_bar import progress_bar
+from skoptlabel._utils.plotting import pyplot
+from skoptlabel._utils.progress_bar import progress_bar
 from skoptlabel.cli.arguments import SWEPT
 from skoptlabel.datasets import load_currency_prices
 from skoptlabel.files import read, write
@@ -93,8 +93,8 @@ def _save_plot(result: Solution | SweepResult, path: Path) -> None:
 
 def _write(given: dict[str, Any], report: _Report) -> None:
     writers: dict[str, write.Writer] = {
-        "out": lambda path: write.write_table(_with_times(report.labels), path),
-        "summary": lambda path: write.write_table(report.summary, path),
+        "out": lambda path: write.write_table(_with_times(report.labels), given["out"], path),
+        "summary": lambda path: write.write_table(report.summary, given["summary"], path),
         "plot": lambda path: _save_plot(report.result, path),
     }
     write.write_all({given[name]: writer for name, writer in writers.items() if name in given})

@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import beats, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.links import root, walk_back
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.problem import LABEL, Problem, Record
-from skoptlabel.engine.progress import blocks
 
 #: In `taken`: the earlier trajectory claims nothing at this row.
 UNCLAIMED = -1

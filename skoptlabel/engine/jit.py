@@ -6,6 +6,7 @@ processes that compile at the same moment then write identical cache entries.
 
 import zlib
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,8 +27,30 @@ _TILE = 256
 _CHECKSUM = zlib.crc32(b"".join(f.read_bytes() for f in sorted(Path(__file__).parent.glob("*.py"))))
 
 
+def _as_compiled(value: Any) -> Any:
+    """An argument as compiled code sees it: there, the fields of a record are attributes."""
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_as_compiled, value))
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return value.view(np.recarray)
+    return value
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A kernel as plain Python, for ``NUMBA_DISABLE_JIT=1``."""
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*_as_compiled(arguments))
+
+    return run
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point when it is first called, and keep it on disk where possible."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _interpreted(function))
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))

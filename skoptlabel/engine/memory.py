@@ -12,35 +12,44 @@ SHARE = 0.8
 
 _ALWAYS_ALLOWED = 2**25  # not worth asking the system
 
-# (limit, usage and the cache within it that can be dropped), for cgroups v2 and v1
-_CGROUPS = (
-    ("memory.max", "memory.current", "memory.stat", "inactive_file"),
-    (
-        "memory/memory.limit_in_bytes",
-        "memory/memory.usage_in_bytes",
-        "memory/memory.stat",
-        "total_inactive_file",
-    ),
-)
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+# By controller: the limit, the usage, and the cache within it that can be dropped.
+_CGROUP_FILES = {
+    "": ("memory.max", "memory.current", "inactive_file"),  # version 2
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+}
 
 
-def _read_number(path: str, key: str = "") -> int:
+def _read_number(path: str | Path, key: str = "") -> int:
     found = re.search(rf"^{key}:?\s*(\d+)", Path(path).read_text(), re.MULTILINE)
     if found is None:
         raise ValueError(f"{path} sets no {key or 'limit'}")
     return int(found[1])
 
 
+def _cgroup_room() -> Iterator[int]:
+    """What is left under the limit of this process's cgroup, and of each one above it."""
+    own: dict[str, Path] = {}
+    with suppress(OSError, ValueError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            own |= dict.fromkeys(controllers.split(","), Path(path.lstrip("/")))
+    for controller, (limit, usage, cache) in _CGROUP_FILES.items():
+        group = own.get(controller, Path())
+        for part in (group, *group.parents):
+            folder = _CGROUP_ROOT / controller / part
+            with suppress(OSError, ValueError):
+                used = _read_number(folder / usage) - _read_number(folder / "memory.stat", cache)
+                yield _read_number(folder / limit) - used
+
+
 def free_bytes() -> int | None:
-    """The least of free memory, a container's limit and ``ulimit -v``; None where unknown."""
-    limits = []
+    """The least of free memory, the limits of cgroups and ``ulimit -v``; None where unknown."""
+    limits = list(_cgroup_room())
     with suppress(OSError, ValueError):
         limits.append(1024 * _read_number("/proc/meminfo", "MemAvailable"))
-    for limit, usage, stat, cache in _CGROUPS:
-        with suppress(OSError, ValueError):
-            used = _read_number(f"/sys/fs/cgroup/{usage}")
-            used -= _read_number(f"/sys/fs/cgroup/{stat}", cache)
-            limits.append(_read_number(f"/sys/fs/cgroup/{limit}") - used)
     if sys.platform != "win32":
         import resource
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import HUGE, STEP
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.links import root, walk_back
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.problem import Problem
-from skoptlabel.engine.progress import blocks
 
 
 class _Terms(NamedTuple):

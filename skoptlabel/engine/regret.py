@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.problem import Problem
-from skoptlabel.engine.progress import blocks
 
 
 class _Direction(NamedTuple):

@@ -6,12 +6,12 @@ leaves a note of one byte instead of a link of eight.
 
 import numpy as np
 
+from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import HUGE
 from skoptlabel.engine.jit import frozen, kernel
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.problem import Problem
-from skoptlabel.engine.progress import blocks
 from skoptlabel.engine.single import last_quote
 
 _CASH, _SHARES, _REST = range(3)

@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from skoptlabel._checks import listed
-from skoptlabel._extras import require
-from skoptlabel.engine.progress import report
+from skoptlabel._utils.checks import listed
+from skoptlabel._utils.extras import require
+from skoptlabel._utils.progress import report
 from skoptlabel.files.numerals import Exact, is_number
-from skoptlabel.market.dates import is_date
+from skoptlabel.tables.dates import is_date
 
 SAMPLE_ROWS = 300
 

@@ -9,7 +9,7 @@ import re
 import zipfile
 import zlib
 
-from skoptlabel._checks import listed, warn
+from skoptlabel._utils.checks import listed, warn
 
 _STREAMS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _UNSUPPORTED = {

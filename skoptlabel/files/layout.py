@@ -8,8 +8,8 @@ import pandas as pd
 
 from skoptlabel.files.cells import SAMPLE_ROWS, Row
 from skoptlabel.files.numerals import is_missing, is_number
-from skoptlabel.market.dates import is_clock, is_date
-from skoptlabel.market.names import meaning
+from skoptlabel.tables.dates import is_clock, is_date
+from skoptlabel.tables.names import meaning
 
 TIME, NUMBER, TEXT, EMPTY = "time", "number", "text", "empty"
 

@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._checks import check_choice, check_flag, listed
-from skoptlabel._extras import require
-from skoptlabel.engine.progress import report
+from skoptlabel._utils.checks import check_choice, check_flag, listed
+from skoptlabel._utils.extras import require
+from skoptlabel._utils.naming import name_of
+from skoptlabel._utils.progress import report
 from skoptlabel.files import cells, decoding, layout, numerals
-from skoptlabel.market.frames import LINE, name_of
-from skoptlabel.market.table import PriceTable, read_table
-from skoptlabel.market.time_axis import DateOrder
+from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.frames import LINE
+from skoptlabel.tables.read import read_table
+from skoptlabel.tables.time_axis import DateOrder
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|parquet|pq|xlsx|gz|bz2|xz|zip))+$", re.IGNORECASE)
 

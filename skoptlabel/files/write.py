@@ -2,15 +2,16 @@
 
 import os
 import shutil
+import stat
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, TextIO
+from typing import IO, Any
+from uuid import uuid4
 
 import pandas as pd
 
-from skoptlabel._extras import require
+from skoptlabel._utils.extras import require
 
 Writer = Callable[[Path], None]
 
@@ -24,13 +25,13 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
 
 
-def write_csv(frame: pd.DataFrame, target: Path | TextIO, separator: str = ",") -> None:
+def write_csv(frame: pd.DataFrame, file: IO[Any], **options: Any) -> None:
     """Write the columns of `frame`, but not its index."""
     safe = frame.rename(columns=_as_text)
     for place, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OU":
             safe.isetitem(place, frame.iloc[:, place].map(_as_text))
-    safe.to_csv(target, sep=separator, index=False, lineterminator="\n")
+    safe.to_csv(file, index=False, lineterminator="\n", **options)
 
 
 def check_table_format(path: Path) -> None:
@@ -41,12 +42,22 @@ def check_table_format(path: Path) -> None:
         raise ValueError(f"Cannot write {path}: end its name in .csv, .tsv, .csv.gz or .parquet.")
 
 
-def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """Write the columns of `frame` in the format that the name's ending says."""
-    if path.suffix.lower() in _PARQUET:
-        frame.to_parquet(path, index=False)
-    else:
-        write_csv(frame, path, "\t" if ".tsv" in map(str.lower, path.suffixes) else ",")
+def write_table(frame: pd.DataFrame, target: Path, draft: Path) -> None:
+    """Write the columns of `frame` to `draft`, in the format that the target's ending says."""
+    suffix = target.suffix.lower()
+    if suffix in _PARQUET:
+        frame.to_parquet(draft, index=False)
+        return
+    # An archive records the name of its content, which must not be the draft's.
+    packing = {
+        ".gz": {"method": "gzip", "filename": target.name},
+        ".zip": {"method": "zip", "archive_name": target.stem},
+        ".bz2": "bz2",
+        ".xz": "xz",
+    }
+    separator = "\t" if ".tsv" in map(str.lower, target.suffixes) else ","
+    with draft.open("wb") as file:
+        write_csv(frame, file, sep=separator, compression=packing.get(suffix))
 
 
 def check_targets(targets: list[Path], inputs: Iterable[Path]) -> None:
@@ -63,7 +74,11 @@ def check_targets(targets: list[Path], inputs: Iterable[Path]) -> None:
 
 
 def write_all(writers: Mapping[Path, Writer]) -> None:
-    """Write each file beside its target, and move them into place once all are complete."""
+    """Write each file beside its target, and move them into place once all are complete.
+
+    A draft is an ordinary file in the target's own folder. One from a temporary folder, or from
+    `tempfile`, would keep permissions that admit its owner only.
+    """
     with ExitStack() as stack:
         drafts = {}
         for target, write in writers.items():
@@ -72,10 +87,11 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
                     write(target)
                     continue
                 final = target.resolve()
-                folder = stack.enter_context(
-                    TemporaryDirectory(prefix=".skoptlabel-", dir=final.parent)
-                )
-                drafts[final] = Path(folder, target.name)
+                drafts[final] = final.with_name(f".{uuid4().hex[:12]}{target.suffix}")
+                stack.callback(drafts[final].unlink, missing_ok=True)
+                drafts[final].touch(exist_ok=False)
+                if final.exists():
+                    drafts[final].chmod(final.stat().st_mode | stat.S_IWUSR)
                 write(drafts[final])
             except OSError as error:
                 raise OSError(error.errno, error.strerror or str(error), str(target)) from None

@@ -9,17 +9,17 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from skoptlabel import _fitted
-from skoptlabel._checks import check_choice, warn
+from skoptlabel._utils.checks import check_choice, warn
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning.outputs import Output
 from skoptlabel.learning.samples import Samples, samples_of
 from skoptlabel.learning.scorer import make_trading_scorer
 from skoptlabel.learning.weights import training_weights
-from skoptlabel.market.frames import is_table
 from skoptlabel.market.market import build_market
-from skoptlabel.settings import check_settings
+from skoptlabel.market.settings import check_settings
 from skoptlabel.solution import Solution
-from skoptlabel.solving import label
+from skoptlabel.tables.frames import is_table
+from skoptlabel.task import label
 
 
 def _estimator_has(method: str) -> Callable[["OptimalTradeClassifier"], bool]:

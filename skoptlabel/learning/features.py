@@ -1,7 +1,7 @@
 """Features that look only backwards."""
 
 from collections.abc import Collection, Iterable
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,11 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from skoptlabel import _fitted
-from skoptlabel._checks import check_count
-from skoptlabel.market.frames import is_table
-from skoptlabel.market.quotes import last_known
-from skoptlabel.market.table import PriceTable, read_table
+from skoptlabel._utils.arrays import last_known
+from skoptlabel._utils.checks import check_count
+from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.frames import is_table
+from skoptlabel.tables.read import read_table
 
 
 def _trailing_returns(prices: np.ndarray, windows: list[int]) -> np.ndarray:
@@ -71,6 +72,10 @@ class TrailingReturns(TransformerMixin, BaseEstimator):
         self._learn_columns(X)
         return self
 
+    @overload
+    def transform(self, X: np.ndarray | list[Any]) -> np.ndarray: ...
+    @overload
+    def transform(self, X: Any) -> pd.DataFrame: ...
     def transform(self, X: Any) -> pd.DataFrame | np.ndarray:
         """Return a column per asset and window; for a long table, a column per window."""
         frame = _fitted.check_columns(self, X)
@@ -79,6 +84,10 @@ class TrailingReturns(TransformerMixin, BaseEstimator):
             self._seen.check_assets(table)
         return self._features(X, table)
 
+    @overload
+    def fit_transform(self, X: np.ndarray | list[Any], y: Any = None) -> np.ndarray: ...
+    @overload
+    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame: ...
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame | np.ndarray:
         """Learn the columns of `X` and return its features."""
         return self._features(X, self._learn_columns(X))

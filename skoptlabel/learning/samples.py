@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._checks import listed
-from skoptlabel.market.names import meaning
-from skoptlabel.market.rows import unsort
+from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.checks import listed
 from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.names import meaning
 
 
 class Samples(NamedTuple):

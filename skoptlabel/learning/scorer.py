@@ -8,14 +8,14 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from skoptlabel import _fitted
-from skoptlabel._checks import check_choice
+from skoptlabel._utils.checks import check_choice
 from skoptlabel.engine.replay import Ledger, total_log_return, total_log_wealth
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.market import Market, build_market
-from skoptlabel.settings import Settings, check_settings
+from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.solution.views import read_labels
-from skoptlabel.solving import label
+from skoptlabel.task import label
 
 METRICS = ("log_return", "sharpe", "capture")
 

@@ -1,4 +1,1 @@
-"""A user's table and fees become checked arrays.
-
-`table.read_table` alone decides the time axis and the price columns, for every entry point.
-"""
+"""What can be traded, when, and at what cost."""

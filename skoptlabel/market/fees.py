@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skoptlabel._checks import is_mapping, listed
+from skoptlabel._utils.checks import is_mapping, listed
 
 
 @dataclass(frozen=True)

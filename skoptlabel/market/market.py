@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skoptlabel._checks import listed
+from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import EXCHANGE, HOLDING, Problem
 from skoptlabel.engine.replay import Ledger, follow
 from skoptlabel.market.fees import Fees, spread

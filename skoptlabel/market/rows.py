@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from skoptlabel._checks import listed
+from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.checks import listed
 
 
 class Cells(NamedTuple):
@@ -24,13 +25,6 @@ class Cells(NamedTuple):
         picked = values[self.rows, self.assets]
         picked[self.assets < 0] = fill
         return picked
-
-
-def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:
-    """Undo ``values = original[order]``."""
-    original = np.empty_like(values)
-    original[order] = values
-    return original
 
 
 def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:

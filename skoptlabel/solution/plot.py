@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._plotting import as_given, panels, plain, pyplot
+from skoptlabel._utils.arrays import last_known
+from skoptlabel._utils.plotting import as_given, panels, plain, pyplot
 from skoptlabel.engine.replay import Ledger, buy_and_hold, total_log_wealth
-from skoptlabel.market.dates import to_naive
 from skoptlabel.market.market import Market
-from skoptlabel.market.quotes import last_known
 from skoptlabel.solution.reports import benchmarks
+from skoptlabel.tables.dates import to_naive
 
 _BUCKETS = 2000  # across the time axis
 _MOST_MARKERS = 300

@@ -10,8 +10,10 @@ import pandas as pd
 from skoptlabel.engine.problem import Limits
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.market.market import Market
-from skoptlabel.solution import reports, richer, views
+from skoptlabel.solution import hindsight, reports, views
 from skoptlabel.solution.plot import plot_solution
+
+_SHORT = "{:.4g}".format
 
 
 class Solution:
@@ -98,7 +100,7 @@ class Solution:
         still provisional, and where finality cannot be shown: under a cap K, and for trajectories
         after the first. Use it to purge folds that are cut after labelling.
         """
-        return richer.settled_at(self._market, self._labels, self._search_limits("settled_at"))
+        return hindsight.settled_at(self._market, self._labels, self._search_limits("settled_at"))
 
     @cached_property
     def regret(self) -> pd.DataFrame:
@@ -108,7 +110,7 @@ class Solution:
         label and across the last row, and infinite where the holding cannot be reached. Needs
         fractional shares, ``beta=0``, ``K=None``, ``D=1`` and ``Q=1``.
         """
-        return richer.regret_table(self._market, self._labels, self._search_limits("regret"))
+        return hindsight.regret_table(self._market, self._labels, self._search_limits("regret"))
 
     @cached_property
     def remaining_return(self) -> pd.DataFrame:
@@ -117,7 +119,7 @@ class Solution:
         Shaped like `labels`. At the first row of a stay it is the stay's gain, net of the trade
         that began it.
         """
-        return self._like_labels(map(richer.remaining_return, self._ledgers))
+        return self._like_labels(map(hindsight.remaining_return, self._ledgers))
 
     def _search_limits(self, view: str) -> Limits:
         if self._limits is None:
@@ -156,11 +158,17 @@ class Solution:
         """
         return plot_solution(self._market, self._ledgers, ax)
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         n_trajectories, n_rows = self._labels.shape
-        head = (
+        return (
             f"Solution({'replayed' if self._limits is None else 'optimal'}, rows={n_rows}, "
             f"holdings={len(self._market.holdings)}, trajectories={n_trajectories})"
         )
+
+    def __repr__(self) -> str:
         figures = self.summary()[["total_return", "n_trades", "buy_and_hold_return"]]
-        return f"{head}\n{figures.to_string(max_rows=10, float_format='{:.4g}'.format)}"
+        return f"{self._headline()}\n{figures.to_string(max_rows=10, float_format=_SHORT)}"
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(max_rows=20, float_format=_SHORT, border=0)
+        return f"<p><code>{self._headline()}</code></p>\n{table}"

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skoptlabel._checks import listed
+from skoptlabel._utils.arrays import last_known
+from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import LABEL
-from skoptlabel.market.frames import describe_row, is_table, to_frame
 from skoptlabel.market.market import Market
-from skoptlabel.market.quotes import last_known
+from skoptlabel.tables.frames import describe_row, is_table, to_frame
 
 
 def label_columns(market: Market, n_trajectories: int) -> list[str]:

@@ -7,20 +7,20 @@ from typing import Any
 
 import pandas as pd
 
-from skoptlabel._checks import check_flag, listed
-from skoptlabel._parallel import run_all
-from skoptlabel._progress_bar import progress_bar
+from skoptlabel._utils.checks import check_flag, listed
+from skoptlabel._utils.parallel import run_all
+from skoptlabel._utils.progress_bar import progress_bar
 from skoptlabel.engine.replay import total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
-from skoptlabel.market.columns import as_list
-from skoptlabel.market.frames import to_frame
 from skoptlabel.market.market import build_market
+from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.solution.reports import summary_table
 from skoptlabel.solution.views import output_frame
-from skoptlabel.solving import label
 from skoptlabel.sweeps.result import Outcome, SweepResult
+from skoptlabel.tables.columns import as_list
+from skoptlabel.tables.frames import to_frame
+from skoptlabel.task import label
 
 Point = dict[str, Any]
 

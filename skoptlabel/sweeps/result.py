@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._plotting import as_given, panels, plain
+from skoptlabel._utils.plotting import as_given, panels, plain
 
 _MOST_IN_LEGEND = 10
 

@@ -7,7 +7,7 @@ from skoptlabel import OptimalTradeLabeler
 from skoptlabel.engine import general, portfolio, single, single_capped
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.market.market import build_market
-from skoptlabel.settings import check_settings
+from skoptlabel.market.settings import check_settings
 from tests.markets import random_case, walk
 
 

@@ -5,16 +5,14 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import pytest
 
 import skoptlabel
 from skoptlabel import OptimalTradeLabeler
-from skoptlabel._parallel import run_all
+from skoptlabel._utils.progress import listening
 from skoptlabel.engine import memory
-from skoptlabel.engine.progress import listening, report
 from tests.markets import walk
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
@@ -87,7 +85,7 @@ def test_every_capped_search_returns_to_python_as_it_goes(columns, parameters):
 @linux_only
 def test_ctrl_c_stops_a_search_midway():
     code = """
-from skoptlabel.engine.progress import listening
+from skoptlabel._utils.progress import listening
 X, seen = walk(20_000, 500), [0]
 def watch(done, total):
     if done < seen[0]:
@@ -105,25 +103,6 @@ except KeyboardInterrupt:
     assert "has begun" in process.stdout.readline()
     process.send_signal(signal.SIGINT)
     assert output(process) == "stopped midway"
-
-
-def test_other_threads_stop_when_a_run_is_abandoned():
-    running, abandoned, stopped = threading.Event(), threading.Event(), threading.Event()
-
-    def piece(fails):
-        if fails:
-            running.wait(60)
-            raise ValueError("one piece failed")
-        running.set()
-        abandoned.wait(60)
-        with pytest.raises(InterruptedError):
-            report(1, 2)
-        stopped.set()
-
-    with pytest.raises(ValueError, match="one piece failed"):
-        list(run_all(piece, [(True,), (False,)], n_jobs=2))
-    abandoned.set()
-    assert stopped.wait(60)
 
 
 def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
@@ -147,3 +126,46 @@ def test_an_install_with_nowhere_to_write(tmp_path):
     printed = output(start(code, cwd=tmp_path, **nowhere))
     assert printed.splitlines() == [str(tmp_path / "skoptlabel/__init__.py"), "[1, 0, 1, 1]"]
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize(
+    ("own", "top", "names"),
+    [
+        ("0::/job/step", "", ("memory.max", "memory.current", "inactive_file")),
+        (
+            "5:cpu:/other\n4:memory,pids:/job/step",
+            "memory",
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ),
+    ],
+)
+def test_the_limit_of_a_cgroup_above_our_own_counts(tmp_path, monkeypatch, own, top, names):
+    for group, limit in (("", 9000), ("job", 1000), ("job/step", "max"), ("other", 400)):
+        folder = tmp_path / top / group
+        folder.mkdir(exist_ok=True)
+        (folder / names[0]).write_text(f"{limit}\n")
+        (folder / names[1]).write_text("300\n")
+        (folder / "memory.stat").write_text(f"anon 5\n{names[2]} 100\n")
+    (tmp_path / "own").write_text(own)
+    monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+    assert memory.free_bytes() == 800
+
+
+def test_every_kernel_runs_without_the_compiler():
+    code = """
+for assets in (1, 3):
+    for p in (
+        {}, {"K": 3}, {"D": 3}, {"Q": 2}, {"beta": 1, "K": 4}, {"whole_shares": True},
+        {"allow_short": True, "carry": 0.001}, {"allow_short": True, "K": 5}, {"per_asset": True},
+    ):
+        solution = OptimalTradeLabeler(**p).solve(walk(60, assets))
+        print(solution.labels.T.to_numpy().tolist(), solution.summary().round(6).to_dict())
+        print(solution.settled_at.to_dict("list"), len(solution.trades))
+        if not p:
+            print(solution.regret.round(6).to_dict("list"))
+print("done")
+"""
+    interpreted, compiled = (output(start(code, NUMBA_DISABLE_JIT=flag)) for flag in "10")
+    assert interpreted.endswith("done")
+    assert interpreted == compiled

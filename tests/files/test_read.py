@@ -274,3 +274,9 @@ def test_vendors_exports(real_data, name, options, columns):
     )
     label = OptimalTradeLabeler().fit_transform
     np.testing.assert_array_equal(label(prices), label(expected.to_numpy()))
+
+
+def test_a_warning_points_at_the_caller(read):
+    with pytest.warns(UserWarning, match="price of 0") as warned:
+        read(HEAD + "2024-01-03,0,2\n")
+    assert warned[0].filename == __file__

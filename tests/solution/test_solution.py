@@ -159,3 +159,9 @@ def test_embedded_prices_are_euros_per_unit():
     assert prices.index.year.nunique() == 15
     assert prices.notna().all(axis=None)
     assert prices.loc["2015-08-05", "USD"] == 1 / 1.0883
+
+
+def test_a_notebook_shows_the_summary_as_a_table():
+    X = pd.DataFrame({"<A>": [1.0, 3.0]})
+    html = OptimalTradeLabeler(0, per_asset=True).solve(X)._repr_html_()
+    assert all(part in html for part in ("<table", "total_return", "<td>2</td>", "&lt;A&gt;"))

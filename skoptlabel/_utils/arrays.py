@@ -1,4 +1,4 @@
-"""Quotes as they were known at each row."""
+"""Small operations on arrays."""
 
 import numpy as np
 import pandas as pd
@@ -9,3 +9,10 @@ def last_known(quotes: np.ndarray) -> np.ndarray:
     if not np.isnan(quotes).any():
         return quotes
     return pd.DataFrame(quotes).ffill().to_numpy().reshape(quotes.shape)
+
+
+def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:
+    """Undo ``values = original[order]``."""
+    original = np.empty_like(values)
+    original[order] = values
+    return original

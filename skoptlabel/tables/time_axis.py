@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel.market import dates
-from skoptlabel.market.frames import describe_row
-from skoptlabel.market.names import CALENDAR, meaning
-from skoptlabel.market.sides import Kind, Side, kind_of, numbers_of, runs_one_way
+from skoptlabel.tables import dates
+from skoptlabel.tables.frames import describe_row
+from skoptlabel.tables.index_columns import Kind, Side, kind_of, numbers_of, runs_one_way
+from skoptlabel.tables.names import CALENDAR, meaning
 
 
 class DateOrder(NamedTuple):

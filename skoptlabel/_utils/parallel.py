@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 from uuid import UUID, uuid4
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
-from skoptlabel.engine.progress import listening, report
+from skoptlabel._utils.progress import listening, report
 
 Result = TypeVar("Result")
 
@@ -32,7 +32,8 @@ def run_all(
     Threads are the default, as the kernels release the GIL; ``joblib.parallel_config`` overrides
     that.
     """
-    run = uuid4()
+    # Left to resolve None beside a preference for threads, joblib drops the configured number.
+    run, n_jobs = uuid4(), effective_n_jobs(n_jobs)
     try:
         parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
     except ValueError:  # a backend that returns everything at the end

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from joblib import effective_n_jobs
 
-from skoptlabel._checks import listed, warn
-from skoptlabel._parallel import run_all
+from skoptlabel._utils.checks import listed, warn
+from skoptlabel._utils.parallel import run_all
 from skoptlabel.engine.problem import LABEL, Limits, Problem
 from skoptlabel.engine.replay import buy_and_hold
 from skoptlabel.engine.search import solve_apart, solve_together

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skoptlabel import _checks as checks
+from skoptlabel._utils import checks
 from skoptlabel.engine.eras import QUOTE_RANGE
 from skoptlabel.engine.problem import Limits
 from skoptlabel.market.fees import check_fees
 from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.rows import Rows
-from skoptlabel.market.table import PriceTable, read_table
+from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.read import read_table
 
 OUTPUTS = ("holding", "name", "position", "action")
 

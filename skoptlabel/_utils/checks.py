@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+# What may stand on the stack between the user's line and a warning.
+_GO_BETWEENS = ("skoptlabel", "sklearn", "joblib", "contextlib", "functools")
+
 
 def listed(names: Iterable[Any], most: int = 8) -> str:
     """The first few names, for a message."""
@@ -18,12 +21,12 @@ def listed(names: Iterable[Any], most: int = 8) -> str:
     return ", ".join(shown[:most]) + more if shown else "none"
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a warning that points at the user's own line."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(("skoptlabel.", "sklearn.")):
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _GO_BETWEENS:
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_number(name: str, value: Any) -> float:

@@ -190,3 +190,11 @@ def test_help_imports_nothing_heavy(line):
     imported = {row.split("|")[-1].strip() for row in done.stderr.splitlines()}
     assert "argparse" in imported
     assert not imported & {"numba", "sklearn", "pandas"}
+
+
+def test_a_draft_is_an_ordinary_file_beside_its_target(run, folder, monkeypatch):
+    drafts = []
+    monkeypatch.setattr(commands, "_save_plot", lambda result, path: drafts.append(path))
+    assert run("label in.csv -o out.csv --plot p.png")[0] == 0
+    assert drafts[0].parent == folder.resolve()
+    assert Path("out.csv").stat().st_mode == Path("in.csv").stat().st_mode

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from skoptlabel.engine.progress import listening
+from skoptlabel._utils.progress import listening
 
 
 @contextmanager

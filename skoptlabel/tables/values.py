@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skoptlabel._checks import warn
+from skoptlabel._utils.checks import warn
+from skoptlabel._utils.naming import name_of
 from skoptlabel.engine.eras import QUOTE_RANGE
-from skoptlabel.market.frames import describe_row, name_of
+from skoptlabel.tables.frames import describe_row
 
 _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
 _TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"

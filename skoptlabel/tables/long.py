@@ -8,11 +8,11 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from skoptlabel._checks import listed, warn
-from skoptlabel.market.frames import describe_row
-from skoptlabel.market.names import COUNTERS, IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
-from skoptlabel.market.sides import Side
-from skoptlabel.market.time_axis import Times
+from skoptlabel._utils.checks import listed, warn
+from skoptlabel.tables.frames import describe_row
+from skoptlabel.tables.index_columns import Side
+from skoptlabel.tables.names import COUNTERS, IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
+from skoptlabel.tables.time_axis import Times
 
 
 class Pivot(NamedTuple):

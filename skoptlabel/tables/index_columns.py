@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel.market import dates
-from skoptlabel.market.frames import LINE
-from skoptlabel.market.names import CALENDAR, COUNTERS, ROW_NUMBERS, SYMBOL_CODES, meaning
+from skoptlabel.tables import dates
+from skoptlabel.tables.frames import LINE
+from skoptlabel.tables.names import CALENDAR, COUNTERS, ROW_NUMBERS, SYMBOL_CODES, meaning
 
 
 class Side(NamedTuple):

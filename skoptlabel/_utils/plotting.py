@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skoptlabel._extras import require
+from skoptlabel._utils.extras import require
 
 
 def pyplot() -> Any:

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from skoptlabel._checks import listed
-from skoptlabel.market.frames import duplicate_names, name_of
-from skoptlabel.market.names import meaning
+from skoptlabel._utils.checks import listed
+from skoptlabel._utils.naming import name_of, position_of
+from skoptlabel.tables.frames import duplicate_names
+from skoptlabel.tables.names import meaning
 
 #: Each asset's name, and the position of its price column.
 Choice = dict[str, int]
@@ -34,16 +35,6 @@ def as_list(price_columns: Any) -> list[Any] | None:
     if len(set(map(name_of, wanted))) < len(wanted):
         raise ValueError(f"price_columns names a column twice: {listed(wanted)}. Name each once.")
     return wanted
-
-
-def position_of(key: Any, positions: dict[str, int]) -> int | None:
-    """The column that `key` means: by its name, or else, for an integer, by its position."""
-    if name_of(key) in positions:
-        return positions[name_of(key)]
-    by_place = isinstance(key, Integral) and not isinstance(key, bool)
-    if by_place and 0 <= key < len(positions) and not any(name.isdigit() for name in positions):
-        return int(key)
-    return None
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:

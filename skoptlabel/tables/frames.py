@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from skoptlabel._checks import listed
+from skoptlabel._utils.checks import listed
+from skoptlabel._utils.naming import name_of
 
 #: The name of an index that holds a file's line numbers.
 LINE = "<line>"
@@ -65,13 +66,6 @@ def duplicate_names(names: Any) -> ValueError:
     names = pd.Index(names)
     repeated = listed(names[names.duplicated()].unique())
     return ValueError(f"Duplicate column names: {repeated}. Give each column its own name.")
-
-
-def name_of(column: Any) -> str:
-    """A column's name as text; the levels of a two-level name are joined by a space."""
-    if isinstance(column, tuple):
-        return " ".join(str(part) for part in column if part != "")
-    return str(column)
 
 
 def describe_row(index: pd.Index, position: int) -> str:

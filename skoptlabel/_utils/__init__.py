@@ -1,0 +1,1 @@
+"""Helpers that several packages share. None of them knows about markets."""
