@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks import peers
 from benchmarks.measure import (
@@ -54,6 +55,22 @@ def one_asset() -> Iterator[Result]:
         yield Result(
             f"the same, {name}", duration(t[name]), t[name] / t["cumsum"], CUMSUM, at_most=target
         )
+
+
+def execution() -> Iterator[Result]:
+    X = random_walks(1_000_000, 1)
+    days = X.set_axis(X.index + pd.to_timedelta(np.arange(len(X)) // 390 * 1050, "min"))
+    quotes = pd.DataFrame({"bid": X["A0"] * 0.9999, "ask": X["A0"] * 1.0001})
+    jobs = {
+        "`delay=1`": labelling(X, delay=1),
+        "`max_gap`, a break every 390 rows": labelling(days, max_gap="1h"),
+        "a bid and an ask": labelling(quotes),
+        "a column of costs": labelling(X.assign(cost=0.001), epsilon="cost"),
+    }
+    t = medians(11, plain=labelling(X), **jobs)
+    for name in jobs:
+        work = f"1 × 1,000,000, {name}"
+        yield Result(work, duration(t[name]), t[name] / t["plain"], "× a plain call", at_most=3)
 
 
 def many_assets() -> Iterator[Result]:
@@ -211,4 +228,14 @@ def ctrl_c() -> Iterator[Result]:
         )
 
 
-CASES = (one_asset, many_assets, many_currencies, sweeps, growth, memory, start_up, ctrl_c)
+CASES = (
+    one_asset,
+    execution,
+    many_assets,
+    many_currencies,
+    sweeps,
+    growth,
+    memory,
+    start_up,
+    ctrl_c,
+)

@@ -1,5 +1,10 @@
-"""What every estimator here remembers of the table it was fitted on."""
+"""What every estimator here remembers of the table it was fitted on.
 
+It keeps plain values only, so that any tool can store it and any later version can open it.
+"""
+
+import inspect
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -8,21 +13,74 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skoptlabel._utils.checks import listed
-from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table, to_frame
 
 
+class PriceEstimator(BaseEstimator):
+    """The base of the estimators."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open what any earlier version stored. A parameter added since gets its default."""
+        parameters = inspect.signature(type(self)).parameters.items()
+        state = {name: p.default for name, p in parameters if p.default is not p.empty} | state
+        seen, columns = state.pop("_seen", None), state.pop("_columns_in", None)  # format 1
+        super().__setstate__(state)
+        if seen is not None:
+            self._assets, self._is_long = seen.assets, bool(seen.symbols)
+        if columns is not None:
+            self._keep_columns(columns)
+
+    def _keep_columns(self, columns: pd.Index) -> None:
+        self._columns, self._column_levels = columns.tolist(), list(columns.names)
+
+    def _learn_columns(self, X: Any) -> pd.DataFrame:
+        """`X` as a frame, after setting ``n_features_in_`` and ``feature_names_in_``."""
+        frame = to_frame(X)
+        validate_data(self, frame if is_table(X) else frame.to_numpy(), skip_check_array=True)
+        self._keep_columns(frame.columns)
+        return frame
+
+    def _learn_assets(self, table: PriceTable) -> None:
+        self._assets, self._is_long = list(table.assets), table.rows.cells is not None
+
+    def _renaming(self, input_features: Any) -> dict[str, str]:
+        """Check the argument of ``get_feature_names_out``, and map the fitted names to it."""
+        check_is_fitted(self)
+        if input_features is None:
+            return {}
+        names = [str(name) for name in input_features]
+        if list(getattr(self, "feature_names_in_", names)) != names:
+            raise ValueError("input_features is not equal to feature_names_in_.")
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                "input_features should have length equal to number of features "
+                f"({self.n_features_in_}), got {len(names)}."
+            )
+        return dict(zip(map(str, self._columns), names, strict=True))
+
+
 class Seen(NamedTuple):
-    """The assets of the fitted table, on which the meaning of each code rests."""
+    """The fitted table, on whose assets the meaning of each code rests.
+
+    Format 1 stores the first two fields under this name.
+    """
 
     assets: list[str]
-    symbols: list[str]  # the same where the table was long, else empty
+    symbols: Sequence[str]  # the same where the table was long, else empty
+    estimator: Any = None
 
-    @classmethod
-    def of(cls, table: PriceTable) -> "Seen":
-        """Remember this table."""
-        return cls(table.assets, table.assets if table.rows.cells else [])
+    def frame_of(self, X: Any) -> pd.DataFrame:
+        """`X` as a frame with the fitted columns; unnamed columns are matched by position."""
+        estimator, frame = self.estimator, to_frame(X)
+        as_given = frame if is_table(X) else frame.to_numpy()
+        validate_data(estimator, as_given, skip_check_array=True, reset=False)
+        columns, levels = estimator._columns, estimator._column_levels
+        if is_table(X) and columns != [f"x{i}" for i in range(frame.shape[1])]:
+            return frame
+        if len(levels) > 1:
+            return frame.set_axis(pd.MultiIndex.from_tuples(columns, names=levels), axis=1)
+        return frame.set_axis(pd.Index(columns, name=levels[0], tupleize_cols=False), axis=1)
 
     def check_assets(self, table: PriceTable) -> None:
         """Refuse a table in which the codes would mean something else."""
@@ -32,48 +90,11 @@ class Seen(NamedTuple):
                 "Pass the same assets, name them in price_columns, or fit again."
             )
 
-    def read_again(self, settings: Settings, frame: pd.DataFrame) -> PriceTable:
-        """Read new rows of the fitted columns."""
-        table = settings.read(frame, self.symbols)
-        if not (settings.terms.per_asset and self.symbols):  # one column serves any symbol
-            self.check_assets(table)
-        return table
 
-
-def learn_columns(estimator: BaseEstimator, X: Any) -> pd.DataFrame:
-    """`X` as a frame, after setting ``n_features_in_`` and ``feature_names_in_``."""
-    frame = to_frame(X)
-    validate_data(estimator, frame if is_table(X) else frame.to_numpy(), skip_check_array=True)
-    estimator._columns_in = frame.columns
-    return frame
-
-
-def check_columns(estimator: BaseEstimator, X: Any) -> pd.DataFrame:
-    """`X` as a frame with the fitted columns; unnamed columns are matched by position."""
+def seen_by(estimator: PriceEstimator) -> Seen:
+    """What a fitted estimator remembers."""
     check_is_fitted(estimator)
-    frame = to_frame(X)
-    as_given = frame if is_table(X) else frame.to_numpy()
-    validate_data(estimator, as_given, skip_check_array=True, reset=False)
-    fitted_on_array = estimator._columns_in.tolist() == [f"x{i}" for i in range(frame.shape[1])]
-    if fitted_on_array or not is_table(X):
-        return frame.set_axis(estimator._columns_in, axis=1)
-    return frame
-
-
-def renaming(estimator: BaseEstimator, input_features: Any) -> dict[str, str]:
-    """Check the argument of ``get_feature_names_out``, and map the fitted names to it."""
-    check_is_fitted(estimator)
-    if input_features is None:
-        return {}
-    names = [str(name) for name in input_features]
-    if list(getattr(estimator, "feature_names_in_", names)) != names:
-        raise ValueError("input_features is not equal to feature_names_in_.")
-    if len(names) != estimator.n_features_in_:
-        raise ValueError(
-            "input_features should have length equal to number of features "
-            f"({estimator.n_features_in_}), got {len(names)}."
-        )
-    return dict(zip(map(str, estimator._columns_in), names, strict=True))
+    return Seen(estimator._assets, estimator._assets if estimator._is_long else [], estimator)
 
 
 def takes_prices(tags: Tags) -> Tags:

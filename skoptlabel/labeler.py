@@ -1,23 +1,21 @@
 """The transformer: joins the market, the engine and the solution."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from skoptlabel import _fitted
+from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
 from skoptlabel.market.fees import Fees
-from skoptlabel.market.market import Market, build_market
-from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.solution import Solution, views
 from skoptlabel.tables.frames import is_table
-from skoptlabel.task import label
+from skoptlabel.task import Task
 
 
-class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
+class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     """Label each row with what a trader with perfect hindsight would hold until the next.
 
     "The next price is higher" ignores costs, and a threshold on moves only approximates them. This
@@ -29,8 +27,9 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    epsilon : float or Fees, default=0.001
-        The proportional cost of each leg of a trade (sell, exchange, buy). 0.01 is 1 %.
+    epsilon : float, str or Fees, default=0.001
+        The proportional cost of each leg of a trade (sell, exchange, buy). 0.01 is 1 %. A str names
+        the column of X that holds it row by row, with NaN where there is no trade.
     beta : float or Fees, default=0.0
         The fixed cost of each leg, in the currency that the leg ends in.
     K : int, optional
@@ -69,6 +68,13 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         Which of `Solution.labels`, ``names``, ``positions`` and ``actions`` `transform` returns.
     n_jobs : int, optional
         The number of joblib workers that share the assets of ``per_asset``.
+    delay : int, default=0
+        The number of rows from an order to its fill. Labels stay on the row of the order.
+    max_gap : time span such as "1h", or number, optional
+        Rows further apart than this have a break between them, across which only the base
+        currency is held.
+    bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
+        Buy at the ask and sell at the bid. By default, a bid and an ask without a close are found.
 
     Attributes
     ----------
@@ -91,7 +97,7 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
 
     def __init__(
         self,
-        epsilon: float | Fees = 0.001,
+        epsilon: float | str | Fees = 0.001,
         beta: float | Fees = 0.0,
         K: int | None = None,
         D: int = 1,
@@ -111,6 +117,9 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         carry: float | Mapping[str, float] = 0.0,
         output: str = "holding",
         n_jobs: int | None = None,
+        delay: int = 0,
+        max_gap: Any = None,
+        bid_ask: Sequence[Any] | Mapping[Any, Sequence[Any]] | None = None,
     ) -> None:
         self.epsilon = epsilon
         self.beta = beta
@@ -131,6 +140,9 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         self.carry = carry
         self.output = output
         self.n_jobs = n_jobs
+        self.delay = delay
+        self.max_gap = max_gap
+        self.bid_ask = bid_ask
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the prices, and learn the columns. Nothing is solved.
@@ -142,8 +154,7 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         y : None
             Ignored.
         """
-        settings, market = self._learn_columns(X)
-        settings.limits(market)
+        _ = self._fit(X).limits
         return self
 
     @overload
@@ -158,10 +169,11 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         DataFrame or ndarray
             What `output` selects: a frame with the index of `X`, or an array for an array.
         """
-        frame = _fitted.check_columns(self, X)
-        settings = check_settings(self.get_params(deep=False))
-        table = self._seen.read_again(settings, frame)
-        return self._label(X, settings, build_market(table, settings.terms))
+        seen = seen_by(self)
+        task = Task.of(self.get_params(deep=False), seen.frame_of(X), symbols=seen.symbols)
+        if not (self.per_asset and seen.symbols):  # one column serves any symbol
+            seen.check_assets(task.table)
+        return self._label(X, task)
 
     @overload
     def fit_transform(self, X: np.ndarray | list[Any], y: Any = None) -> np.ndarray: ...
@@ -169,13 +181,11 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame: ...
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame | np.ndarray:
         """Learn the columns of `X` and label it, reading and solving once."""
-        return self._label(X, *self._learn_columns(X))
+        return self._label(X, self._fit(X))
 
     def solve(self, X: Any) -> Solution:
         """Return the labels of `X` with their wealth, trades and summary. Needs no `fit`."""
-        settings, market = self._own_market(X)
-        limits = settings.limits(market)
-        return Solution(market, label(market, limits, settings.n_jobs), limits)
+        return Task.of(self.get_params(deep=False), X, lasting=True).solve()
 
     def replay(self, X: Any, labels: Any) -> Solution:
         """Follow any labels, such as a model's predictions, through this labeler's costs.
@@ -191,40 +201,35 @@ class OptimalTradeLabeler(TransformerMixin, BaseEstimator):
         labels : DataFrame, Series or array
             Holding codes, shaped like those that `solve` returns.
         """
-        settings, market = self._own_market(X)
-        return Solution(market, views.read_labels(market, settings.n_trajectories, labels), None)
+        return Task.of(self.get_params(deep=False), X, lasting=True).replay(labels)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives."""
-        renamed = _fitted.renaming(self, input_features)
+        renamed = self._renaming(input_features)
         if self.output in ("position", "action"):
             return np.array([renamed.get(name, name) for name in self._outputs], dtype=object)
         labels = {f"label_{old}": f"label_{new}" for old, new in renamed.items() if self.per_asset}
         return np.array([labels.get(name, name) for name in self._outputs], dtype=object)
 
-    def _learn_columns(self, X: Any) -> tuple[Settings, Market]:
-        settings = check_settings(self.get_params(deep=False))
-        table = settings.read(_fitted.learn_columns(self, X))
-        market = build_market(table, settings.terms)
-        self._seen = _fitted.Seen.of(table)
-        self._outputs = views.output_columns(market, settings.n_trajectories, settings.output)
-        self.holdings_ = np.array(market.holdings, dtype=object)
-        return settings, market
+    def _fit(self, X: Any) -> Task:
+        task = Task.of(self.get_params(deep=False), self._learn_columns(X))
+        self._learn_market(task)
+        return task
 
-    def _own_market(self, X: Any) -> tuple[Settings, Market]:
-        settings = check_settings(self.get_params(deep=False))
-        return settings, build_market(settings.read(X).snapshot(), settings.terms)
+    def _learn_market(self, task: Task) -> None:
+        self._learn_assets(task.table)
+        self._outputs = views.output_columns(task.market, self.output)
+        self.holdings_ = np.array(task.market.holdings, dtype=object)
 
-    def _label(self, X: Any, settings: Settings, market: Market) -> pd.DataFrame | np.ndarray:
-        labels = label(market, settings.limits(market), settings.n_jobs)
-        frame = views.output_frame(market, labels, settings.output)
+    def _label(self, X: Any, task: Task) -> pd.DataFrame | np.ndarray:
+        frame = views.output_frame(task.market, task.labels, self.output)
         return frame if is_table(X) else frame.to_numpy(copy=True)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "holdings_")
 
     def __sklearn_tags__(self) -> Tags:
-        tags = _fitted.takes_prices(super().__sklearn_tags__())
+        tags = takes_prices(super().__sklearn_tags__())
         tags.transformer_tags.preserves_dtype = []
         return tags
 

@@ -1,6 +1,9 @@
-"""Label a market: spread the assets over jobs, and explain labels that never buy."""
+"""The one way from a labeler's parameters and a table to a market, its limits and its labels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -10,22 +13,110 @@ from skoptlabel._utils.parallel import run_all
 from skoptlabel.engine.problem import LABEL, Limits, Problem
 from skoptlabel.engine.replay import buy_and_hold
 from skoptlabel.engine.search import solve_apart, solve_together
+from skoptlabel.engine.single import starts_of
+from skoptlabel.market.building import build_market
 from skoptlabel.market.market import Market
+from skoptlabel.market.schedule import warn_of_idle_rows
+from skoptlabel.market.settings import Settings, check_settings
+from skoptlabel.market.table import PriceTable
+from skoptlabel.solution import Solution
+from skoptlabel.solution.given import read_labels
+from skoptlabel.tables.read import Request, read_table
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
 
 
-def _label_apart(problem: Problem, limits: Limits, n_jobs: int | None) -> np.ndarray:
-    n_rows, n_assets = problem.prices.shape
-    size = max(1, min(_CELLS_PER_PIECE // n_rows, -(-n_assets // effective_n_jobs(n_jobs))))
-    if size >= n_assets:
-        return solve_apart(problem, limits)
-    starts = range(0, n_assets, size)
-    pieces = [(problem.only(slice(start, start + size)), limits) for start in starts]
-    labels = np.empty((n_assets, n_rows), LABEL)
-    for start, part in zip(starts, run_all(solve_apart, pieces, n_jobs), strict=True):
-        labels[start : start + size] = part
+def request_of(settings: Settings) -> Request:
+    """What these settings ask of a table."""
+    return Request(
+        price_columns=settings.price_columns,
+        fx=settings.terms.fx,
+        bid_ask=settings.bid_ask,
+        costs=settings.cost_columns,
+        apart=settings.terms.per_asset,
+    )
+
+
+class Task:
+    """A table under a labeler's parameters. Every entry point labels and replays through this."""
+
+    def __init__(self, settings: Settings, table: PriceTable) -> None:
+        self.settings, self.table = settings, table
+        self.market = build_market(table, settings.terms, settings.n_trajectories)
+        warn_of_idle_rows(self.market.schedule, settings.terms.delay)
+
+    @classmethod
+    def of(
+        cls,
+        parameters: Mapping[str, Any],
+        X: Any,
+        *,
+        lasting: bool = False,
+        fold: bool = False,
+        **asked: Any,
+    ) -> "Task":
+        """Check a labeler's parameters and read `X`. `asked` changes fields of the `Request`.
+
+        A `lasting` task has its own copy of the quotes, for a result that is computed later.
+        """
+        settings = check_settings(parameters)
+        table = read_table(X, replace(request_of(settings), **asked))
+        settings = settings.within(table.rows) if fold else settings
+        return cls(settings, table.snapshot() if lasting else table)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The constraints, checked against the market."""
+        return self.settings.limits(self.market)
+
+    @cached_property
+    def fills(self) -> np.ndarray:
+        """The optimal labels, on the rows where they are filled."""
+        problem = self.market.problem
+        if self.settings.terms.per_asset:
+            labels = _label_apart(problem, self.limits, self.settings.n_jobs)
+        else:
+            labels = solve_together(problem, self.limits)
+        _warn_if_cash_is_short(self.market, labels)
+        return labels
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The optimal labels, on the rows of their orders."""
+        return self.market.schedule.to_orders(self.fills)
+
+    def solve(self) -> Solution:
+        """The optimal labels with their accounts."""
+        return Solution(self.market, self.fills, self.limits)
+
+    def fills_of(self, labels: Any) -> np.ndarray:
+        """A user's labels, checked and laid out like `fills`."""
+        return self.market.schedule.to_fills(read_labels(self.market, labels))
+
+    def replay(self, labels: Any) -> Solution:
+        """The accounts of a user's labels."""
+        return Solution(self.market, self.fills_of(labels), None)
+
+
+def _solve_piece(problem: Problem, limits: Limits) -> np.ndarray:
+    labels = np.empty(problem.prices.size, LABEL)
+    solve_apart(problem, limits, labels)
     return labels
+
+
+def _label_apart(problem: Problem, limits: Limits, n_jobs: int | None) -> np.ndarray:
+    starts, n_assets = starts_of(problem), problem.n_assets
+    fit_in_cache = _CELLS_PER_PIECE * n_assets // int(starts[-1])
+    size = max(1, min(fit_in_cache, -(-n_assets // effective_n_jobs(n_jobs))))
+    if size >= n_assets:
+        labels = _solve_piece(problem, limits)
+    else:
+        firsts = range(0, n_assets, size)
+        pieces = [(problem.only(slice(first, first + size)), limits) for first in firsts]
+        labels = np.empty(starts[-1], LABEL)
+        for first, part in zip(firsts, run_all(_solve_piece, pieces, n_jobs), strict=True):
+            labels[starts[first] : starts[first] + len(part)] = part
+    return labels.reshape(problem.prices.T.shape)
 
 
 def _too_dear(problem: Problem, codes: Sequence[int]) -> bool:
@@ -42,7 +133,7 @@ def _warn_if_cash_is_short(market: Market, labels: np.ndarray) -> None:
     if not problem.has_lumps:
         return
     if market.terms.per_asset:
-        idle = np.flatnonzero(~labels.any(axis=1)).tolist()
+        idle = [asset for asset, codes in enumerate(market.split(labels)) if not codes.any()]
         dear = [assets[asset] for asset in idle if _too_dear(problem.alone(asset), [1])]
         what = f"any of {listed(dear)}" if dear else None
     else:
@@ -57,13 +148,3 @@ def _warn_if_cash_is_short(market: Market, labels: np.ndarray) -> None:
             f"{what} after beta and whole_shares, so those labels stay in cash. "
             "Raise initial_cash, lower beta, or set whole_shares=False."
         )
-
-
-def label(market: Market, limits: Limits, n_jobs: int | None) -> np.ndarray:
-    """The optimal labels, as (trajectories, rows) in time order."""
-    if market.terms.per_asset:
-        labels = _label_apart(market.problem, limits, n_jobs)
-    else:
-        labels = solve_together(market.problem, limits)
-    _warn_if_cash_is_short(market, labels)
-    return labels

@@ -79,3 +79,51 @@ def global_market(folder):
         "Q": 3,
         "initial_cash": 300_000,
     }
+
+
+def executed_case(seed, n_rows, max_assets, max_foreign, **fixed):
+    """`random_case` with a draw of delay, breaks, spreads and columns of costs, and of shorts."""
+    X, parameters = random_case(seed, n_rows, max_assets, max_foreign, whole_shares=seed % 5 == 4)
+    rng = np.random.default_rng([seed, 1])
+    assets, tickers = list(parameters["currencies"]), list(X)
+    X.index = np.cumsum(rng.choice([1, 2, 9], n_rows, p=[0.6, 0.2, 0.2]))
+    if parameters["trade_at"] is not None:
+        parameters["trade_at"] = X.index[parameters["trade_at"]].tolist()
+    parameters |= {"delay": int(rng.choice([0, 1, 1, 2])), "max_gap": [None, 2, 5][rng.integers(3)]}
+    if not parameters["whole_shares"] and rng.random() < 0.4:
+        parameters |= {"allow_short": bool(rng.random() < 0.7), "carry": rng.choice([0, 0.004])}
+
+    def noise(top):
+        return np.where(rng.random(n_rows) < 0.1, np.nan, rng.uniform(0, top, n_rows))
+
+    if rng.random() < 0.6:
+        quoted = [name for name in tickers if rng.random() < 0.8]
+        parameters["bid_ask"] = {name: (f"{name}_b", f"{name}_a") for name in quoted} or None
+        for name in quoted:
+            mid = X.pop(name)
+            X[f"{name}_b"], X[f"{name}_a"] = mid * (1.002 - noise(0.02)), mid * (1 + noise(0.01))
+    if (draw := rng.random()) < 0.3:
+        X["cost"], parameters["epsilon"] = noise(0.02), "cost"
+    elif draw < 0.6:
+        X["in_cost"], X["out_cost"] = noise(0.02), noise(0.02)
+        buy = dict.fromkeys(assets, 0.003) | {assets[0]: "in_cost"}
+        parameters["epsilon"] = Fees(buy, "out_cost", 0.002)
+    return X, parameters | {"price_columns": assets} | fixed
+
+
+def bouncing(n_rows, seed=0):
+    """A constant mid price, whose trades fall at the bid or at the ask at random."""
+    sides = np.random.default_rng(seed).choice([-1, 1], n_rows)
+    index = pd.date_range("2024-01-01", periods=n_rows, freq="min")
+    return pd.DataFrame({"trade": 100 + 0.2 * sides, "bid": 99.8, "ask": 100.2}, index)
+
+
+def sessions(n_days, columns=("A",), seed=0):
+    """Half-hourly bars from 09:30 to 16:00 on business days."""
+    days = pd.bdate_range("2024-01-08", periods=n_days).repeat(14)
+    times = days + pd.to_timedelta(np.tile(570 + 30 * np.arange(14), n_days), "min")
+    return walk(len(times), columns, seed, move=0.004, dated=False).set_axis(times.rename("time"))
+
+
+def quoted(mid, half_spread=0.001):
+    return pd.DataFrame({"bid": mid * (1 - half_spread), "ask": mid * (1 + half_spread)})

@@ -1,14 +1,22 @@
 """Small operations on arrays."""
 
 import numpy as np
-import pandas as pd
 
 
-def last_known(quotes: np.ndarray) -> np.ndarray:
-    """Fill each gap with the quote before it. Rows before the first quote stay NaN."""
-    if not np.isnan(quotes).any():
+def last_known(quotes: np.ndarray, firsts: np.ndarray | None = None) -> np.ndarray:
+    """Fill each gap with the quote before it, but from no row before the latest of `firsts`."""
+    gaps = np.isnan(quotes)
+    if not gaps.any():
         return quotes
-    return pd.DataFrame(quotes).ffill().to_numpy().reshape(quotes.shape)
+    if firsts is not None:
+        gaps[firsts] = False
+    rows = np.where(gaps, 0, np.arange(len(quotes)).reshape(-1, *[1] * (quotes.ndim - 1)))
+    return np.take_along_axis(quotes, np.maximum.accumulate(rows, axis=0, out=rows), axis=0)
+
+
+def ranges(firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The ranges of these sizes from these numbers, one after another."""
+    return np.repeat(firsts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
 
 
 def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:

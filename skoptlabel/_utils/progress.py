@@ -26,10 +26,14 @@ def report(done: int, total: int) -> None:
         listener(done, total)
 
 
-def blocks(n_rows: int, row_width: int, row_work: int) -> Iterator[tuple[int, int]]:
-    """Split rows into blocks that fit the processor's cache and take well under a second."""
-    size = max(1, min(max(64, 2**15 // max(row_width, 1)), 2**23 // row_work))
+def spans(n_rows: int, size: int) -> Iterator[tuple[int, int]]:
+    """Split rows into blocks of this size, and report after each."""
     for start in range(0, n_rows, size):
         stop = min(start + size, n_rows)
         yield start, stop
         report(stop, n_rows)
+
+
+def blocks(n_rows: int, row_width: int, row_work: int) -> Iterator[tuple[int, int]]:
+    """Split rows into blocks that fit the processor's cache and take well under a second."""
+    return spans(n_rows, max(1, min(max(64, 2**15 // max(row_width, 1)), 2**23 // row_work)))

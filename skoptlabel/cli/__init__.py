@@ -14,6 +14,8 @@ __all__ = ["main"]
 # The library's messages name parameters; these say how the command spells them.
 _FLAGS = {
     "price_columns": "--price-columns",
+    "bid_ask": "--bid-ask",
+    "max_gap": "--max-gap",
     "dayfirst": "--dayfirst or --no-dayfirst",
     "decimal": "--decimal",
     "encoding": "--encoding",

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from skoptlabel import __version__
 
 #: The parameters for which `sweep` takes several values.
-SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q")
+SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q", "delay")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,6 +39,28 @@ def _number(text: str) -> float:
         return float(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.01") from None
+
+
+def _cost(text: str) -> float | str:
+    return text if text[:1].isalpha() and text.lower() not in ("nan", "inf") else _number(text)
+
+
+def _gap(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def bid_ask_of(words: list[str]) -> Any:
+    """The parameter for the words of --bid-ask: BID ASK, or ASSET=BID ASK for each asset."""
+    pairs = list(zip(words[::2], words[1::2], strict=False))
+    named = [(*bid.split("=", 1), ask) for bid, ask in pairs if "=" in bid]
+    if len(words) == 2 and not named:
+        return pairs[0]
+    if len(words) != 2 * len(named):
+        raise ValueError("Write --bid-ask BID,ASK, or --bid-ask A=BID,ASK for each asset A.")
+    return {asset: (bid, ask) for asset, bid, ask in named}
 
 
 def _count(text: str) -> int:
@@ -77,7 +99,7 @@ def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
         "costs and constraints" + " (each takes several values)" * swept
     )
     for flag, convert, text in (
-        ("--epsilon", _number, "proportional cost of each leg; 0.01 is 1 %% (default 0.001)"),
+        ("--epsilon", _cost, "cost of each leg, as 0.01 for 1 %% (default 0.001), or its column"),
         ("--beta", _number, "fixed cost of each leg (default 0)"),
         (
             "--carry",
@@ -87,6 +109,7 @@ def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
         ("-K", _cap, "most trades per trajectory (default none)"),
         ("-D", _count, "least rows between two trades (default 1)"),
         ("-Q", _count, "trajectories that never share a holding (default 1)"),
+        ("--delay", _count, "rows from an order to its fill (default 0)"),
     ):
         group.add_argument(flag, help=text, **(_several(convert) if swept else {"type": convert}))
 
@@ -103,6 +126,7 @@ def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
     )
     add("--diversify-at", metavar="TIME", help="always (default), start, or times", **_several(str))
     add("--trade-at", metavar="TIME", help="trade only at these times", **_several(str))
+    add("--max-gap", type=_gap, metavar="SPAN", help="hold only cash over longer gaps, such as 1h")
     add("--n-jobs", type=_count, metavar="N", help="threads; -1 for all cores")
 
 
@@ -116,6 +140,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         help="CSV, TSV, Parquet or .xlsx; several are joined on time",
     )
     add("--price-columns", metavar="NAME", help="the columns to take as prices", **_several(str))
+    add("--bid-ask", metavar="BID,ASK", help="columns of quotes; or A=BID,ASK", **_several(str))
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is February")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
     add("--encoding", metavar="NAME", help="of text files, such as cp1251")

@@ -11,9 +11,11 @@ import pandas as pd
 
 from skoptlabel._utils.plotting import pyplot
 from skoptlabel._utils.progress_bar import progress_bar
-from skoptlabel.cli.arguments import SWEPT
+from skoptlabel.cli.arguments import SWEPT, bid_ask_of
+from skoptlabel.cli.inputs import Input
 from skoptlabel.datasets import load_currency_prices
 from skoptlabel.files import read, write
+from skoptlabel.files.joining import PRICE, Loaded
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.solution import Solution
 from skoptlabel.sweeps import SweepResult, sweep
@@ -48,19 +50,6 @@ def _check_outputs(given: dict[str, Any]) -> None:
             raise ValueError(f"Cannot draw {given['plot']}: end its name in .png, .svg or .pdf.")
 
 
-def _labeler(given: dict[str, Any], prices: pd.DataFrame) -> OptimalTradeLabeler:
-    labeler = OptimalTradeLabeler()
-    parameters = {name: given[name] for name in labeler.get_params() if name in given}
-    for name in parameters.keys() & {"trade_at", "diversify_at"}:
-        if name == "diversify_at" and parameters[name] in (["always"], ["start"]):
-            parameters[name] = parameters[name][0]
-        elif prices.index.dtype.kind in "iu":
-            parameters[name] = [int(row) if row.isdigit() else row for row in parameters[name]]
-    rates = given.get("fx", {}).values()
-    parameters["price_columns"] = [name for name in prices.columns if name not in rates]
-    return labeler.set_params(**parameters)
-
-
 def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame) -> _Report:
     solution = labeler.solve(prices)
     labels = getattr(solution, _VIEWS[labeler.output])
@@ -76,7 +65,9 @@ def _sweep(labeler: OptimalTradeLabeler, prices: pd.DataFrame, grid: dict[str, A
     return _Report(result.labels.set_axis(names, axis=1), result.summary, result)
 
 
-def _setting(name: str, value: float) -> str:
+def _setting(name: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return f"{name}={value}"
     return f"{name}={'none' if pd.isna(value) else format(value, '.15g')}"
 
 
@@ -105,8 +96,8 @@ def _write(given: dict[str, Any], report: _Report) -> None:
         sys.stdout.flush()
 
 
-def _describe(loaded: read.Loaded, labeler: OptimalTradeLabeler, report: _Report) -> str:
-    index = loaded.prices.index
+def _describe(loaded: Loaded, labeler: OptimalTradeLabeler, report: _Report) -> str:
+    index = loaded.frame.index
     first, last = index[[0, -1]].astype(str)
     span = "in the file's order" if isinstance(index, pd.RangeIndex) else f"{first} to {last}"
     lines = [*loaded.sources, f"{len(index):,} rows, {span}"]
@@ -123,6 +114,8 @@ def run(arguments: argparse.Namespace) -> None:
     """Carry out one subcommand."""
     given = vars(arguments)
     given |= {name: dict(given[name]) for name in ("fx", "currencies") if name in given}
+    if "bid_ask" in given:
+        given["bid_ask"] = bid_ask_of(given["bid_ask"])
     grid = {}
     if given["command"] == "sweep":
         grid = {name: given.pop(name) for name in SWEPT if name in given}
@@ -132,17 +125,18 @@ def run(arguments: argparse.Namespace) -> None:
 
     if given["command"] == "demo":
         given = {"epsilon": _DEMO_COST, "per_asset": given.get("Q", 1) == 1} | given
-        loaded = read.Loaded(
-            load_currency_prices(), [f"{_DEMO_SOURCE}, epsilon={given['epsilon']}"]
-        )
+        frame = pd.concat({PRICE: load_currency_prices()}, axis=1).swaplevel(axis=1)
+        loaded = Loaded(frame, [f"{_DEMO_SOURCE}, epsilon={given['epsilon']}"])
     else:
-        options = read.Options(*(given.get(name) for name in read.Options._fields))
+        costs = [cost for cost in grid.get("epsilon", [given.get("epsilon")]) if type(cost) is str]
+        options = {name: given[name] for name in read.Options._fields if name in given}
         with _progress("reading"):
-            loaded = read.load(given["files"], options, given.get("fx", {}))
-    labeler = _labeler(given, loaded.prices)
+            loaded = read.load(given["files"], read.Options(**options, costs=costs))
+    job = Input(given, loaded, swept_delay="delay" in grid)
+    labeler = job.labeler
     with _progress("labelling"):
-        report = _sweep(labeler, loaded.prices, grid) if grid else _label(labeler, loaded.prices)
-    _write(given, report)
+        report = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X)
+    _write(given, report._replace(labels=job.widened(report.labels)))
     print(
         _describe(loaded, labeler, report),
         file=sys.stdout if given["command"] == "demo" else sys.stderr,

@@ -3,10 +3,10 @@
 It keeps the best path that is free to trade in each holding, in one *layer* per number of trades
 allowed so far (a single layer without a cap). At row t it
 
-1. completes the purchases offered at row ``t - min_wait``, whose wait is now over,
+1. completes the purchases whose wait is now over, usually those offered at ``t - min_wait``,
 2. marks the holdings to the row's quotes,
 3. sells every path, and offers the best proceeds in each currency to the next layer,
-4. ends the paths in holdings that an earlier trajectory has taken.
+4. ends the paths in holdings that an earlier trajectory has taken, or a break forbids.
 
 A waiting path is thus one offer in a ring, and a longer wait costs no time.
 """
@@ -21,7 +21,7 @@ from skoptlabel.engine.eras import beats, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.links import root, walk_back
 from skoptlabel.engine.memory import reserving
-from skoptlabel.engine.problem import LABEL, Problem, Record
+from skoptlabel.engine.problem import BREAK, LABEL, SHUT, Problem, Quotes, Record
 
 #: In `taken`: the earlier trajectory claims nothing at this row.
 UNCLAIMED = -1
@@ -41,7 +41,9 @@ _WEIGHT_RANGE = 2.0**64
 class _Rules(NamedTuple):
     holdings: np.ndarray
     exchanges: np.ndarray
-    open_rows: np.ndarray  # one per row that may trade
+    gates: np.ndarray  # one per row that may trade
+    clock: np.ndarray
+    lags: np.ndarray
     taken: np.ndarray  # (earlier trajectories, rows)
     n_assets: int
 
@@ -54,6 +56,7 @@ class _State(NamedTuple):
     sales: np.ndarray  # (currencies, 2): the best sale and the runner-up
     offers: np.ndarray  # ring of (min_wait, selling layers, currencies, 2)
     asks: np.ndarray  # ring of (min_wait, slots)
+    waiting: np.ndarray  # (1,): the first row whose purchases are not complete
     links: np.ndarray
     trace: np.ndarray  # (rows, slots), or empty
 
@@ -66,7 +69,7 @@ def _complete_purchases(rules: _Rules, state: _State, row: int, turn: int) -> No
     for slot in range(n_slots):
         holding, ask = holdings[slot], state.asks[turn, slot]
         barred = state.marks[slot].barred_at >= row
-        if rules.open_rows[row] and ask > 0 and not barred:
+        if rules.gates[row] != SHUT and ask > 0 and not barred:
             for layer in range(offers.shape[1]):
                 # Only with whole shares could selling and rebuying a holding seem to gain.
                 offer = offers[turn, layer, holding.currency, 0]
@@ -109,12 +112,16 @@ def _change_unit(state: _State, slot: int, factor: float) -> None:
 
 
 @helper
-def _mark(rules: _Rules, state: _State, prices: np.ndarray, i: int, row: int, turn: int) -> None:
+def _mark(rules: _Rules, state: _State, quotes: Quotes, i: int, row: int, turn: int) -> None:
+    n_rows = legs.elapsed(rules.clock, row)
     for slot in range(len(rules.holdings)):
         holding, mark = rules.holdings[slot], state.marks[slot]
-        price = prices[i, holding.column] if holding.column >= 0 else 1.0
+        price, ask, bid = 1.0, 1.0, 1.0
+        if holding.column >= 0:
+            price = quotes.prices[i, holding.column]
+            ask, bid = quotes.asks[i, holding.column], quotes.bids[i, holding.column]
         if holding.code < 0 or holding.carry > 0:
-            mark.weight *= legs.drift(price, mark.quote, holding.code < 0, holding.carry)
+            mark.weight *= legs.drift(price, mark.quote, holding.code < 0, holding.carry, n_rows)
             if mark.weight == 0:
                 _bar(state, slot, row - 1)
                 mark.weight = 1.0
@@ -122,19 +129,20 @@ def _mark(rules: _Rules, state: _State, prices: np.ndarray, i: int, row: int, tu
                 _change_unit(state, slot, 1 / mark.weight)
         if price > 0:
             mark.quote = price
-        mark.bid = legs.bid(price * mark.weight, holding.sell_cost)
-        state.asks[turn, slot] = legs.ask(price * mark.weight, holding.buy_cost)
+        mark.bid = legs.bid(bid * mark.weight, holding.sell_cost)
+        state.asks[turn, slot] = legs.ask(ask * mark.weight, holding.buy_cost)
 
 
 @helper
-def _mark_rates(rules: _Rules, state: _State, rates: np.ndarray, i: int) -> None:
-    n_currencies = len(state.last_rates)
+def _mark_rates(rules: _Rules, state: _State, quotes: Quotes, i: int) -> None:
+    rates, n_currencies = quotes.rates, len(state.last_rates)
     for to in range(n_currencies):
         to_rate = rates[i, to - 1] if to else 1.0
         if to_rate > 0:
             state.last_rates[to] = to_rate
         for source in range(n_currencies):
             cross = to_rate / rates[i, source - 1] if source else to_rate
+            cross *= legs.kept(quotes.keeps, i, source, to)
             state.bid_rates[to, source] = legs.bid(cross, rules.exchanges[source, to].cost)
 
 
@@ -182,22 +190,26 @@ def _make_offers(rules: _Rules, state: _State, layer: int, row: int, turn: int) 
 
 
 @kernel
-def _advance(
-    rules: _Rules, state: _State, prices: np.ndarray, rates: np.ndarray, start: int, stop: int
-) -> None:
+def _advance(rules: _Rules, state: _State, quotes: Quotes, start: int, stop: int) -> None:
     """Take steps `start` to `stop`. The quotes begin at `start`, and may end before `stop`."""
     min_wait, n_slots = len(state.asks), len(rules.holdings)
     turn = start % min_wait
     for row in range(start, stop):
-        if row >= min_wait:
-            _complete_purchases(rules, state, row - min_wait, turn)
-        if row - start < len(prices):
-            _mark(rules, state, prices, row - start, row, turn)
-            _mark_rates(rules, state, rates, row - start)
-        if row < len(rules.open_rows):
-            if rules.open_rows[row]:
+        while state.waiting[0] <= row - legs.lag(rules.lags, row, min_wait):
+            offered = state.waiting[0]
+            earlier_turn = turn - (row - offered)
+            _complete_purchases(rules, state, offered, earlier_turn + min_wait * (earlier_turn < 0))
+            state.waiting[0] += 1
+        if row - start < len(quotes.prices):
+            _mark(rules, state, quotes, row - start, row, turn)
+            _mark_rates(rules, state, quotes, row - start)
+        if row < len(rules.gates):
+            if rules.gates[row] != SHUT:
                 for layer in range(state.offers.shape[1]):
                     _make_offers(rules, state, layer, row, turn)
+            if rules.gates[row] == BREAK:
+                for slot in range(1, n_slots):
+                    _bar(state, slot, row)
             for earlier in range(len(rules.taken)):
                 slot = rules.taken[earlier, row]
                 if slot != UNCLAIMED:
@@ -224,6 +236,7 @@ def _run(
     problem: Problem, max_trades: int | None, min_wait: int, taken: np.ndarray, traced: bool
 ) -> _State:
     n_rows, n_assets = problem.prices.shape
+    lags, min_wait = problem.lags(min_wait), min(min_wait, n_rows)
     n_slots, n_currencies = len(problem.holdings), len(problem.exchanges)
     n_ranks = 2 if problem.holdings["whole"].any() else 1
     n_selling = max_trades or 1
@@ -242,6 +255,7 @@ def _run(
             sales=np.zeros((n_currencies, 2), _OFFER),
             offers=np.zeros((min_wait, n_selling, n_currencies, 2), _OFFER),
             asks=np.zeros((min_wait, n_slots)),
+            waiting=np.zeros(1, np.int64),
             links=np.zeros((n_decisions, n_selling, n_currencies, n_ranks), np.int64),
             trace=np.zeros((n_rows if traced else 0, n_slots), np.uint8),
         )
@@ -249,14 +263,15 @@ def _run(
     rules = _Rules(
         frozen(problem.holdings),
         frozen(problem.exchanges),
-        frozen(problem.open_rows[:n_decisions]),
+        frozen(problem.gates[:n_decisions]),
+        problem.ticks(),
+        lags,
         frozen(taken),
         n_assets,
     )
     row_work = n_layers * (n_slots + n_currencies**2)
     for start, stop in blocks(n_decisions + min_wait, n_assets + n_currencies, row_work):
-        prices, rates = frozen(problem.prices[start:stop]), frozen(problem.rates[start:stop])
-        _advance(rules, state, prices, rates, start, stop)
+        _advance(rules, state, problem.quotes(slice(start, stop)), start, stop)
     return state
 
 

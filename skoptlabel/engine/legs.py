@@ -4,7 +4,7 @@ A missing quote is NaN and passes through each leg, so ``result > 0`` is the one
 a trade is available.
 """
 
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -16,19 +16,18 @@ MARGIN = 1 + 1e-12
 # Cash that pays for exactly n shares buys n, even where the division falls a few bits short.
 _NUDGE = 1 + 1e-15
 
-
-#: `ask` and `bid` also take an array of costs.
-Cost = TypeVar("Cost", float, np.ndarray)
+# Carry over very many rows must not round to 0, which would read as a wipe-out.
+_LEAST_DRIFT = 1e-100
 
 
 @helper
-def ask(price: float, cost: Cost) -> Cost:
-    """What one share costs."""
+def ask(price: Any, cost: Any) -> Any:
+    """What one share costs. Outside kernels, this and `bid` also take arrays."""
     return price * (1 + cost)
 
 
 @helper
-def bid(price: float, cost: Cost) -> Cost:
+def bid(price: Any, cost: Any) -> Any:
     """What one share, or one unit of a currency, brings."""
     return price * (1 - cost)
 
@@ -63,15 +62,33 @@ def improves(shares: float, rest: float, old_shares: float, old_rest: float, pri
 
 
 @helper
-def drift(price: float, last_quote: float, short: bool, carry: float) -> float:
-    """The factor by which a position's share count changes over one row.
+def drift(price: float, last_quote: float, short: bool, carry: float, n_rows: int) -> float:
+    """The factor by which a position's share count changes over `n_rows` rows and one quote.
 
     Carry is paid in shares. A short is kept as a positive number of shares, adjusted so that their
     value moves by minus the asset's return. It is 0 once the price has doubled in one step.
     """
-    factor = 1 - carry
+    factor = 1 - carry if n_rows == 1 else max((1 - carry) ** float(n_rows), _LEAST_DRIFT)
     if short:
         growth = price / last_quote
         if growth > 0:
             factor *= max(2 - growth, 0.0) / growth
     return factor
+
+
+@helper
+def elapsed(clock: np.ndarray, row: int) -> int:
+    """The number of rows since the one before; see `Problem.ticks`."""
+    return clock[row] - clock[row - 1] if len(clock) > 0 and row > 0 else 1
+
+
+@helper
+def lag(lags: np.ndarray, row: int, min_wait: int) -> int:
+    """How many rows before a trade at `row` the last one must lie; see `Problem.lags`."""
+    return lags[row] if row < len(lags) else min_wait
+
+
+@helper
+def kept(keeps: np.ndarray, row: int, source: int, to: int) -> float:
+    """The share that this row's own costs leave of an exchange; see `Problem.keeps`."""
+    return keeps[row, source, to] if len(keeps) else 1.0

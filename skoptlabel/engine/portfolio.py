@@ -13,7 +13,7 @@ from skoptlabel.engine.eras import HUGE, STEP
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.links import root, walk_back
 from skoptlabel.engine.memory import reserving
-from skoptlabel.engine.problem import Problem
+from skoptlabel.engine.problem import SHUT, Problem, Quotes
 
 
 class _Terms(NamedTuple):
@@ -51,12 +51,13 @@ def _complete_purchases(terms: _Terms, state: _State, row: int, turn: int) -> No
 
 
 @helper
-def _mark(terms: _Terms, state: _State, prices: np.ndarray, i: int, turn: int) -> None:
+def _mark(terms: _Terms, state: _State, quotes: Quotes, i: int, turn: int) -> None:
+    prices, asks, bids = quotes.prices, quotes.asks, quotes.bids
     for column in range(prices.shape[1]):
         slot, price = column + 1, prices[i, column]
         state.quotes[slot] = price if price > 0 else state.quotes[slot]
-        state.bids[slot] = legs.bid(price, terms.sell_cost[slot])
-        state.asks[turn, slot] = legs.ask(price, terms.buy_cost[slot])
+        state.bids[slot] = legs.bid(bids[i, column], terms.sell_cost[slot])
+        state.asks[turn, slot] = legs.ask(asks[i, column], terms.buy_cost[slot])
 
 
 @helper
@@ -86,17 +87,17 @@ def _shrink(amounts: np.ndarray) -> None:
 
 @kernel
 def _advance(
-    terms: _Terms, state: _State, open_rows: np.ndarray, prices: np.ndarray, start: int, stop: int
+    terms: _Terms, state: _State, gates: np.ndarray, quotes: Quotes, start: int, stop: int
 ) -> bool:
     """Take steps `start` to `stop`; False where the layers drift too far apart for one scale."""
     min_wait = len(state.asks)
     turn = start % min_wait
     for row in range(start, stop):
-        if row >= min_wait and open_rows[row - min_wait]:
+        if row >= min_wait and gates[row - min_wait] != SHUT:
             _complete_purchases(terms, state, row - min_wait, turn)
-        if row - start < len(prices):
-            _mark(terms, state, prices, row - start, turn)
-        if row < len(open_rows) and open_rows[row]:
+        if row - start < len(quotes.prices):
+            _mark(terms, state, quotes, row - start, turn)
+        if row < len(gates) and gates[row] != SHUT:
             for layer in range(state.offers.shape[1]):
                 cash, source = _best_sale(state.shares, layer, state.bids, terms.sell_fee)
                 state.offers[turn, layer] = cash
@@ -117,6 +118,8 @@ def _richest(state: _State, no_fees: np.ndarray) -> int:
 
 def search(problem: Problem, max_trades: int | None, min_wait: int, labels: np.ndarray) -> bool:
     """Write the best labels; False where the job must be left to the general search."""
+    if not problem.is_plain or problem.has_breaks or problem.holdings["whole"].any():
+        return False
     n_rows, n_slots = len(problem.prices), len(problem.holdings)
     n_selling = max_trades or 1
     n_layers = n_selling + (max_trades is not None)
@@ -133,9 +136,9 @@ def search(problem: Problem, max_trades: int | None, min_wait: int, labels: np.n
         )
     state.shares[:, 0] = problem.cash
     terms = _Terms(*(frozen(problem.holdings[name]) for name in _Terms._fields))
-    open_rows = frozen(problem.open_rows[:-1])
+    gates = frozen(problem.gates[:-1])
     for start, stop in blocks(n_rows - 1 + min_wait, n_slots, n_layers * n_slots):
-        if not _advance(terms, state, open_rows, frozen(problem.prices[start:stop]), start, stop):
+        if not _advance(terms, state, gates, problem.quotes(slice(start, stop)), start, stop):
             return False
     origin = int(state.origins[-1, _richest(state, frozen(np.zeros(n_slots)))])
     walk_back(state.links, frozen(problem.holdings), origin, max_trades is not None, labels)

@@ -31,28 +31,70 @@ HOLDING = np.dtype(
 EXCHANGE = np.dtype([("cost", "f8"), ("fee", "f8")], align=True)
 
 
+#: A row's *gate* says what may be held after it: what was held before, anything, or the base
+#: currency alone. At a BREAK, every holding that was ever quoted has a bid.
+SHUT, OPEN, BREAK = range(3)
+GATE = np.uint8
+
+NO_ROWS = frozen(np.empty(0, np.int64))
+_NO_KEEPS = frozen(np.empty((0, 0, 0)))
+
+
+class Quotes(NamedTuple):
+    """Some rows of a `Problem`, as kernels take them."""
+
+    prices: np.ndarray
+    asks: np.ndarray
+    bids: np.ndarray
+    rates: np.ndarray
+    keeps: np.ndarray  # may be empty
+
+
 class Problem(NamedTuple):
-    """A market, oldest row first, with NaN for missing quotes.
+    """A market, oldest row first, with NaN for missing quotes. Its rows are those of the fills.
 
     A holding's place in `holdings` is its *slot*: currencies, then assets, then any shorts. The
     slot of a non-negative code is the code; that of a short is ``n_assets - code``.
+
+    All that a trade costs at one row and not at another is in `asks`, `bids` and `keeps`, where NaN
+    bars the leg. The constant costs of `holdings` and `exchanges` come on top.
+
+    Assets that are solved apart may each have rows of their own. These then follow one another in
+    a single column, from `starts`, and the one rate column is that of each asset's own currency.
     """
 
-    prices: np.ndarray  # (rows, assets), in any memory layout
+    prices: np.ndarray  # (rows, assets), in any memory layout: what a share is worth
     rates: np.ndarray  # (rows, foreign currencies)
     holdings: np.ndarray
     exchanges: np.ndarray
-    open_rows: np.ndarray  # True where trading is allowed
+    gates: np.ndarray
     cash: float  # what one trajectory starts with
+    asks: np.ndarray | None = None  # like `prices`, which they are by default
+    bids: np.ndarray | None = None
+    keeps: np.ndarray | None = None  # (rows, from, to): the share that an exchange leaves
+    clock: np.ndarray | None = None  # where rows are left out: the number of each that is here
+    order_clock: np.ndarray | None = None  # the same for its order, which is what D counts
+    starts: np.ndarray | None = None  # (assets + 1,)
+
+    @property
+    def n_assets(self) -> int:
+        """The number of assets."""
+        return self.prices.shape[1] if self.starts is None else len(self.starts) - 1
+
+    @property
+    def has_shorts(self) -> bool:
+        """Whether assets can be held short."""
+        return len(self.holdings) > len(self.exchanges) + self.n_assets
+
+    @property
+    def has_breaks(self) -> bool:
+        """Whether any row forces the base currency."""
+        return bool(self.gates.max() == BREAK)
 
     @property
     def is_plain(self) -> bool:
         """Whether there is one currency, no short and no carry."""
-        return (
-            self.rates.shape[1] == 0
-            and len(self.holdings) == 1 + self.prices.shape[1]
-            and not self.holdings["carry"].any()
-        )
+        return not (len(self.exchanges) > 1 or self.has_shorts or self.holdings["carry"].any())
 
     @property
     def has_fees(self) -> bool:
@@ -65,39 +107,99 @@ class Problem(NamedTuple):
         """Whether a fixed cost or share rounding makes the amount of money matter."""
         return self.has_fees or bool(self.holdings["whole"].any())
 
-    def frozen(self) -> "Problem":
-        """The same, with arrays of the one type that kernels are compiled for."""
-        return Problem._make([*map(frozen, self[:-1]), self.cash])
-
     def slots(self, codes: np.ndarray) -> np.ndarray:
         """The places in `holdings` of these codes."""
-        return np.where(codes < 0, self.prices.shape[1] - codes, codes)
+        return np.where(codes < 0, self.n_assets - codes, codes)
+
+    def quotes(self, rows: slice = slice(None), by_column: bool = False) -> Quotes:
+        """The quotes of these rows, as (rows, columns) or else transposed."""
+
+        def part(values: np.ndarray) -> np.ndarray:
+            return frozen(values[rows].T if by_column else values[rows])
+
+        prices = part(self.prices)
+        asks, bids = (prices if side is None else part(side) for side in (self.asks, self.bids))
+        keeps = _NO_KEEPS if self.keeps is None else frozen(self.keeps[rows])
+        return Quotes(prices, asks, bids, part(self.rates), keeps)
+
+    def ticks(self) -> np.ndarray:
+        """`clock` for a kernel, which reads it with `legs.elapsed`."""
+        return NO_ROWS if self.clock is None else frozen(self.clock)
+
+    def lags(self, min_wait: int) -> np.ndarray:
+        """How many rows before each the last trade must lie; empty where that is always `min_wait`.
+
+        Kernels read it with `legs.lag`. Neither a break's exit nor a trade after it has to wait.
+        """
+        if min_wait == 1 or (self.order_clock is None and not self.has_breaks):
+            return NO_ROWS
+        rows = np.arange(len(self.gates))
+        if self.order_clock is None:
+            ready = rows - min_wait
+        else:
+            clock = self.order_clock
+            if self.starts is not None:  # a later asset's rows come a whole wait later
+                offsets = np.arange(self.n_assets) * (clock.max() + min_wait)
+                clock = clock + np.repeat(offsets, np.diff(self.starts))
+            ready = np.minimum(np.searchsorted(clock, clock - min_wait, side="right"), rows) - 1
+            np.maximum(ready, rows - min_wait, out=ready)
+        breaks = self.gates == BREAK
+        last_break = np.maximum.accumulate(np.where(breaks, rows, -min_wait))
+        return frozen(np.maximum(rows - np.maximum(ready, last_break), 1))
+
+    def at(self, rows: slice | np.ndarray, columns: slice = slice(None)) -> "Problem":
+        """The same with only these rows of every array, and these columns of the prices."""
+
+        def part(values: Any, *more: slice) -> Any:
+            return None if values is None else values[rows, *more]
+
+        return Problem(
+            part(self.prices, columns),
+            part(self.rates),
+            self.holdings,
+            self.exchanges,
+            part(self.gates),
+            self.cash,
+            part(self.asks, columns),
+            part(self.bids, columns),
+            part(self.keeps),
+            part(self.clock),
+            part(self.order_clock),
+        )
+
+    def _of_assets(self, start: int, stop: int) -> "Problem":
+        if self.starts is None:
+            return self.at(slice(None), slice(start, stop))
+        return self.at(slice(self.starts[start], self.starts[stop]))
 
     def only(self, assets: slice) -> "Problem":
         """The market with just these assets, which are given new codes."""
-        start, stop, _ = assets.indices(self.prices.shape[1])
+        start, stop, _ = assets.indices(self.n_assets)
         column = self.holdings["column"]
         holdings = self.holdings[(column < 0) | ((start <= column) & (column < stop))]
         kept = holdings[len(self.exchanges) :]
         kept["column"] -= start
         kept["code"] -= np.sign(kept["code"]) * start
-        return self._replace(prices=self.prices[:, assets], holdings=holdings)
+        starts = None if self.starts is None else self.starts[start : stop + 1] - self.starts[start]
+        return self._of_assets(start, stop)._replace(holdings=holdings, starts=starts)
 
     def alone(self, asset: int) -> "Problem":
         """The market of one asset against the base currency, with codes 0, 1 and -1."""
-        column = self.holdings["column"]
-        holdings = self.holdings[(column == asset) | (self.holdings["code"] == 0)]
+        slots = range(len(self.exchanges) + asset, len(self.holdings), self.n_assets)
+        holdings = self.holdings.take([0, *slots])
         currency = int(holdings["currency"][1])
-        currencies = [0, currency] if currency else [0]
-        holdings["code"] = np.sign(holdings["code"])
+        holdings["code"] = (0, 1, -1)[: len(holdings)]
         holdings["column"][1:] = 0
-        holdings["currency"][1:] = len(currencies) - 1
-        return self._replace(
-            prices=self.prices[:, asset : asset + 1],
-            rates=self.rates[:, max(currency - 1, 0) : currency],
-            holdings=holdings,
-            exchanges=np.ascontiguousarray(self.exchanges[np.ix_(currencies, currencies)]),
-        )
+        part = self._of_assets(asset, asset + 1)
+        if not currency:
+            rates, exchanges = part.rates[:, :0], self.exchanges[:1, :1]
+            return part._replace(rates=rates, holdings=holdings, exchanges=exchanges, keeps=None)
+        holdings["currency"][1:] = 1
+        pair = np.ix_([0, currency], [0, currency])
+        if self.starts is None:
+            keeps = None if part.keeps is None else part.keeps[:, pair[0], pair[1]]
+            part = part._replace(rates=part.rates[:, currency - 1 : currency], keeps=keeps)
+        return part._replace(holdings=holdings, exchanges=self.exchanges[pair])
 
 
 class Limits(NamedTuple):

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.progress import spans
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import STEP_BITS, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.problem import LABEL, Problem, Record
+from skoptlabel.engine.problem import BREAK, LABEL, SHUT, Problem, Quotes, Record
 from skoptlabel.engine.search import trade_rows
 from skoptlabel.engine.tally import count_stay, count_trade, new_tally
 
@@ -37,20 +38,34 @@ class Ledger(NamedTuple):
 
     def log_wealth(self) -> np.ndarray:
         """Its logarithm, which does not overflow."""
-        with np.errstate(divide="ignore"):
-            return np.log(self.amounts) + self.eras * (STEP_BITS * np.log(2))
+        return _log(self.amounts, self.eras)
+
+    def after(self) -> np.ndarray:
+        """The wealth just after each row's trade."""
+        after = self.wealth().copy()
+        after[self.trades["row"]] = in_units(self.trades["after"], self.trades["era"])
+        return after
+
+    def log_after(self) -> np.ndarray:
+        """Its logarithm."""
+        logs = self.log_wealth()
+        logs[self.trades["row"]] = _log(self.trades["after"], self.trades["era"])
+        return logs
 
     def log_return(self) -> float:
         """The logarithm of final over initial wealth."""
-        with np.errstate(divide="ignore"):
-            growth = np.log(self.amounts[-1] / self.amounts[0])
-        return float(growth + self.eras[-1] * (STEP_BITS * np.log(2)))
+        return float(_log(self.amounts[-1] / self.amounts[0], self.eras[-1]))
 
     def gains(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """``wealth[end] / wealth[start] - 1``; NaN from a start that was already wiped out."""
         with np.errstate(invalid="ignore"):
             ratios = self.amounts[end] / self.amounts[start]
         return in_units(ratios, self.eras[end] - self.eras[start]) - 1
+
+
+def _log(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(amounts) + eras * (STEP_BITS * np.log(2))
 
 
 def total_log_wealth(ledgers: Iterable[Ledger]) -> np.ndarray:
@@ -73,6 +88,21 @@ def in_units(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:
         return np.ldexp(amounts, (eras * STEP_BITS).astype(np.intc))
 
 
+# Where a replay stands between two blocks of rows.
+_POSITION = np.dtype(
+    [("slot", "i8"), ("era", "i8")] + [(name, "f8") for name in ("shares", "rest", "quote", "rate")]
+)
+_ROWS_AT_ONCE = 2**22
+
+
+class _Route(NamedTuple):
+    labels: np.ndarray
+    holdings: np.ndarray
+    exchanges: np.ndarray
+    gates: np.ndarray
+    clock: np.ndarray
+
+
 @helper
 def _price(prices: np.ndarray, holding: Record, row: int) -> float:
     return prices[holding.column, row] if holding.column >= 0 else 1.0
@@ -84,49 +114,60 @@ def _rate(rates: np.ndarray, holding: Record, row: int) -> float:
 
 
 @kernel
-def _follow(problem: Problem, labels: np.ndarray, ledger: Ledger) -> None:
-    """Fill the ledger. The quotes come as (columns, rows).
+def _follow(
+    route: _Route, quotes: Quotes, position: np.ndarray, ledger: Ledger, start: int, stop: int
+) -> None:
+    """Fill the ledger for these rows. The quotes come as (columns, rows).
 
-    Where `labels` or an array of the ledger is short, its last element stands for all the rest.
+    Where the labels or an array of the ledger is short, its last element stands for all the rest.
     """
-    prices, rates, holdings, exchanges, open_rows, shares = problem
+    labels, holdings, exchanges, gates, clock = route
+    prices, asks, bids, rates, keeps = quotes
     held, amounts, eras, trades, _ = ledger
-    holding, tally = holdings[0], ledger.tally[0]
-    rest, era, quote, last_rate = 0.0, 0, 1.0, 1.0
-    for row in range(len(open_rows)):
+    now, tally = position[0], ledger.tally[0]
+    slot, era, shares, rest = now.slot, now.era, now.shares, now.rest
+    holding, quote, last_rate = holdings[slot], now.quote, now.rate
+    for row in range(start, stop):
         entry = min(row, len(held) - 1)
         price, rate = _price(prices, holding, row), _rate(rates, holding, row)
         if holding.code < 0 or holding.carry > 0:
-            shares *= legs.drift(price, quote, holding.code < 0, holding.carry)
+            n_rows = legs.elapsed(clock, row)
+            shares *= legs.drift(price, quote, holding.code < 0, holding.carry, n_rows)
             shares, era = rescale(shares, era)
         quote = price if price > 0 else quote
         last_rate = rate if rate > 0 else last_rate
         amounts[entry], eras[entry] = (shares * quote + rest) / last_rate, era
 
-        code = labels[min(row, len(labels) - 1)]
-        if code != holding.code and open_rows[row] and row < len(open_rows) - 1:
-            target = holdings[code if code >= 0 else len(prices) - code]
-            new_price, new_rate = _price(prices, target, row), last_rate
-            cash = legs.sell(shares, rest, legs.bid(price, holding.sell_cost), holding.sell_fee)
-            cash, new_era = rescale(cash, era)
+        code = 0 if gates[row] == BREAK else labels[min(row, len(labels) - 1)]
+        if code != holding.code and gates[row] != SHUT and row < len(gates) - 1:
+            new_slot = code if code >= 0 else len(prices) - code
+            target, new_rate = holdings[new_slot], last_rate
+            bid = legs.bid(_price(bids, holding, row), holding.sell_cost)
+            cash, new_era = rescale(legs.sell(shares, rest, bid, holding.sell_fee), era)
             if target.currency != holding.currency:
                 new_rate = _rate(rates, target, row)
+                cross = new_rate / rate * legs.kept(keeps, row, holding.currency, target.currency)
                 terms = exchanges[holding.currency, target.currency]
-                cash = legs.exchange(cash, legs.bid(new_rate / rate, terms.cost), terms.fee)
-            ask = legs.ask(new_price, target.buy_cost)
+                cash = legs.exchange(cash, legs.bid(cross, terms.cost), terms.fee)
+            ask = legs.ask(_price(asks, target, row), target.buy_cost)
             bought, left = legs.buy(cash, ask, target.buy_fee, target.whole)
-            if bought > 0:  # a leg that left nothing makes every later one negative
+            # A leg that left nothing makes every later one negative. A break sells even then.
+            if bought > 0 or gates[row] == BREAK:
                 trade = trades[min(tally.n_trades, len(trades) - 1)]
+                time = clock[row] if len(clock) else row
                 if holding.column >= 0:
-                    count_stay(tally, row, amounts[entry], era)
-                count_trade(tally, row, amounts[entry], era)
-                holding, shares, rest, era = target, bought, left, new_era
-                quote, last_rate = new_price, new_rate
+                    count_stay(tally, time, amounts[entry], era)
+                count_trade(tally, time, amounts[entry], era)
+                slot, holding, rest, era = new_slot, target, left, new_era
+                shares = bought if bought > 0 else 0.0
+                quote, last_rate = _price(prices, target, row), new_rate
                 trade.row, trade.shares, trade.era = row, shares, era
                 trade.after = (shares * quote + rest) / last_rate
         held[entry] = holding.code
-    if holding.column >= 0:
-        count_stay(tally, len(open_rows) - 1, amounts[-1], era)
+    if stop == len(gates) and holding.column >= 0:
+        count_stay(tally, clock[-1] if len(clock) else stop - 1, amounts[-1], era)
+    now.slot, now.era, now.shares, now.rest = slot, era, shares, rest
+    now.quote, now.rate = quote, last_rate
 
 
 def follow(problem: Problem, labels: np.ndarray, ends_only: bool = False) -> Ledger:
@@ -134,19 +175,26 @@ def follow(problem: Problem, labels: np.ndarray, ends_only: bool = False) -> Led
 
     With `ends_only`, the ledger keeps just its tally, the first and last row, and the last trade.
     """
-    n_rows = min(len(problem.prices), 2) if ends_only else len(problem.prices)
+    n_rows = len(problem.prices)
+    n_kept, most_trades = min(n_rows, 2), 1
+    if not ends_only:  # a break adds at most an exit and an entry
+        n_breaks = int(np.count_nonzero(problem.gates == BREAK))
+        n_kept, most_trades = n_rows, int(np.count_nonzero(trade_rows(labels))) + 2 * n_breaks
     ledger = Ledger(
-        np.empty(n_rows, LABEL),
-        np.empty(n_rows),
-        np.empty(n_rows, np.int32),
-        np.empty(1 if ends_only else np.count_nonzero(trade_rows(labels)), _TRADE),
+        np.empty(n_kept, LABEL),
+        np.empty(n_kept),
+        np.empty(n_kept, np.int32),
+        np.empty(most_trades, _TRADE),
         new_tally(),
     )
-    by_column = problem._replace(prices=problem.prices.T, rates=problem.rates.T).frozen()
-    _follow(by_column, frozen(labels), ledger)
+    terms = map(frozen, (labels, problem.holdings, problem.exchanges, problem.gates))
+    route, quotes = _Route._make([*terms, problem.ticks()]), problem.quotes(by_column=True)
+    position = np.array([(0, 0, problem.cash, 0.0, 1.0, 1.0)], _POSITION)
+    for start, stop in spans(n_rows, _ROWS_AT_ONCE):
+        _follow(route, quotes, position, ledger, start, stop)
     return ledger._replace(trades=ledger.trades[: ledger.n_trades])
 
 
 def buy_and_hold(problem: Problem, code: int, ends_only: bool = True) -> Ledger:
-    """Enter one holding at the first row where that is possible, and keep it."""
+    """Enter one holding at the first row where that is possible, and again after each break."""
     return follow(problem, np.array([code], LABEL), ends_only)

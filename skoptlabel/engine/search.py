@@ -3,7 +3,7 @@
 import numpy as np
 
 from skoptlabel.engine import general, portfolio, single, single_capped
-from skoptlabel.engine.problem import LABEL, Limits, Problem
+from skoptlabel.engine.problem import BREAK, GATE, LABEL, SHUT, Limits, Problem
 
 _NOTHING_TAKEN = np.empty((0, 0), LABEL)
 
@@ -23,13 +23,12 @@ def _search(
     if max_trades == 0:
         labels[:] = 0
         return not (taken == 0).any()
-    if problem.is_plain and not len(taken):
-        if problem.prices.shape[1] > 1:
-            fractional = not problem.holdings["whole"].any()
-            if fractional and portfolio.search(problem, max_trades, min_wait, labels):
+    if not len(taken) and len(problem.exchanges) == 1:
+        if problem.n_assets > 1:
+            if portfolio.search(problem, max_trades, min_wait, labels):
                 return True
         elif max_trades is None:
-            single.search(problem, min_wait, labels[np.newaxis])
+            single.search(problem, min_wait, labels)
             return True
         elif single_capped.search(problem, max_trades, min_wait, labels):
             return True
@@ -58,7 +57,7 @@ def _no_path(trajectory: int, problem: Problem, limits: Limits) -> ValueError:
         remedies.append("lower D")
     if limits.synchronous:
         remedies.append("set synchronous=False")
-    if not problem.open_rows.all():
+    if (problem.gates == SHUT).any():
         remedies.append("add rows to trade_at")
     if problem.has_lumps:
         remedies.append("raise initial_cash")
@@ -79,12 +78,15 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
     if limits.n_trajectories == 1:
         return labels
 
-    diverse = limits.diverse_rows.copy()
-    diverse[-2] |= diverse[-1]  # the last label repeats the one before
-    later = problem
+    breaks = problem.gates == BREAK
+    diverse, later = limits.diverse_rows & ~breaks, problem
+    diverse[-2] |= diverse[-1] and not breaks[-2]  # the last label repeats the one before
     if limits.synchronous:
-        later = problem._replace(open_rows=trade_rows(labels[0]))
-        diverse &= np.logical_or.accumulate(later.open_rows)
+        trades = trade_rows(labels[0])
+        later = problem._replace(gates=np.where(breaks, GATE(BREAK), trades.view(GATE)))
+        # From the start and from each break, all wait together for the first trade.
+        events = np.maximum.accumulate(np.where(trades | breaks, np.arange(n_rows), 0))
+        diverse &= (trades & ~breaks)[events]
     for trajectory in range(1, limits.n_trajectories):
         taken = np.where(diverse, np.abs(labels[:trajectory]), LABEL(general.UNCLAIMED))
         if not _best_path(later, limits, taken, labels[trajectory]):
@@ -92,18 +94,19 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
     return labels
 
 
-def solve_apart(problem: Problem, limits: Limits) -> np.ndarray:
-    """The labels of each asset on its own against cash, as (assets, rows)."""
-    n_rows, n_assets = problem.prices.shape
-    if n_rows == 1:
-        return np.zeros((n_assets, 1), LABEL)
-    labels = np.empty((n_assets, n_rows), LABEL)
-    if not problem.is_plain:
-        for asset, row in enumerate(labels):
-            _best_path(problem.alone(asset), limits, _NOTHING_TAKEN, row)
-        return labels
-    single.search(problem, limits.min_wait, labels)
-    for asset, row in enumerate(labels):
-        if _over_cap(row, limits):
-            _search(problem.alone(asset), limits.max_trades, limits.min_wait, _NOTHING_TAKEN, row)
-    return labels
+def solve_apart(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
+    """Write the labels of each asset on its own against cash, one asset after another."""
+    starts = single.starts_of(problem)
+    at_home = len(problem.exchanges) == 1
+    if at_home:
+        single.search(problem, limits.min_wait, labels)
+        if limits.max_trades is None:
+            return
+    for asset in range(problem.n_assets):
+        own = labels[starts[asset] : starts[asset + 1]]
+        if len(own) == 1:
+            own[0] = 0
+        elif not at_home:
+            _best_path(problem.alone(asset), limits, _NOTHING_TAKEN, own)
+        elif _over_cap(own, limits):
+            _search(problem.alone(asset), limits.max_trades, limits.min_wait, _NOTHING_TAKEN, own)

@@ -11,7 +11,7 @@ from skoptlabel.engine import legs
 from skoptlabel.engine.eras import HUGE
 from skoptlabel.engine.jit import frozen, kernel
 from skoptlabel.engine.memory import reserving
-from skoptlabel.engine.problem import Problem
+from skoptlabel.engine.problem import SHUT, Problem
 from skoptlabel.engine.single import last_quote
 
 _CASH, _SHARES, _REST = range(3)
@@ -19,9 +19,10 @@ _CASH, _SHARES, _REST = range(3)
 
 @kernel
 def _advance(
-    prices: np.ndarray,
+    asks: np.ndarray,
+    bids: np.ndarray,
     holdings: np.ndarray,
-    open_rows: np.ndarray,
+    gates: np.ndarray,
     ring: np.ndarray,
     notes: np.ndarray,
     start: int,
@@ -32,8 +33,8 @@ def _advance(
     buy_fee, sell_fee, whole = terms.buy_fee, terms.sell_fee, terms.whole
     now = start % len(ring)
     for row in range(start, stop):
-        price = prices[row] if open_rows[row] else np.nan
-        ask, bid = legs.ask(price, terms.buy_cost), legs.bid(price, terms.sell_cost)
+        ask = legs.ask(asks[row], terms.buy_cost) if gates[row] != SHUT else np.nan
+        bid = legs.bid(bids[row], terms.sell_cost) if gates[row] != SHUT else np.nan
         new = now + 1 if now + 1 < len(ring) else 0
         free = new + 1 if new + 1 < len(ring) else 0
         for layer in range(notes.shape[1]):
@@ -66,15 +67,18 @@ def _walk_back(
 
 
 def search(problem: Problem, max_trades: int, min_wait: int, labels: np.ndarray) -> bool:
-    """Write the best labels; False where wealth grows so large that it needs the general search."""
+    """Write the best labels; False where the job must be left to the general search."""
+    if not problem.is_plain or problem.has_breaks or len(problem.lags(min_wait)):
+        return False
     n_rows = len(problem.prices)
     with reserving((max_trades + 1) * (n_rows + 24 * (min_wait + 1)), n_rows, max_trades):
         ring = np.zeros((min_wait + 1, 3, max_trades + 1))
         notes = np.empty((n_rows - 1, max_trades), np.uint8)
     ring[:, _CASH] = problem.cash
-    prices, holdings = frozen(problem.prices[:, 0]), frozen(problem.holdings)
+    prices, asks, bids = (side[0] for side in problem.quotes(by_column=True)[:3])
+    holdings, gates = frozen(problem.holdings), frozen(problem.gates)
     for start, stop in blocks(n_rows - 1, 1, max_trades):
-        _advance(prices, holdings, frozen(problem.open_rows), ring, notes, start, stop)
+        _advance(asks, bids, holdings, gates, ring, notes, start, stop)
         top = ring[stop % len(ring), :, -1].copy()
         if top[_CASH] > HUGE**2:
             return False

@@ -16,7 +16,7 @@ _START = {
     "hold_sum": 0.0,
     "hold_min": np.inf,
     "hold_max": -np.inf,
-    "last_row": -1,  # of the last trade, with the wealth before it
+    "last_row": -1,  # of the last trade, by the clock, with the wealth before it
     "last_amount": 0.0,
     "last_era": 0,
 }

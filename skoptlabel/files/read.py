@@ -17,41 +17,43 @@ from skoptlabel._utils.extras import require
 from skoptlabel._utils.naming import name_of
 from skoptlabel._utils.progress import report
 from skoptlabel.files import cells, decoding, layout, numerals
+from skoptlabel.files.joining import Loaded, join
+from skoptlabel.market.settings import check_bid_ask
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import LINE
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.read import Request, read_table
 from skoptlabel.tables.time_axis import DateOrder
-
-_SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|parquet|pq|xlsx|gz|bz2|xz|zip))+$", re.IGNORECASE)
 
 FilePath = str | os.PathLike[str]
 
 
 class Options(NamedTuple):
-    """The arguments of `read_prices`."""
+    """The arguments of `read_prices`, then those that only the command has."""
 
     price_columns: Any = None
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    bid_ask: Any = None
+    fx: Mapping[str, str] | None = None  # these columns are kept, whatever `price_columns` says
+    costs: Sequence[str] = ()
 
 
-class Loaded(NamedTuple):
-    """Prices, and where they came from."""
-
-    prices: pd.DataFrame
-    sources: list[str]  # a line per file that names its price columns
-
-
-def _to_table(frame: pd.DataFrame, options: Options, fx: Mapping[str, str]) -> PriceTable:
+def _to_table(frame: pd.DataFrame, options: Options) -> PriceTable:
     date_order = DateOrder(options.dayfirst, exact=True)
-    return read_table(frame, options.price_columns, fx, date_order=date_order, skip_remarks=True)
+    request = Request(
+        options.price_columns,
+        options.fx or {},
+        check_bid_ask(options.bid_ask),
+        options.costs,
+        date_order=date_order,
+        skip_remarks=True,
+    )
+    return read_table(frame, request)
 
 
-def _read_cells(
-    rows: list[cells.Row], separator: str, options: Options, fx: Mapping[str, str]
-) -> PriceTable:
+def _read_cells(rows: list[cells.Row], separator: str, options: Options) -> PriceTable:
     names, lines, texts = layout.lay_out(rows)
     kinds = [layout.column_kind(column) for column in texts]
     kept = [i for i, name in enumerate(names) if name_of(name) or kinds[i] != layout.EMPTY]
@@ -70,7 +72,7 @@ def _read_cells(
     frame.columns = (
         names[kept] if names.nlevels > 1 else [names[i] or f"Unnamed: {i}" for i in kept]
     )
-    table = _to_table(frame, options, fx)
+    table = _to_table(frame, options)
 
     for i in [] if options.decimal else [kept[source] for source in table.sources]:
         row = numerals.first_doubtful(texts[i], columns[i], found, separator)
@@ -103,84 +105,29 @@ def _without_collection() -> Iterator[None]:
 
 
 @_without_collection()
-def _read_file(path: Path, options: Options, fx: Mapping[str, str]) -> PriceTable:
+def _read_file(path: Path, options: Options) -> PriceTable:
     data = path.read_bytes()
     try:
         data = decoding.unpack(data)
         if data.startswith(b"PAR1"):
-            return _to_table(_read_parquet(data), options, fx)
+            return _to_table(_read_parquet(data), options)
         if decoding.is_workbook(data):
-            return _read_cells(cells.workbook_rows(data, options.sheet), "", options, fx)
+            return _read_cells(cells.workbook_rows(data, options.sheet), "", options)
         text = decoding.decode(data, options.encoding)
-        return _read_cells(*cells.text_rows(text, options.decimal), options, fx)
+        return _read_cells(*cells.text_rows(text, options.decimal), options)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: " + re.sub(r"\bX\b(?!')", "the file", str(error))) from None
 
 
-def _to_frame(table: PriceTable, rate_names: Iterable[str]) -> pd.DataFrame:
-    index = table.rows.times if table.timed else pd.RangeIndex(len(table.prices))
-    if str(index.name).startswith("Unnamed: "):
-        index = index.rename(None)
-    frame = pd.DataFrame(
-        np.hstack([table.prices, table.rates]), index, [*table.assets, *rate_names]
-    )
-    return frame.loc[:, ~frame.columns.duplicated()]  # two currencies may share a rate
-
-
-def _check_joinable(frames: dict[Path, pd.DataFrame]) -> None:
-    def kind(index: pd.Index) -> str:
-        if isinstance(index, pd.DatetimeIndex):
-            return "times without a zone" if index.tz is None else "times with a zone"
-        return "numbers for times" if index.dtype.kind in "fiu" else f"times of type {index.dtype}"
-
-    (first, first_kind), *rest = ((path, kind(frame.index)) for path, frame in frames.items())
-    for path, other_kind in rest:
-        if other_kind != first_kind:
-            raise ValueError(
-                f"{first} has {first_kind} and {path} has {other_kind}, so they cannot be joined. "
-                "Write the times of both in the same way."
-            )
-
-
-def _join(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
-    """Join on time; the n-th tick of one time meets the n-th tick of the other files."""
-    _check_joinable(frames)
-    zones = {str(getattr(frame.index, "tz", None)) for frame in frames.values()}
-    all_columns = pd.Index([name for frame in frames.values() for name in frame.columns])
-    shared = set(all_columns[all_columns.duplicated()])
-    parts = []
-    for path, frame in frames.items():
-        stem = _SUFFIXES.sub("", path.name) or path.name
-        prefix = f"{stem}_" if shared.intersection(frame.columns) else ""
-        names = [stem] if frame.shape[1] == 1 else [prefix + name for name in frame.columns]
-        times = frame.index.tz_convert("UTC") if len(zones) > 1 else frame.index
-        ticks = frame.groupby(level=0).cumcount().to_numpy()
-        parts.append(frame.set_axis(names, axis=1).set_axis([times.rename(None), ticks]))
-    joined = pd.concat(parts, axis=1, sort=True).sort_index().droplevel(1)
-    if joined.columns.has_duplicates:
-        twice = listed(joined.columns[joined.columns.duplicated()])
-        raise ValueError(f"Two files would each give an asset named {twice}. Rename one of them.")
-    return joined.rename_axis(next(iter(frames.values())).index.name)
-
-
-def load(paths: Sequence[Path], options: Options, fx: Mapping[str, str]) -> Loaded:
-    """Read and join files. The columns named in `fx` are kept, whatever `price_columns` says."""
+def load(paths: Sequence[Path], options: Options) -> Loaded:
+    """Read and join files."""
     if not paths:
         raise ValueError("There is no file to read. Pass a path, or a list of paths.")
     if len(set(paths)) < len(paths):
         raise ValueError(f"A file is named twice in {listed(map(str, paths))}. Name each once.")
-    fx = fx if len(paths) == 1 else {}
-    tables = {path: _read_file(path, options, fx) for path in paths}
-    sources = [
-        f"{path}: prices from {listed(table.names[column] for column in table.sources)}"
-        for path, table in tables.items()
-    ]
-    frames = {path: _to_frame(table, fx.values()) for path, table in tables.items()}
-    if len(paths) == 1:
-        return Loaded(frames[paths[0]], sources)
-    if untimed := [str(path) for path, table in tables.items() if not table.timed]:
-        raise ValueError(f"{listed(untimed)} has no times to be joined on. Add a time column.")
-    return Loaded(_join(frames), sources)
+    options = options if len(paths) == 1 else options._replace(fx=None)
+    tables = {path: _read_file(path, options) for path in paths}
+    return join(tables, (options.fx or {}).values())
 
 
 def read_prices(
@@ -191,6 +138,7 @@ def read_prices(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    bid_ask: Any = None,
 ) -> pd.DataFrame:
     """Read prices from CSV, TSV (both also compressed), Parquet or .xlsx files.
 
@@ -214,11 +162,14 @@ def read_prices(
         Needed only to get the names of a file in an old code page right.
     sheet : str, optional
         The sheet to read, where a workbook has several tables.
+    bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
+        Needed only where their names do not show them.
 
     Returns
     -------
     DataFrame
         A float column per asset, with NaN for missing quotes, indexed by time and oldest first.
+        An asset with a bid and an ask has two: ``bid`` and ``ask``, or ``A_bid`` and ``A_ask``.
 
     Examples
     --------
@@ -240,4 +191,4 @@ def read_prices(
         raise TypeError(
             f"path must be a path or a list of paths, got {type(path).__name__}."
         ) from None
-    return load(paths, Options(price_columns, dayfirst, decimal, encoding, sheet), {}).prices
+    return load(paths, Options(price_columns, dayfirst, decimal, encoding, sheet, bid_ask)).flat()

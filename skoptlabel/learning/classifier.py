@@ -8,25 +8,22 @@ from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clo
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from skoptlabel import _fitted
+from skoptlabel._fitted import PriceEstimator, seen_by
 from skoptlabel._utils.checks import check_choice, warn
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning.outputs import Output
 from skoptlabel.learning.samples import Samples, samples_of
 from skoptlabel.learning.scorer import make_trading_scorer
 from skoptlabel.learning.weights import training_weights
-from skoptlabel.market.market import build_market
-from skoptlabel.market.settings import check_settings
-from skoptlabel.solution import Solution
 from skoptlabel.tables.frames import is_table
-from skoptlabel.task import label
+from skoptlabel.task import Task
 
 
 def _estimator_has(method: str) -> Callable[["OptimalTradeClassifier"], bool]:
     return lambda classifier: hasattr(classifier.estimator, method)
 
 
-class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
+class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator):
     """Learn to predict the optimal holding from what is known at each row.
 
     A labeler placed before a model in a Pipeline hands it the future as a feature, and labels made
@@ -114,29 +111,26 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
         self._check_estimator()
         check_choice("weighting", self.weighting, (None, "regret"))
         labeler = OptimalTradeLabeler() if self.labeler is None else check_labeler(self.labeler)
-        settings = check_settings(labeler.get_params(deep=False))
-        frame = _fitted.learn_columns(self, X)
-        table = settings.read(frame)
-        samples = samples_of(frame, table, settings.terms.per_asset, as_array=not is_table(X))
+        frame = self._learn_columns(X)
+        task = Task.of(labeler.get_params(deep=False), frame, fold=True)
+        samples = samples_of(frame, task, as_array=not is_table(X))
         if not samples.has_future.any():
             raise ValueError("X has 1 sample, whose label says nothing. Pass at least two rows.")
-        settings = settings.within(table.rows)
-        market = build_market(table, settings.terms)
-        limits = settings.limits(market)
-        solution = Solution(market, label(market, limits, settings.n_jobs), limits)
+        solution = task.solve()
 
         rows = samples.order[samples.has_future]
         targets = solution.labels.to_numpy()[rows].T
         weights = training_weights(solution, rows, sample_weight, self.weighting)
-        self._outputs = [
+        outputs = [
             Output.fit(self.estimator, samples.features[samples.has_future], codes, weight)
             for codes, weight in zip(targets, weights, strict=True)
         ]
-        self._seen, self._as_array = _fitted.Seen.of(table), not is_table(X)
+        self._learn_assets(task.table)
+        self._as_array = not is_table(X)
         self.labeler_ = clone(labeler)
-        self.holdings_ = np.array(market.holdings, dtype=object)
-        self.estimators_ = [output.estimator for output in self._outputs]
-        self.classes_ = self._one_or_all([output.classes for output in self._outputs])
+        self.holdings_ = np.array(task.market.holdings, dtype=object)
+        self.estimators_ = [output.estimator for output in outputs]
+        self.classes_ = self._one_or_all([output.classes for output in outputs])
         return self
 
     @property
@@ -188,14 +182,18 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator)
             )
 
     def _samples(self, X: Any) -> Samples:
-        frame = _fitted.check_columns(self, X)
-        settings = check_settings(self.labeler_.get_params(deep=False))
-        table = self._seen.read_again(settings, frame)
-        return samples_of(frame, table, settings.terms.per_asset, self._as_array)
+        seen = seen_by(self)
+        frame = seen.frame_of(X)
+        task = Task.of(self.labeler_.get_params(deep=False), frame, fold=True, symbols=seen.symbols)
+        if not (self.labeler_.per_asset and seen.symbols):
+            seen.check_assets(task.table)
+        return samples_of(frame, task, self._as_array)
 
     def _apply(self, method: Callable[[Output, Any], np.ndarray], X: Any) -> list[np.ndarray]:
         samples = self._samples(X)
-        return [samples.restore(method(output, samples.features)) for output in self._outputs]
+        classes = self.classes_ if isinstance(self.classes_, list) else [self.classes_]
+        outputs = map(Output, self.estimators_, classes)
+        return [samples.restore(method(output, samples.features)) for output in outputs]
 
     @staticmethod
     def _one_or_all(arrays: list[np.ndarray]) -> np.ndarray | list[np.ndarray]:

@@ -1,34 +1,50 @@
 """Features that look only backwards."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from skoptlabel import _fitted
+from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
 from skoptlabel._utils.arrays import last_known
 from skoptlabel._utils.checks import check_count
+from skoptlabel.learning.samples import HINTS
+from skoptlabel.market.rows import Rows
+from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.read import Request, read_table
 
 
-def _trailing_returns(prices: np.ndarray, windows: list[int]) -> np.ndarray:
-    """As (rows, assets, windows)."""
-    known = last_known(prices)
-    first_quote = np.argmax(known > 0, axis=0)
-    rows = np.arange(len(known))[:, np.newaxis]
-    returns = np.empty((*known.shape, len(windows)))
-    for place, window in enumerate(windows):
-        earlier = np.take_along_axis(known, np.maximum(rows - window, first_quote), axis=0)
-        returns[:, :, place] = known / earlier - 1
-    return np.nan_to_num(returns, copy=False)  # rows before the first quote
+def _earlier_rows(rows: Rows, schedule: Schedule, windows: list[int]) -> Iterator[np.ndarray]:
+    """For each window, the row at which it begins. A window counts the rows of the wide table."""
+    firsts = np.repeat(schedule.firsts, schedule.lasts + 1 - schedule.firsts)
+    if rows.own is None:
+        return (np.maximum(np.arange(-window, len(firsts) - window), firsts) for window in windows)
+    clock = firsts * len(rows.index) + rows.own.clock  # rises through all stretches
+    earlier = (np.searchsorted(clock, clock - window, side="right") - 1 for window in windows)
+    return (np.maximum(found, firsts, out=found) for found in earlier)
 
 
-class TrailingReturns(TransformerMixin, BaseEstimator):
+def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int]) -> np.ndarray:
+    """As (rows of the result, assets, windows)."""
+    rows = table.rows
+    known = last_known(table.prices, schedule.firsts)
+    bases = last_known(known[::-1])[::-1]  # before the first quote of a stretch, that quote
+    n_rows = len(known if rows.own is None else rows.own.places)
+    returns = np.empty((known.shape[1], len(windows), n_rows)).transpose(2, 0, 1)
+    for place, earlier in enumerate(_earlier_rows(rows, schedule, windows)):
+        ratios = known / bases.take(earlier, axis=0)
+        ratios[np.isnan(ratios)] = 1.0
+        ratios = rows.to_caller(ratios) if rows.own is None else rows.own.gather(ratios, 1.0)
+        np.subtract(ratios, 1, out=returns[:, :, place])
+    return returns
+
+
+class TrailingReturns(TransformerMixin, PriceEstimator):
     """Each asset's return over the last few rows. Row t uses no row after t.
 
     ``pct_change`` leaves NaN at the start of every fold and around every gap, which most models
@@ -41,6 +57,8 @@ class TrailingReturns(TransformerMixin, BaseEstimator):
         The numbers of rows to look back.
     price_columns : list, optional
         The assets, found as `OptimalTradeLabeler` finds them. Other columns are not passed on.
+    max_gap : time span such as "1h", or number, optional
+        Windows start afresh after rows that are further apart than this.
 
     Attributes
     ----------
@@ -62,14 +80,19 @@ class TrailingReturns(TransformerMixin, BaseEstimator):
     """
 
     def __init__(
-        self, windows: Collection[int] = (1, 5, 20), *, price_columns: Collection[Any] | None = None
+        self,
+        windows: Collection[int] = (1, 5, 20),
+        *,
+        price_columns: Collection[Any] | None = None,
+        max_gap: Any = None,
     ) -> None:
         self.windows = windows
         self.price_columns = price_columns
+        self.max_gap = max_gap
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the columns of `X`. None of its prices are kept."""
-        self._learn_columns(X)
+        self._fit(X)
         return self
 
     @overload
@@ -78,10 +101,10 @@ class TrailingReturns(TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> pd.DataFrame: ...
     def transform(self, X: Any) -> pd.DataFrame | np.ndarray:
         """Return a column per asset and window; for a long table, a column per window."""
-        frame = _fitted.check_columns(self, X)
-        table = read_table(frame, self.price_columns, symbols=self._seen.symbols)
-        if not self._seen.symbols:
-            self._seen.check_assets(table)
+        seen = seen_by(self)
+        table = self._read(seen.frame_of(X), symbols=seen.symbols)
+        if not seen.symbols:
+            seen.check_assets(table)
         return self._features(X, table)
 
     @overload
@@ -90,37 +113,44 @@ class TrailingReturns(TransformerMixin, BaseEstimator):
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame: ...
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame | np.ndarray:
         """Learn the columns of `X` and return its features."""
-        return self._features(X, self._learn_columns(X))
+        return self._features(X, self._fit(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives."""
-        renamed = _fitted.renaming(self, input_features)
-        assets = [f"{renamed.get(asset, asset)}_" for asset in self._seen.assets]
-        prefixes = [""] if self._seen.symbols else assets
+        renamed = self._renaming(input_features)
+        assets = [f"{renamed.get(asset, asset)}_" for asset in self._assets]
+        prefixes = [""] if self._is_long else assets
         names = [f"{prefix}return_{window}" for prefix in prefixes for window in self._windows]
         return np.array(names, dtype=object)
 
-    def _learn_columns(self, X: Any) -> PriceTable:
+    def _fit(self, X: Any) -> PriceTable:
         given = self.windows if isinstance(self.windows, Iterable) else [self.windows]
         windows = [check_count("Each of windows", window, 1) for window in given]
         if not windows or len(set(windows)) < len(windows):
             raise ValueError(f"windows must hold different numbers of rows, got {self.windows!r}.")
-        table = read_table(_fitted.learn_columns(self, X), self.price_columns)
-        self._windows, self._seen = windows, _fitted.Seen.of(table)
+        frame = self._learn_columns(X)
+        self._hints = dict(frame.attrs.get(HINTS, {}))
+        table = self._read(frame)
+        self._windows = windows
+        self._learn_assets(table)
         return table
 
+    def _read(self, frame: pd.DataFrame, **asked: Any) -> PriceTable:
+        asked |= getattr(self, "_hints", {})
+        return read_table(frame, Request(self.price_columns, apart=True, even_one=False, **asked))
+
     def _features(self, X: Any, table: PriceTable) -> pd.DataFrame | np.ndarray:
-        returns, rows = _trailing_returns(table.prices, self._windows), table.rows
-        if rows.cells is None:
-            index, values = rows.index, rows.to_caller(returns.reshape(len(returns), -1))
-        else:
-            index, values = rows.cells.index, rows.cells.pick(returns, fill=0.0)
+        rows = table.rows
+        schedule = schedule_of(rows, check_max_gap(self.max_gap))
+        returns = _trailing_returns(table, schedule, self._windows)
+        values = returns.reshape(len(returns), -1)
+        index = rows.index if rows.cells is None else rows.cells.index
         if not is_table(X):
             return values
         return pd.DataFrame(values, index=index, columns=self.get_feature_names_out(), copy=False)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_seen")
+        return hasattr(self, "_assets")
 
     def __sklearn_tags__(self) -> Tags:
-        return _fitted.takes_prices(super().__sklearn_tags__())
+        return takes_prices(super().__sklearn_tags__())

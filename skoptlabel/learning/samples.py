@@ -9,6 +9,11 @@ from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.names import meaning
+from skoptlabel.task import Task
+
+#: The key in a frame's `attrs` under which a model tells its own `TrailingReturns` which columns
+#: are costs, bids and asks.
+HINTS = "skoptlabel"
 
 
 class Samples(NamedTuple):
@@ -16,7 +21,7 @@ class Samples(NamedTuple):
 
     features: Any  # a frame, or an array where the user gave one
     order: np.ndarray  # each sample's position among the rows of the labels
-    has_future: np.ndarray  # False for an asset's last row, whose label only repeats
+    has_future: np.ndarray  # False where the label only repeats, or is forced by a break
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Put one value per sample in the order of the labels."""
@@ -37,16 +42,20 @@ def _pivoted(frame: pd.DataFrame, table: PriceTable) -> pd.DataFrame:
     return pd.DataFrame(table.prices, index=table.rows.index, columns=table.assets)
 
 
-def samples_of(frame: pd.DataFrame, table: PriceTable, per_asset: bool, as_array: bool) -> Samples:
+def samples_of(frame: pd.DataFrame, task: Task, as_array: bool) -> Samples:
     """Line the rows of `frame` up with their labels."""
+    table, market, settings = task.table, task.market, task.settings
     cells = table.rows.cells
-    if cells is not None and per_asset:
-        order = np.lexsort((cells.assets, cells.rows))
-        assets = cells.assets[order]
-        has_future = pd.Series(assets).duplicated(keep="last").to_numpy() & (assets >= 0)
+    if cells is not None and table.rows.own is not None:
+        order = np.argsort(cells.rows * (len(table.assets) + 1) + cells.assets, kind="stable")
     else:
         frame = frame if cells is None else _pivoted(frame, table)
         order = table.rows.to_solved(np.arange(len(frame)))
-        has_future = np.arange(len(frame)) < len(frame) - 1
+    chosen = market.to_caller(market.schedule.chosen()[np.newaxis], False)[order, 0]
     features = frame.iloc[order]
-    return Samples(features.to_numpy() if as_array else features, order, has_future)
+    if (settings.cost_columns or settings.bid_ask) and (
+        cells is None or table.rows.own is not None
+    ):
+        hints = {"aside": settings.cost_columns, "bid_ask": settings.bid_ask}
+        features.attrs = {**features.attrs, HINTS: hints}
+    return Samples(features.to_numpy() if as_array else features, order, chosen)

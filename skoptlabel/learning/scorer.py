@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from skoptlabel import _fitted
+from skoptlabel._fitted import seen_by
 from skoptlabel._utils.checks import check_choice
-from skoptlabel.engine.replay import Ledger, total_log_return, total_log_wealth
+from skoptlabel.engine.replay import Ledger, total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
-from skoptlabel.market.market import Market, build_market
-from skoptlabel.market.settings import Settings, check_settings
-from skoptlabel.solution.views import read_labels
-from skoptlabel.task import label
+from skoptlabel.market.settings import check_settings
+from skoptlabel.task import Task
 
 METRICS = ("log_return", "sharpe", "capture")
 
@@ -31,19 +29,17 @@ def _innermost(estimator: Any, X: Any) -> tuple[Any, Any]:
     return estimator, X
 
 
-def _sharpe(ledgers: list[Ledger]) -> float:
-    log_wealth = total_log_wealth(ledgers)
+def _sharpe(log_wealth: np.ndarray) -> float:
     alive = log_wealth[:-1] > -np.inf
     returns = np.expm1(log_wealth[1:][alive] - log_wealth[:-1][alive])
     spread = returns.std(ddof=1) if len(returns) > 1 else 0.0
     return float(returns.mean() / spread) if spread > 1e-13 else 0.0
 
 
-def _capture(ledgers: list[Ledger], market: Market, settings: Settings) -> float:
+def _capture(ledgers: list[Ledger], task: Task) -> float:
     """K and D are lifted, as they are in the replay: every candidate faces the same optimum."""
-    limits = replace(settings, max_trades=None, min_wait=1).limits(market)
-    optimal = label(market, limits, settings.n_jobs)
-    best = total_log_return(market.replay(optimal, ends_only=True))
+    optimal = Task(replace(task.settings, max_trades=None, min_wait=1), task.table).fills
+    best = total_log_return(task.market.replay(optimal, ends_only=True))
     return total_log_return(ledgers) / best if best > 1e-12 else 0.0
 
 
@@ -62,25 +58,24 @@ class _TradingScorer:
                     "An OptimalTradeClassifier is scored on the prices in X, so y would be "
                     "ignored. Leave y out."
                 )
-            settings = check_settings(model.labeler_.get_params(deep=False) | self.costs)
-            table = model._seen.read_again(settings, _fitted.check_columns(model, inputs))
+            seen, parameters = seen_by(model), model.labeler_.get_params(deep=False)
+            aside = check_settings(parameters).cost_columns
+            frame, asked = seen.frame_of(inputs), {"symbols": seen.symbols, "aside": aside}
         else:
             labeler = OptimalTradeLabeler(
                 price_columns=self.price_columns,
                 per_asset=np.ndim(predictions) == 2 and np.shape(predictions)[1] > 1,
                 allow_short=bool((np.asarray(predictions) < 0).any()),
             )
-            settings = check_settings(labeler.get_params(deep=False) | self.costs)
-            table = settings.read(X)
+            frame, asked, parameters = X, {}, labeler.get_params(deep=False)
 
-        settings = settings.within(table.rows)
-        market = build_market(table.snapshot(), settings.terms)
-        labels = read_labels(market, settings.n_trajectories, predictions)
+        task = Task.of(parameters | self.costs, frame, lasting=True, fold=True, **asked)
+        market, labels = task.market, task.fills_of(predictions)
         if self.metric == "sharpe":
-            return _sharpe(market.replay(labels))
+            return _sharpe(market.total_log_wealth(market.replay(labels)))
         ledgers = market.replay(labels, ends_only=True)
         if self.metric == "capture":
-            return _capture(ledgers, market, settings)
+            return _capture(ledgers, task)
         return total_log_return(ledgers)
 
 

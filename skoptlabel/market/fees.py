@@ -1,6 +1,6 @@
 """Costs that differ by leg, asset or currency pair."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,8 +19,9 @@ class Fees:
 
     Parameters
     ----------
-    buy, sell : float or mapping of asset to float, default=0.0
-        The cost of entering and of leaving an asset.
+    buy, sell : float, str or mapping of asset to either, default=0.0
+        The cost of entering and of leaving an asset. In ``epsilon``, a str names the column of X
+        that holds the cost at each row.
     fx : float or mapping of (from, to) to float, default=0.0
         The cost of changing currency. A mapping names each pair in both directions.
 
@@ -31,13 +32,13 @@ class Fees:
     >>> labeler = OptimalTradeLabeler(epsilon=stamp_duty)
     """
 
-    buy: float | Mapping[Any, float] = 0.0
-    sell: float | Mapping[Any, float] = 0.0
-    fx: float | Mapping[tuple[str, str], float] = 0.0
+    buy: float | str | Mapping[Any, float | str] = 0.0
+    sell: float | str | Mapping[Any, float | str] = 0.0
+    fx: float | str | Mapping[tuple[str, str], float] = 0.0
 
 
-def check_fees(name: str, value: Any, check: Callable[[str, Any], float]) -> Fees:
-    """Check every number of a float or `Fees`, and return it as `Fees` of floats and dicts."""
+def check_fees(name: str, value: Any, check: Callable[[str, Any], float | str]) -> Fees:
+    """Check every number of a float or `Fees`, and return it as `Fees` of plain values."""
     if is_mapping(value):
         raise TypeError(
             f"{name} must be a number or Fees, got a mapping. "
@@ -53,16 +54,33 @@ def check_fees(name: str, value: Any, check: Callable[[str, Any], float]) -> Fee
             return {key: check(f"{name}.{leg}[{key!r}]", cost) for key, cost in costs.items()}
         return check(f"{name}.{leg}", costs)
 
-    return Fees(check_leg("buy"), check_leg("sell"), check_leg("fx"))
+    fees = Fees(check_leg("buy"), check_leg("sell"), check_leg("fx"))
+    if isinstance(fees.fx, dict) and (columns := columns_in(fees.fx)):
+        raise TypeError(f"{name}.fx must map each pair to a number, got {listed(columns)}.")
+    return fees
+
+
+def columns_in(leg: Any) -> list[str]:
+    """The columns that one leg's costs name."""
+    costs = [cost for _, cost in leg.items()] if is_mapping(leg) else [leg]
+    return [cost for cost in costs if isinstance(cost, str)]
+
+
+def cost_columns_of(epsilons: Iterable[Any]) -> list[str]:
+    """The columns that any of these values of ``epsilon`` name."""
+    legs = (
+        leg for e in epsilons for leg in ((e.buy, e.sell, e.fx) if isinstance(e, Fees) else [e])
+    )
+    return list(dict.fromkeys(name for leg in legs for name in columns_in(leg)))
 
 
 def spread(
     name: str, costs: Any, keys: Sequence[Hashable], resolve: Callable[[Any], Hashable]
 ) -> np.ndarray | float:
-    """One leg's cost for each of `keys`. `resolve` turns a user's key into one of those."""
+    """One leg's constant cost for each of `keys`, into which `resolve` turns a user's keys."""
     if not isinstance(costs, dict):
-        return float(costs)
-    by_key = {resolve(key): cost for key, cost in costs.items()}
+        return 0.0 if isinstance(costs, str) else float(costs)
+    by_key = {resolve(key): 0.0 if isinstance(cost, str) else cost for key, cost in costs.items()}
     known = set(keys)
     if unknown := [key for key in by_key if key not in known]:
         raise ValueError(f"The Fees in {name} name {listed(unknown)}; choose from {listed(keys)}.")

@@ -1,22 +1,28 @@
-"""A table and the terms of trading become the engine's problem, with names for its codes."""
+"""A market, and how its trajectories lie in arrays and in the caller's rows.
 
-from collections.abc import Collection
+Labels, and all that is shaped like them, are arrays of (columns, rows), oldest row first. The three
+classes here are the three meanings of those columns and rows. `build_market` chooses one, so that
+nothing else has to ask.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import permutations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skoptlabel._utils.checks import listed
-from skoptlabel.engine.problem import EXCHANGE, HOLDING, Problem
-from skoptlabel.engine.replay import Ledger, follow
-from skoptlabel.market.fees import Fees, spread
+from skoptlabel.engine.problem import LABEL, Problem
+from skoptlabel.engine.replay import Ledger, follow, total_log_wealth
+from skoptlabel.market.fees import Fees
+from skoptlabel.market.rows import Cells, OwnRows
+from skoptlabel.market.schedule import Schedule
 from skoptlabel.market.table import PriceTable
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The checked parameters that say what can be traded, and at what cost."""
+    """The checked parameters that say what can be traded, when, and at what cost."""
 
     epsilon: Fees
     beta: Fees
@@ -30,16 +36,20 @@ class Terms:
     fx: dict[str, Any]
     currencies: dict[Any, str]
     trade_at: Collection[Any] | None
+    delay: int = 0
+    max_gap: pd.Timedelta | float | None = None
 
 
 @dataclass(frozen=True)
 class Market:
-    """Everything that prices a trade."""
+    """Assets that are solved together: a column per trajectory, on the rows of the table."""
 
     table: PriceTable
     terms: Terms
     problem: Problem
     holdings: list[str]  # the names of the codes from 0 up
+    schedule: Schedule
+    n_trajectories: int
 
     @property
     def n_currencies(self) -> int:
@@ -53,93 +63,185 @@ class Market:
         return self.holdings + [f"short {asset}" for asset in shorts]
 
     @property
-    def is_long_column(self) -> bool:
-        """Whether results come as one column, aligned to the rows of a long table."""
-        return self.terms.per_asset and self.table.rows.cells is not None
+    def index(self) -> pd.Index:
+        """The rows of the results."""
+        return self.table.rows.index
+
+    @property
+    def trajectory_names(self) -> pd.Index:
+        """What the reports call each trajectory."""
+        return pd.Index(range(self.n_trajectories), name="trajectory")
+
+    @property
+    def label_columns(self) -> list[str]:
+        """The name of each column of labels."""
+        n = self.n_trajectories
+        return ["label"] if n == 1 else [f"label_{trajectory}" for trajectory in range(n)]
+
+    def position_columns(self, output: str) -> list[str]:
+        """The name of each column of positions or actions."""
+        return self.holdings[1:]
+
+    def slot_columns(self, first: int) -> pd.Index:
+        """Names for a value per holding that a trajectory may have, from slot `first`."""
+        return pd.Index(self.slot_names[first:])
 
     def problem_of(self, trajectory: int) -> Problem:
         """The market as one trajectory sees it."""
-        return self.problem.alone(trajectory) if self.terms.per_asset else self.problem
-
-    def replay(self, labels: np.ndarray, ends_only: bool = False) -> list[Ledger]:
-        """The accounts of each trajectory, for labels laid out as (trajectories, rows)."""
-        return [follow(self.problem_of(i), codes, ends_only) for i, codes in enumerate(labels)]
+        return self.problem
 
     def slots(self, labels: np.ndarray, trajectory: int) -> np.ndarray:
         """The places in `slot_names` of one trajectory's labels."""
-        if self.terms.per_asset:
-            labels = labels * (self.n_currencies + trajectory)
         return self.problem.slots(labels)
 
+    def positions(self, labels: np.ndarray) -> np.ndarray:
+        """1, 0 or -1 in each of `position_columns`. This may be `labels` itself."""
+        positions = np.zeros((len(self.holdings), labels.shape[1]), LABEL)
+        rows = np.arange(labels.shape[1])
+        for codes in labels:
+            positions[np.abs(codes), rows] += np.sign(codes)
+        return np.sign(positions[1:], out=positions[1:])
 
-def _asset_currencies(table: PriceTable, terms: Terms, currencies: list[str]) -> np.ndarray:
-    codes = np.zeros(len(table.assets), np.int32)
-    for key, currency in terms.currencies.items():
-        asset = table.asset_name(key)
-        if asset not in table.assets:
-            raise ValueError(
-                f"currencies names {key!r}, which is not an asset. "
-                f"Choose from {listed(table.assets)}."
-            )
-        if currency not in currencies:
-            raise ValueError(
-                f"currencies puts {key!r} in {currency!r}, which is neither base_currency "
-                f"({terms.base_currency!r}) nor in fx. Add its rate column to fx."
-            )
-        codes[table.assets.index(asset)] = currencies.index(currency)
-    return codes
+    def split(self, values: np.ndarray) -> Sequence[np.ndarray]:
+        """Each trajectory's part of an array that is shaped like the labels."""
+        return list(values)
 
+    def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
+        """Undo `split`. A part may have several columns, as (columns, rows)."""
+        return np.vstack(list(parts))
 
-def _holdings(table: PriceTable, terms: Terms, currencies: list[str]) -> np.ndarray:
-    n_currencies, n_assets = len(currencies), len(table.assets)
-    holdings = np.zeros(n_currencies + n_assets * (1 + terms.allow_short), HOLDING)
-    holdings["code"] = np.arange(len(holdings))
-    holdings["column"][:n_currencies] = -1
-    holdings["currency"][:n_currencies] = np.arange(n_currencies)
+    def table_rows(self, trajectory: int, rows: np.ndarray) -> np.ndarray:
+        """Which of the table's time-ordered rows these rows of a trajectory are."""
+        return rows
 
-    longs, shorts = np.split(holdings[n_currencies:], [n_assets])
-    longs["column"] = np.arange(n_assets)
-    longs["currency"] = _asset_currencies(table, terms, currencies)
-    longs["whole"], longs["carry"] = terms.whole_shares, terms.long_carry
-    for name, fees, kind in (("epsilon", terms.epsilon, "cost"), ("beta", terms.beta, "fee")):
-        for leg in ("buy", "sell"):
-            costs = getattr(fees, leg)
-            longs[f"{leg}_{kind}"] = spread(f"{name}.{leg}", costs, table.assets, table.asset_name)
-    if terms.allow_short:
-        shorts[:] = longs
-        shorts["code"], shorts["carry"] = -longs["code"], terms.short_carry
-    return holdings
+    def to_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        """From (columns, rows) to (rows of `index`, columns). `fill` is for rows of no asset."""
+        return self.table.rows.to_caller(values.T)
 
+    def from_caller(self, values: np.ndarray) -> np.ndarray:
+        """Undo `to_caller`."""
+        return np.ascontiguousarray(self.table.rows.to_solved(values).T)
 
-def _exchanges(terms: Terms, currencies: list[str]) -> np.ndarray:
-    exchanges = np.zeros((len(currencies), len(currencies)), EXCHANGE)
-    pairs, off_diagonal = list(permutations(currencies, 2)), ~np.eye(len(currencies), dtype=bool)
-    for name, fees, kind in (("epsilon", terms.epsilon, "cost"), ("beta", terms.beta, "fee")):
-        exchanges[kind][off_diagonal] = spread(f"{name}.fx", fees.fx, pairs, lambda pair: pair)
-    return exchanges
+    def to_frame(self, values: np.ndarray, columns: Any, fill: Any = 0) -> pd.DataFrame:
+        """`to_caller`, as a frame that may share memory with `values`."""
+        return pd.DataFrame(self.to_caller(values, fill), self.index, columns, copy=False)
+
+    def replay(self, labels: np.ndarray, ends_only: bool = False) -> list[Ledger]:
+        """The accounts of each trajectory, for labels on the rows of their fills."""
+        parts = enumerate(self.split(labels))
+        return [follow(self.problem_of(i), codes, ends_only) for i, codes in parts]
+
+    def total_log_wealth(self, ledgers: Iterable[Ledger]) -> np.ndarray:
+        """The logarithm of the summed wealth of all trajectories, at each row of the table."""
+        return total_log_wealth(ledgers)
 
 
-def build_market(table: PriceTable, terms: Terms) -> Market:
-    """Check the names in `terms` against the table, and lay out the costs."""
-    currencies = [terms.base_currency, *terms.fx]
-    if terms.per_asset and not table.assets:
-        raise ValueError("per_asset=True needs an asset, but every column of X is a rate in fx.")
-    if clashes := set(currencies).intersection(table.assets):
-        raise ValueError(
-            f"{listed(clashes)} is both an asset and a currency. Rename the column, or choose "
-            "another name in base_currency or fx."
-        )
-    open_rows = (
-        np.ones(len(table.prices), bool)
-        if terms.trade_at is None
-        else table.rows.mask("trade_at", terms.trade_at)
-    )
-    problem = Problem(
-        table.prices,
-        table.rates,
-        _holdings(table, terms, currencies),
-        _exchanges(terms, currencies),
-        open_rows,
-        terms.cash,
-    )
-    return Market(table, terms, problem, currencies + table.assets)
+class ApartMarket(Market):
+    """Each asset on its own against the base currency: a column per asset."""
+
+    @property
+    def trajectory_names(self) -> pd.Index:
+        return pd.Index(self.table.assets, name="trajectory")
+
+    @property
+    def label_columns(self) -> list[str]:
+        return [f"label_{asset}" for asset in self.table.assets]
+
+    def position_columns(self, output: str) -> list[str]:
+        return self.table.assets
+
+    def _position_level(self, first: int) -> pd.Index:
+        return pd.Index([0, 1, -1][first : 2 + self.terms.allow_short], name="position")
+
+    def slot_columns(self, first: int) -> pd.Index:
+        if first:  # without the base currency, each has a name of its own
+            sides = ["", "short "][: 1 + self.terms.allow_short]
+            return pd.Index([side + asset for asset in self.table.assets for side in sides])
+        levels = [self.table.assets, self._position_level(first)]
+        return pd.MultiIndex.from_product(levels, names=["asset", "position"])
+
+    def problem_of(self, trajectory: int) -> Problem:
+        return self.problem.alone(trajectory)
+
+    def slots(self, labels: np.ndarray, trajectory: int) -> np.ndarray:
+        return self.problem.slots(labels * (self.n_currencies + trajectory))
+
+    def positions(self, labels: np.ndarray) -> np.ndarray:
+        return labels
+
+
+class LongMarket(ApartMarket):
+    """The same for a long table: one column, in which each asset has rows of its own."""
+
+    @property
+    def _own(self) -> OwnRows:
+        assert self.table.rows.own is not None
+        return self.table.rows.own
+
+    @property
+    def index(self) -> pd.Index:
+        cells: Cells | None = self.table.rows.cells
+        assert cells is not None
+        return cells.index
+
+    @property
+    def label_columns(self) -> list[str]:
+        return ["label"]
+
+    def position_columns(self, output: str) -> list[str]:
+        return [output]
+
+    def slot_columns(self, first: int) -> pd.Index:
+        if first:
+            return pd.Index(["long", "short"][: 1 + self.terms.allow_short])
+        return self._position_level(first)
+
+    def split(self, values: np.ndarray) -> Sequence[np.ndarray]:
+        return np.split(values[0], self._own.starts[1:-1])
+
+    def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
+        return np.atleast_2d(np.concatenate(list(parts), axis=-1))
+
+    def table_rows(self, trajectory: int, rows: np.ndarray) -> np.ndarray:
+        return self._own.clock[self._own.starts[trajectory] + rows]
+
+    def to_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        return self._own.gather(values.T, fill)
+
+    def from_caller(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self._own.scatter(values, 0).T)
+
+    def total_log_wealth(self, ledgers: Iterable[Ledger]) -> np.ndarray:
+        ledgers, terms = list(ledgers), self.terms
+        drifts = terms.fx or terms.long_carry or terms.short_carry
+        if not drifts and all(not one.eras.any() and one.amounts.min() > 0 for one in ledgers):
+            return self._log_of_summed_changes(ledgers)
+        total = np.full(len(self.table.rows.index), -np.inf)
+        for asset, ledger in enumerate(ledgers):
+            np.logaddexp(total, self._log_wealth_at_every_row(asset, ledger), out=total)
+        return total
+
+    def _log_of_summed_changes(self, ledgers: list[Ledger]) -> np.ndarray:
+        """Where wealth moves only at an asset's rows and trades, the work is linear in the rows."""
+        changes = np.zeros(len(self.table.rows.index), np.longdouble)
+        for asset, ledger in enumerate(ledgers):
+            rows, after = self.table_rows(asset, np.arange(len(ledger.held))), ledger.after()
+            changes[0] += ledger.amounts[0]
+            changes[rows[:-1] + 1] += (after - ledger.amounts)[:-1]
+            changes[rows[1:]] += ledger.amounts[1:] - after[:-1]
+        return np.log(changes.cumsum()).astype(float)
+
+    def _log_wealth_at_every_row(self, asset: int, ledger: Ledger) -> np.ndarray:
+        """Between its own rows, a holding pays carry and moves with its currency."""
+        own = self.table_rows(asset, np.arange(len(ledger.held)))
+        rows = np.arange(own[0], own[-1] + 1)
+        before = np.searchsorted(own, rows, side="right") - 1
+        holdings = self.problem_of(asset).holdings
+        logs = np.full(len(self.table.rows.index), np.log(self.terms.cash))
+        logs[rows] = ledger.log_after()[before]
+        logs[rows] += np.log1p(-holdings["carry"])[ledger.held[before]] * (rows - own[before])
+        if currency := self.problem.holdings["currency"][self.n_currencies + asset]:
+            rates = np.log(self.table.known_rates[:, currency - 1])
+            logs[rows] += np.where(ledger.held[before], rates[own[before]] - rates[rows], 0.0)
+        logs[own] = ledger.log_wealth()
+        return logs

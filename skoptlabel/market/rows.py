@@ -11,6 +11,7 @@ from pandas.api.types import is_numeric_dtype
 
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed
+from skoptlabel._utils.times import to_naive
 
 
 class Cells(NamedTuple):
@@ -20,11 +21,47 @@ class Cells(NamedTuple):
     rows: np.ndarray
     assets: np.ndarray  # -1 for a symbol that is not an asset
 
-    def pick(self, values: np.ndarray, fill: Any) -> np.ndarray:
-        """From (solved rows, assets, ...) to (long rows, ...); `fill` where there is no asset."""
-        picked = values[self.rows, self.assets]
-        picked[self.assets < 0] = fill
-        return picked
+
+class OwnRows(NamedTuple):
+    """The assets of a long table one after another, each with only its own rows, oldest first.
+
+    This takes memory in proportion to the long rows, where a wide table takes times × assets. An
+    asset that has no row at the table's last time gets one without a quote, so that all end there.
+    """
+
+    starts: np.ndarray  # (assets + 1,)
+    lasts: np.ndarray  # each asset's last row that is in the long table
+    clock: np.ndarray  # each row's number in the wide table
+    places: np.ndarray  # of each long row; -1 for a symbol that is not an asset
+
+    @classmethod
+    def of_cells(cls, cells: Cells, ranks: np.ndarray, n_rows: int, n_assets: int) -> "OwnRows":
+        """`ranks` counts the earlier rows of each long row's symbol."""
+        counts = np.bincount(cells.assets + 1, minlength=n_assets + 1)[1:]
+        ended = np.ones(n_assets + 1, np.int64)
+        ended[cells.assets[cells.rows == n_rows - 1]] = 0
+        starts = np.append(0, np.cumsum(counts + ended[:-1]))
+        places = starts[cells.assets]
+        places += ranks
+        places[cells.assets < 0] = -1
+        own = cls(starts, starts[:-1] + counts - 1, cells.rows, places)
+        return own._replace(clock=own.scatter(cells.rows, n_rows - 1))
+
+    def of(self, asset: int) -> slice:
+        """The rows of one asset."""
+        return slice(self.starts[asset], self.starts[asset + 1])
+
+    def scatter(self, values: np.ndarray, fill: Any) -> np.ndarray:
+        """From the long rows to these."""
+        found = np.full((self.starts[-1] + 1, *values.shape[1:]), fill, values.dtype)
+        found[self.places] = values
+        return found[:-1]
+
+    def gather(self, values: np.ndarray, fill: Any) -> np.ndarray:
+        """From these rows to the long ones; `fill` where there is no asset."""
+        found = values.take(self.places, axis=0)
+        found[self.places < 0] = fill
+        return found
 
 
 def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
@@ -47,7 +84,10 @@ class Rows:
     times: pd.Index  # oldest first; the index labels where the table has no times
     order: np.ndarray | slice | None = None  # the position in `index` of each solved row
     in_index: bool = True  # the index says when, rather than a column
-    cells: Cells | None = None
+    cells: Cells | None = None  # where the table is long
+    own: OwnRows | None = None  # where it is long, and its assets are kept apart
+    unit: str | None = None  # where the times were read from numbers: what these count
+    coarse: bool = False  # the order rests on a further column, which `times` leaves out
 
     @property
     def ordered_index(self) -> pd.Index:
@@ -58,6 +98,13 @@ class Rows:
     def stamps(self) -> pd.Index:
         """What to call each solved row in a report."""
         return self.ordered_index if self.in_index else self.times
+
+    def moments(self) -> np.ndarray | None:
+        """The times as datetimes, time spans or numbers; None where they are none of these."""
+        times = to_naive(self.times)
+        if self.coarse or times.dtype.kind not in "Mmfiu":
+            return None
+        return times.to_numpy(np.int64 if times.dtype.kind in "iu" else None)
 
     def to_solved(self, values: np.ndarray) -> np.ndarray:
         """Put the caller's rows in time order."""

@@ -1,6 +1,6 @@
 """The labeler's parameters, checked and put in the terms of the market and the engine."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -10,11 +10,10 @@ import numpy as np
 from skoptlabel._utils import checks
 from skoptlabel.engine.eras import QUOTE_RANGE
 from skoptlabel.engine.problem import Limits
-from skoptlabel.market.fees import check_fees
+from skoptlabel.market.fees import check_fees, cost_columns_of
 from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.rows import Rows
-from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.read import read_table
+from skoptlabel.market.schedule import check_max_gap
 
 OUTPUTS = ("holding", "name", "position", "action")
 
@@ -25,6 +24,8 @@ class Settings:
 
     terms: Terms
     price_columns: Any
+    bid_ask: Any
+    cost_columns: list[str]
     max_trades: int | None
     min_wait: int
     n_trajectories: int
@@ -32,12 +33,6 @@ class Settings:
     diversify_at: str | Collection[Any]
     output: str
     n_jobs: int | None
-
-    def read(self, X: Any, symbols: Sequence[str] = ()) -> PriceTable:
-        """The prices and rates of `X`."""
-        return read_table(
-            X, self.price_columns, self.terms.fx, symbols=symbols, per_asset=self.terms.per_asset
-        )
 
     def within(self, rows: Rows) -> "Settings":
         """The same for one fold of a history: named rows that it lacks are dropped."""
@@ -57,12 +52,17 @@ class Settings:
                 f"Q={self.n_trajectories} is above the number of holdings, which is "
                 f"{len(market.holdings)} ({checks.listed(market.holdings)}). Lower Q or add assets."
             )
-        n_rows = len(market.table.prices)
+        n_rows, schedule = len(market.table.rows.index), market.schedule
         if isinstance(self.diversify_at, str):
             diverse = np.full(n_rows, self.diversify_at == "always")
             diverse[0] = True
         else:
             diverse = market.table.rows.mask("diversify_at", self.diversify_at)
+        if schedule.delay and self.n_trajectories > 1:
+            too_late = diverse[max(schedule.firsts[-1], n_rows - schedule.delay) :].any()
+            diverse = schedule.to_fills(diverse)
+            has_order = schedule.firsts[-1] < n_rows - 1 - schedule.delay
+            diverse[-1] = has_order and (diverse[-1] or too_late)  # these repeat the last order
         min_wait = min(self.min_wait, n_rows)
         return Limits(self.max_trades, min_wait, self.n_trajectories, self.synchronous, diverse)
 
@@ -108,6 +108,10 @@ def _check_carry(carry: Any) -> tuple[float, float]:
     return long, short
 
 
+def _check_cost(name: str, value: Any) -> float | str:
+    return value if isinstance(value, str) else checks.check_fraction(name, value)
+
+
 def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
     whole_shares, allow_short, per_asset = (
         checks.check_flag(name, parameters[name])
@@ -131,7 +135,7 @@ def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
         )
     base_currency, fx, currencies = _check_currencies(parameters)
     return Terms(
-        epsilon=check_fees("epsilon", parameters["epsilon"], checks.check_fraction),
+        epsilon=check_fees("epsilon", parameters["epsilon"], _check_cost),
         beta=check_fees("beta", parameters["beta"], checks.check_amount),
         long_carry=long_carry,
         short_carry=short_carry,
@@ -143,7 +147,25 @@ def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
         fx=fx,
         currencies=currencies,
         trade_at=_check_rows("trade_at", parameters["trade_at"], (None,)),
+        delay=checks.check_count("delay", parameters["delay"], 0),
+        max_gap=check_max_gap(parameters["max_gap"]),
     )
+
+
+def check_bid_ask(bid_ask: Any) -> Any:
+    """None, a pair of columns as a tuple, or a dict of asset to such a pair."""
+
+    def check_pair(pair: Any) -> tuple[Any, Any]:
+        if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] == pair[1]:
+            raise TypeError(
+                "bid_ask must name two columns, as ('bid', 'ask'), or map each asset to such a "
+                f"pair; got {pair!r}."
+            )
+        return pair[0], pair[1]
+
+    if checks.is_mapping(bid_ask):
+        return {asset: check_pair(pair) for asset, pair in bid_ask.items()}
+    return None if bid_ask is None else check_pair(bid_ask)
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -157,9 +179,12 @@ def check_settings(parameters: Mapping[str, Any]) -> Settings:
     cap, n_trajectories = parameters["K"], checks.check_count("Q", parameters["Q"], 1)
     checks.check_choice("output", parameters["output"], OUTPUTS)
     check_n_jobs(parameters["n_jobs"])
+    terms = _check_terms(parameters, n_trajectories)
     return Settings(
-        terms=_check_terms(parameters, n_trajectories),
+        terms=terms,
         price_columns=parameters["price_columns"],
+        bid_ask=check_bid_ask(parameters["bid_ask"]),
+        cost_columns=cost_columns_of([terms.epsilon]),
         max_trades=None if cap is None else checks.check_count("K", cap, 0),
         min_wait=checks.check_count("D", parameters["D"], 1),
         n_trajectories=n_trajectories,

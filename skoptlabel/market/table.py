@@ -1,26 +1,50 @@
 """The quotes of a table, checked and in time order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from skoptlabel._utils.arrays import last_known
 from skoptlabel._utils.naming import name_of, position_of
 from skoptlabel.market.rows import Rows
+
+_QUOTES = ("prices", "rates", "bids", "asks", "rate_bids", "rate_asks")
 
 
 @dataclass(frozen=True)
 class PriceTable:
     """Checked quotes, oldest first. The arrays may share memory with the user's table."""
 
-    prices: np.ndarray  # (rows, assets)
+    prices: np.ndarray  # (rows, assets); one column where the assets have `Rows.own`
     rates: np.ndarray  # (rows, foreign currencies)
     assets: list[str]
     rows: Rows
     timed: bool  # whether the rows have times, rather than just an order
     names: list[str]  # of all the table's columns
     sources: list[int]  # the columns that the quotes came from
-    unused: list[int]  # the columns that are neither quotes, times nor symbols
+    unused: list[int]  # the columns that are neither quotes, costs, times nor symbols
+    bids: np.ndarray | None = None  # like `prices`, which are then the mids
+    asks: np.ndarray | None = None
+    rate_bids: np.ndarray | None = None  # like `rates`
+    rate_asks: np.ndarray | None = None
+    costs: dict[str, np.ndarray] = field(default_factory=dict)  # like `prices`, or one column
+    rate_costs: dict[str, np.ndarray] = field(default_factory=dict)  # (rows, 1)
+
+    @cached_property
+    def known_rates(self) -> np.ndarray:
+        """The last rate at each row."""
+        return last_known(self.rates)
+
+    def wide_prices(self, asset: int) -> np.ndarray:
+        """An asset's price at every row of the table."""
+        own = self.rows.own
+        if own is None:
+            return self.prices[:, asset]
+        prices = np.full(len(self.rows.index), np.nan)
+        prices[own.clock[own.of(asset)]] = self.prices[own.of(asset), 0]
+        return prices
 
     def asset_name(self, key: Any) -> str:
         """The name of the asset that a user's key means, which may be a column's position."""
@@ -31,5 +55,12 @@ class PriceTable:
 
     def snapshot(self) -> "PriceTable":
         """A copy that later changes to the user's table cannot reach, laid out for replay."""
-        prices, rates = np.array(self.prices, order="F"), np.array(self.rates, order="F")
-        return replace(self, prices=prices, rates=rates)
+        quotes = {name: getattr(self, name) for name in _QUOTES if getattr(self, name) is not None}
+        copies: dict[str, Any] = _copies(quotes)
+        return replace(
+            self, costs=_copies(self.costs), rate_costs=_copies(self.rate_costs), **copies
+        )
+
+
+def _copies(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name: np.array(values, order="F") for name, values in arrays.items()}

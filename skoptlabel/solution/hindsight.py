@@ -1,14 +1,15 @@
 """What the search knows beyond the best path."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
-from skoptlabel.engine.problem import Limits, Problem
+from skoptlabel.engine.problem import BREAK, Limits, Problem
 from skoptlabel.engine.regret import regret
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.engine.settle import first_departures
 from skoptlabel.market.market import Market
-from skoptlabel.solution import views
 
 _UNSETTLED = -1
 
@@ -20,7 +21,10 @@ def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.nd
     inexact = bool(problem.holdings["whole"].any()) and len(problem.exchanges) > 1
     departures = pd.Series(first_departures(problem, min_wait, labels))
     agreed = departures.rolling(min_wait + inexact, min_periods=1).min().to_numpy(np.int64)[1:]
-    n_final = np.maximum.accumulate(np.minimum(agreed, np.arange(1, n_rows + 1)))
+    n_final = np.minimum(agreed, np.arange(1, n_rows + 1))
+    breaks = np.flatnonzero(problem.gates == BREAK)
+    n_final[breaks] = breaks + 1
+    np.maximum.accumulate(n_final, out=n_final)
     rows = np.full(n_rows, _UNSETTLED)
     rows[: n_final[-1]] = np.repeat(np.arange(n_rows), np.diff(n_final, prepend=0))
     return rows
@@ -30,9 +34,11 @@ def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFra
     """See `Solution.settled_at`."""
     rows = np.full(labels.shape, _UNSETTLED)
     if limits.max_trades is None:
-        for i in range(len(labels) if market.terms.per_asset else 1):
-            rows[i] = _settling_rows(market.problem_of(i), limits.min_wait, labels[i])
-    frame = views.to_rows(market, rows, views.label_columns(market, len(labels)), _UNSETTLED)
+        parts = zip(market.split(labels), market.split(rows), strict=True)
+        for i, (codes, out) in enumerate(islice(parts, None if market.terms.per_asset else 1)):
+            own = _settling_rows(market.problem_of(i), limits.min_wait, codes)
+            out[:] = np.where(own == _UNSETTLED, own, market.table_rows(i, own))
+    frame = market.to_frame(market.schedule.to_orders(rows), market.label_columns, _UNSETTLED)
     index = market.table.rows.ordered_index.to_flat_index()
     times = pd.array(index.to_numpy()) if index.dtype.kind in "iu" else index.array
     columns = {name: times.take(frame[name].to_numpy(), allow_fill=True) for name in frame}
@@ -58,15 +64,9 @@ def _check_regret_is_exact(market: Market, limits: Limits) -> None:
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.regret`."""
     _check_regret_is_exact(market, limits)
-    parts = [regret(market.problem_of(i), codes) for i, codes in enumerate(labels)]
-    if not market.terms.per_asset:
-        return views.to_rows(market, parts[0].T, market.slot_names)
-    columns = pd.Index(market.problem_of(0).holdings["code"].tolist(), name="position")
-    if not market.is_long_column:
-        columns = pd.MultiIndex.from_product(
-            [market.table.assets, columns], names=["asset", "position"]
-        )
-    return views.to_rows(market, np.hstack(parts).T, columns, np.nan)
+    parts = enumerate(market.split(labels))
+    lost = market.join(regret(market.problem_of(i), codes).T for i, codes in parts)
+    return market.to_frame(market.schedule.to_orders(lost), market.slot_columns(0), np.nan)
 
 
 def remaining_return(ledger: Ledger) -> np.ndarray:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import last_known
 from skoptlabel._utils.plotting import as_given, panels, plain, pyplot
-from skoptlabel.engine.replay import Ledger, buy_and_hold, total_log_wealth
+from skoptlabel._utils.times import to_naive
+from skoptlabel.engine.replay import Ledger, buy_and_hold
 from skoptlabel.market.market import Market
 from skoptlabel.solution.reports import benchmarks
-from skoptlabel.tables.dates import to_naive
 
 _BUCKETS = 2000  # across the time axis
 _MOST_MARKERS = 300
@@ -58,12 +58,13 @@ def _stretches(market: Market, ledgers: Sequence[Ledger], edges: np.ndarray) -> 
     sizes = np.diff(edges)
     buckets = np.repeat(np.arange(len(sizes)), sizes)
     for trajectory, ledger in enumerate(ledgers):
-        rows = ledger.trades["row"]
-        entered = ledger.held[rows]
+        entered = ledger.held[ledger.trades["row"]]
+        rows = market.table_rows(trajectory, ledger.trades["row"])
+        held = np.repeat(np.append(0, entered), np.diff(rows, prepend=0, append=len(buckets)))
         for label in np.unique(np.append(entered, ledger.held[0])).tolist():
             if label == 0 and market.terms.per_asset:
                 continue
-            share = np.bincount(buckets[ledger.held[:-1] == label], minlength=len(sizes)) / sizes
+            share = np.bincount(buckets[held == label], minlength=len(sizes)) / sizes
             code = market.n_currencies + trajectory if market.terms.per_asset else abs(label)
             colour = _SHORT if label < 0 else _colour(market, trajectory)
             exits = rows[1:][entered[:-1] == label]
@@ -84,8 +85,8 @@ def _extremes(values: np.ndarray) -> np.ndarray:
 
 def _price(market: Market, code: int) -> np.ndarray:
     if code < market.n_currencies:
-        return 1 / last_known(market.problem.rates[:, code - 1])
-    return last_known(market.problem.prices[:, code - market.n_currencies])
+        return 1 / last_known(market.table.rates[:, code - 1])
+    return last_known(market.table.wide_prices(code - market.n_currencies))
 
 
 def _draw_held(ax: Any, scene: _Scene, price: np.ndarray, rows: np.ndarray, held: _Stretch) -> None:
@@ -198,9 +199,11 @@ def _draw_wealth(ax: Any, scene: _Scene) -> None:
     curves: list[tuple[np.ndarray, str, str, str]] = []
     if len(ledgers) == 1 or len(ledgers) > _MOST_CURVES or market.terms.per_asset:
         name = market.holdings[codes[0]] if len(ledgers) == 1 and not market.terms.per_asset else ""
-        curves.append((total_log_wealth(ledgers), "these labels", _COLOURS[0], "-"))
+        curves.append((market.total_log_wealth(ledgers), "these labels", _COLOURS[0], "-"))
         if any(codes):
-            curves.append((total_log_wealth(kept), f"buy and hold {name}".strip(), "0.35", "--"))
+            curves.append(
+                (market.total_log_wealth(kept), f"buy and hold {name}".strip(), "0.35", "--")
+            )
     else:
         for i, (ledger, benchmark) in enumerate(zip(ledgers, kept, strict=True)):
             curves.append((ledger.log_wealth(), f"trajectory {i}", _colour(market, i), "-"))

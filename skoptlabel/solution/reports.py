@@ -8,7 +8,6 @@ import pandas as pd
 from skoptlabel.engine.problem import Problem
 from skoptlabel.engine.replay import Ledger, buy_and_hold, in_units
 from skoptlabel.market.market import Market
-from skoptlabel.solution.views import trajectory_names
 
 
 def trade_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
@@ -23,7 +22,7 @@ def trade_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
         sides = np.sign(ledger.held[rows]) * is_asset[to]
         part = {
             "trajectory": np.full(len(rows), trajectory),
-            "time": rows,
+            "time": market.table_rows(trajectory, rows),
             "from": np.concatenate([[0], to])[:-1],
             "to": to,
             "shares": in_units(trades["shares"] * sides, trades["era"]),
@@ -33,7 +32,7 @@ def trade_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
         for name, values in part.items():
             parts.setdefault(name, []).append(values)
     table = pd.DataFrame({name: np.concatenate(values) for name, values in parts.items()})
-    table["trajectory"] = trajectory_names(market, len(ledgers))[table["trajectory"].to_numpy()]
+    table["trajectory"] = market.trajectory_names[table["trajectory"].to_numpy()]
     table["time"] = market.table.rows.stamps[table["time"].to_numpy()].to_flat_index()
     for name in ("from", "to"):
         table[name] = pd.Categorical.from_codes(table[name], market.slot_names)
@@ -81,4 +80,4 @@ def summary_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
         _figures(ledger, benchmark)
         for ledger, (benchmark, _) in zip(ledgers, benchmarks(market, len(ledgers)), strict=True)
     ]
-    return pd.DataFrame(figures, index=trajectory_names(market, len(ledgers)))
+    return pd.DataFrame(figures, index=market.trajectory_names)

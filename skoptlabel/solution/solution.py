@@ -10,7 +10,7 @@ import pandas as pd
 from skoptlabel.engine.problem import Limits
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.market.market import Market
-from skoptlabel.solution import hindsight, reports, views
+from skoptlabel.solution import hindsight, reports, stored, views
 from skoptlabel.solution.plot import plot_solution
 
 _SHORT = "{:.4g}".format
@@ -36,18 +36,28 @@ class Solution:
     """
 
     def __init__(self, market: Market, labels: np.ndarray, limits: Limits | None) -> None:
-        """`limits` are those of the search that found the labels; None for a replay."""
+        """`labels` lie on the rows of their fills. `limits` are the search's; None for a replay."""
         self._market, self._labels, self._limits = market, labels, limits
         if limits is None:  # trades may have been put off
-            self._labels = np.stack([ledger.held for ledger in self._ledgers])
+            self._labels = market.join(ledger.held for ledger in self._ledgers)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stored.state_of(self._market, self._labels, self._limits)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._market, self._labels, self._limits = stored.restore(state)
 
     @cached_property
     def _ledgers(self) -> list[Ledger]:
         return self._market.replay(self._labels)
 
-    def _like_labels(self, values: Iterable[np.ndarray], fill: Any = np.nan) -> pd.DataFrame:
-        columns = views.label_columns(self._market, len(self._labels))
-        return views.to_rows(self._market, np.stack(list(values)), columns, fill)
+    def _at_fills(self, values: Iterable[np.ndarray]) -> pd.DataFrame:
+        market = self._market
+        return market.to_frame(market.join(values), market.label_columns, np.nan)
+
+    def _output(self, output: str) -> pd.DataFrame:
+        orders = self._market.schedule.to_orders(self._labels.copy())
+        return views.output_frame(self._market, orders, output)
 
     @cached_property
     def labels(self) -> pd.DataFrame:
@@ -56,32 +66,32 @@ class Solution:
         After a replay these are the holdings that were reached, which lag the given labels where
         a trade had to be put off.
         """
-        return self._like_labels(self._labels, fill=0)
+        return self._output("holding")
 
     @cached_property
     def names(self) -> pd.DataFrame:
         """The labels as names of holdings, in categorical columns."""
-        return views.output_frame(self._market, self._labels, "name")
+        return self._output("name")
 
     @cached_property
     def positions(self) -> pd.DataFrame:
         """A column per holding but the base currency: 1 where held, -1 where short, else 0."""
-        return views.output_frame(self._market, self._labels.copy(), "position")
+        return self._output("position")
 
     @cached_property
     def actions(self) -> pd.DataFrame:
         """The change of `positions` at each row: +1 to enter a holding, -1 to leave it."""
-        return views.output_frame(self._market, self._labels, "action")
+        return self._output("action")
 
     @cached_property
     def wealth(self) -> pd.DataFrame:
         """The market value in base currency before each row's trade; inf past 1e308."""
-        return self._like_labels(ledger.wealth() for ledger in self._ledgers)
+        return self._at_fills(ledger.wealth() for ledger in self._ledgers)
 
     @cached_property
     def log_wealth(self) -> pd.DataFrame:
         """The natural logarithm of `wealth`, which stays finite where that overflows."""
-        return self._like_labels(ledger.log_wealth() for ledger in self._ledgers)
+        return self._at_fills(ledger.log_wealth() for ledger in self._ledgers)
 
     @cached_property
     def trades(self) -> pd.DataFrame:
@@ -119,7 +129,9 @@ class Solution:
         Shaped like `labels`. At the first row of a stay it is the stay's gain, net of the trade
         that began it.
         """
-        return self._like_labels(map(hindsight.remaining_return, self._ledgers))
+        market = self._market
+        at_fills = market.join(map(hindsight.remaining_return, self._ledgers))
+        return market.to_frame(market.schedule.to_orders(at_fills), market.label_columns, np.nan)
 
     def _search_limits(self, view: str) -> Limits:
         if self._limits is None:
@@ -159,7 +171,7 @@ class Solution:
         return plot_solution(self._market, self._ledgers, ax)
 
     def _headline(self) -> str:
-        n_trajectories, n_rows = self._labels.shape
+        n_trajectories, n_rows = self._market.n_trajectories, len(self._market.table.rows.index)
         return (
             f"Solution({'replayed' if self._limits is None else 'optimal'}, rows={n_rows}, "
             f"holdings={len(self._market.holdings)}, trajectories={n_trajectories})"

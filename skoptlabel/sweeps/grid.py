@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -12,7 +13,7 @@ from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress_bar import progress_bar
 from skoptlabel.engine.replay import total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
-from skoptlabel.market.market import build_market
+from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.reports import summary_table
@@ -20,7 +21,8 @@ from skoptlabel.solution.views import output_frame
 from skoptlabel.sweeps.result import Outcome, SweepResult
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
-from skoptlabel.task import label
+from skoptlabel.tables.read import read_table
+from skoptlabel.task import Task, request_of
 
 Point = dict[str, Any]
 
@@ -72,10 +74,9 @@ def _naming(point: Point) -> Iterator[None]:
 
 def _solve(point: Point, settings: Settings, table: PriceTable) -> Outcome:
     with _naming(point):
-        market = build_market(table, settings.terms)
-        labels = label(market, settings.limits(market), n_jobs=1)
-        ledgers = market.replay(labels, ends_only=True)
-        frame = output_frame(market, labels, settings.output)
+        task = Task(replace(settings, n_jobs=1), table)
+        market, ledgers = task.market, task.market.replay(task.fills, ends_only=True)
+        frame = output_frame(market, task.labels, settings.output)
         return Outcome(frame, summary_table(market, ledgers), total_log_return(ledgers))
 
 
@@ -84,14 +85,16 @@ def _pieces(
 ) -> Iterator[tuple[Point, Settings, PriceTable]]:
     """Check every point, and read the prices once for each choice of columns."""
     tables: dict[str, PriceTable] = {}
+    aside = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
     for point in points:
         with _naming(point):
             settings = check_settings(defaults | point)
-            columns = repr(
-                (as_list(settings.price_columns), settings.terms.fx, settings.terms.per_asset)
-            )
+            # A column of costs is no asset at the points that have other costs either.
+            wanted = as_list(settings.price_columns)
+            request = replace(request_of(settings), price_columns=wanted, aside=aside)
+            columns = repr(request)
             if columns not in tables:
-                tables[columns] = settings.read(frame).snapshot()
+                tables[columns] = read_table(frame, request).snapshot()
         yield point, settings, tables[columns]
 
 

@@ -9,12 +9,11 @@ import pandas as pd
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of, position_of
 from skoptlabel.tables.frames import duplicate_names
-from skoptlabel.tables.names import meaning
+from skoptlabel.tables.names import CLOSES, meaning
 
 #: Each asset's name, and the position of its price column.
 Choice = dict[str, int]
 
-_CLOSES = ("adjusted", "close", "last", "price")  # in order of preference
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
 
 
@@ -48,11 +47,11 @@ def column_names(frame: pd.DataFrame) -> list[str]:
 def is_plain_price(name: str) -> bool:
     """Whether a name says "the price" and no more, unlike prev_close or SPY_close."""
     word = meaning(name)
-    return word.field in _CLOSES and not word.owner
+    return word.field in CLOSES and not word.owner
 
 
 def _close_of(fields: dict[str, int], has_quotes: Callable[[int], bool]) -> int | None:
-    closes = [fields[field] for field in _CLOSES if field in fields]
+    closes = [fields[field] for field in CLOSES if field in fields]
     if len(closes) > 1:  # some downloads leave the adjusted close empty
         closes = [column for column in closes if has_quotes(column)] or closes
     return closes[0] if closes else None
@@ -65,7 +64,7 @@ def _by_owner(names: list[str], candidates: Sequence[int]) -> dict[str, dict[str
     for column, word in words.items():
         if word.field is not None:
             fields = owners.setdefault(word.owner, {})
-            if word.field in _CLOSES and word.field in fields:
+            if word.field in CLOSES and word.field in fields:
                 both = listed([names[fields[word.field]], names[column]])
                 raise unclear(f"{both} could each be the closing price.", names)
             fields[word.field] = column
@@ -85,7 +84,7 @@ def _refuse_other_fields(owners: dict[str, dict[str, int]], names: list[str]) ->
             suspects.append(fields["high"])
         if suspects and not (owner.isupper() and names[suspects[0]].isupper()):  # "ASK.L"
             raise unclear(f"Column {names[suspects[0]]!r} does not look like an asset.", names)
-    closes = [column for field, column in owners.get("", {}).items() if field in _CLOSES[:2]]
+    closes = [column for field, column in owners.get("", {}).items() if field in CLOSES[:2]]
     if closes:
         reason = f"The columns beside {names[closes[0]]!r} may be assets, or features of it."
         raise unclear(reason, names)
@@ -123,7 +122,7 @@ def _field_level(columns: pd.Index, candidates: list[int]) -> int | None:
         values = {str(columns[column][level]) for column in candidates}
         fields = [meaning(value).field for value in values]
         named = meaning(str(columns.names[level])).key in ("price", "field", "attributes")
-        has_close = any(field in _CLOSES for field in fields)
+        has_close = any(field in CLOSES for field in fields)
         return has_close, named, sum(field is not None for field in fields) / len(fields)
 
     if columns.nlevels != 2 or not candidates or score(0) == score(1):

@@ -158,13 +158,17 @@ def from_yyyymmdd(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     return None
 
 
+def epoch_unit(numbers: np.ndarray) -> str | None:
+    """What numbers count since 1970: seconds, their thousandths and so on."""
+    largest, least = numbers.max(), numbers.min()
+    fitting = (u for u, low in _EPOCH_UNITS if low <= largest < 50 * low and least > -50 * low)
+    return next(fitting, None)
+
+
 def from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """The times of seconds, or of their thousandths and so on, since 1970."""
-    largest = numbers.max()
-    for unit, least in _EPOCH_UNITS:
-        if least <= largest < 50 * least and numbers.min() > -50 * least:
-            return pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit))
-    return None
+    """The times of such numbers."""
+    unit = epoch_unit(numbers)
+    return None if unit is None else pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit))
 
 
 def from_serial(numbers: np.ndarray) -> pd.DatetimeIndex | None:
@@ -173,10 +177,3 @@ def from_serial(numbers: np.ndarray) -> pd.DatetimeIndex | None:
         return None
     seconds = np.round((numbers - 25_569.0) * 86_400).astype(np.int64)  # day 25,569 is 1970-01-01
     return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))
-
-
-def to_naive(times: pd.Index) -> pd.Index:
-    """Periods as their starts, and times with a zone as UTC. Any other index is left as it is."""
-    if isinstance(times, pd.PeriodIndex):
-        return times.to_timestamp()
-    return times if getattr(times, "tz", None) is None else times.tz_convert(None)

@@ -34,7 +34,7 @@ class Kind(IntEnum):
     ROW_NUMBER = 4
 
 
-def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int]) -> list[Side]:
+def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int | None]) -> list[Side]:
     """The index levels, and each column outside `prices` that is not plainly a float."""
     index = frame.index
     found = [

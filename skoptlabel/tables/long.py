@@ -8,6 +8,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import ranges, unsort
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.tables.frames import describe_row
 from skoptlabel.tables.index_columns import Side
@@ -20,14 +21,27 @@ class Pivot(NamedTuple):
 
     rows: np.ndarray
     columns: np.ndarray
+    ranks: np.ndarray  # the number of earlier rows of its symbol
     symbols: list[str]
     times: pd.Index
 
-    def widen(self, values: np.ndarray) -> np.ndarray:
-        """One value per long row, as (times, symbols) with NaN elsewhere."""
-        wide = np.full((len(self.times), len(self.symbols)), np.nan, order="F")
-        wide[self.rows, self.columns] = values
-        return wide
+    def places_among(self, columns: list[int]) -> np.ndarray:
+        """For each long row, the place of its symbol among these; -1 for any other."""
+        if columns == list(range(len(self.symbols))):
+            return self.columns
+        places = np.full(len(self.symbols), -1, np.int32)
+        places[columns] = np.arange(len(columns))
+        return places[self.columns]
+
+    def widen(self, values: np.ndarray, columns: list[int]) -> np.ndarray:
+        """One value per long row, as (times, these symbols) with NaN elsewhere."""
+        distinct = list(dict.fromkeys(columns))  # two currencies may share a rate
+        wide = np.full((len(self.times), len(distinct) + bool(distinct)), np.nan, order="F")
+        if distinct:
+            wide[self.rows, self.places_among(distinct)] = values
+        if distinct == columns:
+            return wide[:, : len(columns)]
+        return wide[:, [distinct.index(column) for column in columns]]
 
 
 def _tells_rows_apart(side: Side, times: Times) -> bool:
@@ -101,25 +115,65 @@ def _warn_of_near_twins(symbols: list[str]) -> None:
         )
 
 
-def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) -> Pivot:
-    """Lay the rows out by time and by symbol, the `known` symbols first and others sorted.
+def _moments(keys: np.ndarray) -> np.ndarray:
+    """The rank of each row's time among the distinct times."""
+    if (keys[1:] >= keys[:-1]).all():
+        moments = np.zeros(len(keys), np.int64)
+        np.cumsum(keys[1:] != keys[:-1], out=moments[1:])
+        return moments
+    if len(pd.unique(keys[:: max(len(keys) // 50_000, 1)])) < 40_000:  # a small table hashes fast
+        return pd.factorize(keys, sort=True)[0]
+    order = np.argsort(keys)
+    return unsort(_moments(keys[order]), order)
 
-    The n-th tick of one symbol at a time shares a row with the n-th tick of the others.
+
+def _by_symbol(columns: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows by symbol and then by time, and which of them repeat the time of the one before.
+
+    Ticks of one time keep their order, unless every symbol runs backwards.
     """
-    columns, names = pd.factorize(symbols.values, sort=True)
-    if (columns < 0).any():
+    small = columns.astype(np.min_scalar_type(columns.max()))  # short keys get a radix sort
+    order = np.argsort(small, kind="stable")
+    same_symbol, ordered = np.diff(small[order]) == 0, moments[order]
+    if ((ordered[1:] < ordered[:-1]) & same_symbol).any():
+        backwards = not ((ordered[1:] > ordered[:-1]) & same_symbol).any()
+        rows = np.arange(len(order))[::-1] if backwards else np.argsort(moments, kind="stable")
+        order = rows[np.argsort(small[rows], kind="stable")]
+        ordered = moments[order]
+    return order, np.append(False, (ordered[1:] == ordered[:-1]) & same_symbol)
+
+
+def _tick_rows(moments: np.ndarray, order: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """The n-th tick of one symbol at a time shares a row with the n-th tick of the others."""
+    later = np.flatnonzero(repeats)
+    run_starts = np.append(True, np.diff(later) > 1)
+    ticks = later + 1 - np.maximum.accumulate(np.where(run_starts, later, 0))
+    sizes = np.ones(moments.max() + 1, np.int64)
+    np.maximum.at(sizes, moments[order[later]], ticks + 1)
+    rows = (np.cumsum(sizes) - sizes)[moments]
+    rows[order[later]] += ticks
+    return rows
+
+
+def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) -> Pivot:
+    """Lay the rows out by time and by symbol, the `known` symbols first and others sorted."""
+    columns, names = pd.factorize(symbols.values)
+    if columns.min() < 0:
         row = describe_row(index, int(np.argmax(columns < 0)))
         raise ValueError(f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row.")
-    moments, _ = pd.factorize(times.keys, sort=True)
-    cells = pd.DataFrame({"moment": moments, "column": columns})
-    steps = cells.groupby("column")["moment"].diff()
-    backwards = steps.max() <= 0 and steps.min() < 0
-    ticks = cells.groupby(["moment", "column"]).cumcount(ascending=not backwards).to_numpy()
-    _, firsts, rows = np.unique(
-        moments * (ticks.max() + 1) + ticks, return_index=True, return_inverse=True
-    )
-    present = [str(name) for name in names]
+    present = [str(name) for name in pd.factorize(names, sort=True)[1]]
     _warn_of_near_twins(present)
     laid_out = list(dict.fromkeys([*known, *present]))
-    places = pd.Index(laid_out).get_indexer(present)
-    return Pivot(rows, places[columns], laid_out, times.labels[firsts])
+    columns = (
+        pd.Index(laid_out).get_indexer([str(name) for name in names]).astype(np.int32)[columns]
+    )
+
+    rows = _moments(times.keys)
+    order, repeats = _by_symbol(columns, rows)
+    if repeats.any():
+        rows = _tick_rows(rows, order, repeats)
+    counts = np.bincount(columns)
+    ranks = unsort(ranges(np.zeros_like(counts), counts), order)
+    firsts = np.empty(rows.max() + 1, np.int64)
+    firsts[rows[::-1]] = np.arange(len(rows) - 1, -1, -1)
+    return Pivot(rows, columns, ranks, laid_out, times.labels[firsts])

@@ -36,6 +36,7 @@ _WHOLE_NAMES = {
     "volumefrom": "volume", "volumeto": "volume",
 }
 # fmt: on
+CLOSES = ("adjusted", "close", "last", "price")  # in order of preference
 _ADJUSTED = {"adj", "adjusted"}
 _DECORATION = re.compile(
     r"^\s*\d[a-z]?\.\s|[(\[](USD|EUR|GBP|JPY|CHF|[$€£¥])[)\]]"

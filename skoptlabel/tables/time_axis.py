@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.times import to_naive
 from skoptlabel.tables import dates
 from skoptlabel.tables.frames import describe_row
 from skoptlabel.tables.index_columns import Kind, Side, kind_of, numbers_of, runs_one_way
@@ -25,10 +26,12 @@ class Times(NamedTuple):
     keys: np.ndarray  # sort like the times
     labels: pd.Index
     in_index: bool
+    unit: str | None = None  # see `Rows`, also for the next
+    coarse: bool = False
 
 
 def _keys(labels: pd.Index) -> np.ndarray:
-    return dates.to_naive(labels).to_numpy().view("i8")
+    return to_naive(labels).to_numpy().view("i8")
 
 
 def _read_text(side: Side, order: DateOrder, locate: dates.Locate) -> tuple[np.ndarray, pd.Index]:
@@ -50,18 +53,22 @@ def _read_text(side: Side, order: DateOrder, locate: dates.Locate) -> tuple[np.n
     )
 
 
-def _moments(numbers: np.ndarray, locate: dates.Locate) -> pd.Index:
-    for convert in (dates.from_yyyymmdd, dates.from_epoch, dates.from_serial):
-        if (times := convert(numbers)) is not None:
-            return times
-    return dates.parse_dates(pd.Index(numbers), None, locate)[0]  # names the one that is no date
+def _moments(numbers: np.ndarray, locate: dates.Locate) -> tuple[pd.Index, str | None]:
+    """The times that numbers stand for, and the unit that they count."""
+    if (times := dates.from_yyyymmdd(numbers)) is not None:
+        return times, "D" if times.is_normalized else None
+    if (times := dates.from_epoch(numbers)) is not None:
+        return times, dates.epoch_unit(numbers)
+    if (times := dates.from_serial(numbers)) is not None:
+        return times, "D"
+    return dates.parse_dates(pd.Index(numbers), None, locate)[0], None  # names the one at fault
 
 
 def _read(side: Side, kind: Kind, order: DateOrder, index: pd.Index) -> Times:
     def locate(row: int) -> str:
         return f"{side}, " + (f"row {row}" if side.column is None else describe_row(index, row))
 
-    values, in_index = side.values, side.column is None
+    values, in_index, unit = side.values, side.column is None, None
     if values.hasnans:
         where = locate(int(np.argmax(values.isna())))
         raise ValueError(f"The time is missing in {where}. Fill it in, or drop the row.")
@@ -74,10 +81,10 @@ def _read(side: Side, kind: Kind, order: DateOrder, index: pd.Index) -> Times:
         keys = _keys(labels)
     elif values.dtype.kind in "fiu" or all(str(cell).isdigit() for cell in values):
         keys = numbers_of(values)
-        labels = _moments(keys, locate) if kind is Kind.MOMENT else pd.Index(keys)
+        labels, unit = _moments(keys, locate) if kind is Kind.MOMENT else (pd.Index(keys), None)
     else:
         keys, labels = _read_text(side, order, locate)
-    return Times(keys, labels.rename(side.name or None), in_index)
+    return Times(keys, labels.rename(side.name or None), in_index, unit)
 
 
 def _refine(times: Times, finer: Times) -> Times:
@@ -159,14 +166,16 @@ def find_times(
         days = isinstance(times.labels, pd.DatetimeIndex) and times.labels.is_normalized
         if days and finer.labels.dtype.kind == "m":
             labels = (times.labels + finer.labels).rename(times.labels.name)
-            times = times._replace(labels=labels, in_index=False)
+            times = times._replace(labels=labels, in_index=False, unit=None)
+        elif len(pd.unique(times.keys)) > times.labels.nunique():
+            times = times._replace(coarse=True)
     for side, side_kind in rivals:
         rival = None
         with suppress(ValueError):  # a second time column need not be complete
             rival = _read(side, side_kind, order, index)
         if rival is not None:
             finest = max(times, rival, key=lambda one: one.labels.nunique())
-            times = _refine(times, rival)._replace(labels=finest.labels)
+            times = _refine(times, rival)._replace(labels=finest.labels, unit=finest.unit)
             if (np.diff(rival.keys[np.argsort(times.keys, kind="stable")]) < 0).any():
                 raise ValueError(
                     f"{main.name!r} and {side.name!r} both hold times, and order the rows "

@@ -15,7 +15,8 @@ _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
 _TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"
 
 
-def _where(frame: pd.DataFrame, row: int, column: int) -> str:
+def where(frame: pd.DataFrame, row: int, column: int) -> str:
+    """A cell as the user knows it, for a message."""
     return f"column {name_of(frame.columns[column])!r}, {describe_row(frame.index, row)}"
 
 
@@ -34,7 +35,7 @@ def _cells_to_floats(frame: pd.DataFrame, column: int) -> np.ndarray:
     if texts:
         row = next((row for row in texts if not _is_number(cells[row])), texts[0])
         raise ValueError(
-            f"Text where a price should be: {cells[row]!r} in {_where(frame, row, column)}. "
+            f"Text where a price should be: {cells[row]!r} in {where(frame, row, column)}. "
             f"Make it a number or leave it empty, {_OR_LEAVE_OUT}."
         )
     floats = np.empty(len(cells))
@@ -45,7 +46,7 @@ def _cells_to_floats(frame: pd.DataFrame, column: int) -> np.ndarray:
             floats[row] = float(cell)
         except TypeError as error:
             raise TypeError(
-                f"{cell!r} in {_where(frame, row, column)} is not a price ({error}). "
+                f"{cell!r} in {where(frame, row, column)} is not a price ({error}). "
                 f"Pass real numbers, {_OR_LEAVE_OUT}."
             ) from None
     return floats
@@ -66,7 +67,7 @@ def _to_floats(frame: pd.DataFrame) -> np.ndarray:
 
 def _first(frame: pd.DataFrame, values: np.ndarray, found: np.ndarray) -> tuple[str, int]:
     row, column = map(int, np.unravel_index(np.argmax(found), found.shape))
-    return f"{values[row, column]:g} in {_where(frame, row, column)}", column
+    return f"{values[row, column]:g} in {where(frame, row, column)}", column
 
 
 def _refuse_negative(frame: pd.DataFrame, values: np.ndarray) -> ValueError:
@@ -121,3 +122,23 @@ def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
             f"labelled as a price. If these are returns, {_TO_PRICES}."
         )
     return values
+
+
+def read_costs(frame: pd.DataFrame, column: int) -> np.ndarray:
+    """A column of costs as checked floats, with NaN where there is no trade."""
+    frame = frame.iloc[:, [column]]
+    try:
+        costs = _to_floats(frame)
+    except (ValueError, TypeError) as error:
+        reason = str(error).replace("a price", "a cost").split(f", {_OR_LEAVE_OUT}")[0]
+        raise type(error)(f"{reason}.") from None
+    low, high = np.fmin.reduce(costs, axis=None), np.fmax.reduce(costs, axis=None)
+    if low < 0 or high >= 1:
+        cell, _ = _first(frame, costs, (costs < 0) | (costs >= 1))
+        raise ValueError(
+            f"A cost must be a fraction in [0, 1), got {cell}. For example, 0.01 is 1 %; "
+            "NaN means no trade at that row."
+        )
+    if np.isnan(low):
+        warn(f"Column {name_of(frame.columns[0])!r} holds no cost at all, which bars every trade.")
+    return costs[:, 0]

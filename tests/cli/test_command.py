@@ -9,7 +9,7 @@ import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
 from skoptlabel.cli import commands, main
-from tests.markets import bars, walk
+from tests.markets import bars, quoted, sessions, walk
 
 X = walk(40, "ABC").round(2)
 
@@ -198,3 +198,29 @@ def test_a_draft_is_an_ordinary_file_beside_its_target(run, folder, monkeypatch)
     assert run("label in.csv -o out.csv --plot p.png")[0] == 0
     assert drafts[0].parent == folder.resolve()
     assert Path("out.csv").stat().st_mode == Path("in.csv").stat().st_mode
+
+
+def test_execution_flags(run):
+    day = sessions(4, "AB")
+    quotes = quoted(day["A"]).set_axis(["b", "a"], axis=1).assign(fee=np.linspace(0, 0.002, 56))
+    quotes.to_csv("quotes.csv")
+    labeler = OptimalTradeLabeler("fee", delay=1, max_gap="1h", bid_ask=("b", "a"))
+    out = run("label quotes.csv --epsilon fee --delay 1 --max-gap 1h --bid-ask b,a")[1]
+    assert out == labeler.fit_transform(quotes).to_csv(lineterminator="\n")
+    swept = table(
+        run("sweep quotes.csv --epsilon fee 0.1 --delay 0 1 --max-gap 1h --bid-ask A=b,a")[1]
+    )
+    assert swept["epsilon=fee delay=1 label"].equals(table(out)["label"].rename(None))
+
+
+@pytest.mark.parametrize("output", ["holding", "name", "action"])
+def test_the_delay_of_a_long_file_counts_each_symbols_own_rows(run, output):
+    long = (
+        X.stack().rename("close").rename_axis(["Date", "symbol"]).sample(frac=0.6, random_state=0)
+    )
+    long.to_csv("long.csv")
+    wide = table(run(f"label long.csv --per-asset --delay 2 --output {output}")[1])
+    expected = OptimalTradeLabeler(per_asset=True, delay=2, output=output).fit_transform(long)
+    found = [wide.loc[str(day.date())].iloc["ABC".index(symbol)] for day, symbol in long.index]
+    assert found == expected.iloc[:, 0].tolist()
+    assert list(wide) == list(table(run(f"label long.csv --per-asset --output {output}")[1]))

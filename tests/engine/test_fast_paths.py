@@ -6,14 +6,12 @@ import pytest
 from skoptlabel import OptimalTradeLabeler
 from skoptlabel.engine import general, portfolio, single, single_capped
 from skoptlabel.engine.problem import LABEL
-from skoptlabel.market.market import build_market
-from skoptlabel.market.settings import check_settings
+from skoptlabel.task import Task
 from tests.markets import random_case, walk
 
 
 def problem_of(X, **parameters):
-    settings = check_settings(OptimalTradeLabeler(**parameters).get_params())
-    return build_market(settings.read(X), settings.terms).problem
+    return Task.of(OptimalTradeLabeler(**parameters).get_params(), X).market.problem
 
 
 def general_labels(problem, max_trades, min_wait):
@@ -32,9 +30,9 @@ def drawn(seed, max_assets, **fixed):
 @pytest.mark.parametrize("fixed", [{}, {"beta": 0, "whole_shares": False, "D": 1}])
 def test_one_asset(seed, fixed):
     problem, _, min_wait = drawn(seed, 1, **fixed)
-    labels = np.empty((1, 300), LABEL)
+    labels = np.empty(300, LABEL)
     single.search(problem, min_wait, labels)
-    np.testing.assert_array_equal(labels[0], general_labels(problem, None, min_wait))
+    np.testing.assert_array_equal(labels, general_labels(problem, None, min_wait))
 
 
 @pytest.mark.parametrize("seed", range(100))

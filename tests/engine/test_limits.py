@@ -88,9 +88,9 @@ def test_ctrl_c_stops_a_search_midway():
 from skoptlabel._utils.progress import listening
 X, seen = walk(20_000, 500), [0]
 def watch(done, total):
-    if done < seen[0]:
+    before, seen[0] = seen[0], done
+    if done < before:
         print("the capped search has begun", flush=True)
-    seen[0] = done
 try:
     with listening(watch):
         OptimalTradeLabeler(K=2000).fit_transform(X)
@@ -108,7 +108,8 @@ except KeyboardInterrupt:
 def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     processes = [start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
     assert [output(process) for process in processes] == ["[1, 0, 1, 1]"] * 3
-    assert ["break_even" in index.name for index in tmp_path.rglob("*.nbi")] == [True]
+    compiled = {index.name.split(".")[0] for index in tmp_path.rglob("*.nbi")}
+    assert compiled == {"single"}
     later = output(start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1"))
     assert "data loaded" in later
     assert "data saved" not in later

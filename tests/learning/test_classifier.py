@@ -13,8 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import LinearSVC
 
-from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, make_trading_scorer
-from skoptlabel.learning import classifier
+from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, make_trading_scorer, task
 from tests.learning.models import Spy, on_returns
 from tests.markets import walk
 
@@ -40,7 +39,7 @@ def test_each_fold_is_labelled_alone_and_without_its_last_row(X):
 
 def test_predict_never_runs_the_search(X, monkeypatch):
     model = on_returns().fit(X)
-    monkeypatch.setattr(classifier, "label", None)
+    monkeypatch.setattr(task, "solve_together", None)
     assert set(model.predict(X)) <= {0, 1, 2, 3}
     with pytest.raises(TypeError):
         model.fit(X)

@@ -363,7 +363,7 @@ def dated(*days):
         (CLEAN.pct_change(), "look like returns"),
         (100 * np.log(CLEAN).diff().fillna(0), "look like returns"),
         (CLEAN.assign(Volume=5), "'Volume' does not look like an asset.*price_columns"),
-        (CLEAN.set_axis(["bid", "ask"], axis=1), "price_columns"),
+        (CLEAN.set_axis(["bid", "B"], axis=1), "price_columns"),
         (CLEAN.set_axis(["close", "rsi"], axis=1), "beside 'close'.*price_columns"),
         (CLEAN.set_axis(["close", "Close"], axis=1), "each be the closing price"),
         (bars(CLEAN["A"]).drop(columns=["Close", "Volume"]), "price_columns"),

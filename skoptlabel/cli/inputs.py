@@ -1,0 +1,84 @@
+"""From what the files held to the labeler and its table, and from its labels back to the files."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel.files.joining import ASK, BID, PRICE, Loaded
+from skoptlabel.labeler import OptimalTradeLabeler
+
+_EVERY_ROW = "<every row>"  # a symbol that keeps the times at which no asset has a row
+
+
+class Input:
+    """The labeler of the given flags, and the table `X` to give it.
+
+    `X` is wide, but for a long file whose delay or breaks count each asset's own rows.
+    """
+
+    def __init__(self, given: dict[str, Any], loaded: Loaded, swept_delay: bool) -> None:
+        self._loaded, frame = loaded, loaded.frame
+        rates = given.get("fx", {}).values()
+        self.assets = [ticker for ticker in loaded.tickers if ticker not in rates]
+        parameters = _parameters(given, frame.index)
+        parameters["price_columns"] = self.assets
+        counts_rows = swept_delay or given.get("delay") or given.get("max_gap")
+        self._is_long = bool(loaded.cells and given.get("per_asset") and counts_rows)
+        if self._is_long:
+            self.X = self._as_long()
+            parameters["bid_ask"] = (BID, ASK) if BID in self.X else None
+        elif set(frame.columns.unique(1)) == {PRICE}:
+            self.X, parameters["bid_ask"] = loaded.flat(), None
+        else:
+            quoted = [ticker for ticker, field in frame.columns if field == BID]
+            self.X = frame
+            parameters["bid_ask"] = {t: ((t, BID), (t, ASK)) for t in quoted} or None
+        self.labeler = OptimalTradeLabeler(**parameters)
+
+    def _as_long(self) -> pd.DataFrame:
+        frame, cells, tickers = self._loaded.frame, self._loaded.cells, self._loaded.tickers
+        assert cells is not None
+        present = np.ones((len(frame), len(tickers) + 1), bool)
+        present[:, : len(self.assets)] = False
+        present[cells.rows, cells.assets] = True
+        self._rows, self._tickers = np.nonzero(present)
+        symbols = [*tickers, _EVERY_ROW]
+        long = {"time": frame.index[self._rows], "symbol": np.array(symbols)[self._tickers]}
+        for field in frame.columns.unique(1):
+            wide = frame.xs(field, axis=1, level=1).reindex(columns=symbols)
+            long[field] = wide.to_numpy()[self._rows, self._tickers]
+        if BID in long and PRICE in long:  # some symbols have no spread
+            price = long.pop(PRICE)
+            long[BID], long[ASK] = np.fmax(long[BID], price), np.fmax(long[ASK], price)
+        return pd.DataFrame(long)
+
+    def widened(self, labels: pd.DataFrame) -> pd.DataFrame:
+        """With a row per time. Between an asset's own rows, it holds what it held."""
+        if not self._is_long:
+            return labels
+        output, index, columns = self.labeler.output, self._loaded.frame.index, {}
+        for name in labels:
+            point = name.rpartition(" ")[0]
+            for place, asset in enumerate(self.assets):
+                own = self._tickers == place
+                values = labels[name][own].set_axis(self._rows[own])
+                every_row = pd.RangeIndex(len(index))
+                if output == "action":
+                    values = values.reindex(every_row, fill_value=0)
+                else:
+                    empty = self.labeler.base_currency if output == "name" else 0
+                    values = values.reindex(every_row, method="ffill", fill_value=empty)
+                title = f"label_{asset}" if output in ("holding", "name") else asset
+                columns[f"{point} {title}".lstrip()] = values
+        return pd.DataFrame(columns).set_axis(index)
+
+
+def _parameters(given: dict[str, Any], index: pd.Index) -> dict[str, Any]:
+    parameters = {name: given[name] for name in OptimalTradeLabeler().get_params() if name in given}
+    for name in parameters.keys() & {"trade_at", "diversify_at"}:
+        if name == "diversify_at" and parameters[name] in (["always"], ["start"]):
+            parameters[name] = parameters[name][0]
+        elif index.dtype.kind in "iu":
+            parameters[name] = [int(row) if row.isdigit() else row for row in parameters[name]]
+    return parameters

@@ -1,0 +1,100 @@
+"""A market as log factors: of holding each slot over a row, and of each leg of a trade.
+
+Without fixed fees or rounding, wealth is a product of factors that do not depend on the amount.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skoptlabel._utils.progress import blocks
+from skoptlabel.engine import legs
+from skoptlabel.engine.jit import frozen, kernel
+from skoptlabel.engine.problem import Problem, Quotes
+
+
+class Factors(NamedTuple):
+    """The legs have one row where they are the same at all; -inf is a leg that is not offered."""
+
+    growth: np.ndarray  # (rows, slots): of the value in base currency, from the row before
+    quoted: np.ndarray  # (rows, slots): the holding has a price
+    convertible: np.ndarray  # (rows, currencies): the currency has a rate
+    leave: np.ndarray  # (rows or 1, slots)
+    exchange: np.ndarray  # (rows or 1, from, to)
+    enter: np.ndarray  # (rows or 1, slots)
+    currencies: np.ndarray  # by slot
+    gates: np.ndarray
+
+    def backwards(self) -> "Factors":
+        """With the legs in the order in which a backward pass meets them."""
+        exchange = frozen(self.exchange.transpose(0, 2, 1))
+        return self._replace(leave=self.enter, exchange=exchange, enter=self.leave)
+
+
+@kernel
+def _measure(
+    holdings: np.ndarray,
+    clock: np.ndarray,
+    quotes: Quotes,
+    last: np.ndarray,
+    start: int,
+    growth: np.ndarray,
+    quoted: np.ndarray,
+) -> None:
+    """Fill rows from `start`, where the quotes begin. `last` holds each slot's price and rate."""
+    prices, rates = quotes.prices, quotes.rates
+    for slot in range(len(holdings)):
+        holding, last_price, last_rate = holdings[slot], last[slot, 0], last[slot, 1]
+        column, currency, carry = holding.column, holding.currency, holding.carry
+        for i in range(len(prices)):
+            price = prices[i, column] if column >= 0 else 1.0
+            rate = rates[i, currency - 1] if currency else 1.0
+            n_rows = legs.elapsed(clock, start + i)
+            factor = legs.drift(price, last_price, holding.code < 0, carry, n_rows)
+            if column >= 0 and price > 0:
+                factor *= price / last_price if last_price > 0 else 1.0
+                last_price = price
+            if currency and rate > 0:
+                factor *= last_rate / rate if last_rate > 0 else 1.0
+                last_rate = rate
+            growth[start + i, slot], quoted[start + i, slot] = factor, price > 0
+        last[slot, 0], last[slot, 1] = last_price, last_rate
+
+
+def _log(factors: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return frozen(np.fmax(np.log(factors), -np.inf))
+
+
+def _over_price(problem: Problem, side: np.ndarray | None) -> np.ndarray:
+    """Each slot's bid or ask as a share of its price."""
+    columns = problem.holdings["column"]
+    if side is None:
+        return np.ones((1, len(columns)))
+    return np.where(columns < 0, 1.0, (side / problem.prices)[:, columns])
+
+
+def factors_of(problem: Problem) -> Factors:
+    """The factors of a market, leaving out its fixed fees and its rounding."""
+    holdings, n_rows = frozen(problem.holdings), len(problem.prices)
+    n_slots = len(holdings)
+    growth, quoted = np.empty((n_rows, n_slots)), np.empty((n_rows, n_slots), bool)
+    last = np.full((n_slots, 2), np.nan)
+    for start, stop in blocks(n_rows, n_slots, n_slots):
+        quotes = problem.quotes(slice(start, stop))
+        _measure(holdings, problem.ticks(), quotes, last, start, growth, quoted)
+        with np.errstate(divide="ignore"):
+            np.log(growth[start:stop], out=growth[start:stop])
+    convertible = np.ones((n_rows, len(problem.exchanges)), bool)
+    convertible[:, 1:] = problem.rates > 0
+    keeps = np.ones((1, 1, 1)) if problem.keeps is None else problem.keeps
+    return Factors(
+        frozen(growth),
+        frozen(quoted),
+        frozen(convertible),
+        _log(_over_price(problem, problem.bids) * legs.bid(1.0, holdings["sell_cost"])),
+        _log(keeps * legs.bid(1.0, problem.exchanges["cost"])),
+        _log(1 / (_over_price(problem, problem.asks) * legs.ask(1.0, holdings["buy_cost"]))),
+        frozen(holdings["currency"]),
+        frozen(problem.gates),
+    )

@@ -1,0 +1,114 @@
+"""The tables of one file or several become one frame."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.checks import listed
+from skoptlabel.market.rows import Cells
+from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.read import MID
+
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|xlsx|gz|bz2|xz|zip))+$", re.IGNORECASE
+)
+PRICE, BID, ASK = "price", "bid", "ask"
+
+
+class Loaded(NamedTuple):
+    """Quotes, and where they came from."""
+
+    frame: pd.DataFrame  # its columns are (ticker, field): a price or a bid and an ask, then costs
+    sources: list[str]  # a line per file that names its price columns
+    cells: Cells | None = None  # where the one file is a long table
+
+    @property
+    def tickers(self) -> list[str]:
+        """The assets, then the rates."""
+        return self.frame.columns.unique(0).tolist()
+
+    def flat(self) -> pd.DataFrame:
+        """With names of one level, by which the labeler finds the bids and asks again."""
+        lone = self.tickers == [MID]
+        names = [
+            ticker if field == PRICE else field if lone else f"{ticker}_{field}"
+            for ticker, field in self.frame.columns
+        ]
+        return self.frame.set_axis(names, axis=1)
+
+
+def _to_frame(table: PriceTable, rate_names: Iterable[str]) -> pd.DataFrame:
+    index = table.rows.times if table.timed else pd.RangeIndex(len(table.prices))
+    if str(index.name).startswith("Unnamed: "):
+        index = index.rename(None)
+    columns: dict[tuple[str, str], np.ndarray] = {}
+    for tickers, prices, bids, asks, costs in (
+        (table.assets, table.prices, table.bids, table.asks, table.costs),
+        (rate_names, table.rates, table.rate_bids, table.rate_asks, table.rate_costs),
+    ):
+        for i, ticker in enumerate(tickers):
+            if bids is None or asks is None or not (bids[:, i] < asks[:, i]).any():
+                columns[ticker, PRICE] = prices[:, i]
+            else:
+                columns[ticker, BID], columns[ticker, ASK] = bids[:, i], asks[:, i]
+            for name, values in costs.items():
+                columns[ticker, name] = values[:, min(i, values.shape[1] - 1)]
+    names = pd.MultiIndex.from_tuples(columns, names=["ticker", "field"])
+    return pd.DataFrame(np.array(list(columns.values())).T, index, names, copy=False)
+
+
+def _check_joinable(frames: dict[Path, pd.DataFrame]) -> None:
+    def kind(index: pd.Index) -> str:
+        if isinstance(index, pd.DatetimeIndex):
+            return "times without a zone" if index.tz is None else "times with a zone"
+        return "numbers for times" if index.dtype.kind in "fiu" else f"times of type {index.dtype}"
+
+    (first, first_kind), *rest = ((path, kind(frame.index)) for path, frame in frames.items())
+    for path, other_kind in rest:
+        if other_kind != first_kind:
+            raise ValueError(
+                f"{first} has {first_kind} and {path} has {other_kind}, so they cannot be joined. "
+                "Write the times of both in the same way."
+            )
+
+
+def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
+    """Join on time; the n-th tick of one time meets the n-th tick of the other files."""
+    _check_joinable(frames)
+    zones = {str(getattr(frame.index, "tz", None)) for frame in frames.values()}
+    every = pd.Index([name for frame in frames.values() for name in frame.columns.unique(0)])
+    shared, parts = set(every[every.duplicated()]), []
+    taken: list[str] = []
+    for path, frame in frames.items():
+        stem, tickers = _SUFFIXES.sub("", path.name) or path.name, frame.columns.unique(0)
+        prefix = f"{stem}_" if shared.intersection(tickers) else ""
+        names = {name: stem if len(tickers) == 1 else prefix + name for name in tickers}
+        times = frame.index.tz_convert("UTC") if len(zones) > 1 else frame.index
+        ticks = frame.groupby(level=0).cumcount().to_numpy()
+        parts.append(frame.rename(columns=names, level=0).set_axis([times.rename(None), ticks]))
+        taken += names.values()
+    if twice := [name for name in set(taken) if taken.count(name) > 1]:
+        raise ValueError(
+            f"Two files would each give an asset named {listed(twice)}. Rename one of them."
+        )
+    joined = pd.concat(parts, axis=1, sort=True).sort_index().droplevel(1)
+    return joined.rename_axis(next(iter(frames.values())).index.name)
+
+
+def join(tables: dict[Path, PriceTable], rate_names: Iterable[str]) -> Loaded:
+    """One frame of all the files. Where they are several, a lone asset takes its file's name."""
+    sources = [
+        f"{path}: prices from {listed(table.names[column] for column in table.sources)}"
+        for path, table in tables.items()
+    ]
+    frames = {path: _to_frame(table, rate_names) for path, table in tables.items()}
+    if len(tables) == 1:
+        (path,) = tables
+        return Loaded(frames[path], sources, tables[path].rows.cells)
+    if untimed := [str(path) for path, table in tables.items() if not table.timed]:
+        raise ValueError(f"{listed(untimed)} has no times to be joined on. Add a time column.")
+    return Loaded(_side_by_side(frames), sources)

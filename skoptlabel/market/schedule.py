@@ -1,0 +1,144 @@
+"""When orders are filled: the stretches between breaks, and the delay within each.
+
+The engine works on the rows of the fills. A label belongs on the row of its order, `delay` rows
+earlier, and this module moves values between the two.
+"""
+
+import datetime
+from contextlib import suppress
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.arrays import ranges
+from skoptlabel._utils.checks import warn
+from skoptlabel.market.rows import Rows
+
+_MOSTLY = 0.8
+
+
+class Schedule(NamedTuple):
+    """Stretches that follow one another and cover all rows."""
+
+    firsts: np.ndarray
+    lasts: np.ndarray
+    breaks: np.ndarray  # those of `lasts` that a break follows
+    delay: int = 0
+
+    def _within(self, n_rows: int) -> np.ndarray:
+        return np.minimum(self.lasts - self.firsts + 1, n_rows)
+
+    def tails(self, n_rows: int) -> np.ndarray:
+        """The last `n_rows` rows of each stretch."""
+        sizes = self._within(n_rows)
+        return ranges(self.lasts + 1 - sizes, sizes)
+
+    def to_orders(self, values: np.ndarray) -> np.ndarray:
+        """Put values on the rows of their orders. One that comes too late gets the last."""
+        if not self.delay:
+            return values
+        moved = np.empty_like(values)
+        moved[..., : -self.delay] = values[..., self.delay :]
+        last = np.repeat(self.lasts, self._within(self.delay))
+        moved[..., self.tails(self.delay)] = values[..., last]
+        return moved
+
+    def to_fills(self, values: np.ndarray) -> np.ndarray:
+        """Put values on the rows of their fills, and 0 where no order can have arrived."""
+        if not self.delay:
+            return values
+        moved = np.empty_like(values)
+        moved[..., self.delay :] = values[..., : -self.delay]
+        moved[..., ranges(self.firsts, self._within(self.delay))] = 0
+        return moved
+
+    def chosen(self) -> np.ndarray:
+        """True at the rows whose label is a choice, rather than a repeat or forced by a break."""
+        chosen = np.ones(self.lasts[-1] + 1, bool)
+        chosen[self.tails(self.delay + 1)] = False
+        return chosen
+
+
+def check_max_gap(max_gap: Any) -> pd.Timedelta | float | None:
+    """None, a positive time span or a positive number."""
+    if max_gap is None:
+        return None
+    if isinstance(max_gap, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick):
+        with suppress(ValueError):
+            no_unit = isinstance(max_gap, str) and max_gap.strip().isdigit()
+            if not no_unit and pd.Timedelta(max_gap) > pd.Timedelta(0):
+                return pd.Timedelta(max_gap)
+    elif isinstance(max_gap, Real) and not isinstance(max_gap, bool) and float(max_gap) > 0:
+        return float(max_gap)
+    raise ValueError(
+        "max_gap must be None, a positive time span such as '1h' or '4D', or a positive number "
+        f"where the times are numbers; got {max_gap!r}."
+    )
+
+
+def _too_far(rows: Rows, max_gap: pd.Timedelta | float) -> tuple[np.ndarray, Any]:
+    """The times as an array, and the distance in it beyond which there is a break."""
+    times = rows.moments()
+    if times is None:
+        raise ValueError(
+            "max_gap needs the full time of each row, which X does not give in one piece. "
+            "Put it in the index or in one column, with pd.to_datetime."
+        )
+    if times.dtype.kind not in "Mm":
+        if isinstance(max_gap, pd.Timedelta):
+            raise ValueError(
+                f"max_gap is the time span {max_gap}, but X has no times, only numbered rows. Give "
+                "X a DatetimeIndex or a time column, or give max_gap as a number."
+            )
+        return times, max_gap
+    if not isinstance(max_gap, pd.Timedelta):
+        if rows.unit is None:
+            raise ValueError(
+                f"max_gap={max_gap:g} is a number, but X has times. Give a span such as '1h'."
+            )
+        max_gap = pd.Timedelta(1, rows.unit) * max_gap
+    return times.view(np.int64), max_gap // pd.Timedelta(1, np.datetime_data(times.dtype)[0])
+
+
+def _breaks(rows: Rows, max_gap: pd.Timedelta | float) -> np.ndarray:
+    times, limit = _too_far(rows, max_gap)
+    steps = np.diff(times)
+    breaks = np.flatnonzero(np.abs(steps, out=steps) > limit)
+    own = rows.own
+    if own is None:
+        return breaks
+    far = np.append(np.diff(times[own.clock]) > limit, False)
+    far[own.starts[1:] - 1] = False
+    # An asset's last row is no break, unless the whole table has one after it.
+    ends = own.lasts[own.lasts >= own.starts[:-1]]
+    far[ends] = own.clock[ends] <= breaks.max(initial=-1)
+    return np.flatnonzero(far)
+
+
+def schedule_of(rows: Rows, max_gap: pd.Timedelta | float | None, delay: int = 0) -> Schedule:
+    """The stretches of the table's rows; or of each asset's own, where it has such."""
+    own = rows.own
+    breaks = np.empty(0, np.int64) if max_gap is None else _breaks(rows, max_gap)
+    if own is None:
+        lasts = np.append(breaks, len(rows.index) - 1)
+    else:
+        lasts = np.unique(np.concatenate([breaks, own.lasts[own.lasts >= 0], own.starts[1:] - 1]))
+    return Schedule(np.append(0, lasts[:-1] + 1), lasts, breaks, min(delay, int(lasts[-1]) + 1))
+
+
+def warn_of_idle_rows(schedule: Schedule, delay: int) -> None:
+    """Say so where the schedule leaves little or nothing to trade."""
+    free_steps = schedule.lasts - schedule.firsts
+    n_breaks, n_steps = len(schedule.breaks), len(schedule.breaks) + free_steps.sum()
+    if n_breaks and n_breaks >= _MOSTLY * n_steps:
+        warn(
+            f"max_gap puts a break after almost every row ({n_breaks:,} of {n_steps:,}), so hardly "
+            "anything can be held. Raise it above the usual time between rows."
+        )
+    elif delay and free_steps.max() <= delay:
+        warn(
+            f"delay={delay} leaves no row to trade: that takes {delay + 2} rows without a break, "
+            f"and X has at most {free_steps.max() + 1}. Lower delay, or pass more rows."
+        )
