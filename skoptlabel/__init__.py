@@ -8,9 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from skoptlabel import datasets
+    from skoptlabel._utils.categories import LeakageWarning, SuspectPricesWarning
     from skoptlabel.files import read_prices
     from skoptlabel.labeler import OptimalTradeLabeler
-    from skoptlabel.learning import OptimalTradeClassifier, TrailingReturns, make_trading_scorer
+    from skoptlabel.learning import (
+        EarlyStopping,
+        OptimalTradeClassifier,
+        TimeSplit,
+        TrailingReturns,
+        make_trading_scorer,
+        walk_forward,
+    )
     from skoptlabel.market.fees import Fees
     from skoptlabel.solution import Solution
     from skoptlabel.sweeps import SweepResult, sweep
@@ -18,29 +26,39 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "EarlyStopping",
     "Fees",
+    "LeakageWarning",
     "OptimalTradeClassifier",
     "OptimalTradeLabeler",
     "Solution",
+    "SuspectPricesWarning",
     "SweepResult",
+    "TimeSplit",
     "TrailingReturns",
     "datasets",
     "make_trading_scorer",
     "read_prices",
     "sweep",
+    "walk_forward",
 ]
 
 # Imported on first use, so that `skoptlabel --help` needs neither numba nor scikit-learn.
 _HOMES = {
+    "EarlyStopping": "learning",
     "Fees": "market.fees",
+    "LeakageWarning": "_utils.categories",
     "OptimalTradeClassifier": "learning",
     "OptimalTradeLabeler": "labeler",
     "Solution": "solution",
+    "SuspectPricesWarning": "_utils.categories",
     "SweepResult": "sweeps",
+    "TimeSplit": "learning",
     "TrailingReturns": "learning",
     "make_trading_scorer": "learning",
     "read_prices": "files",
     "sweep": "sweeps",
+    "walk_forward": "learning",
 }
 
 

@@ -20,6 +20,8 @@ from skoptlabel.tables.frames import is_table, to_frame
 class PriceEstimator(BaseEstimator):
     """The base of the estimators."""
 
+    _lone: str | None = None
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open what any earlier version stored. A parameter added since gets its default."""
         parameters = inspect.signature(type(self)).parameters.items()
@@ -43,6 +45,7 @@ class PriceEstimator(BaseEstimator):
 
     def _learn_assets(self, table: PriceTable) -> None:
         self._assets, self._is_long = list(table.assets), table.rows.cells is not None
+        self._lone = table.lone if len(table.assets) == 1 else None
 
     def _renaming(self, input_features: Any) -> dict[str, str]:
         """Check the argument of ``get_feature_names_out``, and map the fitted names to it."""
@@ -68,7 +71,13 @@ class Seen(NamedTuple):
 
     assets: list[str]
     symbols: Sequence[str]  # the same where the table was long, else empty
+    lone: str | None = None  # the symbol of a table that had one only, and was read as a wide one
     estimator: Any = None
+
+    @property
+    def serves_any_symbol(self) -> bool:
+        """Whether what was learnt per asset has one column, which suits any long table."""
+        return bool(self.symbols) or len(self.assets) == 1
 
     def frame_of(self, X: Any) -> pd.DataFrame:
         """`X` as a frame with the fitted columns; unnamed columns are matched by position."""
@@ -94,7 +103,8 @@ class Seen(NamedTuple):
 def seen_by(estimator: PriceEstimator) -> Seen:
     """What a fitted estimator remembers."""
     check_is_fitted(estimator)
-    return Seen(estimator._assets, estimator._assets if estimator._is_long else [], estimator)
+    symbols = estimator._assets if estimator._is_long else []
+    return Seen(estimator._assets, symbols, estimator._lone, estimator)
 
 
 def takes_prices(tags: Tags) -> Tags:

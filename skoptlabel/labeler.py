@@ -199,7 +199,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         X : DataFrame or array
             Prices.
         labels : DataFrame, Series or array
-            Holding codes, shaped like those that `solve` returns.
+            Holding codes, shaped like those that `solve` returns, or its ``positions``. Columns
+            with names are matched by name.
         """
         return Task.of(self.get_params(deep=False), X, lasting=True).replay(labels)
 
@@ -215,6 +216,12 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         task = Task.of(self.get_params(deep=False), self._learn_columns(X))
         self._learn_market(task)
         return task
+
+    def _adopt(self, X: Any, task: Task) -> Self:
+        """Become fitted on a table that a model has already read."""
+        self._learn_columns(X)
+        self._learn_market(task)
+        return self
 
     def _learn_market(self, task: Task) -> None:
         self._learn_assets(task.table)

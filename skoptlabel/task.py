@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
+from skoptlabel._fitted import Seen
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.parallel import run_all
 from skoptlabel.engine.problem import LABEL, Limits, Problem
@@ -20,7 +21,7 @@ from skoptlabel.market.schedule import warn_of_idle_rows
 from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import Solution
-from skoptlabel.solution.given import read_labels
+from skoptlabel.solution.given import read_labels, warn_of_actions
 from skoptlabel.tables.read import Request, read_table
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
@@ -34,6 +35,7 @@ def request_of(settings: Settings) -> Request:
         bid_ask=settings.bid_ask,
         costs=settings.cost_columns,
         apart=settings.terms.per_asset,
+        mentioned=settings.mentioned,
     )
 
 
@@ -52,7 +54,6 @@ class Task:
         X: Any,
         *,
         lasting: bool = False,
-        fold: bool = False,
         **asked: Any,
     ) -> "Task":
         """Check a labeler's parameters and read `X`. `asked` changes fields of the `Request`.
@@ -60,9 +61,34 @@ class Task:
         A `lasting` task has its own copy of the quotes, for a result that is computed later.
         """
         settings = check_settings(parameters)
-        table = read_table(X, replace(request_of(settings), **asked))
-        settings = settings.within(table.rows) if fold else settings
+        request = replace(request_of(settings), **asked)
+        table = read_table(X, request)
+        settings = settings.within(table) if request.fold else settings
         return cls(settings, table.snapshot() if lasting else table)
+
+    @classmethod
+    def of_fitted(
+        cls, seen: Seen, parameters: Mapping[str, Any], X: Any, closed: bool = True, **asked: Any
+    ) -> "Task":
+        """The same for a later fold, in which the codes of a fitted model keep their meaning.
+
+        A portfolio cannot hold a symbol that it has not seen, so if `closed` that is no asset.
+        """
+        apart = bool(parameters["per_asset"])
+        closed, asked = closed and not apart, asked | {"fold": True}
+        task = cls.of(
+            parameters, X, symbols=seen.symbols, closed=closed and bool(seen.symbols), **asked
+        )
+        is_long = task.table.rows.cells is not None
+        if is_long and closed and seen.lone and not seen.symbols:
+            return cls.of(parameters, X, symbols=[seen.lone], closed=True, **asked)
+        if closed or not (is_long and seen.serves_any_symbol):
+            seen.check_assets(task.table)
+        return task
+
+    def unconstrained(self) -> "Task":
+        """The same without K and D, which a replay does not enforce either."""
+        return Task(replace(self.settings, max_trades=None, min_wait=1), self.table)
 
     @cached_property
     def limits(self) -> Limits:
@@ -95,7 +121,9 @@ class Task:
 
     def replay(self, labels: Any) -> Solution:
         """The accounts of a user's labels."""
-        return Solution(self.market, self.fills_of(labels), None)
+        fills = self.fills_of(labels)
+        warn_of_actions(self.market, labels, fills)
+        return Solution(self.market, fills, None)
 
 
 def _solve_piece(problem: Problem, limits: Limits) -> np.ndarray:

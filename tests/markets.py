@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from skoptlabel import Fees
 
@@ -127,3 +128,19 @@ def sessions(n_days, columns=("A",), seed=0):
 
 def quoted(mid, half_spread=0.001):
     return pd.DataFrame({"bid": mid * (1 - half_spread), "ask": mid * (1 + half_spread)})
+
+
+def momentum(n_rows, persistence, seed=0):
+    """One asset whose moves have this autocorrelation."""
+    noise = np.random.default_rng(seed).normal(0, 0.01, n_rows)
+    moves = lfilter([1], [1, -persistence], noise)
+    return pd.DataFrame({"A": 100 * np.exp(moves.cumsum())}, walk(n_rows).index)
+
+
+def as_long(wide):
+    return (
+        wide.rename_axis("Date")
+        .reset_index()
+        .melt("Date", var_name="symbol", value_name="close")
+        .dropna()
+    )

@@ -26,7 +26,7 @@ def X():
     return walk(30, "AB")
 
 
-@pytest.mark.filterwarnings("ignore:A price of 0")
+@pytest.mark.filterwarnings("ignore:A price of 0", "ignore::skoptlabel.SuspectPricesWarning")
 @estimator_checks.parametrize_with_checks(
     [OptimalTradeLabeler(), OptimalTradeLabeler(per_asset=True, D=2)],
     expected_failed_checks=lambda _: ROWS_DEPEND_ON_EACH_OTHER,
@@ -35,7 +35,11 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.filterwarnings("ignore:A price of 0", "ignore:X (has|does not have valid) feature")
+@pytest.mark.filterwarnings(
+    "ignore:A price of 0",
+    "ignore::skoptlabel.SuspectPricesWarning",
+    "ignore:X (has|does not have valid) feature",
+)
 @pytest.mark.parametrize("parameters", [{}, {"per_asset": True}, {"output": "position"}])
 @pytest.mark.parametrize(
     "check",

@@ -1,7 +1,11 @@
 """How a user's key names a column."""
 
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
 from numbers import Integral
 from typing import Any
+
+from skoptlabel._utils.checks import warn
 
 
 def name_of(column: Any) -> str:
@@ -19,3 +23,14 @@ def position_of(key: Any, positions: dict[str, int]) -> int | None:
     if by_place and 0 <= key < len(positions) and not any(name.isdigit() for name in positions):
         return int(key)
     return None
+
+
+def warn_of_typos(parameter: str, absent: Iterable[Any], known: Collection[str]) -> None:
+    """A fold may lack a symbol. One that is spelt almost like another is more likely a mistake."""
+    spellings = {name.casefold(): name for name in known}
+    for key in absent:
+        if close := get_close_matches(name_of(key).casefold(), spellings, 1, 0.75):
+            warn(
+                f"{parameter} names {key!r}, which X has no row for, so it is passed over. "
+                f"If {spellings[close[0]]!r} is meant, correct the spelling."
+            )

@@ -25,7 +25,10 @@ def _run_piece(run: UUID, function: Callable[..., Result], arguments: tuple[Any,
 
 
 def run_all(
-    function: Callable[..., Result], pieces: Sequence[tuple[Any, ...]], n_jobs: int | None
+    function: Callable[..., Result],
+    pieces: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    prefer: str = "threads",
 ) -> Iterator[Result]:
     """Yield ``function(*piece)`` for each piece, in order.
 
@@ -35,9 +38,9 @@ def run_all(
     # Left to resolve None beside a preference for threads, joblib drops the configured number.
     run, n_jobs = uuid4(), effective_n_jobs(n_jobs)
     try:
-        parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
+        parallel = Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # a backend that returns everything at the end
-        parallel = Parallel(n_jobs, prefer="threads")
+        parallel = Parallel(n_jobs, prefer=prefer)
     try:
         results = parallel(delayed(_run_piece)(run, function, piece) for piece in pieces)
         for done, result in enumerate(results, 1):

@@ -73,7 +73,9 @@ def _setting(name: str, value: float | str) -> str:
 
 def _with_times(labels: pd.DataFrame) -> pd.DataFrame:
     name = labels.index.name or ("row" if isinstance(labels.index, pd.RangeIndex) else "time")
-    return labels.rename_axis("_" * (name in labels.columns) + name).reset_index()
+    table = labels.rename_axis("_" * (name in labels.columns) + name).reset_index()
+    table.attrs = {}  # Parquet would store them
+    return table
 
 
 def _save_plot(result: Solution | SweepResult, path: Path) -> None:
@@ -131,7 +133,8 @@ def run(arguments: argparse.Namespace) -> None:
         costs = [cost for cost in grid.get("epsilon", [given.get("epsilon")]) if type(cost) is str]
         options = {name: given[name] for name in read.Options._fields if name in given}
         with _progress("reading"):
-            loaded = read.load(given["files"], read.Options(**options, costs=costs))
+            # The labeler looks for suspect prices, and one warning is enough.
+            loaded = read.load(given["files"], read.Options(**options, costs=costs), screen=False)
     job = Input(given, loaded, swept_delay="delay" in grid)
     labeler = job.labeler
     with _progress("labelling"):

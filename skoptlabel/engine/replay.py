@@ -56,6 +56,11 @@ class Ledger(NamedTuple):
         """The logarithm of final over initial wealth."""
         return float(_log(self.amounts[-1] / self.amounts[0], self.eras[-1]))
 
+    def returns(self) -> np.ndarray:
+        """The gain from each row's predecessor to it."""
+        rows = np.arange(len(self.amounts))
+        return np.nan_to_num(self.gains(np.maximum(rows - 1, 0), rows))
+
     def gains(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """``wealth[end] / wealth[start] - 1``; NaN from a start that was already wiped out."""
         with np.errstate(invalid="ignore"):

@@ -46,12 +46,19 @@ def _to_frame(table: PriceTable, rate_names: Iterable[str]) -> pd.DataFrame:
     if str(index.name).startswith("Unnamed: "):
         index = index.rename(None)
     columns: dict[tuple[str, str], np.ndarray] = {}
-    for tickers, prices, bids, asks, costs in (
-        (table.assets, table.prices, table.bids, table.asks, table.costs),
-        (rate_names, table.rates, table.rate_bids, table.rate_asks, table.rate_costs),
+    for first, tickers, prices, bids, asks, costs in (
+        (0, table.assets, table.prices, table.bids, table.asks, table.costs),
+        (
+            len(table.assets),
+            rate_names,
+            table.rates,
+            table.rate_bids,
+            table.rate_asks,
+            table.rate_costs,
+        ),
     ):
         for i, ticker in enumerate(tickers):
-            if bids is None or asks is None or not (bids[:, i] < asks[:, i]).any():
+            if bids is None or asks is None or first + i not in table.quoted:
                 columns[ticker, PRICE] = prices[:, i]
             else:
                 columns[ticker, BID], columns[ticker, ASK] = bids[:, i], asks[:, i]

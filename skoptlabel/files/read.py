@@ -22,6 +22,7 @@ from skoptlabel.market.settings import check_bid_ask
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import LINE
 from skoptlabel.tables.read import Request, read_table
+from skoptlabel.tables.suspects import warn_of_suspect_prices
 from skoptlabel.tables.time_axis import DateOrder
 
 FilePath = str | os.PathLike[str]
@@ -48,6 +49,7 @@ def _to_table(frame: pd.DataFrame, options: Options) -> PriceTable:
         check_bid_ask(options.bid_ask),
         options.costs,
         date_order=date_order,
+        screen=False,
         skip_remarks=True,
     )
     return read_table(frame, request)
@@ -119,7 +121,7 @@ def _read_file(path: Path, options: Options) -> PriceTable:
         raise ValueError(f"{path}: " + re.sub(r"\bX\b(?!')", "the file", str(error))) from None
 
 
-def load(paths: Sequence[Path], options: Options) -> Loaded:
+def load(paths: Sequence[Path], options: Options, screen: bool = True) -> Loaded:
     """Read and join files."""
     if not paths:
         raise ValueError("There is no file to read. Pass a path, or a list of paths.")
@@ -127,6 +129,8 @@ def load(paths: Sequence[Path], options: Options) -> Loaded:
         raise ValueError(f"A file is named twice in {listed(map(str, paths))}. Name each once.")
     options = options if len(paths) == 1 else options._replace(fx=None)
     tables = {path: _read_file(path, options) for path in paths}
+    for table in tables.values() if screen else ():
+        warn_of_suspect_prices(table, [])
     return join(tables, (options.fx or {}).values())
 
 

@@ -1,7 +1,17 @@
 """From labels to a tuned model, without leaking the future."""
 
 from skoptlabel.learning.classifier import OptimalTradeClassifier
+from skoptlabel.learning.early_stopping import EarlyStopping
 from skoptlabel.learning.features import TrailingReturns
+from skoptlabel.learning.forward import walk_forward
 from skoptlabel.learning.scorer import make_trading_scorer
+from skoptlabel.learning.splitting import TimeSplit
 
-__all__ = ["OptimalTradeClassifier", "TrailingReturns", "make_trading_scorer"]
+__all__ = [
+    "EarlyStopping",
+    "OptimalTradeClassifier",
+    "TimeSplit",
+    "TrailingReturns",
+    "make_trading_scorer",
+    "walk_forward",
+]

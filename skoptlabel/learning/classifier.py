@@ -4,26 +4,24 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone, is_regressor
-from sklearn.utils import Tags
+from sklearn.base import BaseEstimator, ClassifierMixin, is_regressor
 from sklearn.utils.metaestimators import available_if
 
-from skoptlabel._fitted import PriceEstimator, seen_by
-from skoptlabel._utils.checks import check_choice, warn
-from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
+from skoptlabel._utils.checks import check_choice, check_number, listed, warn
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.problem import LABEL
+from skoptlabel.engine.walks import hold_on
+from skoptlabel.labeler import OptimalTradeLabeler
+from skoptlabel.learning.early_stopping import estimator_has
+from skoptlabel.learning.model import TradingModel
 from skoptlabel.learning.outputs import Output
-from skoptlabel.learning.samples import Samples, samples_of
-from skoptlabel.learning.scorer import make_trading_scorer
-from skoptlabel.learning.weights import training_weights
-from skoptlabel.tables.frames import is_table
-from skoptlabel.task import Task
+from skoptlabel.learning.routing import routed
+from skoptlabel.learning.samples import Samples
+from skoptlabel.learning.starts import start_of
+from skoptlabel.learning.weights import regret_weights
 
 
-def _estimator_has(method: str) -> Callable[["OptimalTradeClassifier"], bool]:
-    return lambda classifier: hasattr(classifier.estimator, method)
-
-
-class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator):
+class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     """Learn to predict the optimal holding from what is known at each row.
 
     A labeler placed before a model in a Pipeline hands it the future as a feature, and labels made
@@ -43,6 +41,9 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator
         "regret" weights each row by the `Solution.regret` of its best alternative, so that near
         ties count for little. The weights are scaled to a mean of 1, and multiplied by any
         ``sample_weight``.
+    margin : float, default=0.0
+        Leave the current holding only for one whose probability is higher by more than this. With
+        0, `predict` changes its mind whenever the probabilities cross, and pays for each change.
 
     Attributes
     ----------
@@ -54,7 +55,7 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator
     estimator_ : classifier
         The same, where there is one label column.
     labeler_ : OptimalTradeLabeler
-        A copy of the labeler as it was at `fit`.
+        A fitted copy of the labeler, whose ``transform`` gives the true labels of other rows.
     holdings_ : ndarray of str
         The names of the holdings, by code.
     n_features_in_ : int
@@ -79,19 +80,19 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator
         labeler: OptimalTradeLabeler | None = None,
         *,
         weighting: str | None = None,
+        margin: float = 0.0,
     ) -> None:
         self.estimator = estimator
         self.labeler = labeler
         self.weighting = weighting
+        self.margin = margin
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters; ``labeler__epsilon`` and the like work on the default labeler too."""
-        nested = any(name.startswith("labeler__") for name in params)
-        if nested and params.get("labeler", self.labeler) is None:
-            params["labeler"] = OptimalTradeLabeler()
-        return super().set_params(**params)
+    score = TradingModel.score  # not accuracy
 
-    def fit(self, X: Any, y: None = None, sample_weight: Any = None) -> Self:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({k: v for k, v in state.items() if k != "_outputs"})  # of format 1
+
+    def fit(self, X: Any, y: None = None, sample_weight: Any = None, **params: Any) -> Self:
         """Label the prices in `X`, and fit the estimator to those labels.
 
         Parameters
@@ -102,33 +103,28 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator
             Must be left out.
         sample_weight : array of shape (n_rows,), optional
             Passed to the estimator; of a Pipeline, to its last step.
+        **params
+            Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
-        if y is not None:
-            raise ValueError(
-                "OptimalTradeClassifier makes its own targets from the prices in X, so y would be "
-                "ignored. Call fit(X) without y, or fit the estimator on your own y directly."
-            )
-        self._check_estimator()
-        check_choice("weighting", self.weighting, (None, "regret"))
-        labeler = OptimalTradeLabeler() if self.labeler is None else check_labeler(self.labeler)
-        frame = self._learn_columns(X)
-        task = Task.of(labeler.get_params(deep=False), frame, fold=True)
-        samples = samples_of(frame, task, as_array=not is_table(X))
-        if not samples.has_future.any():
-            raise ValueError("X has 1 sample, whose label says nothing. Pass at least two rows.")
-        solution = task.solve()
-
-        rows = samples.order[samples.has_future]
-        targets = solution.labels.to_numpy()[rows].T
-        weights = training_weights(solution, rows, sample_weight, self.weighting)
+        self._check_parameters()
+        training = self._training(X, y, sample_weight, params)
+        task, given = training.task, training.weights
+        targets = task.market.to_caller(task.labels)[training.rows].T
+        weights = [given] * len(targets)
+        if self.weighting:
+            by_regret = regret_weights(task.solve(), training.rows)
+            weights = [one if given is None else one * given for one in by_regret]
         outputs = [
-            Output.fit(self.estimator, samples.features[samples.has_future], codes, weight)
-            for codes, weight in zip(targets, weights, strict=True)
+            Output.fit(self.estimator, training.features, codes, routed(self, one, training.params))
+            for codes, one in zip(targets, weights, strict=True)
         ]
-        self._learn_assets(task.table)
-        self._as_array = not is_table(X)
-        self.labeler_ = clone(labeler)
-        self.holdings_ = np.array(task.market.holdings, dtype=object)
+        columns = zip(task.market.label_columns, outputs, strict=True)
+        if constant := [name for name, output in columns if len(output.classes) == 1]:
+            warn(
+                f"The training labels have one class only in {listed(constant)}, so the model "
+                "always predicts that. Lower the labeler's costs, loosen its limits, or pass more "
+                "rows."
+            )
         self.estimators_ = [output.estimator for output in outputs]
         self.classes_ = self._one_or_all([output.classes for output in outputs])
         return self
@@ -140,30 +136,57 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator
             raise AttributeError("There is an estimator for each label column: see estimators_.")
         return self.estimators_[0]
 
-    def predict(self, X: Any) -> np.ndarray:
-        """Return holding codes: of shape (n_rows,), or with a column per label column."""
-        codes = self._apply(Output.predict, X)
-        return codes[0] if len(codes) == 1 else np.column_stack(codes)
+    def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
+        """Return holding codes: of shape (n_rows,), or with a column per label column.
 
-    @available_if(_estimator_has("predict_proba"))
+        Parameters
+        ----------
+        X : DataFrame or array
+            With the columns seen in `fit`.
+        holding : int, array or mapping, default=0
+            What is held before the first row, which matters with a `margin`: a code, one per label
+            column, a mapping by asset, or the predictions for the last rows of `history`.
+        history : DataFrame or array, optional
+            Earlier rows for the features to look back on. They get no predictions.
+        """
+        task, samples, new = self._with_history(X, history, trade_at=None)
+        market, start = task.market, start_of(task.market, new, holding, self.labeler_.max_gap)
+        if not self._check_margin():
+            return self._squeezed(np.column_stack(self._apply(Output.predict, samples))[new])
+        scores = [market.from_caller(p) for p in self._apply(Output.predict_proba, samples)]
+        classes = [frozen(output.classes.astype(LABEL)) for output in self._fitted_outputs()]
+        for (column, rows), held in zip(market.places(), start.held.tolist(), strict=True):
+            hold_on(
+                frozen(scores[column][:, rows].astype(float)),
+                classes[column],
+                float(self.margin),
+                frozen(start.after_break[rows]),
+                held,
+                start.labels[column, rows],
+            )
+        return self._squeezed(market.to_caller(start.labels)[new])
+
+    @available_if(estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray | list[np.ndarray]:
         """Return the probability of each of `classes_`; a list for several label columns."""
-        return self._one_or_all(self._apply(Output.predict_proba, X))
+        return self._one_or_all(self._apply(Output.predict_proba, self._samples(X)))
 
-    @available_if(_estimator_has("decision_function"))
+    @available_if(estimator_has("decision_function"))
     def decision_function(self, X: Any) -> np.ndarray | list[np.ndarray]:
         """Return the estimator's scores; a list for several label columns."""
-        return self._one_or_all(self._apply(Output.decision_function, X))
+        return self._one_or_all(self._apply(Output.decision_function, self._samples(X)))
 
-    def score(self, X: Any, y: None = None) -> float:
-        """Return the net log return of the predictions, as ``make_trading_scorer()`` gives it.
+    def _check_margin(self) -> float:
+        if not 0 <= check_number("margin", self.margin) <= 1:
+            raise ValueError(f"margin must be a probability, from 0 to 1, got {self.margin}.")
+        if self.margin and not hasattr(self.estimator, "predict_proba"):
+            raise TypeError(
+                f"margin compares probabilities, which {self.estimator!r} does not give. Choose an "
+                "estimator with predict_proba, or set margin=0."
+            )
+        return self.margin
 
-        That is at a cost of 0.1 % per leg, whatever the labeler's ``epsilon``. For your own costs,
-        make a scorer.
-        """
-        return make_trading_scorer()(self, X, y)
-
-    def _check_estimator(self) -> None:
+    def _check_parameters(self) -> None:
         if not (hasattr(self.estimator, "fit") and hasattr(self.estimator, "predict")):
             raise TypeError(
                 "estimator must be a classifier, or a Pipeline that ends in one, "
@@ -171,39 +194,26 @@ class OptimalTradeClassifier(ClassifierMixin, MetaEstimatorMixin, PriceEstimator
             )
         if isinstance(self.estimator, BaseEstimator) and is_regressor(self.estimator):
             raise TypeError(
-                f"estimator must be a classifier, got the regressor {self.estimator!r}."
+                f"estimator must be a classifier, got the regressor {self.estimator!r}. "
+                "OptimalTradePolicy takes a regressor."
             )
-        parts = self.estimator.get_params().values()
-        if any(isinstance(part, OptimalTradeLabeler) for part in parts):
-            warn(
-                "estimator contains an OptimalTradeLabeler, whose labels look ahead: the model "
-                "gets the future as a feature, and its scores mean nothing. Pass the labeler as "
-                "labeler= instead."
-            )
+        check_choice("weighting", self.weighting, (None, "regret"))
+        self._check_margin()
 
     def _samples(self, X: Any) -> Samples:
-        seen = seen_by(self)
-        frame = seen.frame_of(X)
-        task = Task.of(self.labeler_.get_params(deep=False), frame, fold=True, symbols=seen.symbols)
-        if not (self.labeler_.per_asset and seen.symbols):
-            seen.check_assets(task.table)
-        return samples_of(frame, task, self._as_array)
+        return self._with_history(X, None, trade_at=None)[1]
 
-    def _apply(self, method: Callable[[Output, Any], np.ndarray], X: Any) -> list[np.ndarray]:
-        samples = self._samples(X)
+    def _fitted_outputs(self) -> list[Output]:
         classes = self.classes_ if isinstance(self.classes_, list) else [self.classes_]
-        outputs = map(Output, self.estimators_, classes)
-        return [samples.restore(method(output, samples.features)) for output in outputs]
+        return list(map(Output, self.estimators_, classes))
+
+    def _apply(
+        self, method: Callable[[Output, Any], np.ndarray], samples: Samples
+    ) -> list[np.ndarray]:
+        return [
+            samples.restore(method(output, samples.features)) for output in self._fitted_outputs()
+        ]
 
     @staticmethod
     def _one_or_all(arrays: list[np.ndarray]) -> np.ndarray | list[np.ndarray]:
         return arrays[0] if len(arrays) == 1 else arrays
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "classes_")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = False
-        tags.input_tags.allow_nan = True
-        return tags

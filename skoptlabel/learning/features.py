@@ -10,13 +10,16 @@ from sklearn.utils import Tags
 
 from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
 from skoptlabel._utils.arrays import last_known
-from skoptlabel._utils.checks import check_count
+from skoptlabel._utils.checks import check_count, warn
 from skoptlabel.learning.samples import HINTS
+from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.market.rows import Rows
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
 from skoptlabel.tables.read import Request, read_table
+
+_AS_FEATURES: dict[str, Any] = {"apart": True, "even_one": False, "fold": True, "screen": False}
 
 
 def _earlier_rows(rows: Rows, schedule: Schedule, windows: list[int]) -> Iterator[np.ndarray]:
@@ -103,7 +106,7 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         """Return a column per asset and window; for a long table, a column per window."""
         seen = seen_by(self)
         table = self._read(seen.frame_of(X), symbols=seen.symbols)
-        if not seen.symbols:
+        if not (table.rows.cells and seen.serves_any_symbol):
             seen.check_assets(table)
         return self._features(X, table)
 
@@ -137,11 +140,19 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
 
     def _read(self, frame: pd.DataFrame, **asked: Any) -> PriceTable:
         asked |= getattr(self, "_hints", {})
-        return read_table(frame, Request(self.price_columns, apart=True, even_one=False, **asked))
+        return read_table(frame, Request(self.price_columns, **_AS_FEATURES, **asked))
 
     def _features(self, X: Any, table: PriceTable) -> pd.DataFrame | np.ndarray:
         rows = table.rows
         schedule = schedule_of(rows, check_max_gap(self.max_gap))
+        if self.max_gap is None:
+            warn_of_holes(rows, "TrailingReturns")
+        if len(rows.index) <= max(self._windows):
+            warn(
+                f"X has {len(rows.index)} row(s), but a window of {max(self._windows)} needs "
+                f"{max(self._windows) + 1}, so the features differ from those of a full history. "
+                "Pass earlier rows too, in X or as a model's history."
+            )
         returns = _trailing_returns(table, schedule, self._windows)
         values = returns.reshape(len(returns), -1)
         index = rows.index if rows.cells is None else rows.cells.index

@@ -1,29 +1,10 @@
 """The model of one label column."""
 
-import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
-import sklearn
 from sklearn.base import BaseEstimator, clone
 from sklearn.dummy import DummyClassifier
-from sklearn.pipeline import Pipeline
-
-
-def _weight_parameter(estimator: BaseEstimator) -> str:
-    """The name under which `estimator.fit` takes weights; a Pipeline's go to its last step."""
-    if isinstance(estimator, Pipeline) and not sklearn.get_config()["enable_metadata_routing"]:
-        name, last = estimator.steps[-1]
-        return f"{name}__{_weight_parameter(last)}"
-    parameters = inspect.signature(estimator.fit).parameters
-    if "sample_weight" not in parameters and not any(
-        parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()
-    ):
-        raise TypeError(
-            f"{type(estimator).__name__}.fit takes no sample_weight. Choose an estimator that "
-            "does, or leave out sample_weight and weighting."
-        )
-    return "sample_weight"
 
 
 class Output(NamedTuple):
@@ -34,15 +15,14 @@ class Output(NamedTuple):
 
     @classmethod
     def fit(
-        cls, estimator: BaseEstimator, X: Any, codes: np.ndarray, weights: np.ndarray | None
+        cls, estimator: BaseEstimator, X: Any, codes: np.ndarray, params: dict[str, Any]
     ) -> "Output":
         """Fit a clone. Most classifiers refuse a single class, so that gets a constant model."""
         classes, y = np.unique(codes, return_inverse=True)
-        extra = {} if weights is None else {_weight_parameter(estimator): weights}
         if len(classes) == 1:
             return cls(DummyClassifier().fit(X, y), classes)
         fitted = clone(estimator)
-        fitted.fit(X, y, **extra)
+        fitted.fit(X, y, **params)
         return cls(fitted, classes)
 
     def predict(self, X: Any) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The rows that a classifier's estimator sees: oldest first, whatever the caller's order."""
+"""The rows that a model's estimator sees: oldest first, whatever the caller's order."""
 
 from typing import Any, NamedTuple
 
@@ -7,9 +7,9 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed
+from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.names import meaning
-from skoptlabel.task import Task
 
 #: The key in a frame's `attrs` under which a model tells its own `TrailingReturns` which columns
 #: are costs, bids and asks.
@@ -20,12 +20,23 @@ class Samples(NamedTuple):
     """Features in time order, and the way back to the rows of the labels."""
 
     features: Any  # a frame, or an array where the user gave one
-    order: np.ndarray  # each sample's position among the rows of the labels
-    has_future: np.ndarray  # False where the label only repeats, or is forced by a break
+    order: np.ndarray | None  # each sample's row among the labels; None where that is its own
+    nearest: np.ndarray | None = None  # where some rows have no sample: each row's latest
+
+    def arrange(self, values: np.ndarray) -> np.ndarray:
+        """Put one value per row of the labels in the order of the samples."""
+        return values if self.order is None else values[self.order]
 
     def restore(self, values: np.ndarray) -> np.ndarray:
-        """Put one value per sample in the order of the labels."""
-        return unsort(values, self.order)
+        """Undo `arrange`."""
+        if self.nearest is not None:
+            return values[self.nearest]
+        return values if self.order is None else unsort(values, self.order)
+
+
+def take_rows(values: Any, rows: np.ndarray | slice) -> Any:
+    """Some rows of a frame, a Series or an array."""
+    return values.iloc[rows] if hasattr(values, "iloc") else values[rows]
 
 
 def _pivoted(frame: pd.DataFrame, table: PriceTable) -> pd.DataFrame:
@@ -42,20 +53,32 @@ def _pivoted(frame: pd.DataFrame, table: PriceTable) -> pd.DataFrame:
     return pd.DataFrame(table.prices, index=table.rows.index, columns=table.assets)
 
 
-def samples_of(frame: pd.DataFrame, task: Task, as_array: bool) -> Samples:
+def _as_given(frame: pd.DataFrame, table: PriceTable) -> Samples:
+    rows, cells = table.rows, table.rows.cells
+    if cells is None:
+        order = None if rows.order is None else rows.to_solved(np.arange(len(frame)))
+    elif rows.own is not None:
+        keys = cells.rows * (len(table.assets) + 1) + cells.assets
+        order = None if (keys[1:] >= keys[:-1]).all() else np.argsort(keys, kind="stable")
+    else:  # a portfolio of the one symbol that fit saw
+        own = np.flatnonzero(cells.assets == 0)
+        own = own[np.argsort(cells.rows[own])]
+        latest = np.searchsorted(cells.rows[own], np.arange(len(rows.index)), side="right") - 1
+        return Samples(frame.iloc[own], cells.rows[own], np.maximum(latest, 0))
+    return Samples(frame if order is None else frame.iloc[order], order)
+
+
+def samples_of(
+    frame: pd.DataFrame, table: PriceTable, settings: Settings, fitted_long: bool, as_array: bool
+) -> Samples:
     """Line the rows of `frame` up with their labels."""
-    table, market, settings = task.table, task.market, task.settings
-    cells = table.rows.cells
-    if cells is not None and table.rows.own is not None:
-        order = np.argsort(cells.rows * (len(table.assets) + 1) + cells.assets, kind="stable")
+    if fitted_long and table.rows.own is None:
+        samples = Samples(_pivoted(frame, table), None)
     else:
-        frame = frame if cells is None else _pivoted(frame, table)
-        order = table.rows.to_solved(np.arange(len(frame)))
-    chosen = market.to_caller(market.schedule.chosen()[np.newaxis], False)[order, 0]
-    features = frame.iloc[order]
-    if (settings.cost_columns or settings.bid_ask) and (
-        cells is None or table.rows.own is not None
-    ):
-        hints = {"aside": settings.cost_columns, "bid_ask": settings.bid_ask}
-        features.attrs = {**features.attrs, HINTS: hints}
-    return Samples(features.to_numpy() if as_array else features, order, chosen)
+        samples = _as_given(frame, table)
+        if settings.cost_columns or settings.bid_ask:
+            features = samples.features.copy(deep=False)
+            hints = {"aside": settings.cost_columns, "bid_ask": settings.bid_ask}
+            features.attrs = {**features.attrs, HINTS: hints}
+            samples = samples._replace(features=features)
+    return samples._replace(features=samples.features.to_numpy()) if as_array else samples

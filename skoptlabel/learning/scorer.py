@@ -1,32 +1,22 @@
 """Score a model by what its predictions earn."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
-from skoptlabel._fitted import seen_by
-from skoptlabel._utils.checks import check_choice
-from skoptlabel.engine.replay import Ledger, total_log_return
+from skoptlabel._utils.categories import LeakageWarning
+from skoptlabel._utils.checks import check_choice, warn
+from skoptlabel.engine.replay import total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler
+from skoptlabel.learning.accounts import PricesLostError, account, find_inner
+from skoptlabel.learning.leakage import warn_if_implausible, warn_of_labelers
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_settings
 from skoptlabel.task import Task
 
 METRICS = ("log_return", "sharpe", "capture")
-
-
-def _innermost(estimator: Any, X: Any) -> tuple[Any, Any]:
-    """The model that makes the predictions, and the table that reaches it."""
-    if hasattr(estimator, "best_estimator_"):
-        return _innermost(estimator.best_estimator_, X)
-    if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps[:-1]:
-            X = X if step in (None, "passthrough") else step.transform(X)
-        return _innermost(estimator.steps[-1][1], X)
-    return estimator, X
 
 
 def _sharpe(log_wealth: np.ndarray) -> float:
@@ -36,56 +26,56 @@ def _sharpe(log_wealth: np.ndarray) -> float:
     return float(returns.mean() / spread) if spread > 1e-13 else 0.0
 
 
-def _capture(ledgers: list[Ledger], task: Task) -> float:
-    """K and D are lifted, as they are in the replay: every candidate faces the same optimum."""
-    optimal = Task(replace(task.settings, max_trades=None, min_wait=1), task.table).fills
-    best = total_log_return(task.market.replay(optimal, ends_only=True))
-    return total_log_return(ledgers) / best if best > 1e-12 else 0.0
+def _score(metric: str, task: Task, fills: np.ndarray) -> float:
+    market, quoted = task.market, task.market.quoted_trajectories()
+    ledgers = market.replay(fills, ends_only=metric != "sharpe")
+    warn_if_implausible(task, ledgers)
+    if metric == "sharpe":
+        return _sharpe(market.total_log_wealth((i, ledgers[i]) for i in quoted))
+    earned = total_log_return([ledgers[i] for i in quoted])
+    if metric == "log_return":
+        return earned
+    optimal = market.replay(task.unconstrained().fills, ends_only=True)
+    best = total_log_return([optimal[i] for i in quoted])
+    return earned / best if best > 1e-12 else 0.0
 
 
 @dataclass(frozen=True)
 class _TradingScorer:
     metric: str
-    costs: dict[str, Any]
+    costs: dict[str, Any]  # the labeler's parameters that the scorer overrides
     price_columns: Collection[Any] | None
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
-        model, inputs = _innermost(estimator, X)
-        predictions = model.predict(inputs)
-        if hasattr(model, "labeler_"):
-            if y is not None:
-                raise ValueError(
-                    "An OptimalTradeClassifier is scored on the prices in X, so y would be "
-                    "ignored. Leave y out."
-                )
-            seen, parameters = seen_by(model), model.labeler_.get_params(deep=False)
-            aside = check_settings(parameters).cost_columns
-            frame, asked = seen.frame_of(inputs), {"symbols": seen.symbols, "aside": aside}
-        else:
-            labeler = OptimalTradeLabeler(
-                price_columns=self.price_columns,
-                per_asset=np.ndim(predictions) == 2 and np.shape(predictions)[1] > 1,
-                allow_short=bool((np.asarray(predictions) < 0).any()),
+    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        inner = find_inner(estimator)
+        if inner is not None and inner.decides and y is not None:
+            raise ValueError(
+                f"An {type(inner.model).__name__} is scored on the prices in X, so y would be "
+                "ignored. Leave y out."
             )
-            frame, asked, parameters = X, {}, labeler.get_params(deep=False)
+        warn_of_labelers(estimator)
+        predictions = estimator.predict(X)
+        try:
+            task = account(inner, X, predictions, self.costs, self.price_columns)
+        except PricesLostError as error:
+            warn(f"The score is NaN. {error}", LeakageWarning)
+            return np.nan
+        return _score(self.metric, task, task.fills_of(predictions))
 
-        task = Task.of(parameters | self.costs, frame, lasting=True, fold=True, **asked)
-        market, labels = task.market, task.fills_of(predictions)
-        if self.metric == "sharpe":
-            return _sharpe(market.total_log_wealth(market.replay(labels)))
-        ledgers = market.replay(labels, ends_only=True)
-        if self.metric == "capture":
-            return _capture(ledgers, task)
-        return total_log_return(ledgers)
+    def _accept_sample_weight(self) -> bool:
+        """scikit-learn's searches ask this of each scorer in a dict. Money is not weighted."""
+        return True
 
 
 def make_trading_scorer(
-    epsilon: float | Fees = 0.001,
+    epsilon: float | str | Fees = 0.001,
     beta: float | Fees = 0.0,
     metric: str = "log_return",
     *,
     carry: float | Mapping[str, float] = 0.0,
     price_columns: Collection[Any] | None = None,
+    delay: int | None = None,
+    max_gap: Any = None,
 ) -> Callable[..., float]:
     """Make a scorer that trades a model's predictions at your real costs.
 
@@ -93,8 +83,10 @@ def make_trading_scorer(
     highest gives a constant one that is trivial to predict. What the predictions earn on the test
     rows, at costs that stay the same for every candidate, can.
 
-    The market (assets, currencies, cash, shorts, ``trade_at``) is that of the model's labeler. The
-    wealth of several trajectories or assets is added up.
+    The market (assets, currencies, cash, shorts, spreads, ``trade_at``) is that of the model's
+    labeler, and the prices are always those in the X that is scored, whatever a Pipeline makes of
+    them. The wealth of several trajectories or assets is added up. A `LeakageWarning` says where
+    the result is too good to be true.
 
     Parameters
     ----------
@@ -106,8 +98,10 @@ def make_trading_scorer(
         ``capture`` is the log return as a share of the hindsight optimum's, at the same costs and
         without K or D; 0 if there was nothing to gain.
     price_columns : list, optional
-        Only for a model that has no labeler: the prices among the columns of X. Its predictions
-        are read as holding codes, or, if they have several columns, as a position per asset.
+        The prices among the columns of X, which must agree with the model's labeler. Without one,
+        predictions are read as holding codes, or, in several columns, as a position per asset.
+    delay, max_gap : optional
+        As for `OptimalTradeLabeler`. By default, those of the model's labeler.
 
     Returns
     -------
@@ -124,6 +118,7 @@ def make_trading_scorer(
     0.0953
     """
     check_choice("metric", metric, METRICS)
-    costs = {"epsilon": epsilon, "beta": beta, "carry": carry}
+    costs: dict[str, Any] = {"epsilon": epsilon, "beta": beta, "carry": carry}
+    costs |= {k: v for k, v in (("delay", delay), ("max_gap", max_gap)) if v is not None}
     check_settings(OptimalTradeLabeler().get_params(deep=False) | costs)
     return _TradingScorer(metric, costs, price_columns)

@@ -7,7 +7,8 @@ import numpy as np
 from skoptlabel.solution import Solution
 
 
-def _check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """A user's weights, one for each row of the labels."""
     weights = np.asarray(sample_weight, dtype=float)
     if weights.shape != (n_rows,):
         raise ValueError(
@@ -26,13 +27,7 @@ def _by_regret(regrets: np.ndarray) -> np.ndarray:
     return runner_up / runner_up.mean() if runner_up.any() else np.ones(len(regrets))
 
 
-def training_weights(
-    solution: Solution, rows: np.ndarray, sample_weight: Any, weighting: str | None
-) -> list[np.ndarray | None]:
+def regret_weights(solution: Solution, rows: np.ndarray) -> list[np.ndarray]:
     """The weights of these `rows` of the labels, for each label column."""
-    n_rows, n_columns = solution.labels.shape
-    given = None if sample_weight is None else _check_weights(sample_weight, n_rows)[rows]
-    if weighting is None:
-        return [given] * n_columns
-    regrets = np.split(solution.regret.to_numpy()[rows], n_columns, axis=1)
-    return [_by_regret(part) * (1.0 if given is None else given) for part in regrets]
+    regrets = np.split(solution.regret.to_numpy()[rows], solution.labels.shape[1], axis=1)
+    return [_by_regret(part) for part in regrets]

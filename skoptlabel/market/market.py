@@ -5,7 +5,7 @@ classes here are the three meanings of those columns and rows. `build_market` ch
 nothing else has to ask.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,9 +102,13 @@ class Market:
             positions[np.abs(codes), rows] += np.sign(codes)
         return np.sign(positions[1:], out=positions[1:])
 
-    def split(self, values: np.ndarray) -> Sequence[np.ndarray]:
-        """Each trajectory's part of an array that is shaped like the labels."""
-        return list(values)
+    def places(self) -> list[tuple[int, slice]]:
+        """The column and the rows of each trajectory, in an array shaped like the labels."""
+        return [(column, slice(None)) for column in range(self.n_trajectories)]
+
+    def split(self, values: np.ndarray) -> list[np.ndarray]:
+        """Each trajectory's part of such an array."""
+        return [values[place] for place in self.places()]
 
     def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
         """Undo `split`. A part may have several columns, as (columns, rows)."""
@@ -131,9 +135,13 @@ class Market:
         parts = enumerate(self.split(labels))
         return [follow(self.problem_of(i), codes, ends_only) for i, codes in parts]
 
-    def total_log_wealth(self, ledgers: Iterable[Ledger]) -> np.ndarray:
-        """The logarithm of the summed wealth of all trajectories, at each row of the table."""
-        return total_log_wealth(ledgers)
+    def quoted_trajectories(self) -> list[int]:
+        """Those that have something to trade. An asset without a quote is not idle cash."""
+        return list(range(self.n_trajectories))
+
+    def total_log_wealth(self, ledgers: Iterable[tuple[int, Ledger]]) -> np.ndarray:
+        """The logarithm of the summed wealth of these trajectories, at each row of the table."""
+        return total_log_wealth(ledger for _, ledger in ledgers)
 
 
 class ApartMarket(Market):
@@ -169,6 +177,10 @@ class ApartMarket(Market):
     def positions(self, labels: np.ndarray) -> np.ndarray:
         return labels
 
+    def quoted_trajectories(self) -> list[int]:
+        parts = enumerate(self.split(self.table.prices.T))
+        return [i for i, prices in parts if (prices > 0).any()] or super().quoted_trajectories()
+
 
 class LongMarket(ApartMarket):
     """The same for a long table: one column, in which each asset has rows of its own."""
@@ -196,8 +208,8 @@ class LongMarket(ApartMarket):
             return pd.Index(["long", "short"][: 1 + self.terms.allow_short])
         return self._position_level(first)
 
-    def split(self, values: np.ndarray) -> Sequence[np.ndarray]:
-        return np.split(values[0], self._own.starts[1:-1])
+    def places(self) -> list[tuple[int, slice]]:
+        return [(0, self._own.of(asset)) for asset in range(self.n_trajectories)]
 
     def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
         return np.atleast_2d(np.concatenate(list(parts), axis=-1))
@@ -211,20 +223,20 @@ class LongMarket(ApartMarket):
     def from_caller(self, values: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._own.scatter(values, 0).T)
 
-    def total_log_wealth(self, ledgers: Iterable[Ledger]) -> np.ndarray:
+    def total_log_wealth(self, ledgers: Iterable[tuple[int, Ledger]]) -> np.ndarray:
         ledgers, terms = list(ledgers), self.terms
         drifts = terms.fx or terms.long_carry or terms.short_carry
-        if not drifts and all(not one.eras.any() and one.amounts.min() > 0 for one in ledgers):
+        if not drifts and all(not one.eras.any() and one.amounts.min() > 0 for _, one in ledgers):
             return self._log_of_summed_changes(ledgers)
         total = np.full(len(self.table.rows.index), -np.inf)
-        for asset, ledger in enumerate(ledgers):
+        for asset, ledger in ledgers:
             np.logaddexp(total, self._log_wealth_at_every_row(asset, ledger), out=total)
         return total
 
-    def _log_of_summed_changes(self, ledgers: list[Ledger]) -> np.ndarray:
+    def _log_of_summed_changes(self, ledgers: list[tuple[int, Ledger]]) -> np.ndarray:
         """Where wealth moves only at an asset's rows and trades, the work is linear in the rows."""
         changes = np.zeros(len(self.table.rows.index), np.longdouble)
-        for asset, ledger in enumerate(ledgers):
+        for asset, ledger in ledgers:
             rows, after = self.table_rows(asset, np.arange(len(ledger.held))), ledger.after()
             changes[0] += ledger.amounts[0]
             changes[rows[:-1] + 1] += (after - ledger.amounts)[:-1]

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from skoptlabel._utils.arrays import unsort
-from skoptlabel._utils.checks import listed
+from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.times import to_naive
 
 
@@ -71,9 +71,23 @@ def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
         if isinstance(index, pd.PeriodIndex):
             return pd.PeriodIndex(wanted, freq=index.freq)
         if isinstance(index, pd.DatetimeIndex) and wanted.dtype.kind not in "fiu":
+            if wanted.dtype.kind != "M":  # each may have its own offset, as in summer and winter
+                stamps = [pd.Timestamp(label) for label in wanted]
+                zoned = (s.tz_convert(index.tz) if s.tz and index.tz else s for s in stamps)
+                wanted = pd.Index([s.tz_localize(index.tz) if s.tz is None else s for s in zoned])
             wanted = pd.DatetimeIndex(wanted)
             return wanted.tz_localize(index.tz) if wanted.tz is None else wanted
     return wanted
+
+
+def _is_ordered(axis: pd.Index) -> bool:
+    return axis.dtype.kind in "fiuMm" or isinstance(axis, pd.PeriodIndex)
+
+
+def _within_span(labels: pd.Index, axis: pd.Index) -> pd.Index:
+    with suppress(TypeError):
+        return labels[(labels >= axis.min()) & (labels <= axis.max())]
+    return labels
 
 
 @dataclass(frozen=True)
@@ -119,14 +133,38 @@ class Rows:
         axes = [self.ordered_index, self.times]
         typed = [_like(axis, labels) for axis in axes]
         known = [wanted.isin(axis) for axis, wanted in zip(axes, typed, strict=True)]
-        best = int(known[1].sum() > known[0].sum())
+        fits = [
+            (k.sum(), a.dtype.kind == t.dtype.kind)
+            for k, a, t in zip(known, axes, typed, strict=True)
+        ]
+        best = int(fits[1] > fits[0] or (fits[1] == fits[0] and not fits[0][0]))
         return axes[best], typed[best], known[best]
 
-    def present(self, labels: Collection[Any]) -> pd.Index:
-        """Those of `labels` that name a row."""
+    def _unknown(self, parameter: str, unknown: pd.Index, axis: pd.Index) -> str:
+        return (
+            f"{parameter} names {listed(map(str, unknown), 3)}, which X has no row for. Use "
+            f"labels of X's index, such as {str(axis[0])!r}; X.index.intersection(labels) "
+            "keeps those that exist."
+        )
+
+    def within_fold(self, parameter: str, labels: Collection[Any], holes: np.ndarray) -> pd.Index:
+        """Those of `labels` that name a row of this fold, which has holes after these rows.
+
+        Any other must lie outside the fold. A calendar that misses every row is a mistake.
+        """
         axis, wanted, known = self._match(labels)
         if len(wanted) and is_numeric_dtype(axis) != is_numeric_dtype(wanted):
             return wanted  # of the wrong kind altogether, for `mask` to report
+        if not _is_ordered(axis):
+            return wanted[known]
+        missed = _within_span(wanted[~known], axis)
+        with suppress(TypeError):
+            for row in holes:
+                missed = missed[(missed < axis[row]) | (missed > axis[row + 1])]
+        if len(missed) > 1 and not known.any():
+            raise ValueError(self._unknown(parameter, missed, axis))
+        if len(missed):
+            warn(self._unknown(parameter, missed, axis))
         return wanted[known]
 
     def mask(self, parameter: str, labels: Collection[Any]) -> np.ndarray:
@@ -137,13 +175,8 @@ class Rows:
         """
         axis, wanted, known = self._match(labels)
         unknown = wanted[~known]
-        if known.any() and (axis.dtype.kind in "fiuMm" or isinstance(axis, pd.PeriodIndex)):
-            with suppress(TypeError):
-                unknown = unknown[(unknown >= axis.min()) & (unknown <= axis.max())]
+        if known.any() and _is_ordered(axis):
+            unknown = _within_span(unknown, axis)
         if len(unknown):
-            raise ValueError(
-                f"{parameter} names {listed(map(str, unknown), 3)}, which X has no row for. Use "
-                f"labels of X's index, such as {str(axis[0])!r}; X.index.intersection(labels) "
-                "keeps those that exist."
-            )
+            raise ValueError(self._unknown(parameter, unknown, axis))
         return np.asarray(axis.isin(wanted))

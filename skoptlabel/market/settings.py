@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from skoptlabel._utils import checks
+from skoptlabel._utils.naming import name_of, warn_of_typos
 from skoptlabel.engine.eras import QUOTE_RANGE
 from skoptlabel.engine.problem import Limits
-from skoptlabel.market.fees import check_fees, cost_columns_of
+from skoptlabel.market.fees import Fees, check_fees, cost_columns_of
+from skoptlabel.market.holes import find_holes
 from skoptlabel.market.market import Market, Terms
-from skoptlabel.market.rows import Rows
 from skoptlabel.market.schedule import check_max_gap
+from skoptlabel.market.table import PriceTable
 
 OUTPUTS = ("holding", "name", "position", "action")
 
@@ -34,16 +36,36 @@ class Settings:
     output: str
     n_jobs: int | None
 
-    def within(self, rows: Rows) -> "Settings":
-        """The same for one fold of a history: named rows that it lacks are dropped."""
-        trade_at, diversify_at = self.terms.trade_at, self.diversify_at
-        if trade_at is not None:
-            trade_at = rows.present(trade_at)
+    def within(self, table: PriceTable) -> "Settings":
+        """The same for one fold of a history: rows and symbols that lie outside it are dropped."""
+        terms, diversify_at, rows = self.terms, self.diversify_at, table.rows
+        if terms.trade_at is not None:
+            trade_at = rows.within_fold("trade_at", terms.trade_at, find_holes(rows))
+            terms = replace(terms, trade_at=trade_at)
         if not isinstance(diversify_at, str):
-            diversify_at = rows.present(diversify_at)
-        return replace(
-            self, terms=replace(self.terms, trade_at=trade_at), diversify_at=diversify_at
-        )
+            diversify_at = rows.within_fold("diversify_at", diversify_at, find_holes(rows))
+        if rows.cells is not None:
+            assets = set(table.assets)
+
+            def present(by_asset: Any) -> Any:
+                if not isinstance(by_asset, dict):
+                    return by_asset
+                return {key: value for key, value in by_asset.items() if name_of(key) in assets}
+
+            epsilon, beta = (
+                Fees(present(f.buy), present(f.sell), f.fx) for f in (terms.epsilon, terms.beta)
+            )
+            named = set(map(name_of, terms.currencies))
+            warn_of_typos("currencies", named - assets, assets - named)
+            terms = replace(terms, epsilon=epsilon, beta=beta, currencies=present(terms.currencies))
+        return replace(self, terms=terms, diversify_at=diversify_at)
+
+    @property
+    def mentioned(self) -> list[str]:
+        """The assets that the costs and the currencies name."""
+        epsilon, beta = self.terms.epsilon, self.terms.beta
+        mappings = (epsilon.buy, epsilon.sell, beta.buy, beta.sell, self.terms.currencies)
+        return [name_of(key) for one in mappings if isinstance(one, dict) for key in one]
 
     def limits(self, market: Market) -> Limits:
         """The constraints on the rows of this market."""

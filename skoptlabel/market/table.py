@@ -31,6 +31,8 @@ class PriceTable:
     rate_asks: np.ndarray | None = None
     costs: dict[str, np.ndarray] = field(default_factory=dict)  # like `prices`, or one column
     rate_costs: dict[str, np.ndarray] = field(default_factory=dict)  # (rows, 1)
+    quoted: tuple[int, ...] = ()  # which of the assets, then the rates, have a bid and an ask
+    lone: str | None = None  # the one symbol of a table that was read as a wide one
 
     @cached_property
     def known_rates(self) -> np.ndarray:

@@ -199,10 +199,17 @@ def _draw_wealth(ax: Any, scene: _Scene) -> None:
     curves: list[tuple[np.ndarray, str, str, str]] = []
     if len(ledgers) == 1 or len(ledgers) > _MOST_CURVES or market.terms.per_asset:
         name = market.holdings[codes[0]] if len(ledgers) == 1 and not market.terms.per_asset else ""
-        curves.append((market.total_log_wealth(ledgers), "these labels", _COLOURS[0], "-"))
+        curves.append(
+            (market.total_log_wealth(enumerate(ledgers)), "these labels", _COLOURS[0], "-")
+        )
         if any(codes):
             curves.append(
-                (market.total_log_wealth(kept), f"buy and hold {name}".strip(), "0.35", "--")
+                (
+                    market.total_log_wealth(enumerate(kept)),
+                    f"buy and hold {name}".strip(),
+                    "0.35",
+                    "--",
+                )
             )
     else:
         for i, (ledger, benchmark) in enumerate(zip(ledgers, kept, strict=True)):

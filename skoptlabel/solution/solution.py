@@ -94,6 +94,11 @@ class Solution:
         return self._at_fills(ledger.log_wealth() for ledger in self._ledgers)
 
     @cached_property
+    def returns(self) -> pd.DataFrame:
+        """The return of `wealth` from the row before; 0 at the first row, and after a wipe-out."""
+        return self._at_fills(ledger.returns() for ledger in self._ledgers)
+
+    @cached_property
     def trades(self) -> pd.DataFrame:
         """A row per trade: trajectory, time, from, to, shares, cost and wealth.
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel.market.market import Market
+from skoptlabel.solution.given import ACTIONS
 
 
 def output_columns(market: Market, output: str) -> list[str]:
@@ -24,8 +25,10 @@ def output_frame(market: Market, labels: np.ndarray, output: str) -> pd.DataFram
         names = {c: pd.Categorical.from_codes(frame[c].to_numpy(), dtype=dtype) for c in columns}
         return pd.DataFrame(names, index=frame.index)
     positions = market.positions(labels)
-    if output == "action":
-        before = np.roll(positions, 1, axis=1)
-        before[:, market.schedule.firsts] = 0
-        positions = positions - before
-    return market.to_frame(positions, columns)
+    if output == "position":
+        return market.to_frame(positions, columns)
+    before = np.roll(positions, 1, axis=1)
+    before[:, market.schedule.firsts] = 0
+    actions = market.to_frame(positions - before, columns)
+    actions.attrs[ACTIONS] = True
+    return actions

@@ -1,6 +1,6 @@
 """Long tables: one row per time and symbol."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 from typing import NamedTuple
 from unicodedata import normalize
@@ -78,13 +78,28 @@ def is_remark(side: Side, times: Times | None) -> bool:
     )
 
 
+def _varies(values: pd.Index) -> bool:
+    return values[:1000].nunique() > 1 or values.hasnans or values.nunique() > 1
+
+
+def lone_symbol(others: list[Side]) -> str | None:
+    """In a table that is not long: the word that stands in every row, and may be its symbol."""
+    for side in sorted(others, key=lambda side: not is_named_symbol(side)):
+        if (is_named_symbol(side) or is_text(side.values)) and not _varies(side.values):
+            return str(side.values[0])
+    return None
+
+
 def find_symbols(
-    others: list[Side], times: Times | None, index: pd.Index, known: Sequence[str], even_one: bool
+    others: list[Side], times: Times | None, index: pd.Index, known: Collection[str], even_one: bool
 ) -> Side | None:
-    """The side that says which of several assets a row is about, if there is one."""
-    always = times is not None and (even_one or bool(known))
+    """The side that says which of several assets a row is about, if there is one.
+
+    One symbol is enough if it is among the `known`, or with `even_one`.
+    """
     for side in others:
-        if is_named_symbol(side) and (always or side.values.nunique() > 1 or side.values.hasnans):
+        always = times is not None and (even_one or str(side.values[0]) in known)
+        if is_named_symbol(side) and (always or _varies(side.values)):
             if times is None:
                 raise ValueError(
                     f"X has several symbols in {side} but no times to line them up by. "
@@ -115,7 +130,7 @@ def _warn_of_near_twins(symbols: list[str]) -> None:
         )
 
 
-def _moments(keys: np.ndarray) -> np.ndarray:
+def moments_of(keys: np.ndarray) -> np.ndarray:
     """The rank of each row's time among the distinct times."""
     if (keys[1:] >= keys[:-1]).all():
         moments = np.zeros(len(keys), np.int64)
@@ -124,7 +139,7 @@ def _moments(keys: np.ndarray) -> np.ndarray:
     if len(pd.unique(keys[:: max(len(keys) // 50_000, 1)])) < 40_000:  # a small table hashes fast
         return pd.factorize(keys, sort=True)[0]
     order = np.argsort(keys)
-    return unsort(_moments(keys[order]), order)
+    return unsort(moments_of(keys[order]), order)
 
 
 def _by_symbol(columns: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -168,7 +183,7 @@ def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) ->
         pd.Index(laid_out).get_indexer([str(name) for name in names]).astype(np.int32)[columns]
     )
 
-    rows = _moments(times.keys)
+    rows = moments_of(times.keys)
     order, repeats = _by_symbol(columns, rows)
     if repeats.any():
         rows = _tick_rows(rows, order, repeats)

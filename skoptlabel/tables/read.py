@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import listed
-from skoptlabel._utils.naming import name_of, position_of
+from skoptlabel._utils.naming import name_of, position_of, warn_of_typos
 from skoptlabel.market.rows import Cells, OwnRows, Rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import bars, columns, long, spreads, values
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.index_columns import sides
+from skoptlabel.tables.suspects import warn_of_suspect_prices
 from skoptlabel.tables.time_axis import DateOrder, Times, find_times, time_order
 
 #: The name of an asset whose bid and ask do not give it one.
@@ -31,6 +32,10 @@ class Request:
     aside: Sequence[str] = ()  # columns that are no assets, if they are there
     apart: bool = False  # a long table keeps each asset's own rows
     symbols: Sequence[str] = ()  # of the long table that was fitted; they keep their places
+    closed: bool = False  # any other symbol is no asset
+    fold: bool = False  # a symbol that is named may be absent
+    mentioned: Sequence[str] = ()  # what other parameters take for assets
+    screen: bool = True  # warn of suspect prices
     even_one: bool | None = None  # a table of one symbol is long too; by default, if `apart`
     date_order: DateOrder = field(default_factory=DateOrder)
     skip_remarks: bool = False  # words are usual in a file's columns, and a mistake in a frame's
@@ -137,8 +142,14 @@ def _read_long(table: _Table, pivot: long.Pivot, times: Times, request: Request)
     assets = {symbol: symbols[symbol] for symbol in kept} or {
         symbol: column for symbol, column in symbols.items() if column not in rate_columns
     }
+    if request.closed and not kept:
+        assets = {symbol: symbols[symbol] for symbol in request.symbols}
     _refuse_rates_as_assets(assets, rate_columns)
     cells = Cells(table.frame.index, pivot.rows, pivot.places_among(list(assets.values())))
+    if request.closed and cells.assets.max() < 0:
+        raise ValueError(
+            f"X has none of the assets that fit saw, {listed(assets)}. Pass those, or fit again."
+        )
     own = None
     if request.apart and assets:
         own = OwnRows.of_cells(cells, pivot.ranks, len(pivot.times), len(assets))
@@ -161,6 +172,7 @@ def _read_long(table: _Table, pivot: long.Pivot, times: Times, request: Request)
         [of_assets(side) for side in quotes],
         [pivot.widen(side, rate_columns) for side in quotes],
         timed=True,
+        quoted=tuple(range(len(assets) + len(rate_columns))) if source[1:] else (),
         costs={name: of_assets(column) for name, column in costs.items()},
         rate_costs={name: _highest(pivot.widen(c, rate_columns)) for name, c in costs.items()},
     )
@@ -217,7 +229,9 @@ def _wide_costs(table: _Table, name: str, tickers: list[str], order: Callable) -
     return order(read[0][:, np.newaxis] if len(read) == 1 else np.array(read).T)
 
 
-def _read_wide(table: _Table, times: Times | None, request: Request) -> PriceTable:
+def _read_wide(
+    table: _Table, times: Times | None, lone: str | None, request: Request
+) -> PriceTable:
     frame, names = table.frame, table.names
     quoted = _quoted_assets(table, request.bid_ask is not None)
     tickers = columns.two_level_aliases(frame, table.candidates) | quoted
@@ -253,6 +267,8 @@ def _read_wide(table: _Table, times: Times | None, request: Request) -> PriceTab
         prices,
         [side[:, len(assets) :] for side in quotes],
         timed=times is not None,
+        quoted=tuple(i for i, column in enumerate(sources) if column in ask_of),
+        lone=lone,
         costs=costs,
         rate_costs=rate_costs,
     )
@@ -271,11 +287,15 @@ def read_table(X: Any, request: Request) -> PriceTable:
     aside: set[int | None] = {column for found in costs.values() for column in found.values()}
     pairs = {} if request.bid_ask is None else spreads.named_pairs(frame, names, request.bid_ask)
     positions = {name: column for column, name in enumerate(names)}
-    claimed = {position_of(key, positions) for key in [*(wanted or []), *request.fx.values()]}
+    keys = {name_of(k): position_of(k, positions) for k in [*(wanted or []), *request.fx.values()]}
+    claimed, not_columns = set(keys.values()), [key for key in keys if keys[key] is None]
     found = sides(frame, names, claimed.union(aside, *pairs.values()))
     times, others = find_times(found, frame.index, request.date_order)
     even_one = request.apart if request.even_one is None else request.even_one
-    symbol_side = long.find_symbols(others, times, frame.index, request.symbols, even_one)
+    known = {*request.symbols, *request.mentioned, *not_columns}
+    symbol_side = long.find_symbols(
+        others, times, frame.index, known, even_one or bool(request.symbols)
+    )
 
     aside |= {side.column for side in found} - {side.column for side in others}
     aside |= {side.column for side in others if side is symbol_side or long.is_named_symbol(side)}
@@ -287,6 +307,23 @@ def read_table(X: Any, request: Request) -> PriceTable:
     costs = {name: costs[name] for name in request.costs}
     table = _Table(frame, names, candidates, pairs, costs, wanted)
     if symbol_side is None or times is None:
-        return _read_wide(table, times, request)
-    pivot = long.pivot(symbol_side, times, frame.index, request.symbols)
-    return _read_long(table, pivot, times, request)
+        result = _read_wide(table, times, long.lone_symbol(others), request)
+    else:
+        pivot = long.pivot(symbol_side, times, frame.index, request.symbols)
+        absent = [key for key in not_columns if key not in pivot.symbols]
+        if request.fold and len(absent) < len(not_columns):
+            unnamed = [name for name in (*pivot.symbols, *names) if name not in keys]
+            warn_of_typos("price_columns or fx", absent, unnamed)
+            pivot = pivot._replace(symbols=pivot.symbols + absent)
+        result = _read_long(table, pivot, times, request)
+    if request.screen:
+        warn_of_suspect_prices(result, [name_of(key) for key in request.fx.values()])
+    return result
+
+
+def time_ranks(X: Any) -> np.ndarray:
+    """The rank of each row's time among the distinct times; without times, its position."""
+    frame = to_frame(X)
+    found = sides(frame, columns.column_names(frame), ())
+    times, _ = find_times(found, frame.index, DateOrder())
+    return np.arange(len(frame)) if times is None else long.moments_of(times.keys)

@@ -12,7 +12,7 @@ from skoptlabel.engine.eras import QUOTE_RANGE
 from skoptlabel.tables.frames import describe_row
 
 _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
-_TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"
+TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"
 
 
 def where(frame: pd.DataFrame, row: int, column: int) -> str:
@@ -74,19 +74,10 @@ def _refuse_negative(frame: pd.DataFrame, values: np.ndarray) -> ValueError:
     cell, column = _first(frame, values, values < 0)
     series = values[np.isfinite(values[:, column]), column]
     if len(series) and np.mean(series < 0) > 0.1 and np.median(np.abs(series)) < 5:
-        remedy = f"These look like returns, not prices: {_TO_PRICES}"
+        remedy = f"These look like returns, not prices: {TO_PRICES}"
     else:
         remedy = "A price must be positive: correct it, mark it as missing with NaN"
     return ValueError(f"Negative values in data: {cell}. {remedy}, {_OR_LEAVE_OUT}.")
-
-
-def _look_like_gross_returns(values: np.ndarray) -> bool:
-    """Prices wander; 1 + return scatters around 1 with no memory of the row before."""
-    sample = values[1:250, 0]
-    sample = sample[sample > 0]
-    if len(sample) < 50 or abs(sample.mean() - 1) > 0.01:
-        return False
-    return bool(0.002 < sample.std() < 0.1 and np.diff(sample).std() > 1.2 * sample.std())
 
 
 def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
@@ -115,11 +106,6 @@ def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
         raise ValueError(
             f"Price out of range: {cell}. Rescale the column to lie between "
             f"{1 / QUOTE_RANGE:g} and {QUOTE_RANGE:g}."
-        )
-    if _look_like_gross_returns(values):
-        warn(
-            f"Column {name_of(frame.columns[0])!r} scatters around 1, like 1 + return, and is "
-            f"labelled as a price. If these are returns, {_TO_PRICES}."
         )
     return values
 

@@ -9,6 +9,9 @@ from skoptlabel.engine.problem import LABEL
 from skoptlabel.task import Task
 from tests.markets import random_case, walk
 
+# A coarse tick on a low price makes jumps that look like errors.
+pytestmark = pytest.mark.filterwarnings("ignore::skoptlabel.SuspectPricesWarning")
+
 
 def problem_of(X, **parameters):
     return Task.of(OptimalTradeLabeler(**parameters).get_params(), X).market.problem

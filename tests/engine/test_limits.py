@@ -109,7 +109,7 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     processes = [start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
     assert [output(process) for process in processes] == ["[1, 0, 1, 1]"] * 3
     compiled = {index.name.split(".")[0] for index in tmp_path.rglob("*.nbi")}
-    assert compiled == {"single"}
+    assert compiled == {"single", "screening"}
     later = output(start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1"))
     assert "data loaded" in later
     assert "data saved" not in later

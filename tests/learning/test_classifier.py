@@ -23,6 +23,7 @@ def X():
     return walk(120, "ABC")
 
 
+@pytest.mark.filterwarnings("ignore:X has a hole")
 def test_each_fold_is_labelled_alone_and_without_its_last_row(X):
     labeler = OptimalTradeLabeler(0.01, price_columns=["B"], trade_at=X.index[::2])
     X = X.assign(feature=np.linspace(-1, 1, len(X)))
@@ -54,7 +55,8 @@ def test_codes_come_back_where_classes_are_missing_or_negative(X):
 
 def test_a_fold_with_one_class():
     rising = np.linspace(1, 2, 30)[:, np.newaxis]
-    model = on_returns().fit(rising)
+    with pytest.warns(UserWarning, match="one class only"):
+        model = on_returns().fit(rising)
     assert model.classes_.tolist() == [1]
     assert model.predict(rising).tolist() == [1] * 30
     assert model.predict_proba(rising).tolist() == [[1.0]] * 30

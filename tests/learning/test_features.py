@@ -8,7 +8,9 @@ from tests.markets import walk
 from tests.test_labeler import ROWS_DEPEND_ON_EACH_OTHER
 
 
-@pytest.mark.filterwarnings("ignore:A price of 0")
+@pytest.mark.filterwarnings(
+    "ignore:A price of 0", "ignore::skoptlabel.SuspectPricesWarning", "ignore:X has .* but a window"
+)
 @estimator_checks.parametrize_with_checks(
     [TrailingReturns()], expected_failed_checks=lambda _: ROWS_DEPEND_ON_EACH_OTHER
 )

@@ -43,12 +43,13 @@ def test_no_edge_on_random_walks():
     assert abs(edge(on_returns())) < 3
 
 
-@pytest.mark.filterwarnings("ignore:estimator contains")
+@pytest.mark.filterwarnings("ignore::skoptlabel.LeakageWarning")
 def test_the_same_check_exposes_a_leak():
     leaky = OptimalTradeClassifier(make_pipeline(OptimalTradeLabeler(), LogisticRegression()))
     assert edge(leaky) > 20
 
 
+@pytest.mark.filterwarnings("ignore:The training labels have one class")
 @pytest.mark.parametrize("seed", range(3))
 def test_planted_momentum_is_found(seed):
     moves = np.random.default_rng(seed).normal(0, 0.01, 2500)

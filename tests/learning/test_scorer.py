@@ -30,6 +30,7 @@ def test_metrics_equal_the_reference_at_the_scorers_costs(labeler):
     assert scores == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore::skoptlabel.LeakageWarning")
 @pytest.mark.parametrize("labeler", [{}, {"per_asset": True}])
 def test_hindsight_captures_everything(labeler):
     X = walk(50, "AB")
@@ -38,6 +39,7 @@ def test_hindsight_captures_everything(labeler):
     assert model.score(X) == make_trading_scorer()(model, X)
 
 
+@pytest.mark.filterwarnings("ignore:The training labels have one class")
 @pytest.mark.parametrize("metric", ["log_return", "sharpe", "capture"])
 def test_staying_out_of_a_falling_market_scores_zero(metric):
     X = np.linspace(3, 2, 20)[:, np.newaxis]

@@ -142,6 +142,7 @@ def test_regret_equals_brute_force(seed):
     np.testing.assert_allclose(regret, expected, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::skoptlabel.SuspectPricesWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_settled_at_is_sound_and_a_break_settles_all(seed):
     X, parameters = executed_case(seed, 14, 2, seed % 2, K=None, per_asset=seed % 3 == 0)

@@ -104,9 +104,9 @@ def test_a_number_counts_what_the_times_count():
 
 
 def test_a_fee_above_the_proceeds_cannot_keep_a_holding_across_a_break():
-    X = pd.DataFrame({"A": [100, 1, 500, 500]}, [0, 1, 9, 10])
+    X = pd.DataFrame({"A": [100, 2, 500, 500]}, [0, 1, 9, 10])
     replayed = OptimalTradeLabeler(0, 20, initial_cash=120, max_gap=1).replay(X, [1] * 4)
-    assert replayed.wealth["label"].tolist() == [120, 1, 0, 0]
+    assert replayed.wealth["label"].tolist() == [120, 2, 0, 0]
 
 
 def test_models_do_not_train_on_rows_that_are_no_choice():
@@ -115,6 +115,7 @@ def test_models_do_not_train_on_rows_that_are_no_choice():
     assert model.estimator_.X_.index.equals(X.between_time("09:30", "15:00").index)
 
 
+@pytest.mark.filterwarnings("ignore:X has .* but a window")
 def test_windows_start_afresh_after_a_break():
     X = sessions(3, "AB").mask(np.random.default_rng(0).random((42, 2)) < 0.2).dropna(how="all")
     days = pd.concat(TrailingReturns().fit_transform(day) for _, day in X.groupby(X.index.date))

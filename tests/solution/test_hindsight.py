@@ -9,7 +9,9 @@ from tests import reference
 from tests.learning.models import Spy
 from tests.markets import random_case, walk
 
-pytestmark = pytest.mark.filterwarnings("ignore:X holds no quote", "ignore:initial_cash")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:X holds no quote", "ignore:initial_cash", "ignore::skoptlabel.SuspectPricesWarning"
+)
 
 FREE = {"K": None, "D": 1, "whole_shares": False}
 

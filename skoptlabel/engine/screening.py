@@ -1,0 +1,148 @@
+"""How price columns behave: quick passes that find the rare one that needs a word.
+
+A *move* is the change from one quote to the next, as a logarithm or close to one.
+"""
+
+import numpy as np
+
+from skoptlabel.engine.jit import helper, kernel
+
+#: The rows of the result of `describe`.
+COUNT, MEAN_MOVE, LARGE_SHARE, STILL_SHARE, MOMENTUM, SCATTER, SPREAD, MEAN, HIGHEST = range(9)
+
+#: What `find_jump` finds.
+NOTHING, SPIKE, SPLIT = range(3)
+
+SAMPLE = 250  # quotes
+
+# A jump is this many times the asset's usual move. Student's t with 3 degrees of freedom has one in
+# 5,000 rows, and two that cancel in about 50,000,000.
+_FAR = 20
+_NEIGHBOURS = 40  # on either side, for the usual move
+_SPLITS = (2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0)
+
+
+@kernel
+def describe(
+    values: np.ndarray, firsts: np.ndarray, sizes: np.ndarray, step: int, out: np.ndarray
+) -> None:
+    """Figures of each series' first quotes. Its rows lie `step` apart in the flat `values`.
+
+    MOMENTUM is the autocorrelation of the moves. SCATTER is von Neumann's ratio of the squared
+    changes to the variance: 2 for shuffled rows, and about 6 / rows for a random walk.
+    """
+    for series in range(len(firsts)):
+        n, origin, last, last_move = 0, 0.0, 0.0, 0.0
+        total, squares, changes, highest = 0.0, 0.0, 0.0, 0.0
+        moves, lengths, move_squares, products, large, still = 0.0, 0.0, 0.0, 0.0, 0, 0
+        for row in range(sizes[series]):
+            price = values[firsts[series] + row * step]
+            if not price > 0:
+                continue
+            if n == 0:
+                origin = last = price
+            move = 2 * (price - last) / (price + last)
+            moves, lengths = moves + move, lengths + abs(move)
+            move_squares, products = move_squares + move * move, products + move * last_move
+            large, still = large + (abs(move) > 0.1), still + (move == 0)
+            total, squares = total + (price - origin), squares + (price - origin) ** 2
+            changes, highest = changes + (price - last) ** 2, max(highest, price)
+            n, last, last_move = n + 1, price, move
+            if n == SAMPLE:
+                break
+        n_moves = max(n - 1, 1)
+        variation, drift = squares - total**2 / max(n, 1), moves**2 / n_moves
+        varies = move_squares - drift > 1e-9 * move_squares
+        out[COUNT, series], out[MEAN_MOVE, series] = n, lengths / n_moves
+        out[LARGE_SHARE, series], out[STILL_SHARE, series] = large / n_moves, (still - 1) / n_moves
+        out[MOMENTUM, series] = (products - drift) / (move_squares - drift) if varies else 0.0
+        out[SCATTER, series] = changes / variation if variation > 0 else 0.0
+        out[MEAN, series], out[HIGHEST, series] = origin + total / max(n, 1), highest
+        out[SPREAD, series] = np.sqrt(max(variation, 0.0) / n_moves) / out[MEAN, series] if n else 0
+
+
+@kernel
+def may_jump(
+    values: np.ndarray,
+    firsts: np.ndarray,
+    sizes: np.ndarray,
+    step: int,
+    limits: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Mark the series with a gap, or a ratio of neighbours above their limit. This vectorises."""
+    if step == 1:
+        for series in range(len(firsts)):
+            before = values[firsts[series] : firsts[series] + sizes[series]]
+            after, limit, n_calm = before[1:], limits[series], 0
+            for i in range(len(after)):
+                n_calm += (after[i] <= before[i] * limit) & (before[i] <= after[i] * limit)
+            out[series] = n_calm < len(after)
+        return
+    out[:] = 0
+    for start in range(step, len(values), step):
+        before, after = values[start - step : start], values[start : start + step]
+        for i in range(len(after)):
+            out[i] |= 1 - (
+                (after[i] <= before[i] * limits[i]) & (before[i] <= after[i] * limits[i])
+            )
+
+
+@helper
+def _usual_move(prices: np.ndarray, row: int, size: float) -> float:
+    """The mean move around a jump of this size; infinite where such jumps are the custom."""
+    total, n_small, n_large, last = 0.0, 0, 0, np.nan
+    for price in prices[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS]:
+        if price > 0:
+            move = abs(np.log(price / last))
+            if move >= size / 2:
+                n_large += 1
+            elif move >= 0:
+                total, n_small = total + move, n_small + 1
+            last = price
+    return total / n_small if n_small >= 4 and n_large <= 4 else np.inf
+
+
+@helper
+def _comes_back(prices: np.ndarray, row: int, before: float, size: float) -> bool:
+    n_quotes = 0
+    for price in prices[row + 1 : row + _NEIGHBOURS]:
+        n_quotes += price > 0
+        if n_quotes <= 2 and abs(np.log(price / before)) < 0.15 * size:
+            return True
+    return False
+
+
+@kernel
+def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
+    """The kind, the row and the ratio of the first jump that looks like an error."""
+    last, split_row, split_ratio, is_exact = np.nan, -1, 1.0, False
+    largest, second = 0.0, 0.0  # of the jumps that look real
+    for row in range(len(prices)):
+        price, before = prices[row], last
+        last = price if price > 0 else last
+        if not (price > before * limit or before > price * limit):
+            continue
+        size = abs(np.log(price / before))
+        if min(abs(size - np.log(100)), abs(size - np.log(1000))) < 0.15:  # a change of unit
+            return SPLIT, row, price / before
+        # Many rows of a wild market come this far, so look around only where it may count.
+        usual = (
+            _usual_move(prices, row, size)
+            if size > 0.6 or _comes_back(prices, row, before, size)
+            else np.inf
+        )
+        if size > _FAR * usual and _comes_back(prices, row, before, size):
+            return SPIKE, row, price / before
+        off = np.inf
+        for ratio in _SPLITS:
+            off = min(off, abs(size - np.log(ratio)))
+        if size > _FAR * usual and off < min(max(3.5 * usual, 0.02), 0.07):
+            if size > abs(np.log(split_ratio)) + 0.1:
+                split_row, split_ratio, is_exact = row, price / before, off < 0.6 * usual
+        else:
+            largest, second = max(largest, size), max(second, min(largest, size))
+    # Where the tails are heavy, a real crash may land on a split's ratio. It is then not alone.
+    if split_row >= 0 and second < (0.33 if is_exact else 0.2) * abs(np.log(split_ratio)):
+        return SPLIT, split_row, split_ratio
+    return NOTHING, -1, 1.0

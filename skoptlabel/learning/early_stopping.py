@@ -1,0 +1,100 @@
+"""Early stopping that validates on later rows."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+
+from skoptlabel._utils.checks import check_fraction
+from skoptlabel.learning.routing import of_rows
+from skoptlabel.learning.samples import take_rows
+
+
+def estimator_has(method: str) -> Callable[[Any], bool]:
+    """For `available_if`: whether a meta-estimator's estimator has a method."""
+    return lambda outer: hasattr(outer.estimator, method)
+
+
+def _validation(estimator: Any, X: Any, y: Any, weights: Any) -> dict[str, Any]:
+    """Each library's own keywords for its validation rows."""
+    takes = inspect.signature(estimator.fit).parameters
+    if "X_val" in takes:
+        return {"X_val": X, "y_val": y, "sample_weight_val": weights}
+    if "eval_set" not in takes:
+        raise TypeError(
+            f"{type(estimator).__name__}.fit takes no validation rows. Use XGBoost, LightGBM, or "
+            "HistGradientBoosting of scikit-learn 1.7 or later."
+        )
+    found: dict[str, Any] = (
+        {"eval_X": X, "eval_y": y} if "eval_X" in takes else {"eval_set": [(X, y)]}
+    )
+    for name in {"sample_weight_eval_set", "eval_sample_weight"} & takes.keys():
+        found[name] = None if weights is None else [weights]
+    return found
+
+
+class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
+    """Give a boosted model its latest training rows as the validation set.
+
+    HistGradientBoosting validates on random rows, whose neighbours it has trained on, so it stops
+    far too late. XGBoost and LightGBM need an ``eval_set``, whose targets and features exist only
+    inside the classifier or the policy. Make this the last step of their estimator, where the rows
+    arrive oldest first.
+
+    Parameters
+    ----------
+    estimator : classifier or regressor
+        With its own early stopping switched on.
+    validation_fraction : float, default=0.2
+        The share of the rows to validate on.
+
+    Attributes
+    ----------
+    estimator_ : classifier or regressor
+        Fitted on the earlier rows.
+    classes_ : ndarray
+        For a classifier, the classes in those rows.
+    """
+
+    def __init__(self, estimator: BaseEstimator, validation_fraction: float = 0.2) -> None:
+        self.estimator = estimator
+        self.validation_fraction = validation_fraction
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Fit on the earlier rows, and validate on the later ones."""
+        y, share = np.asarray(y), check_fraction("validation_fraction", self.validation_fraction)
+        earlier, later = np.split(np.arange(len(y)), [len(y) - round(share * len(y))])
+        if is_classifier(self.estimator):
+            self.classes_ = np.unique(y[earlier])
+            later = later[np.isin(y[later], self.classes_)]
+            y = np.searchsorted(self.classes_, y)
+        if not (len(earlier) and len(later)):
+            raise ValueError(
+                f"validation_fraction={share} of {len(y)} rows leaves nothing to train or to "
+                "validate on. Change it, or pass more rows."
+            )
+        weights = None if sample_weight is None else np.asarray(sample_weight)[later]
+        params = of_rows(params | {"sample_weight": sample_weight}, len(y), earlier)
+        params |= _validation(self.estimator, take_rows(X, later), y[later], weights)
+        self.estimator_ = clone(self.estimator).fit(take_rows(X, earlier), y[earlier], **params)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the estimator's predictions."""
+        found = self.estimator_.predict(X)
+        return self.classes_[np.ravel(found).astype(int)] if is_classifier(self) else found
+
+    @available_if(estimator_has("predict_proba"))
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probability of each of `classes_`."""
+        return self.estimator_.predict_proba(X)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.estimator_type, tags.input_tags = inner.estimator_type, inner.input_tags
+        tags.classifier_tags, tags.regressor_tags = inner.classifier_tags, inner.regressor_tags
+        return tags

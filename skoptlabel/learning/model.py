@@ -1,0 +1,140 @@
+"""What the classifier and the policy share: their samples, their fit parameters and their score."""
+
+import re
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
+
+from skoptlabel._fitted import PriceEstimator, seen_by
+from skoptlabel._utils.categories import LeakageWarning
+from skoptlabel._utils.checks import warn
+from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
+from skoptlabel.learning import routing
+from skoptlabel.learning.leakage import warn_of_labelers
+from skoptlabel.learning.samples import Samples, samples_of, take_rows
+from skoptlabel.learning.scorer import make_trading_scorer
+from skoptlabel.learning.starts import new_rows
+from skoptlabel.learning.weights import check_weights
+from skoptlabel.market.holes import warn_of_holes
+from skoptlabel.tables.frames import is_table
+from skoptlabel.task import Task
+
+_LABEL = re.compile(r"(.*__)?label(_.*)?")
+
+
+class Training(NamedTuple):
+    """A table, ready to be learnt from."""
+
+    task: Task
+    samples: Samples
+    features: Any  # of the samples whose label is a choice
+    rows: np.ndarray  # their rows among the labels
+    weights: np.ndarray | None
+    params: dict[str, Any]
+
+
+class TradingModel(MetaEstimatorMixin, PriceEstimator):
+    """An estimator whose targets come from the prices in X, by its labeler."""
+
+    # Weights always reach `fit`, which passes them on as its estimator asks.
+    __metadata_request__fit: ClassVar = {"sample_weight": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True}
+
+    estimator: BaseEstimator
+    labeler: OptimalTradeLabeler | None
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; ``labeler__epsilon`` and the like work on the default labeler too."""
+        nested = any(name.startswith("labeler__") for name in params)
+        if nested and params.get("labeler", self.labeler) is None:
+            params["labeler"] = OptimalTradeLabeler()
+        return super().set_params(**params)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return where metadata goes: that of `fit` to the estimator's `fit`."""
+        to_fit = MethodMapping().add(caller="fit", callee="fit")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(estimator=self.estimator, method_mapping=to_fit)
+
+    def score(self, X: Any, y: None = None, sample_weight: Any = None) -> float:
+        """Return the net log return of the predictions, as ``make_trading_scorer()`` gives it.
+
+        That is at a cost of 0.1 % per leg, whatever the labeler's ``epsilon``. For your own costs,
+        make a scorer. `sample_weight` is not used.
+        """
+        return make_trading_scorer()(self, X, y)
+
+    def _training(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> Training:
+        if y is not None:
+            raise ValueError(
+                f"{type(self).__name__} makes its own targets from the prices in X, so y would be "
+                "ignored. Call fit(X) without y, or fit the estimator on your own y directly."
+            )
+        warn_of_labelers(self.estimator)
+        labeler = OptimalTradeLabeler() if self.labeler is None else check_labeler(self.labeler)
+        frame = self._learn_columns(X)
+        task = Task.of(labeler.get_params(deep=False), frame, fold=True)
+        table, market = task.table, task.market
+        if labeler.max_gap is None:
+            warn_of_holes(table.rows, "the labeler")
+        if labels := [table.names[c] for c in table.unused if _LABEL.fullmatch(table.names[c])]:
+            warn(
+                f"X has the column {labels[0]!r}. If a labeler made it, the model gets the future "
+                "as a feature, and its scores mean nothing. Drop it, or else rename it.",
+                LeakageWarning,
+            )
+        self._learn_assets(table)
+        self._as_array = not is_table(X)
+        samples = samples_of(frame, table, task.settings, self._is_long, self._as_array)
+        chosen = samples.arrange(market.to_caller(market.schedule.chosen()[np.newaxis])[:, 0])
+        n_chosen, n_rows = int(chosen.sum()), len(market.index)
+        if not n_chosen:
+            raise ValueError(
+                f"X has {n_rows} sample(s), and no label that says anything. Pass at least two "
+                "rows without a break between them, and one more for each row of delay."
+            )
+        kept = slice(n_chosen) if chosen[:n_chosen].all() else np.flatnonzero(chosen)
+        rows = samples.arrange(np.arange(n_rows))[kept]
+
+        self.labeler_ = clone(labeler)._adopt(X, task)
+        self.holdings_ = self.labeler_.holdings_
+        return Training(
+            task,
+            samples,
+            take_rows(samples.features, kept),
+            rows,
+            None if sample_weight is None else check_weights(sample_weight, n_rows)[rows],
+            routing.of_rows(params, n_rows, rows),
+        )
+
+    def _with_history(
+        self, X: Any, history: Any, **changes: Any
+    ) -> tuple[Task, Samples, np.ndarray | slice]:
+        """The rows of both, and which are new. The market knows nothing of what follows a row."""
+        seen = seen_by(self)
+        frame, n_history = seen.frame_of(X), 0 if history is None else len(history)
+        if n_history:
+            frame = pd.concat([seen.frame_of(history), frame], ignore_index=not is_table(X))
+        changes = {"delay": 0, "max_gap": None, "diversify_at": "always"} | changes
+        task = Task.of_fitted(
+            seen, self.labeler_.get_params(deep=False) | changes, frame, screen=False
+        )
+        samples = samples_of(frame, task.table, task.settings, self._is_long, self._as_array)
+        return task, samples, new_rows(task.market, n_history)
+
+    @staticmethod
+    def _squeezed(values: np.ndarray) -> np.ndarray:
+        return values[:, 0] if values.shape[1] == 1 else values
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimators_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        tags.input_tags.allow_nan = True
+        return tags
