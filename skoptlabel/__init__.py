@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from skoptlabel.learning import (
         EarlyStopping,
         OptimalTradeClassifier,
+        OptimalTradePolicy,
         TimeSplit,
         TrailingReturns,
         make_trading_scorer,
@@ -31,6 +32,7 @@ __all__ = [
     "LeakageWarning",
     "OptimalTradeClassifier",
     "OptimalTradeLabeler",
+    "OptimalTradePolicy",
     "Solution",
     "SuspectPricesWarning",
     "SweepResult",
@@ -50,6 +52,7 @@ _HOMES = {
     "LeakageWarning": "_utils.categories",
     "OptimalTradeClassifier": "learning",
     "OptimalTradeLabeler": "labeler",
+    "OptimalTradePolicy": "learning",
     "Solution": "solution",
     "SuspectPricesWarning": "_utils.categories",
     "SweepResult": "sweeps",

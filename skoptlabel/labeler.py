@@ -64,8 +64,9 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         Give each asset a short holding, coded as the negative of its code.
     carry : float or {"long": float, "short": float}, default=0.0
         The fraction of a position paid for each row in an asset.
-    output : {"holding", "name", "position", "action"}, default="holding"
-        Which of `Solution.labels`, ``names``, ``positions`` and ``actions`` `transform` returns.
+    output : {"holding", "name", "position", "action", "advantage"}, default="holding"
+        Which of `Solution.labels`, ``names``, ``positions``, ``actions`` and ``advantage``
+        `transform` returns.
     n_jobs : int, optional
         The number of joblib workers that share the assets of ``per_asset``.
     delay : int, default=0
@@ -207,7 +208,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives."""
         renamed = self._renaming(input_features)
-        if self.output in ("position", "action"):
+        if self.output in ("position", "action", "advantage"):
+            renamed |= {f"short {old}": f"short {new}" for old, new in renamed.items()}
             return np.array([renamed.get(name, name) for name in self._outputs], dtype=object)
         labels = {f"label_{old}": f"label_{new}" for old, new in renamed.items() if self.per_asset}
         return np.array([labels.get(name, name) for name in self._outputs], dtype=object)
@@ -229,7 +231,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         self.holdings_ = np.array(task.market.holdings, dtype=object)
 
     def _label(self, X: Any, task: Task) -> pd.DataFrame | np.ndarray:
-        frame = views.output_frame(task.market, task.labels, self.output)
+        frame = task.output()
         return frame if is_table(X) else frame.to_numpy(copy=True)
 
     def __sklearn_is_fitted__(self) -> bool:

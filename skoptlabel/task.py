@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from joblib import effective_n_jobs
 
 from skoptlabel._fitted import Seen
@@ -22,6 +23,8 @@ from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import Solution
 from skoptlabel.solution.given import read_labels, warn_of_actions
+from skoptlabel.solution.hindsight import advantage_table
+from skoptlabel.solution.views import output_frame
 from skoptlabel.tables.read import Request, read_table
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
@@ -110,6 +113,12 @@ class Task:
     def labels(self) -> np.ndarray:
         """The optimal labels, on the rows of their orders."""
         return self.market.schedule.to_orders(self.fills)
+
+    def output(self) -> pd.DataFrame:
+        """What the labeler's ``output`` selects. It may share memory with `fills`."""
+        if self.settings.output == "advantage":
+            return advantage_table(self.market, self.limits)
+        return output_frame(self.market, self.labels, self.settings.output)
 
     def solve(self) -> Solution:
         """The optimal labels with their accounts."""

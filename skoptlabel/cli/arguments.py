@@ -88,8 +88,8 @@ def _carry(text: str) -> float | dict[str, float]:
 
 
 def _output(text: str) -> str:
-    if text not in ("holding", "name", "position", "action"):
-        message = "choose holding, name, position or action; to name the file, use -o"
+    if text not in ("holding", "name", "position", "action", "advantage"):
+        message = "choose holding, name, position, action or advantage; to name the file, use -o"
         raise argparse.ArgumentTypeError(message)
     return text
 
@@ -151,7 +151,10 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("-o", "--out", type=Path, metavar="OUT", help="write the labels to a .csv or .parquet file")
     add(
-        "--output", type=_output, metavar="KIND", help="holding (default), name, position or action"
+        "--output",
+        type=_output,
+        metavar="KIND",
+        help="holding (default), name, position, action or advantage",
     )
     add("--summary", type=Path, metavar="FILE", help="also write the summary as a table")
     add("--plot", type=Path, metavar="FILE", help="save a picture, such as labels.png")

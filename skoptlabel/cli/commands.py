@@ -52,7 +52,7 @@ def _check_outputs(given: dict[str, Any]) -> None:
 
 def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame) -> _Report:
     solution = labeler.solve(prices)
-    labels = getattr(solution, _VIEWS[labeler.output])
+    labels = getattr(solution, _VIEWS.get(labeler.output, labeler.output))
     return _Report(labels, solution.summary().reset_index(), solution)
 
 

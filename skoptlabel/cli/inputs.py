@@ -59,17 +59,20 @@ class Input:
             return labels
         output, index, columns = self.labeler.output, self._loaded.frame.index, {}
         for name in labels:
-            point = name.rpartition(" ")[0]
+            point, _, side = name.rpartition(" ")
             for place, asset in enumerate(self.assets):
                 own = self._tickers == place
                 values = labels[name][own].set_axis(self._rows[own])
                 every_row = pd.RangeIndex(len(index))
-                if output == "action":
-                    values = values.reindex(every_row, fill_value=0)
+                if output in ("action", "advantage"):
+                    values = values.reindex(
+                        every_row, fill_value=0 if output == "action" else np.nan
+                    )
                 else:
                     empty = self.labeler.base_currency if output == "name" else 0
                     values = values.reindex(every_row, method="ffill", fill_value=empty)
                 title = f"label_{asset}" if output in ("holding", "name") else asset
+                title = f"short {title}" if side == "short" else title
                 columns[f"{point} {title}".lstrip()] = values
         return pd.DataFrame(columns).set_axis(index)
 

@@ -111,6 +111,21 @@ class Problem(NamedTuple):
         """The places in `holdings` of these codes."""
         return np.where(codes < 0, self.n_assets - codes, codes)
 
+    def fees_as_costs(self, cash: np.ndarray) -> "Problem":
+        """With each fixed fee as the share that it is of this much `cash`, given by currency."""
+        holdings, exchanges, most = self.holdings.copy(), self.exchanges.copy(), 1 - 1e-9
+        amounts = cash[holdings["currency"]]
+        kept = 1 - np.minimum(holdings["buy_fee"] / amounts, most)
+        holdings["buy_cost"] = (1 + holdings["buy_cost"]) / kept - 1
+        holdings["sell_cost"] = np.minimum(
+            holdings["sell_cost"] + holdings["sell_fee"] / amounts, most
+        )
+        exchanges["cost"] = np.minimum(
+            exchanges["cost"] + exchanges["fee"] / cash[: len(exchanges)], most
+        )
+        holdings["buy_fee"] = holdings["sell_fee"] = exchanges["fee"] = 0.0
+        return self._replace(holdings=holdings, exchanges=exchanges)
+
     def quotes(self, rows: slice = slice(None), by_column: bool = False) -> Quotes:
         """The quotes of these rows, as (rows, columns) or else transposed."""
 

@@ -4,13 +4,19 @@ The labels arrive marked: a row is FREE to be decided, or lies in the history, w
 that was held or else KEEP.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from skoptlabel.engine.jit import kernel
-from skoptlabel.engine.problem import LABEL
+from skoptlabel.engine.factors import Factors
+from skoptlabel.engine.jit import helper, kernel
+from skoptlabel.engine.legs import MARGIN
+from skoptlabel.engine.problem import LABEL, SHUT
 
 FREE = int(np.iinfo(LABEL).min)
 KEEP = FREE + 1
+
+_TIE = MARGIN - 1  # in logarithms
 
 
 @kernel
@@ -34,3 +40,91 @@ def hold_on(
         elif labels[row] != KEEP:
             held = labels[row]
         labels[row] = held
+
+
+class Walkers(NamedTuple):
+    """The rules of a policy's trajectories."""
+
+    codes: np.ndarray  # by slot
+    clock: np.ndarray
+    after_break: np.ndarray
+    min_wait: int
+    diverse_until: int  # the trajectories must differ at the rows before this
+    synchronous: bool
+
+
+@helper
+def _is_taken(codes: np.ndarray, held: np.ndarray, own: int, slot: int, among: int) -> bool:
+    """Whether another of the first `among` trajectories holds this, long or short."""
+    for other in range(among):
+        if other != own and abs(codes[held[other]]) == abs(codes[slot]):
+            return True
+    return False
+
+
+@helper
+def _best_move(
+    advantages: np.ndarray,
+    way: Factors,
+    codes: np.ndarray,
+    held: np.ndarray,
+    own: int,
+    row: int,
+    diverse: bool,
+) -> int:
+    """The slot whose advantage, less the cost of getting there, is highest."""
+    slot = best = held[own]
+    most = advantages[slot - 1, row] if slot else 0.0
+    if diverse and _is_taken(codes, held, own, slot, own):
+        most = -np.inf
+    if not way.quoted[row, slot]:
+        return slot
+    source, leave = way.currencies[slot], way.leave[min(row, len(way.leave) - 1), slot]
+    for target in range(len(codes)):
+        to = way.currencies[target]
+        if target == slot or not way.quoted[row, target]:
+            continue
+        worth = leave + way.enter[min(row, len(way.enter) - 1), target]
+        worth += advantages[target - 1, row] if target else 0.0
+        if to != source:
+            if not (way.convertible[row, source] and way.convertible[row, to]):
+                continue
+            worth += way.exchange[min(row, len(way.exchange) - 1), source, to]
+        if worth > most + _TIE and not (diverse and _is_taken(codes, held, own, target, len(held))):
+            best, most = target, worth
+    return best
+
+
+@kernel
+def follow_advantages(
+    advantages: np.ndarray,
+    way: Factors,
+    rules: Walkers,
+    held: np.ndarray,
+    free_from: np.ndarray,
+    labels: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Decide these rows of each trajectory. `held` and `free_from` carry their slots and waits.
+
+    A trajectory never moves into what another holds, so that one can always stay where it is.
+    """
+    codes = rules.codes
+    n_shorts = (codes < 0).sum()
+    for row in range(start, stop):
+        now = rules.clock[row] if len(rules.clock) else row
+        if rules.after_break[row]:
+            held[:], free_from[:] = 0, 0
+        is_open = way.gates[row] != SHUT
+        for own in range(len(held)):
+            slot, mark = held[own], labels[own, row]
+            if mark == FREE and is_open and now >= free_from[own]:
+                slot = _best_move(advantages, way, codes, held, own, row, row < rules.diverse_until)
+            elif mark > KEEP:
+                slot = mark if mark >= 0 else n_shorts - mark
+            if slot != held[own]:
+                held[own], free_from[own] = slot, now + rules.min_wait
+            elif rules.synchronous and own == 0:
+                is_open = False
+            labels[own, row] = codes[slot]

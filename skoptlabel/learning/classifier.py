@@ -109,10 +109,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         self._check_parameters()
         training = self._training(X, y, sample_weight, params)
         task, given = training.task, training.weights
-        targets = task.market.to_caller(task.labels)[training.rows].T
+        targets = task.market.to_caller(task.labels)[training.kept].T
         weights = [given] * len(targets)
         if self.weighting:
-            by_regret = regret_weights(task.solve(), training.rows)
+            by_regret = regret_weights(task.solve(), training.kept)
             weights = [one if given is None else one * given for one in by_regret]
         outputs = [
             Output.fit(self.estimator, training.features, codes, routed(self, one, training.params))

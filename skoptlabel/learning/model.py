@@ -32,7 +32,7 @@ class Training(NamedTuple):
     task: Task
     samples: Samples
     features: Any  # of the samples whose label is a choice
-    rows: np.ndarray  # their rows among the labels
+    kept: np.ndarray | slice  # their rows among the labels
     weights: np.ndarray | None
     params: dict[str, Any]
 
@@ -106,7 +106,7 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
             task,
             samples,
             take_rows(samples.features, kept),
-            rows,
+            kept if samples.order is None else rows,
             None if sample_weight is None else check_weights(sample_weight, n_rows)[rows],
             routing.of_rows(params, n_rows, rows),
         )

@@ -27,7 +27,7 @@ def _by_regret(regrets: np.ndarray) -> np.ndarray:
     return runner_up / runner_up.mean() if runner_up.any() else np.ones(len(regrets))
 
 
-def regret_weights(solution: Solution, rows: np.ndarray) -> list[np.ndarray]:
+def regret_weights(solution: Solution, rows: np.ndarray | slice) -> list[np.ndarray]:
     """The weights of these `rows` of the labels, for each label column."""
     regrets = np.split(solution.regret.to_numpy()[rows], solution.labels.shape[1], axis=1)
     return [_by_regret(part) for part in regrets]

@@ -52,7 +52,8 @@ def find_holes(rows: Rows) -> np.ndarray:
         return wide[:0]
     step, long_step = np.quantile(usual, [0.5, 0.85], method="lower")
     if per_second is None or step >= 0.8 * _DAY * per_second:
-        return wide[steps[wide] > 4 * long_step]
+        wide = wide[steps[wide] > 4 * long_step]
+        return wide if len(wide) <= max(len(steps) / 20, 1) else wide[:0]  # else it is the custom
     wide = wide[steps[wide] > 20 * long_step]
     seconds = times[:: len(times) // _SAMPLE + 1] / per_second
     edges = zip(times[wide] / per_second, times[wide + 1] / per_second, strict=True)

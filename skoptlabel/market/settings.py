@@ -17,7 +17,7 @@ from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.schedule import check_max_gap
 from skoptlabel.market.table import PriceTable
 
-OUTPUTS = ("holding", "name", "position", "action")
+OUTPUTS = ("holding", "name", "position", "action", "advantage")
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from skoptlabel.engine.factors import factors_of
 from skoptlabel.engine.problem import BREAK, Limits, Problem
-from skoptlabel.engine.regret import regret
+from skoptlabel.engine.regret import advantage, regret
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.engine.settle import first_departures
 from skoptlabel.market.market import Market
@@ -45,8 +46,8 @@ def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFra
     return pd.DataFrame(columns, index=frame.index)
 
 
-def _check_regret_is_exact(market: Market, limits: Limits) -> None:
-    """Refuse the settings under which two passes would give a wrong regret."""
+def _check_is_exact(view: str, market: Market, limits: Limits) -> None:
+    """Refuse the settings under which a pass over the log factors would give a wrong result."""
     obstacles = {
         "whole_shares=False": market.terms.whole_shares,
         "beta=0": market.problem.has_fees,
@@ -56,17 +57,25 @@ def _check_regret_is_exact(market: Market, limits: Limits) -> None:
     }
     if needed := [setting for setting, blocks in obstacles.items() if blocks]:
         raise ValueError(
-            "regret is exact only for fractional shares with no fixed cost, cap, wait or "
+            f"{view} is exact only for fractional shares with no fixed cost, cap, wait or "
             f"diversification. Set {' and '.join(needed)} on the labeler."
         )
 
 
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.regret`."""
-    _check_regret_is_exact(market, limits)
+    _check_is_exact("regret", market, limits)
     parts = enumerate(market.split(labels))
     lost = market.join(regret(market.problem_of(i), codes).T for i, codes in parts)
     return market.to_frame(market.schedule.to_orders(lost), market.slot_columns(0), np.nan)
+
+
+def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
+    """See `Solution.advantage`."""
+    _check_is_exact("advantage", market, limits)
+    problems = map(market.problem_of, range(market.n_trajectories))
+    ahead = market.join(advantage(factors_of(problem)).T[1:] for problem in problems)
+    return market.to_frame(market.schedule.to_orders(ahead), market.slot_columns(1), np.nan)
 
 
 def remaining_return(ledger: Ledger) -> np.ndarray:

@@ -128,6 +128,16 @@ class Solution:
         return hindsight.regret_table(self._market, self._labels, self._search_limits("regret"))
 
     @cached_property
+    def advantage(self) -> pd.DataFrame:
+        """What a holding is worth beyond the base currency, by the future alone.
+
+        It is the log final wealth from one unit of value in the holding just after the row's trade,
+        all later trades optimal, less the same for the base currency. There is a column for each
+        other holding; it is -inf where that cannot be kept. The conditions are those of `regret`.
+        """
+        return hindsight.advantage_table(self._market, self._search_limits("advantage"))
+
+    @cached_property
     def remaining_return(self) -> pd.DataFrame:
         """The return from each row to the end of its stay; 0 in the base currency.
 

@@ -9,6 +9,8 @@ from skoptlabel.solution.given import ACTIONS
 
 def output_columns(market: Market, output: str) -> list[str]:
     """The columns of one of the labeler's outputs."""
+    if output == "advantage":
+        return market.slot_columns(1).tolist()
     return (
         market.label_columns if output in ("holding", "name") else market.position_columns(output)
     )

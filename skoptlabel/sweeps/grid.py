@@ -17,7 +17,6 @@ from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.reports import summary_table
-from skoptlabel.solution.views import output_frame
 from skoptlabel.sweeps.result import Outcome, SweepResult
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
@@ -76,8 +75,7 @@ def _solve(point: Point, settings: Settings, table: PriceTable) -> Outcome:
     with _naming(point):
         task = Task(replace(settings, n_jobs=1), table)
         market, ledgers = task.market, task.market.replay(task.fills, ends_only=True)
-        frame = output_frame(market, task.labels, settings.output)
-        return Outcome(frame, summary_table(market, ledgers), total_log_return(ledgers))
+        return Outcome(task.output(), summary_table(market, ledgers), total_log_return(ledgers))
 
 
 def _pieces(

@@ -2,17 +2,27 @@
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, TrailingReturns
+from skoptlabel import (
+    OptimalTradeClassifier,
+    OptimalTradeLabeler,
+    OptimalTradePolicy,
+    TrailingReturns,
+)
 
 
 def on_returns(final=None, **labeler):
     final = LogisticRegression() if final is None else final
     steps = make_pipeline(TrailingReturns((1, 5)), StandardScaler(), final)
     return OptimalTradeClassifier(steps, OptimalTradeLabeler(**labeler))
+
+
+def policy_on_returns(final=None, **labeler):
+    steps = make_pipeline(TrailingReturns((1, 5)), StandardScaler(), final or Ridge())
+    return OptimalTradePolicy(steps, OptimalTradeLabeler(**labeler))
 
 
 class Spy(ClassifierMixin, BaseEstimator):

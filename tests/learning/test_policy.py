@@ -1,0 +1,233 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.svm import SVR
+from xgboost import XGBRegressor
+
+from skoptlabel import (
+    EarlyStopping,
+    OptimalTradeLabeler,
+    OptimalTradePolicy,
+    TimeSplit,
+    make_trading_scorer,
+    walk_forward,
+)
+from tests.learning.models import on_returns, policy_on_returns
+from tests.markets import as_long, executed_case, momentum, sessions, walk
+from tests.reference import trade_rows
+from tests.reference_execution import ExecutedMarket
+
+
+class Memory(RegressorMixin, BaseEstimator):
+    """Knows its training targets by row, so a policy on it has perfect hindsight."""
+
+    def fit(self, X, y):
+        self.y_ = pd.Series(y, X.index)
+        return self
+
+    def predict(self, X):
+        return self.y_.reindex(X.index, fill_value=0.0).to_numpy()
+
+
+@pytest.mark.filterwarnings(
+    "ignore:A bid above", "ignore:delay=", "ignore:max_gap puts", "ignore:X has a hole"
+)
+@pytest.mark.parametrize("seed", range(60))
+def test_on_a_perfect_forecast_it_earns_the_optimum(seed):
+    exact = {"K": None, "D": 1, "whole_shares": False, "beta": 0, "per_asset": seed % 3 == 0}
+    X, parameters = executed_case(seed, 40, 3, seed % 2, **exact)
+    if parameters["delay"]:  # an order cannot know the costs and the gaps at its fill
+        X = walk(40, [*parameters["fx"].values(), *parameters["currencies"]], seed).set_axis(
+            X.index
+        )
+        parameters |= {"epsilon": 0.003, "bid_ask": None}
+    labeler = OptimalTradeLabeler(**parameters)
+    policy = OptimalTradePolicy(Memory(), labeler).fit(X)
+    solution = labeler.solve(X)
+    chosen = X.index[list(ExecutedMarket(X, **parameters).order_of.values())]
+    found = pd.DataFrame(policy.decision_function(X), X.index).loc[chosen]
+    np.testing.assert_allclose(
+        found, solution.advantage.loc[chosen].replace(-np.inf, 0), atol=1e-12
+    )
+    np.testing.assert_allclose(
+        labeler.replay(X, policy.predict(X)).wealth[-1:], solution.wealth[-1:]
+    )
+
+
+def test_it_equals_the_three_steps_written_out():
+    X, epsilon, beta = momentum(800, 0.3), 0.001, 50
+    policy = policy_on_returns(epsilon=epsilon, beta=beta).fit(X)
+    buy, sell = np.log((1 + epsilon) / (1 - beta / 1e5)), -np.log(1 - epsilon - beta / 1e5)
+    fitted = clone(policy.estimator).fit(X[:-1], np.diff(np.log(X["A"]))).predict(X)
+    ahead = [0.0]
+    for growth in fitted[-2::-1]:
+        ahead.append(growth + np.clip(ahead[-1], -sell, buy))
+    advantages = clone(policy.estimator).fit(X[:-1], ahead[:0:-1]).predict(X)
+    np.testing.assert_allclose(policy.decision_function(X), advantages, atol=1e-12)
+    for holding in (0, 1):
+        held, expected = holding, []
+        for value in advantages:
+            held = int(value >= -sell if held else value > buy)
+            expected.append(held)
+        assert policy.predict(X, holding).tolist() == expected
+
+
+def gappy(seed):
+    X = walk(300, "ABCD", seed)
+    return X.mask(
+        (np.random.default_rng(seed).random(X.shape) < 0.15) & (np.arange(300) > 0)[:, None]
+    )
+
+
+SETTINGS = [
+    {},
+    {"D": 7, "allow_short": True, "carry": 1e-5},
+    {"Q": 3, "D": 4, "allow_short": True},
+    {"Q": 2, "synchronous": True, "D": 3},
+    {"Q": 2, "diversify_at": "start"},
+    {"per_asset": True, "D": 5, "allow_short": True, "fx": {"X": "A"}, "currencies": {"B": "X"}},
+    {"trade_at": walk(300).index[::3], "fx": {"X": "A"}, "currencies": {"B": "X"}, "beta": 1},
+    {"max_gap": "1D", "D": 3},
+    {"delay": 2, "D": 2},
+]
+
+
+@pytest.mark.parametrize("settings", SETTINGS[:-2])
+@pytest.mark.parametrize("seed", range(3))
+def test_predictions_obey_the_limits(settings, seed):
+    X, policy = gappy(seed), policy_on_returns(epsilon=1e-4, **settings)
+    codes = policy.fit(X).predict(X).reshape(300, -1)
+    reached = policy.labeler.replay(X, codes).labels.to_numpy()
+    np.testing.assert_array_equal(reached[:-1], codes[:-1])  # no trade was put off
+    trades = [trade_rows(column) for column in codes.T]
+    assert sum(map(len, trades)) > 10
+    assert all((np.diff(rows) >= settings.get("D", 1)).all() for rows in trades)
+    if settings.get("synchronous"):
+        assert set(trades[1]) <= set(trades[0])
+    if "Q" in settings:
+        rows = np.abs(codes[:1] if "diversify_at" in settings else codes[trades[0][0] :])
+        assert all(len(set(row)) == settings["Q"] for row in rows.tolist())
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+@pytest.mark.parametrize("long", [False, True])
+def test_nothing_later_matters_and_two_pieces_equal_one(settings, long):
+    X = gappy(0).dropna(how="all")
+    table = as_long(X).sort_values("Date") if long else X
+    days = table["Date"].to_numpy() if long else table.index
+    policy = policy_on_returns(epsilon=1e-4, **settings).fit(table)
+    whole = policy.predict(table)
+    for cut in X.index[[20, 49, 50, 51, 203]]:
+        first = policy.predict(table[days < cut])
+        second = policy.predict(table[days >= cut], holding=first, history=table[days < cut])
+        np.testing.assert_array_equal(np.concatenate([first, second]), whole)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        policy_on_returns(epsilon=1e-4, per_asset=True),
+        on_returns(per_asset=True).set_params(margin=0.05),
+    ],
+)
+def test_the_ways_to_say_what_is_held(model):
+    X = walk(300, "AB")
+    whole = model.fit(X).predict(X)
+    for cut in range(100, 110):
+        before = whole[cut - 1]
+        for holding in (before, {"B": before[1], "A": before[0]}, pd.Series(before, ["A", "B"])):
+            np.testing.assert_array_equal(
+                model.predict(X[cut:], holding, history=X[:cut]), whole[cut:]
+            )
+    for bad in (2, "A", [0, 1, 1], {"C": 1}):
+        with pytest.raises(ValueError, match="holding"):
+            model.predict(X, bad)
+
+
+def test_after_a_break_it_starts_from_cash():
+    X = sessions(30)
+    policy = policy_on_returns(epsilon=2e-4, max_gap="1h").set_params(
+        estimator__trailingreturns__max_gap="1h"
+    )
+    days = [day for _, day in X.groupby(X.index.date)]
+    np.testing.assert_array_equal(
+        policy.fit(X).predict(X), np.concatenate([policy.predict(d) for d in days])
+    )
+
+
+@pytest.mark.parametrize(
+    ("final", "n_fitted"),
+    [
+        (Ridge(), 1),
+        (SVR(epsilon=1e-4), 2),
+        (HistGradientBoostingRegressor(max_iter=5), 2),
+        (make_pipeline(SelectKBest(f_regression, k=2), Ridge()), 2),
+        (EarlyStopping(XGBRegressor(early_stopping_rounds=2, n_jobs=1)), 2),
+    ],
+)
+def test_any_regressor(final, n_fitted, capsys):
+    X = walk(200, "AB")
+    policy = policy_on_returns(Ridge()).set_params(estimator__ridge=final).fit(X)
+    assert len(policy.estimators_) == n_fitted
+    assert pickle.loads(pickle.dumps(policy)).decision_function(X).shape == (200, 2)
+
+
+def test_it_finds_momentum_in_every_tool():
+    X, policy = momentum(3000, 0.25), policy_on_returns()
+    search = GridSearchCV(policy, {"estimator__ridge__alpha": [1, 1e9]}, cv=TimeSplit(3), n_jobs=2)
+    assert search.fit(X).best_params_ == {"estimator__ridge__alpha": 1}
+    assert cross_val_score(policy, X.to_numpy(), cv=TimeSplit(3)).mean() > 0.2
+    pooled = pd.concat({name: momentum(1000, 0.25, i)["A"] for i, name in enumerate("ABC")}, axis=1)
+    track = walk_forward(policy_on_returns(per_asset=True), as_long(pooled), 3)
+    assert (track.summary()["total_return"] > 0).all()
+
+
+def test_on_noise_it_loses_a_tenth_of_what_the_classifier_loses():
+    scorer, losses = make_trading_scorer(0.002), []
+    for seed in range(8):
+        X = walk(15_000, seed=seed, dated=False)
+        models = policy_on_returns(epsilon=0.002), on_returns(epsilon=0.002)
+        losses.append(
+            [
+                make_trading_scorer(0)(m.fit(X[:10_000]), X[10_000:]) - scorer(m, X[10_000:])
+                for m in models
+            ]
+        )
+    ours, theirs = np.mean(losses, axis=0)
+    assert ours < 0.1 * theirs
+
+
+@pytest.mark.parametrize("margin", [0.02, 0.3])
+def test_the_classifiers_margin(margin):
+    X = walk(300, "AB")
+    model = on_returns(allow_short=True).set_params(margin=margin).fit(X)
+    for holding in (0, -2):
+        held, expected = holding, []
+        for row in model.predict_proba(X):
+            proba = dict(zip(model.classes_, row, strict=True))
+            held = max(proba, key=proba.get) if row.max() - proba.get(held, 0) > margin else held
+            expected.append(held)
+        assert model.predict(X[::-1], holding)[::-1].tolist() == expected
+
+
+def test_mistakes():
+    X = walk(50)
+    with pytest.raises(NotFittedError):
+        policy_on_returns().predict(X)
+    with pytest.raises(ValueError, match="Set K=None"):
+        policy_on_returns(K=5).fit(X)
+    with pytest.raises(TypeError, match=r"(?s)must be a regressor.*OptimalTradeClassifier"):
+        policy_on_returns(LogisticRegression()).fit(X)
+    with pytest.raises(ValueError, match="without y"):
+        policy_on_returns().fit(X, np.zeros(50))
+    with pytest.raises(ValueError, match="margin must be a probability"):
+        on_returns().set_params(margin=5).fit(X)
