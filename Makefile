@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test bench clean
+.PHONY: demo test bench study clean
 
 demo: $(VENV)/.installed
 	$(BIN)/skoptlabel demo
@@ -19,6 +19,9 @@ test: $(VENV)/.installed-test
 bench: $(VENV)-bench/.installed
 	$(VENV)-bench/bin/python -m benchmarks
 
+study: $(VENV)/.installed-study
+	$(BIN)/python -m study
+
 clean:
 	rm -rf $(VENV) $(VENV)-bench build dist .mypy_cache .pytest_cache .ruff_cache
 
@@ -29,6 +32,10 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.installed-test: $(VENV)/.installed
 	$(BIN)/$(INSTALL) --editable ".[test]"
+	touch $@
+
+$(VENV)/.installed-study: $(VENV)/.installed
+	$(BIN)/$(INSTALL) --editable ".[study]"
 	touch $@
 
 $(VENV)-bench/.installed: pyproject.toml

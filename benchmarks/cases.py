@@ -13,6 +13,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
 
 from benchmarks import peers
 from benchmarks.measure import (
@@ -25,7 +28,7 @@ from benchmarks.measure import (
     peak_bytes,
     random_walks,
 )
-from skoptlabel import OptimalTradeLabeler, sweep
+from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy, TrailingReturns, sweep
 from tests import reference
 from tests.markets import global_market
 
@@ -137,6 +140,22 @@ def sweeps() -> Iterator[Result]:
     )
 
 
+def policy() -> Iterator[Result]:
+    X, steps = random_walks(1_000_000, 1), make_pipeline(TrailingReturns(), Ridge())
+    y = np.diff(np.log(X["A0"]))
+
+    def own() -> None:
+        for _ in range(2):
+            clone(steps).fit(X[:-1], y).predict(X)
+
+    t = medians(7, own=own, ours=lambda: OptimalTradePolicy(steps).fit(X).predict(X))
+    work, unit = (
+        "policy with `Ridge`, `fit` and `predict`, 1 × 1,000,000",
+        "× two fits and predictions",
+    )
+    yield Result(work, duration(t["ours"]), t["ours"] / t["own"], unit, at_most=2)
+
+
 def growth() -> Iterator[Result]:
     for work, small, large in (
         ("1 asset, 1,000,000 → 10,000,000 rows", (1_000_000, 1), (10_000_000, 1)),
@@ -234,6 +253,7 @@ CASES = (
     many_assets,
     many_currencies,
     sweeps,
+    policy,
     growth,
     memory,
     start_up,

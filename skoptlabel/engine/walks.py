@@ -11,7 +11,7 @@ import numpy as np
 from skoptlabel.engine.factors import Factors
 from skoptlabel.engine.jit import helper, kernel
 from skoptlabel.engine.legs import MARGIN
-from skoptlabel.engine.problem import LABEL, SHUT
+from skoptlabel.engine.problem import BREAK, LABEL, SHUT
 
 FREE = int(np.iinfo(LABEL).min)
 KEEP = FREE + 1
@@ -63,6 +63,21 @@ def _is_taken(codes: np.ndarray, held: np.ndarray, own: int, slot: int, among: i
 
 
 @helper
+def _legs(way: Factors, row: int, slot: int, target: int) -> float:
+    """The log factor of a trade; -inf where it is not offered."""
+    source, to = way.currencies[slot], way.currencies[target]
+    if not (way.quoted[row, slot] and way.quoted[row, target]):
+        return -np.inf
+    factor = way.leave[min(row, len(way.leave) - 1), slot]
+    factor += way.enter[min(row, len(way.enter) - 1), target]
+    if to == source:
+        return factor
+    if not (way.convertible[row, source] and way.convertible[row, to]):
+        return -np.inf
+    return factor + way.exchange[min(row, len(way.exchange) - 1), source, to]
+
+
+@helper
 def _best_move(
     advantages: np.ndarray,
     way: Factors,
@@ -77,21 +92,13 @@ def _best_move(
     most = advantages[slot - 1, row] if slot else 0.0
     if diverse and _is_taken(codes, held, own, slot, own):
         most = -np.inf
-    if not way.quoted[row, slot]:
-        return slot
-    source, leave = way.currencies[slot], way.leave[min(row, len(way.leave) - 1), slot]
     for target in range(len(codes)):
-        to = way.currencies[target]
-        if target == slot or not way.quoted[row, target]:
-            continue
-        worth = leave + way.enter[min(row, len(way.enter) - 1), target]
-        worth += advantages[target - 1, row] if target else 0.0
-        if to != source:
-            if not (way.convertible[row, source] and way.convertible[row, to]):
-                continue
-            worth += way.exchange[min(row, len(way.exchange) - 1), source, to]
-        if worth > most + _TIE and not (diverse and _is_taken(codes, held, own, target, len(held))):
-            best, most = target, worth
+        if target != slot:
+            worth = _legs(way, row, slot, target) + (advantages[target - 1, row] if target else 0.0)
+            if worth > most + _TIE and not (
+                diverse and _is_taken(codes, held, own, target, len(held))
+            ):
+                best, most = target, worth
     return best
 
 
@@ -128,3 +135,16 @@ def follow_advantages(
             elif rules.synchronous and own == 0:
                 is_open = False
             labels[own, row] = codes[slot]
+
+
+@kernel
+def log_return_of(labels: np.ndarray, n_assets: int, way: Factors, start: int) -> float:
+    """What one trajectory earns from row `start`, where it is in the base currency."""
+    total, held = 0.0, 0
+    for row in range(start, len(labels) - 1):
+        code = 0 if way.gates[row] == BREAK else labels[row]
+        slot = code if code >= 0 else n_assets - code
+        if slot != held and _legs(way, row, held, slot) > -np.inf:
+            total, held = total + _legs(way, row, held, slot), slot
+        total += way.growth[row + 1, held]
+    return total

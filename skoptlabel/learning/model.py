@@ -119,7 +119,9 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         frame, n_history = seen.frame_of(X), 0 if history is None else len(history)
         if n_history:
             frame = pd.concat([seen.frame_of(history), frame], ignore_index=not is_table(X))
-        changes = {"delay": 0, "max_gap": None, "diversify_at": "always"} | changes
+        changes |= {"delay": 0, "max_gap": None}
+        if not isinstance(self.labeler_.diversify_at, str):  # a later row may ask for it in a wait
+            changes["diversify_at"] = "always"
         task = Task.of_fitted(
             seen, self.labeler_.get_params(deep=False) | changes, frame, screen=False
         )

@@ -7,20 +7,19 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import get_tags
 
-from skoptlabel._utils.progress import blocks
-from skoptlabel.engine.factors import Factors, factors_of
-from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.regret import advantage
-from skoptlabel.engine.walks import KEEP, Walkers, follow_advantages
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.model import TradingModel, Training
-from skoptlabel.learning.routing import routed
-from skoptlabel.learning.samples import Samples
+from skoptlabel.learning.desk import Desk
+from skoptlabel.learning.model import TradingModel
+from skoptlabel.learning.routing import of_rows, routed
+from skoptlabel.learning.samples import Samples, take_rows
 from skoptlabel.learning.starts import start_of
-from skoptlabel.market.market import Market
 
 # The log growth that stands for a wipe-out in a regressor's target.
 _WORST = np.log(0.01)
+
+# The number of rows that step 4 needs, and of the latest ones that it looks at.
+_FEWEST_TO_CALIBRATE = 1_000
+_MOST_TO_CALIBRATE = 40_000
 
 
 class OptimalTradePolicy(TradingModel):
@@ -34,6 +33,8 @@ class OptimalTradePolicy(TradingModel):
     1. It fits the regressor to each holding's log growth over the next row.
     2. It runs the backward pass of the search over those *fitted* growths, at the real costs.
     3. It fits the regressor to the advantages that come out.
+    4. It scales these by the factor with which they earn most on the forecast. Advantages level
+       off at the cost of a trade, so a smooth fit reaches that cost too seldom.
 
     `predict` then walks forward, and takes the holding whose predicted advantage, less the cost of
     getting there, is highest.
@@ -51,6 +52,8 @@ class OptimalTradePolicy(TradingModel):
     ----------
     estimators_ : list
         The regressors of the advantages: one for all, or one for each.
+    scale_ : float
+        The factor of step 4; 1 after fewer than 1,000 training rows.
     advantage_names_ : ndarray of str
         The columns of `decision_function`, as in `Solution.advantage`.
     labeler_ : OptimalTradeLabeler
@@ -97,33 +100,34 @@ class OptimalTradePolicy(TradingModel):
         """
         self._check_parameters()
         training = self._training(X, y, sample_weight, params)
-        market, schedule = training.task.market, training.task.market.schedule
-        _ = training.task.limits
+        task, market = training.task, training.task.market
+        _ = task.limits
         last_rates = np.nan_to_num(market.table.known_rates[-1], nan=1.0)
         self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
-        markets = self._factors(market)
-        params = routed(self, training.weights, training.params)
+        desk, params = (
+            Desk(task, self._cash_by_currency),
+            routed(self, training.weights, training.params),
+        )
 
-        # The order at a row earns the growth into the row after its fill.
-        growth = np.roll(market.join(factors.growth.T[1:] for factors in markets), -1, axis=1)
-        forecasters = self._regress(
-            training, schedule.to_orders(np.maximum(growth, _WORST)), params
-        )
-        fitted = self._predict(forecasters, training.samples)
-        growth = np.roll(schedule.to_fills(market.from_caller(fitted)), 1, axis=1)
-        ahead = market.join(
-            advantage(_with_growth(factors, own)).T[1:]
-            for factors, own in zip(markets, _by_problem(market, growth), strict=True)
-        )
+        growth = np.maximum(market.to_caller(desk.next_growth())[training.kept], _WORST)
+        forecast = self._predict(self._regress(training.features, growth, params), training.samples)
+        ahead = market.to_caller(desk.advantages(forecast))[training.kept]
         ahead[np.isinf(ahead)] = 0.0  # at a break, or before a first quote
-        self.estimators_ = self._regress(training, schedule.to_orders(ahead), params)
+        self.estimators_ = self._regress(training.features, ahead, params)
         self.advantage_names_ = market.slot_columns(1).to_numpy(object)
+        self.scale_ = 1.0
+        if len(growth) >= _FEWEST_TO_CALIBRATE:
+            mean = growth.mean(axis=0)
+            forecast = mean + self._reliability(training.features, growth, params) * (
+                forecast - mean
+            )
+            self.scale_ = desk.best_scale(self._latest_advantages(training.samples), forecast)
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return the predicted advantages: of shape (n_rows,), or a column for each of several."""
         samples = self._with_history(X, None, trade_at=None)[1]
-        return self._squeezed(self._predict(self.estimators_, samples))
+        return self._squeezed(self.scale_ * self._predict(self.estimators_, samples))
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
         """Return holding codes: of shape (n_rows,), or with a column per label column.
@@ -142,31 +146,10 @@ class OptimalTradePolicy(TradingModel):
             Earlier rows for the features to look back on. They get no predictions.
         """
         task, samples, new = self._with_history(X, history)
-        market, labeler = task.market, self.labeler_
-        start = start_of(market, new, holding, labeler.max_gap)
-        advantages = market.from_caller(self._predict(self.estimators_, samples))
-        diverse_until = len(start.after_break) if labeler.Q > 1 else 0
-        if isinstance(labeler.diversify_at, str) and labeler.diversify_at == "start":
-            diverse_until = min(diverse_until, int(np.argmax(start.labels[0] != KEEP)) + 1)
-        groups = _groups(market)
-        parts = zip(groups, self._factors(market), _by_problem(market, advantages), strict=True)
-        for (trajectories, columns, rows), factors, own in parts:
-            problem = market.problem_of(trajectories.start)
-            rules = Walkers(
-                frozen(problem.holdings["code"]),
-                problem.ticks(),
-                frozen(start.after_break[rows]),
-                int(labeler.D),
-                diverse_until,
-                bool(labeler.synchronous),
-            )
-            held = problem.slots(start.held[trajectories]).astype(np.int64)
-            free_from, labels = np.zeros_like(held), start.labels[columns, rows].copy()
-            arguments = frozen(own), factors, rules, held, free_from, labels
-            for first, stop in blocks(labels.shape[1], 1, len(held) * len(rules.codes)):
-                follow_advantages(*arguments, first, stop)
-            start.labels[columns, rows] = labels
-        return self._squeezed(market.to_caller(start.labels)[new])
+        start = start_of(task.market, new, holding, self.labeler_.max_gap)
+        advantages = self.scale_ * self._predict(self.estimators_, samples)
+        labels = Desk(task, self._cash_by_currency).walk(advantages, start)
+        return self._squeezed(task.market.to_caller(labels)[new])
 
     def _check_parameters(self) -> None:
         usable = hasattr(self.estimator, "fit") and hasattr(self.estimator, "predict")
@@ -184,26 +167,10 @@ class OptimalTradePolicy(TradingModel):
                 "fewer trades."
             )
 
-    def _factors(self, market: Market) -> list[Factors]:
-        """Of each group of trajectories that trade in one market."""
-        currencies = market.problem.holdings["currency"][market.n_currencies :]
-        cash = np.array(self._cash_by_currency)
-        return [
-            factors_of(
-                market.problem_of(group.start).fees_as_costs(
-                    cash[[0, currencies[group.start]]] if market.terms.per_asset else cash
-                )
-            )
-            for group, _, _ in _groups(market)
-        ]
-
-    def _regress(self, training: Training, values: np.ndarray, params: dict[str, Any]) -> list[Any]:
-        """Fit clones to targets that are laid out as (holdings, rows of orders)."""
-        targets = training.task.market.to_caller(values)[training.kept]
-
+    def _regress(self, features: Any, targets: np.ndarray, params: dict[str, Any]) -> list[Any]:
         def fitted(target: np.ndarray) -> Any:
             model = clone(self.estimator)
-            model.fit(training.features, target, **params)
+            model.fit(features, target, **params)
             return model
 
         tagged = hasattr(self.estimator, "__sklearn_tags__")
@@ -212,29 +179,36 @@ class OptimalTradePolicy(TradingModel):
                 return [fitted(targets)]
         return [fitted(target) for target in targets.T]
 
+    def _reliability(self, features: Any, growth: np.ndarray, params: dict[str, Any]) -> float:
+        """The share of the forecast that is signal, by how each half forecasts the other."""
+        n_rows, size = len(growth), min(len(growth), _MOST_TO_CALIBRATE) // 2
+        halves = np.arange(n_rows - 2 * size, n_rows).reshape(2, size)
+        agreement = swings = 0.0
+        for fit, test in (halves, halves[::-1]):
+            models = self._regress(
+                take_rows(features, fit), growth[fit], of_rows(params, n_rows, fit)
+            )
+            found = _stacked(models, take_rows(features, test))
+            found = found - found.mean(axis=0)
+            agreement, swings = agreement + (found * growth[test]).sum(), swings + (found**2).sum()
+        if agreement <= 0:
+            return 0.0
+        # A fit to all the rows has less noise than one to a half, in proportion.
+        return float(1 / (1 + max(swings / agreement - 1, 0) * size / n_rows))
+
+    def _latest_advantages(self, samples: Samples) -> np.ndarray:
+        """For the rows that step 4 looks at; NaN before them."""
+        latest = _stacked(
+            self.estimators_, take_rows(samples.features, slice(-_MOST_TO_CALIBRATE, None))
+        )
+        found = np.full((len(samples.features), latest.shape[1]), np.nan)
+        found[-len(latest) :] = latest
+        return samples.restore(found)
+
     @staticmethod
     def _predict(models: list[Any], samples: Samples) -> np.ndarray:
-        found = np.column_stack([model.predict(samples.features) for model in models])
-        return samples.restore(found.astype(float, copy=False))
+        return samples.restore(_stacked(models, samples.features))
 
 
-def _groups(market: Market) -> list[tuple[slice, slice, slice]]:
-    """The trajectories that share a market, with their columns and rows among the labels."""
-    if not market.terms.per_asset:
-        return [(slice(0, None), slice(None), slice(None))]
-    places = enumerate(market.places())
-    return [(slice(i, i + 1), slice(column, column + 1), rows) for i, (column, rows) in places]
-
-
-def _by_problem(market: Market, values: np.ndarray) -> list[np.ndarray]:
-    """Undo `market.join` for values with a column for each holding but the base currency."""
-    if not market.terms.per_asset:
-        return [values]
-    width = 1 + market.terms.allow_short
-    return [values[c * width : (c + 1) * width, rows] for c, rows in market.places()]
-
-
-def _with_growth(factors: Factors, growth: np.ndarray) -> Factors:
-    every = np.zeros(factors.growth.shape)
-    every[:, 1:] = growth.T
-    return factors._replace(growth=frozen(every))
+def _stacked(models: list[Any], features: Any) -> np.ndarray:
+    return np.column_stack([model.predict(features) for model in models]).astype(float, copy=False)

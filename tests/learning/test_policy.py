@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.exceptions import NotFittedError
@@ -10,6 +11,7 @@ from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import SVR
 from xgboost import XGBRegressor
 
@@ -231,3 +233,20 @@ def test_mistakes():
         policy_on_returns().fit(X, np.zeros(50))
     with pytest.raises(ValueError, match="margin must be a probability"):
         on_returns().set_params(margin=5).fit(X)
+
+
+@pytest.mark.parametrize("labeler", [{}, {"per_asset": True, "delay": 1, "allow_short": True}])
+def test_scaling_earns_more_where_costs_are_high(labeler):
+    rng = np.random.default_rng(0)
+    signals = lfilter([0.2], [1, -0.98], rng.normal(size=(20_000, 3)), axis=0)
+    logs = (0.001 * signals + rng.normal(0, 0.005, signals.shape)).cumsum(axis=0)
+    X = np.hstack([np.exp(logs[:-1]), signals[1:]])
+    steps = make_pipeline(FunctionTransformer(lambda table: table[:, 3:]), Ridge())
+    policy = OptimalTradePolicy(
+        steps, OptimalTradeLabeler(0.005, price_columns=[0, 1, 2], **labeler)
+    )
+    scorer = make_trading_scorer(0.005)
+    scaled = scorer(policy.fit(X[:8000]), X[8000:])
+    assert policy.scale_ > 1
+    policy.scale_ = 1.0
+    assert scaled > scorer(policy, X[8000:]) > 0
