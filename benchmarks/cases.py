@@ -28,6 +28,7 @@ from benchmarks.measure import (
     peak_bytes,
     random_walks,
 )
+from benchmarks.reading import reading
 from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy, TrailingReturns, sweep
 from tests import reference
 from tests.markets import global_market
@@ -254,6 +255,7 @@ CASES = (
     many_currencies,
     sweeps,
     policy,
+    reading,
     growth,
     memory,
     start_up,

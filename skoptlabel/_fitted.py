@@ -21,6 +21,7 @@ class PriceEstimator(BaseEstimator):
     """The base of the estimators."""
 
     _lone: str | None = None
+    _sources: Sequence[str] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open what any earlier version stored. A parameter added since gets its default."""
@@ -30,6 +31,7 @@ class PriceEstimator(BaseEstimator):
         super().__setstate__(state)
         if seen is not None:
             self._assets, self._is_long = seen.assets, bool(seen.symbols)
+            self._sources = () if seen.symbols else seen.assets
         if columns is not None:
             self._keep_columns(columns)
 
@@ -45,6 +47,9 @@ class PriceEstimator(BaseEstimator):
 
     def _learn_assets(self, table: PriceTable) -> None:
         self._assets, self._is_long = list(table.assets), table.rows.cells is not None
+        self._sources = [
+            table.names[c] for c in table.sources[: 1 if self._is_long else len(table.assets)]
+        ]
         self._lone = table.lone if len(table.assets) == 1 else None
 
     def _renaming(self, input_features: Any) -> dict[str, str]:
@@ -78,6 +83,11 @@ class Seen(NamedTuple):
     def serves_any_symbol(self) -> bool:
         """Whether what was learnt per asset has one column, which suits any long table."""
         return bool(self.symbols) or len(self.assets) == 1
+
+    @property
+    def asked(self) -> dict[str, Any]:
+        """What to ask of later rows, which may be too few to show how their columns behave."""
+        return {"symbols": self.symbols, "fitted": self.estimator._sources}
 
     def frame_of(self, X: Any) -> pd.DataFrame:
         """`X` as a frame with the fitted columns; unnamed columns are matched by position."""

@@ -171,7 +171,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
             What `output` selects: a frame with the index of `X`, or an array for an array.
         """
         seen = seen_by(self)
-        task = Task.of(self.get_params(deep=False), seen.frame_of(X), symbols=seen.symbols)
+        task = Task.of(self.get_params(deep=False), seen.frame_of(X), **seen.asked)
         if not (self.per_asset and seen.symbols):  # one column serves any symbol
             seen.check_assets(task.table)
         return self._label(X, task)

@@ -25,7 +25,8 @@ from skoptlabel.solution import Solution
 from skoptlabel.solution.given import read_labels, warn_of_actions
 from skoptlabel.solution.hindsight import advantage_table
 from skoptlabel.solution.views import output_frame
-from skoptlabel.tables.read import Request, read_table
+from skoptlabel.tables.read import read_table
+from skoptlabel.tables.request import Request
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
 
@@ -78,13 +79,12 @@ class Task:
         A portfolio cannot hold a symbol that it has not seen, so if `closed` that is no asset.
         """
         apart = bool(parameters["per_asset"])
-        closed, asked = closed and not apart, asked | {"fold": True}
-        task = cls.of(
-            parameters, X, symbols=seen.symbols, closed=closed and bool(seen.symbols), **asked
-        )
+        closed, asked = closed and not apart, asked | seen.asked | {"fold": True}
+        task = cls.of(parameters, X, closed=closed and bool(seen.symbols), **asked)
         is_long = task.table.rows.cells is not None
         if is_long and closed and seen.lone and not seen.symbols:
-            return cls.of(parameters, X, symbols=[seen.lone], closed=True, **asked)
+            asked["symbols"] = [seen.lone]
+            return cls.of(parameters, X, closed=True, **asked)
         if closed or not (is_long and seen.serves_any_symbol):
             seen.check_assets(task.table)
         return task

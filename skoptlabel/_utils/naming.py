@@ -15,10 +15,19 @@ def name_of(column: Any) -> str:
     return str(column)
 
 
+def spelt_as(key: Any, names: Collection[str]) -> str:
+    """The name of `key` among these, where 1 also names the symbol 000001."""
+    name = name_of(key)
+    if name in names or not name.isdigit():
+        return name
+    padded = [other for other in names if other.isdigit() and other.lstrip("0") == name.lstrip("0")]
+    return padded[0] if len(padded) == 1 else name
+
+
 def position_of(key: Any, positions: dict[str, int]) -> int | None:
     """The column that `key` means: by its name, or else, for an integer, by its position."""
-    if name_of(key) in positions:
-        return positions[name_of(key)]
+    if (name := spelt_as(key, positions)) in positions:
+        return positions[name]
     by_place = isinstance(key, Integral) and not isinstance(key, bool)
     if by_place and 0 <= key < len(positions) and not any(name.isdigit() for name in positions):
         return int(key)

@@ -1,6 +1,6 @@
 """Text and workbooks become rows of cells, each with its line number.
 
-pandas' readers are not used for this step: they lose line numbers, and pad short rows in silence.
+This is the way for small and for odd files, and it words every error. `quick` reads the others.
 """
 
 import csv
@@ -8,7 +8,8 @@ import datetime
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -19,6 +20,9 @@ from skoptlabel.files.numerals import Exact, is_number
 from skoptlabel.tables.dates import is_date
 
 SAMPLE_ROWS = 300
+
+#: What stands in the cell of such a formula.
+UNCOMPUTED = "a formula without a stored value"
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the later ones also occur inside cells
 _NONE = "\x1f"  # the separator of a file with one column
@@ -31,7 +35,8 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def _split(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
+def split(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows of text whose separator is known."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     line = first_line
     keep_empty = separator == _NONE and '""' in text  # how a single column writes a gap
@@ -100,7 +105,7 @@ def text_rows(text: str, decimal: str | None) -> tuple[list[Row], str]:
         raise ValueError(f"The file is not a table ({error}). Export the prices as CSV.") from None
     body = text[declared.end() :] if declared else text
     rows, n_lines = [], body.count("\n") + 2
-    for row in _split(body, separator, first_line=2 if declared else 1):
+    for row in split(body, separator, first_line=2 if declared else 1):
         rows.append(row)
         if not len(rows) % 50_000:
             report(min(row.line, n_lines), n_lines)
@@ -115,10 +120,19 @@ def _as_text(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
-def _sheet_rows(sheet: Any) -> list[Row]:
+def _sheet_rows(sheet: Any, formulas: Callable[[], Any]) -> list[Row]:
     sheet.reset_dimensions()  # some programs record them wrongly, which would cut rows off
-    lines = enumerate(sheet.iter_rows(values_only=True), 1)
-    rows = [Row(line, list(map(_as_text, values))) for line, values in lines]
+    rows, blank = [], set()
+    for line, found in enumerate(sheet.iter_rows(), 1):
+        rows.append(Row(line, [_as_text(cell.value) for cell in found]))
+        blank |= {(line, i) for i, c in enumerate(found) if c.value is None and c.data_type == "n"}
+    if blank:  # a program that writes formulas seldom computes them
+        written = formulas()[sheet.title]
+        written.reset_dimensions()
+        for line, found in enumerate(written.iter_rows(), 1):
+            for i, cell in enumerate(found):
+                if cell.data_type == "f" and (line, i) in blank:
+                    rows[line - 1].cells[i] = f"{cell.coordinate}: {UNCOMPUTED}"
     width = max((len(row.cells) for row in rows), default=0)
     return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows if any(cells)]
 
@@ -126,9 +140,11 @@ def _sheet_rows(sheet: Any) -> list[Row]:
 def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
     """The rows of the named sheet, or of the first that holds a column of numbers."""
     openpyxl = require("openpyxl", "Reading .xlsx files", "excel")
+    opened = partial(openpyxl.load_workbook, io.BytesIO(data), read_only=True)
     try:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = {s.title: _sheet_rows(s) for s in book.worksheets if sheet in (None, s.title)}
+        book = opened(data_only=True)
+        wanted = [one for one in book.worksheets if sheet in (None, one.title)]
+        sheets = {one.title: _sheet_rows(one, opened) for one in wanted}
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise ValueError(f"Cannot open the workbook ({error}). Save it again as .xlsx.") from None
     if not sheets:

@@ -8,10 +8,22 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 from skoptlabel._utils.checks import listed, warn
+from skoptlabel.engine.memory import free_bytes
 
-_STREAMS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
+# A file may unpack to this many bytes, or to this many times its size if that is more.
+_ALWAYS_UNPACKED = 2**28
+_MOST_RATIO = 100
+
+_STREAMS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password. Save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip, bzip2, xz or zip",
@@ -31,33 +43,61 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK") and b"xl/workbook" in data
 
 
-def _unzip(data: bytes) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
-        if len(names) != 1:
-            raise ValueError(f"The archive must hold one file, not {listed(names)}. Unpack it.")
-        return archive.read(names[0])
+def check_size(n_bytes: int, n_packed: int | None = None) -> None:
+    """Refuse a content that is out of proportion to its file, or would not fit in memory."""
+    if n_packed is not None and n_bytes > max(_ALWAYS_UNPACKED, _MOST_RATIO * n_packed):
+        raise ValueError(
+            f"The file unpacks past the limit of {_ALWAYS_UNPACKED >> 20} MiB or {_MOST_RATIO} "
+            "times its size. If it is a table of prices, unpack it and save it as CSV."
+        )
+    if (free := free_bytes()) is not None and n_bytes > free / 4:
+        raise ValueError(
+            f"The file unpacks past the limit of {free / 4e6:,.0f} MB, a quarter of the free "
+            "memory. Split it into smaller files."
+        )
+
+
+def _open_zip(file: io.BytesIO) -> Any:
+    archive = zipfile.ZipFile(file)
+    names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
+    if len(names) != 1:
+        raise ValueError(f"The archive must hold one file, not {listed(names)}. Unpack it.")
+    return archive.open(names[0])
+
+
+def _unpacked(data: bytes, opener: Callable[[Any], Any]) -> bytes:
+    content = io.BytesIO()
+    try:
+        with opener(io.BytesIO(data)) as stream:
+            while chunk := stream.read(2**23):
+                check_size(content.tell() + len(chunk), len(data))
+                content.write(chunk)
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+    ) as error:
+        raise ValueError(f"Cannot unpack the file ({error}). Fetch it again.") from None
+    return content.getvalue()
 
 
 def unpack(data: bytes) -> bytes:
-    """The content of a compressed file; any other is returned as it is."""
+    """The content of a compressed file. Any other is returned as it is, a workbook checked."""
     for magic, what in _UNSUPPORTED.items():
         if data.startswith(magic):
             raise ValueError(f"The file is {what}.")
-    unpackers = _STREAMS if is_workbook(data) else {**_STREAMS, b"PK\x03\x04": _unzip}
-    for magic, unpacker in unpackers.items():
-        if data.startswith(magic):
-            try:
-                return unpacker(data)
-            except (
-                OSError,
-                EOFError,
-                RuntimeError,
-                zlib.error,
-                lzma.LZMAError,
-                zipfile.BadZipFile,
-            ) as error:
-                raise ValueError(f"Cannot unpack the file ({error}). Fetch it again.") from None
+    n_packed = len(data)
+    openers = _STREAMS if is_workbook(data) else {**_STREAMS, b"PK\x03\x04": _open_zip}
+    data = next(
+        (_unpacked(data, o) for magic, o in openers.items() if data.startswith(magic)), data
+    )
+    if is_workbook(data):
+        with suppress(zipfile.BadZipFile):  # which the workbook's reader reports
+            parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+            check_size(sum(part.file_size for part in parts), n_packed)
     return data
 
 
@@ -86,14 +126,14 @@ def _detect(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        # A few bad bytes among many good letters are damage, which `decode` reports.
+        # A few bad bytes among many good letters are damage, which `_decode` reports.
         text = data.decode("utf-8", "replace")
         if len(re.findall(r"[^\0-\x7f]", text)) < 10 * text.count("\ufffd"):
             return _code_page(data)
     return "utf-8"
 
 
-def decode(data: bytes, encoding: str | None) -> str:
+def _decode(data: bytes, encoding: str | None) -> str:
     """The text of a file, without its byte-order mark."""
     encoding = encoding or _detect(data)
     try:
@@ -109,3 +149,10 @@ def decode(data: bytes, encoding: str | None) -> str:
     if "\0" in text:
         raise ValueError("The file is not text, Parquet or .xlsx. Export the prices as CSV.")
     return text
+
+
+def to_utf8(data: bytes, encoding: str | None) -> bytes:
+    """The same as UTF-8. Plain ASCII is that already, and is not copied."""
+    if encoding is None and data.isascii() and b"\0" not in data and not data.endswith(b"\x1a"):
+        return data
+    return _decode(data, encoding).encode()

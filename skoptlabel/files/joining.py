@@ -11,7 +11,8 @@ import pandas as pd
 from skoptlabel._utils.checks import listed
 from skoptlabel.market.rows import Cells
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.read import MID
+from skoptlabel.tables.clock_changes import second_pass
+from skoptlabel.tables.wide import MID
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|xlsx|gz|bz2|xz|zip))+$", re.IGNORECASE
@@ -85,25 +86,33 @@ def _check_joinable(frames: dict[Path, pd.DataFrame]) -> None:
 
 def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     """Join on time; the n-th tick of one time meets the n-th tick of the other files."""
+    indexes = [frame.index for frame in frames.values()]
+    daily = all(isinstance(index, pd.DatetimeIndex) and index.is_normalized for index in indexes)
+    if daily and len({str(index.tz) for index in indexes}) > 1:  # each date stays what it is
+        frames = {path: frame.tz_localize(None) for path, frame in frames.items()}
     _check_joinable(frames)
     zones = {str(getattr(frame.index, "tz", None)) for frame in frames.values()}
     every = pd.Index([name for frame in frames.values() for name in frame.columns.unique(0)])
     shared, parts = set(every[every.duplicated()]), []
     taken: list[str] = []
+    passes = {path: second_pass(frame.index) for path, frame in frames.items()}
     for path, frame in frames.items():
         stem, tickers = _SUFFIXES.sub("", path.name) or path.name, frame.columns.unique(0)
         prefix = f"{stem}_" if shared.intersection(tickers) else ""
         names = {name: stem if len(tickers) == 1 else prefix + name for name in tickers}
         times = frame.index.tz_convert("UTC") if len(zones) > 1 else frame.index
-        ticks = frame.groupby(level=0).cumcount().to_numpy()
-        parts.append(frame.rename(columns=names, level=0).set_axis([times.rename(None), ticks]))
+        keys = [times.rename(None), frame.groupby(level=0).cumcount().to_numpy()]
+        if any(again is not None for again in passes.values()):  # a repeated hour keeps its order
+            again = np.zeros(len(times), bool) if passes[path] is None else passes[path]
+            keys = [times.floor("h"), again, keys[0], frame.groupby([times, again]).cumcount()]
+        parts.append(frame.rename(columns=names, level=0).set_axis(keys))
         taken += names.values()
     if twice := [name for name in set(taken) if taken.count(name) > 1]:
         raise ValueError(
             f"Two files would each give an asset named {listed(twice)}. Rename one of them."
         )
-    joined = pd.concat(parts, axis=1, sort=True).sort_index().droplevel(1)
-    return joined.rename_axis(next(iter(frames.values())).index.name)
+    joined = pd.concat(parts, axis=1, sort=True).sort_index()
+    return joined.set_axis(joined.index.get_level_values(-2).rename(indexes[0].name))
 
 
 def join(tables: dict[Path, PriceTable], rate_names: Iterable[str]) -> Loaded:

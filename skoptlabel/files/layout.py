@@ -1,4 +1,4 @@
-"""Tell a file's title, header and body apart. No line of the body is ever passed over."""
+"""Tell a file's title, header, body and footer apart. No line of the body is ever passed over."""
 
 import re
 from collections import Counter
@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from skoptlabel._utils.checks import listed, warn
 from skoptlabel.files.cells import SAMPLE_ROWS, Row
 from skoptlabel.files.numerals import is_missing, is_number
 from skoptlabel.tables.dates import is_clock, is_date
 from skoptlabel.tables.names import meaning
 
 TIME, NUMBER, TEXT, EMPTY = "time", "number", "text", "empty"
+MOST_FOOTER_LINES = 20
 
 
 class Layout(NamedTuple):
@@ -20,9 +22,12 @@ class Layout(NamedTuple):
     names: pd.Index  # of one level, or two
     lines: list[int]
     columns: list[tuple[str, ...]]
+    named: bool  # by a header
 
 
 def _kind(cell: str) -> str:
+    if cell.replace(".", "", 1).replace(",", "", "." not in cell).isdecimal() and cell.isascii():
+        return NUMBER
     if is_missing(cell):
         return EMPTY
     if is_date(cell) or is_clock(cell):
@@ -146,7 +151,7 @@ def _headless_names(kinds: list[str], body: list[Row]) -> list[str]:
     return names
 
 
-def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index, list[Row]]:
+def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index | None, list[Row]]:
     first = int(_counts_columns(rows[0].cells))
     found = (i for i in range(first, len(rows)) if _is_data(rows[i].cells, kinds))
     start = next(found, min(len(rows), SAMPLE_ROWS))
@@ -154,7 +159,7 @@ def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index, list[Row
     if not headers:
         while start and len(rows[start - 1].cells) == len(kinds) and _has_values(rows[start - 1]):
             start -= 1
-        return pd.Index(_headless_names(kinds, rows[start:])), rows[start:]
+        return None, rows[start:]
 
     n_names = {i: sum(map(bool, rows[i].cells)) for i in headers}
     last = max(headers, key=lambda i: (2 * n_names[i] >= max(n_names.values()), i))
@@ -181,10 +186,46 @@ def _has_values(row: Row) -> bool:
     return set(map(_kind, row.cells)) - {EMPTY} != {TEXT}
 
 
-def lay_out(rows: list[Row]) -> Layout:
-    """Find the header, and check that each row below it has a cell for each column."""
-    names, body = _split_header(rows, _body_kinds(rows))
+def split_footer(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
+    """The rows of a table, and the lines of words below it, with neither times nor numbers."""
+
+    def is_note(cells: list[str]) -> bool:
+        filled = [cell for cell in cells if cell]
+        in_words = re.search(r"[^\W\d_]{3}" + r"\W+\w" * (width == 1), " ".join(filled))
+        sparse = len(filled) == 1 or len(cells) != width
+        return bool(in_words) and sparse and all(_kind(cell) == TEXT for cell in filled)
+
+    end = len(rows)
+    while end > max(len(rows) - MOST_FOOTER_LINES, 1) and is_note(rows[end - 1].cells):
+        end -= 1
+    return rows[:end], rows[end:]
+
+
+def _split_live_row(rows: list[Row], kinds: list[str]) -> tuple[list[Row], list[Row]]:
+    """Some vendors put today's unfinished bar first, with a time of day in place of its date."""
+    if TIME in kinds and len(rows) > 2:
+        first, *others = (row.cells[kinds.index(TIME) :][:1] or [""] for row in rows[:3])
+        if is_clock(first[0]) and all(is_date(cell) for (cell,) in others):
+            return rows[1:], rows[:1]
+    return rows, []
+
+
+def warn_of_extras(rows: list[Row]) -> None:
+    """No line is passed over in silence."""
+    if rows:
+        warn(
+            f"Passing over line(s) {listed(row.line for row in rows)}, which are no rows of the "
+            f"table: {' '.join(rows[0].cells).strip()[:60]!r}. Remove them to silence this."
+        )
+
+
+def lay_out(rows: list[Row]) -> tuple[Layout, list[Row]]:
+    """The table, whose rows each have all their cells, and the lines that are none of its rows."""
+    header, body = _split_header(rows, kinds := _body_kinds(rows))
+    names = pd.Index(_headless_names(kinds, body)) if header is None else header
     width = len(names)
+    body, live = _split_live_row(body, kinds)
+    body, footer = split_footer(body, width)
     for line, cells in body:
         if len(cells) != width and (len(cells) < width or any(cells[width:])):
             raise ValueError(
@@ -194,4 +235,4 @@ def lay_out(rows: list[Row]) -> Layout:
     if not body:
         raise ValueError("The file has a header but no rows of prices.")
     columns = list(zip(*(row.cells for row in body), strict=False))[:width]
-    return Layout(names, [row.line for row in body], columns)
+    return Layout(names, [row.line for row in body], columns, header is not None), live + footer

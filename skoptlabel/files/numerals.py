@@ -17,6 +17,10 @@ _CURRENCY = (
     r"|[SND][EOK]K|PLN|CZK|HUF|RUB|TRY|BRL|MXN|ZAR|BTC|kr\.?|Fr\.|Rs\.?|zł|Kč|Ft|円|元|원)"
 )
 _SIGNS = re.compile(rf"^{_CURRENCY}\s*|(?<=^[-+]){_CURRENCY}\s*|\s*{_CURRENCY}$")
+_GAP = "|".join(re.escape(mark) for mark in MISSING if mark)
+_NO_AMOUNT = re.compile(
+    rf"[$€£¥]\s*(?i:{_GAP})?|(?i:{_GAP})\s*[$€£¥]|{_CURRENCY}\s+(?i:{_GAP})|(?i:{_GAP})\s+{_CURRENCY}"
+)
 _SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _STYLES = {
     decimal: re.compile(
@@ -25,6 +29,7 @@ _STYLES = {
     )
     for decimal, group in (".,", ",.")
 }
+_PLAINLY = re.compile(r"[0-9]+(?:([.,])(?:[0-9]{1,2}|[0-9]{4,}))?")  # most cells, told quickly
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _ASCII = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 _SAMPLE = 1000
@@ -37,8 +42,8 @@ class Exact(str):
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is empty, or a vendor's mark for no value."""
-    return _SIGNS.sub("", cell).lower() in MISSING
+    """Whether a cell is empty, or marks no value, as "$ -" is and "BTC-USD" is not."""
+    return cell.lower() in MISSING or bool(_NO_AMOUNT.fullmatch(cell))
 
 
 def _bare(cell: str) -> str:
@@ -48,6 +53,8 @@ def _bare(cell: str) -> str:
 
 def _marks(cell: str) -> list[str]:
     """The decimal marks with which a cell is a number."""
+    if plain := _PLAINLY.fullmatch(cell):
+        return [plain[1]] if plain[1] else [".", ","]
     bare = _bare(cell)
     return [decimal for decimal, style in _STYLES.items() if style.fullmatch(bare)]
 
@@ -87,6 +94,15 @@ def read_numbers(cells: Sequence[str], decimal: str) -> np.ndarray:
     return np.array(values, dtype=object if str in map(type, values) else np.float64)
 
 
+def thousandfold(values: np.ndarray) -> np.ndarray:
+    """The pairs of rows whose neighbouring quotes are about a thousand times apart."""
+    quoted = np.flatnonzero(values > 0)
+    ratios = values[quoted[1:]] / values[quoted[:-1]]
+    found = np.flatnonzero((ratios > 500) | (ratios < 1 / 500))
+    found = found[np.abs(np.log10(ratios[found].astype(float))) < 3.3]
+    return np.column_stack([quoted[found], quoted[found + 1]])
+
+
 def first_doubtful(
     cells: Sequence[str], values: np.ndarray, found: str | None, separator: str
 ) -> int | None:
@@ -96,17 +112,18 @@ def first_doubtful(
     """
     if found != "," and separator == "," and "," not in "".join(cells):
         return None  # the usual CSV
-    matches = [type(cell) is str and _TWO_WAYS.fullmatch(_bare(cell)) for cell in cells]
-    two_ways = np.array([bool(match) for match in matches])
-    if found is None and two_ways.any():
-        commas = [row for row, match in enumerate(matches) if match and match[1] == ","]
-        if commas or separator == ";":
-            return commas[0] if commas else int(np.argmax(two_ways))
+
+    def mark(row: int) -> str | None:
+        match = type(cells[row]) is str and _TWO_WAYS.fullmatch(_bare(cells[row]))
+        return match[1] if match else None
+
+    if found is None:
+        marks = [mark(row) for row in range(len(cells))]
+        for doubtful in "," + "." * (separator == ";"):
+            if doubtful in marks:
+                return marks.index(doubtful)
     # Read the wrong way, such a cell is a thousand times off its unambiguous neighbour.
-    quoted = np.flatnonzero(values > 0)
-    jumps = np.abs(np.diff(np.log10(values[quoted].astype(float))))
-    suspect = (np.abs(jumps - 3) < 0.3) & np.diff(two_ways[quoted])
-    if not suspect.any():
-        return None
-    before, after = quoted[np.argmax(suspect) :][:2]
-    return int(before if two_ways[before] else after)
+    for before, after in thousandfold(values).tolist():
+        if bool(mark(before)) != bool(mark(after)):
+            return before if mark(before) else after
+    return None

@@ -1,31 +1,30 @@
 """`read_prices`: one file or several become a frame of prices."""
 
 import gc
-import io
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import check_choice, check_flag, listed
-from skoptlabel._utils.extras import require
-from skoptlabel._utils.naming import name_of
-from skoptlabel._utils.progress import report
-from skoptlabel.files import cells, decoding, layout, numerals
+from skoptlabel.files import cells, decoding, layout, numerals, quick, sources
+from skoptlabel.files.columns import Columns, as_frame, columns_of
 from skoptlabel.files.joining import Loaded, join
+from skoptlabel.files.parsing import OddFile
 from skoptlabel.market.settings import check_bid_ask
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.frames import LINE
-from skoptlabel.tables.read import Request, read_table
+from skoptlabel.tables.frames import USE_READ_PRICES
+from skoptlabel.tables.read import read_table
+from skoptlabel.tables.request import Request
 from skoptlabel.tables.suspects import warn_of_suspect_prices
 from skoptlabel.tables.time_axis import DateOrder
 
-FilePath = str | os.PathLike[str]
+File = str | os.PathLike[str] | IO[Any]
 
 
 class Options(NamedTuple):
@@ -41,57 +40,36 @@ class Options(NamedTuple):
     costs: Sequence[str] = ()
 
 
-def _to_table(frame: pd.DataFrame, options: Options) -> PriceTable:
-    date_order = DateOrder(options.dayfirst, exact=True)
+def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> PriceTable:
     request = Request(
         options.price_columns,
         options.fx or {},
         check_bid_ask(options.bid_ask),
         options.costs,
-        date_order=date_order,
+        date_order=DateOrder(options.dayfirst, exact=True),
         screen=False,
         skip_remarks=True,
+        nameless=not named,
     )
     return read_table(frame, request)
 
 
-def _read_cells(rows: list[cells.Row], separator: str, options: Options) -> PriceTable:
-    names, lines, texts = layout.lay_out(rows)
-    kinds = [layout.column_kind(column) for column in texts]
-    kept = [i for i, name in enumerate(names) if name_of(name) or kinds[i] != layout.EMPTY]
-    numeric = {i: texts[i] for i in kept if kinds[i] in (layout.NUMBER, layout.EMPTY)}
-    found = options.decimal or numerals.find_decimal(list(numeric.values()))
-
-    # A cell that is no number stays text, and is an error only if its column proves to be prices.
-    columns = {}
-    for i in kept:
-        if i in numeric:
-            columns[i] = numerals.read_numbers(texts[i], found or ".")
-        else:
-            columns[i] = np.array([str(cell) or None for cell in texts[i]], dtype=object)
-        report(len(columns), len(kept))
-    frame = pd.DataFrame(columns, index=pd.Index(lines, name=LINE), copy=False)
-    frame.columns = (
-        names[kept] if names.nlevels > 1 else [names[i] or f"Unnamed: {i}" for i in kept]
-    )
-    table = _to_table(frame, options)
-
-    for i in [] if options.decimal else [kept[source] for source in table.sources]:
-        row = numerals.first_doubtful(texts[i], columns[i], found, separator)
-        if row is not None:
+def _checked_table(
+    frame: pd.DataFrame, texts: Columns, separator: str, options: Options
+) -> PriceTable:
+    """The prices, once it is sure that no decimal mark was taken for one of thousands."""
+    table, kept = _to_table(frame, options, texts.named), texts.kept
+    for source in [] if options.decimal else table.sources:
+        cells, values = texts.texts[kept[source]], frame.iloc[:, source].to_numpy()
+        if len(cells) < len(values):  # the parser has read them
+            if (separator != "," or texts.decimal == ",") and len(numerals.thousandfold(values)):
+                raise OddFile
+        elif (row := numerals.first_doubtful(cells, values, texts.decimal, separator)) is not None:
             raise ValueError(
-                f"In {texts[i][row]!r} (column {name_of(names[i])!r}, line {lines[row]}), the mark "
-                "can be for decimals or for thousands. Set decimal='.' or decimal=','."
+                f"In {cells[row]!r} (column {table.names[source]!r}, line {texts.lines[row]}), the "
+                "mark can be for decimals or for thousands. Set decimal='.' or decimal=','."
             )
     return table
-
-
-def _read_parquet(data: bytes) -> pd.DataFrame:
-    pyarrow = require("pyarrow", "Reading Parquet files", "parquet")
-    try:
-        return pd.read_parquet(io.BytesIO(data), engine="pyarrow")
-    except (OSError, pyarrow.ArrowException) as error:
-        raise ValueError(f"Cannot read the Parquet file ({error}). Write it again.") from None
 
 
 @contextmanager
@@ -107,35 +85,89 @@ def _without_collection() -> Iterator[None]:
 
 
 @_without_collection()
-def _read_file(path: Path, options: Options) -> PriceTable:
-    data = path.read_bytes()
-    try:
-        data = decoding.unpack(data)
-        if data.startswith(b"PAR1"):
-            return _to_table(_read_parquet(data), options)
+def _read_cells(rows: Callable[[], tuple[list[cells.Row], str]], options: Options) -> PriceTable:
+    found, separator = rows()
+    laid_out, extras = layout.lay_out(found)
+    layout.warn_of_extras(extras)
+    texts = columns_of(laid_out, options.decimal)
+    return _checked_table(as_frame(texts, {}), texts, separator, options)
+
+
+def _read_content(content: bytes | str, options: Options) -> PriceTable:
+    if isinstance(content, str):
+        data = content.lstrip("\ufeff").encode()
+    else:
+        data = decoding.unpack(content)
+        if sources.is_columnar(data):
+            return _to_table(sources.read_columnar(data), options)
         if decoding.is_workbook(data):
-            return _read_cells(cells.workbook_rows(data, options.sheet), "", options)
-        text = decoding.decode(data, options.encoding)
-        return _read_cells(*cells.text_rows(text, options.decimal), options)
+            return _read_cells(lambda: (cells.workbook_rows(data, options.sheet), ""), options)
+        data = decoding.to_utf8(data, options.encoding)
+    del content
+    with suppress(OddFile):
+        return _checked_table(*quick.read(data, options.decimal), options)
+    return _read_cells(lambda: cells.text_rows(data.decode(), options.decimal), options)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: " + re.sub(r"\bX\b(?!')", "the file", str(error))) from None
+        message = re.sub(r"\bX\b(?!')", "the file", str(error)).replace(USE_READ_PRICES, "")
+        if cells.UNCOMPUTED in message:
+            message += " To compute its formulas, open the workbook in a spreadsheet and save it."
+        raise ValueError(f"{path}: {message}") from None
 
 
-def load(paths: Sequence[Path], options: Options, screen: bool = True) -> Loaded:
+def _read_folder(folder: Path, options: Options) -> dict[Path, PriceTable]:
+    """Its Parquet files are parts of one table, or else each has assets of its own."""
+    parts = {}
+    for path in sources.parquet_files(folder):
+        with _naming(path):
+            parts[path] = sources.read_part(folder, path)
+    frames = [frame for frame in parts.values() if len(frame)] or list(parts.values())
+    if all(set(frame.columns) == set(frames[0].columns) for frame in frames):
+        with _naming(folder):
+            counted = all(isinstance(frame.index, pd.RangeIndex) for frame in frames)
+            table = _to_table(pd.concat(frames, ignore_index=counted), options)
+        files = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
+        # Ticks of one time may straddle two parts, but the rows of parts do not interleave.
+        if (
+            table.rows.cells
+            or np.count_nonzero(np.diff(table.rows.to_solved(files))) < 2 * len(frames) - 1
+        ):
+            return {folder: table}
+    tables = {}
+    for path, frame in parts.items():
+        with _naming(path):
+            tables[path] = _to_table(frame, options._replace(fx=None))
+    return tables
+
+
+def load(paths: Any, options: Options, screen: bool = True) -> Loaded:
     """Read and join files."""
-    if not paths:
+    given = sources.sources_of(paths)
+    if not given:
         raise ValueError("There is no file to read. Pass a path, or a list of paths.")
-    if len(set(paths)) < len(paths):
-        raise ValueError(f"A file is named twice in {listed(map(str, paths))}. Name each once.")
-    options = options if len(paths) == 1 else options._replace(fx=None)
-    tables = {path: _read_file(path, options) for path in paths}
+    if len({source.path for source in given}) < len(given):
+        names = listed(str(source.path) for source in given)
+        raise ValueError(f"A file is named twice in {names}. Name each once.")
+    options = options if len(given) == 1 else options._replace(fx=None)
+    tables: dict[Path, PriceTable] = {}
+    for source in given:
+        if source.file is None and source.path.is_dir():
+            tables |= _read_folder(source.path, options)
+        else:
+            with _naming(source.path):
+                tables[source.path] = _read_content(source.read(), options)
     for table in tables.values() if screen else ():
         warn_of_suspect_prices(table, [])
-    return join(tables, (options.fx or {}).values())
+    return join(tables, (options.fx or {}).values() if len(tables) == 1 else ())
 
 
 def read_prices(
-    path: FilePath | Iterable[FilePath],
+    path: File | Iterable[File],
     *,
     price_columns: Any = None,
     dayfirst: bool | None = None,
@@ -144,7 +176,7 @@ def read_prices(
     sheet: str | None = None,
     bid_ask: Any = None,
 ) -> pd.DataFrame:
-    """Read prices from CSV, TSV (both also compressed), Parquet or .xlsx files.
+    """Read prices from CSV, TSV (both also compressed), Parquet, Feather or .xlsx files.
 
     ``pd.read_csv`` leaves the order of the rows, the Volume column and "$1,234.50" to you, and
     says nothing when it guesses a date wrongly. This finds the header, the times and the price
@@ -153,8 +185,9 @@ def read_prices(
 
     Parameters
     ----------
-    path : path, or list of paths
-        Several files are joined on time, each asset named after its file.
+    path : path, open file, or list of them
+        A folder stands for its Parquet files. Several files are joined on time, each asset named
+        after its file.
     price_columns : list, optional
         The columns to take, of each file. By default every numeric one; of open, high, low and
         close, the adjusted close or else the close.
@@ -188,11 +221,4 @@ def read_prices(
     """
     check_choice("decimal", decimal, (None, ".", ","))
     dayfirst = None if dayfirst is None else check_flag("dayfirst", dayfirst)
-    given: Any = [path] if isinstance(path, str | os.PathLike) or hasattr(path, "read") else path
-    try:
-        paths = [Path(one).expanduser() for one in given]
-    except TypeError:
-        raise TypeError(
-            f"path must be a path or a list of paths, got {type(path).__name__}."
-        ) from None
-    return load(paths, Options(price_columns, dayfirst, decimal, encoding, sheet, bid_ask)).flat()
+    return load(path, Options(price_columns, dayfirst, decimal, encoding, sheet, bid_ask)).flat()

@@ -19,7 +19,8 @@ from skoptlabel.market.settings import check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import as_list, column_names
 from skoptlabel.tables.frames import to_frame
-from skoptlabel.tables.read import Request, read_table
+from skoptlabel.tables.read import read_table
+from skoptlabel.tables.request import Request
 from skoptlabel.task import Task, request_of
 
 _AS_READ = {"epsilon": 0, "beta": 0, "delay": 0, "max_gap": None, "trade_at": None}

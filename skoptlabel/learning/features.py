@@ -17,7 +17,8 @@ from skoptlabel.market.rows import Rows
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
-from skoptlabel.tables.read import Request, read_table
+from skoptlabel.tables.read import read_table
+from skoptlabel.tables.request import Request
 
 _AS_FEATURES: dict[str, Any] = {"apart": True, "even_one": False, "fold": True, "screen": False}
 
@@ -105,7 +106,7 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
     def transform(self, X: Any) -> pd.DataFrame | np.ndarray:
         """Return a column per asset and window; for a long table, a column per window."""
         seen = seen_by(self)
-        table = self._read(seen.frame_of(X), symbols=seen.symbols)
+        table = self._read(seen.frame_of(X), **seen.asked)
         if not (table.rows.cells and seen.serves_any_symbol):
             seen.check_assets(table)
         return self._features(X, table)

@@ -105,7 +105,7 @@ def _too_far(rows: Rows, max_gap: pd.Timedelta | float) -> tuple[np.ndarray, Any
 def _breaks(rows: Rows, max_gap: pd.Timedelta | float) -> np.ndarray:
     times, limit = _too_far(rows, max_gap)
     steps = np.diff(times)
-    breaks = np.flatnonzero(np.abs(steps, out=steps) > limit)
+    breaks = np.flatnonzero((steps if rows.times.dtype.kind == "M" else np.abs(steps)) > limit)
     own = rows.own
     if own is None:
         return breaks

@@ -50,12 +50,14 @@ class Settings:
             def present(by_asset: Any) -> Any:
                 if not isinstance(by_asset, dict):
                     return by_asset
-                return {key: value for key, value in by_asset.items() if name_of(key) in assets}
+                return {
+                    key: value for key, value in by_asset.items() if table.asset_name(key) in assets
+                }
 
             epsilon, beta = (
                 Fees(present(f.buy), present(f.sell), f.fx) for f in (terms.epsilon, terms.beta)
             )
-            named = set(map(name_of, terms.currencies))
+            named = set(map(table.asset_name, terms.currencies))
             warn_of_typos("currencies", named - assets, assets - named)
             terms = replace(terms, epsilon=epsilon, beta=beta, currencies=present(terms.currencies))
         return replace(self, terms=terms, diversify_at=diversify_at)

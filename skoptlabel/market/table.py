@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skoptlabel._utils.arrays import last_known
-from skoptlabel._utils.naming import name_of, position_of
+from skoptlabel._utils.naming import name_of, position_of, spelt_as
 from skoptlabel.market.rows import Rows
 
 _QUOTES = ("prices", "rates", "bids", "asks", "rate_bids", "rate_asks")
@@ -50,8 +50,8 @@ class PriceTable:
 
     def asset_name(self, key: Any) -> str:
         """The name of the asset that a user's key means, which may be a column's position."""
-        if isinstance(key, str):
-            return key
+        if (name := spelt_as(key, self.assets)) != name_of(key) or isinstance(key, str):
+            return name
         column = position_of(key, {name: i for i, name in enumerate(self.names)})
         return name_of(key) if column is None or self.rows.cells else self.names[column]
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from skoptlabel._utils.checks import listed
-from skoptlabel._utils.naming import name_of, position_of
+from skoptlabel._utils.naming import name_of, position_of, spelt_as
 from skoptlabel.tables.frames import duplicate_names
 from skoptlabel.tables.names import CLOSES, meaning
 
@@ -167,8 +167,8 @@ def pick(frame: pd.DataFrame, names: list[str], wanted: list[Any], tickers: Choi
     positions = {name: column for column, name in enumerate(names)}
     choice: Choice = {}
     for key in wanted:
-        if name_of(key) in tickers:
-            found = {name_of(key): tickers[name_of(key)]}
+        if (ticker := spelt_as(key, tickers)) in tickers:
+            found = {ticker: tickers[ticker]}
         elif (column := position_of(key, positions)) is not None:
             found = {names[column]: column}
         else:

@@ -2,10 +2,14 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from skoptlabel._utils.times import to_naive
+from skoptlabel.tables.clock_changes import keep_dates
 
 #: Says where a position of the column lies, for a message.
 Locate = Callable[[int], str]
@@ -24,9 +28,11 @@ _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")
 _REWRITES: tuple[tuple[str, Any], ...] = (
     (r"(\d+)年 ?(\d+)月 ?(\d+)日", r"\1-\2-\3"),
     (r"(\d{4})-?Q([1-4])$", lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02d}"),
+    (r"^(\d{4})(\d\d)(\d\d) (\d\d)(\d\d)(\d\d)(\d{3})$", r"\1-\2-\3 \4:\5:\6.\7"),
     (r"(GMT|UTC)(?=[-+])", ""),  # the parser would flip the sign of GMT+0100
 )
 _EPOCH_UNITS = (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 1e8))
+_MANY = 2000
 _SURE_ROWS = 6  # this many rows do not fall into order by chance
 
 
@@ -54,12 +60,21 @@ def _to_datetimes(text: pd.Series) -> pd.DatetimeIndex:
         failed &= text.map(is_date) & ~text.str.match(r"\d{4}[-/.] ?(1[3-9]|[2-9]\d)")
         rest = pd.to_datetime(text[failed], format="mixed", errors="coerce", utc=True)
         times = pd.concat([part for part in (times[~failed], rest) if len(part)]).sort_index()
-    index = pd.DatetimeIndex(times)
+    return _in_their_zone(pd.DatetimeIndex(times), text)
+
+
+def _in_their_zone(times: pd.DatetimeIndex, text: pd.Series) -> pd.DatetimeIndex:
+    """From times that were parsed as UTC."""
     if not _OFFSET.search(text.iloc[0]):
-        return index.tz_localize(None)
-    if text.str[-6:].nunique() == 1 and not index.hasnans:  # one offset throughout: keep it
-        return index.tz_convert(pd.Timestamp(text.iloc[0]).tz)
-    return index
+        return times.tz_localize(None)
+    if times.hasnans:
+        return times
+    if text.str[-6:].nunique() == 1:  # one offset throughout: keep it
+        return times.tz_convert(pd.Timestamp(text.iloc[0]).tz)
+    if len(times) > 2 * (_span(times).days + 2) or not text.str.contains(r"[-+]\d\d:?\d\d$").all():
+        return times
+    local = _to_datetimes(text.str.replace(r" ?[-+]\d\d:?\d\d$", "", regex=True))
+    return times if local.hasnans else keep_dates(times, local)
 
 
 def _rearranged(text: pd.Series, parts: pd.DataFrame, places: tuple[int, ...]) -> pd.DatetimeIndex:
@@ -77,6 +92,14 @@ def _in_order(times: pd.DatetimeIndex) -> bool:
 
 def _span(times: pd.DatetimeIndex) -> pd.Timedelta:
     return times.max() - times.min()
+
+
+def _is_even(times: pd.DatetimeIndex) -> bool:
+    """Whether the dates follow at one pace: so many days or months, or every business day."""
+    days = np.unique(to_naive(times).to_numpy().astype("M8[D]"))
+    steps = np.diff(days).astype(int)
+    working = np.is_busday(days).all() and (np.busday_count(days[:-1], days[1:]) == 1).all()
+    return len(days) >= _SURE_ROWS and bool(working or steps.max() <= 1.15 * steps.min())
 
 
 def _unreadable(text: pd.Series, times: pd.Index, locate: Locate, hint: str = "") -> ValueError:
@@ -111,15 +134,42 @@ def _numeric_readings(
         ordered = [times for times in valid if _in_order(times)]
         if len(ordered) == 1 and ordered[0].nunique() >= _SURE_ROWS:
             return ordered
+        if len(even := [times for times in valid if _is_even(times)]) == 1:
+            return even
         dotted = re.match(r"\d+\.", text[parts.index[0]]) and _span(valid[0]) <= _span(valid[1])
         if dotted or valid[0].equals(valid[1]):
             return valid[:1]
     return valid
 
 
+def _parse_many(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | None:
+    """Many different times in one of the two usual forms, without a step in Python for each."""
+    first = text.iloc[0]
+    if re.match(r"\d{4}-\d\d-\d\d[ T\d:.Z+-]*$", first):
+        chunks = (
+            text.iloc[start : start + _MANY * 50] for start in range(0, len(text), _MANY * 50)
+        )
+        parse = partial(pd.to_datetime, format="ISO8601", errors="coerce", utc=True, cache=False)
+        times = pd.DatetimeIndex(pd.concat(map(parse, chunks)))
+        return None if times.hasnans else _in_their_zone(times, text)
+    if not re.fullmatch(r"\d\d[-/.]\d\d[-/.]\d{4} [\d:]+", first) or (text.str[10:11] != " ").any():
+        return None
+    try:  # the days and the times of day are each few
+        (days, *rivals) = parse_dates(pd.Index(text.str[:10]), dayfirst, str)
+        return None if rivals else days + parse_clock(pd.Index(text.str[11:]), str)
+    except ValueError:
+        return None
+
+
 def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list[pd.DatetimeIndex]:
     """The column's one reading; or two, where both day-first and month-first fit."""
-    codes, distinct = pd.factorize(values.astype(str))
+    unique = len(values) > _MANY and values[:_MANY].is_unique and len(str(values[0])) > 10
+    if unique and (times := _parse_many(pd.Series(values.astype(str)), dayfirst)) is not None:
+        return [times]
+    codes, distinct = pd.factorize(values)
+    distinct = distinct.astype(str)
+    if len(distinct) > _MANY and (times := _parse_many(pd.Series(distinct), dayfirst)) is not None:
+        return [times[codes]]
     text = pd.Series(distinct, dtype=object).str.strip()
 
     def locate_distinct(position: int) -> str:
@@ -128,6 +178,8 @@ def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list
     for pattern, replacement in _REWRITES:
         if re.search(pattern, text.iloc[0]):
             text = text.str.replace(pattern, replacement, regex=True)
+    if text.str.endswith(("-AM", "-PM")).any():
+        text = text.str.replace(r" (\d\d?)-([AP]M)$", r" \1:00 \2", regex=True)
     numeric = text[[not cell[:4].isdigit() for cell in text]]
     parts = numeric.str.extract(_NUMERIC).dropna()
     if len(parts):
@@ -141,11 +193,12 @@ def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list
 
 def parse_clock(values: pd.Index, locate: Locate) -> pd.TimedeltaIndex:
     """Times of day, as the time since midnight."""
-    text = pd.Series(values.astype(str), dtype=object).str.strip()
+    codes, distinct = pd.factorize(values.astype(str))
+    text = pd.Series(distinct, dtype=object).str.strip()
     times = _to_datetimes("2000-01-01 " + text)
     if times.hasnans:
-        raise _unreadable(text, times, locate)
-    return times - times.normalize()
+        raise _unreadable(text.iloc[codes], times[codes], locate)
+    return (times - times.normalize())[codes]
 
 
 def from_yyyymmdd(numbers: np.ndarray) -> pd.DatetimeIndex | None:
@@ -168,7 +221,15 @@ def epoch_unit(numbers: np.ndarray) -> str | None:
 def from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     """The times of such numbers."""
     unit = epoch_unit(numbers)
-    return None if unit is None else pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit))
+    if unit is None:
+        return None
+    least = dict(_EPOCH_UNITS)[unit]
+    if 0 < numbers.min() < least:  # the early seventies, or rows in a coarser unit
+        scales = 1000 ** np.ceil(np.log10(least / numbers) / 3).clip(0).astype(np.int64)
+        scaled = numbers * scales
+        if scaled.max() < 50 * least and np.ptp(scaled) < np.ptp(numbers) / 2:
+            numbers = scaled
+    return pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit))
 
 
 def from_serial(numbers: np.ndarray) -> pd.DatetimeIndex | None:

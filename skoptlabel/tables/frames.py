@@ -7,15 +7,28 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from skoptlabel._utils.checks import listed
+from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of
+from skoptlabel.tables.dates import is_date
 
 #: The name of an index that holds a file's line numbers.
 LINE = "<line>"
 
+#: Ends an error about a frame that the reading of a file may have caused.
+USE_READ_PRICES = " If X comes from a file, read_prices handles this."
+
+# How the frames of other libraries become those of pandas: Dask, Spark, and the rest.
+_CONVERSIONS = ("compute", "toPandas", "to_pandas")
+
 
 def _library(X: Any) -> str:
     return type(X).__module__.partition(".")[0]
+
+
+def _conversion(X: Any) -> Any:
+    if not any(hasattr(type(X), name) for name in ("columns", "to_frame")):
+        return None
+    return next((getattr(X, name) for name in _CONVERSIONS if hasattr(type(X), name)), None)
 
 
 def is_table(X: Any) -> bool:
@@ -25,6 +38,7 @@ def is_table(X: Any) -> bool:
         or type(X) is dict
         or _library(X) in ("polars", "pyarrow")
         or (isinstance(X, np.ndarray) and X.dtype.names is not None)
+        or _conversion(X) is not None
     )
 
 
@@ -38,6 +52,8 @@ def _table_to_frame(X: Any) -> pd.DataFrame:
             X = {c.name: c.to_list() if c.dtype.is_decimal() else c.to_numpy() for c in columns}
     elif _library(X) == "pyarrow":
         X = X.to_pandas()
+    elif not isinstance(X, pd.DataFrame | pd.Series) and (convert := _conversion(X)):
+        X = convert()
     if isinstance(X, pd.Series):
         return X.to_frame("price" if X.name is None or X.name == "" else X.name)
     return X if isinstance(X, pd.DataFrame) else pd.DataFrame(X)
@@ -59,6 +75,32 @@ def to_frame(X: Any) -> pd.DataFrame:
     if frame.columns.has_duplicates:
         raise duplicate_names(frame.columns)
     return frame
+
+
+def check_splitting(frame: pd.DataFrame, names: list[str]) -> None:
+    """Refuse what `pd.read_csv` makes of a file with other separators, or more cells than names."""
+    if frame.index.name == LINE or not names:
+        return
+    unnamed = all(name is None for name in frame.index.names)
+    first = name_of(frame.index[0]) if unnamed and frame.index.dtype.kind in "OU" else ""
+    spilt = (
+        first
+        and is_date(first)
+        and "date" in names[0].lower()
+        and frame.dtypes.iloc[0].kind in "fiu"
+    )
+    if (spilt and not frame.iloc[0, 0] > 19_000) or any(
+        mark in names[0] and mark in f"{first}{frame.iloc[0, 0]}" for mark in ";\t|"
+    ):
+        raise ValueError(
+            f"X looks like a file that was split into the wrong cells: column {names[0]!r} holds "
+            f"{listed([frame.iloc[0, 0]])}. Read the file with read_prices."
+        )
+    if is_date(names[0]) and is_date(str(frame.iloc[0, 0])):
+        warn(
+            f"Column {names[0]!r} is named like one of its own cells, as when the first row of a "
+            "file is taken for its header. Read the file with read_prices."
+        )
 
 
 def duplicate_names(names: Any) -> ValueError:

@@ -43,14 +43,22 @@ def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int | None])
         if name != LINE and not (name is None and isinstance(index, pd.RangeIndex))
     ]
     for column, (name, dtype) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
-        if column not in prices and (dtype.kind != "f" or _is_suspect(name)):
+        if column not in prices and (
+            dtype.kind != "f" or _is_suspect(name) or _may_be_epoch(frame, column)
+        ):
             found.append(Side(name, pd.Index(frame.iloc[:, column]), column))
     return [
         side._replace(values=pd.Index(side.values.to_numpy()))
         if isinstance(side.values, pd.CategoricalIndex)
+        and side.values.categories.inferred_type != "string"
         else side
         for side in found
     ]
+
+
+def _may_be_epoch(frame: pd.DataFrame, column: int) -> bool:
+    """Seconds written as 1577836800.0 stand first."""
+    return column == 0 and bool(np.all(frame.iloc[:1, 0].to_numpy(float, na_value=np.nan) > 6e8))
 
 
 def _is_suspect(name: str) -> bool:
@@ -60,6 +68,12 @@ def _is_suspect(name: str) -> bool:
 def _has_time_name(name: str) -> bool:
     word = meaning(name)
     return word.time > 0 or word.key in COUNTERS
+
+
+def first_values(values: pd.Index, n: int) -> pd.Index:
+    """The first that are not missing."""
+    head = values[:n]
+    return values.dropna()[:n] if head.hasnans else head
 
 
 def numbers_of(values: pd.Index) -> np.ndarray:
@@ -130,7 +144,7 @@ def kind_of(side: Side) -> Kind | None:
     if values.dtype.kind in "fiu":
         numbers = numbers_of(values)
         return _kind_of_numbers(side, numbers) if len(numbers) else None
-    sample = [str(cell) for cell in values.dropna()[:50]]
+    sample = [str(cell) for cell in first_values(values, 50)]
     for test, kind in ((dates.is_date, Kind.MOMENT), (dates.is_clock, Kind.CLOCK)):
         if 2 * sum(map(test, sample)) > len(sample):
             return kind

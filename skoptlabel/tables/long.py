@@ -1,194 +1,95 @@
-"""Long tables: one row per time and symbol."""
+"""The quotes of a long table: one row per time and symbol."""
 
-from collections.abc import Collection, Sequence
-from itertools import chain
-from typing import NamedTuple
-from unicodedata import normalize
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from skoptlabel._utils.arrays import ranges, unsort
-from skoptlabel._utils.checks import listed, warn
-from skoptlabel.tables.frames import describe_row
-from skoptlabel.tables.index_columns import Side
-from skoptlabel.tables.names import COUNTERS, IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
+from skoptlabel._utils.checks import listed
+from skoptlabel._utils.naming import spelt_as
+from skoptlabel.market.rows import Cells, OwnRows, Rows
+from skoptlabel.market.table import PriceTable
+from skoptlabel.tables import behaviour, columns, values
+from skoptlabel.tables.picking import (
+    choose,
+    highest,
+    price_table,
+    rate_columns_of,
+    read_sides,
+    refuse_rates_as_assets,
+)
+from skoptlabel.tables.request import Found, Request
+from skoptlabel.tables.symbols import Pivot, check_ticks, is_text
 from skoptlabel.tables.time_axis import Times
 
 
-class Pivot(NamedTuple):
-    """Where each long row lies in the wide table."""
+def _long_source(table: Found, pivot: Pivot, fields: list[Any], named: bool) -> tuple[int, ...]:
+    """The price column of a long table, or its bid and its ask."""
+    frame, names = table.frame, table.names
+    if table.pairs and (named or not fields):
+        choices: list[tuple[int, ...]] = list(set(table.pairs.values()))
+    elif fields:
+        choices = [(column,) for column in columns.pick(frame, names, fields, {}).values()]
+    else:
+        numeric = [c for c in table.candidates if not is_text(frame.iloc[:, c])]
+        plain = [c for c in numeric if columns.is_plain_price(names[c])]
+        # The other columns of a long table cannot be assets, so a named price needs no more proof.
+        shortlist = plain if len(plain) == 1 else numeric or table.candidates
 
-    rows: np.ndarray
-    columns: np.ndarray
-    ranks: np.ndarray  # the number of earlier rows of its symbol
-    symbols: list[str]
-    times: pd.Index
+        def of_one_symbol() -> np.ndarray:
+            rows = np.flatnonzero(pivot.columns == np.bincount(pivot.columns).argmax())
+            return rows[np.argsort(pivot.rows[rows])][: behaviour.SAMPLE_ROWS]
 
-    def places_among(self, columns: list[int]) -> np.ndarray:
-        """For each long row, the place of its symbol among these; -1 for any other."""
-        if columns == list(range(len(self.symbols))):
-            return self.columns
-        places = np.full(len(self.symbols), -1, np.int32)
-        places[columns] = np.arange(len(columns))
-        return places[self.columns]
-
-    def widen(self, values: np.ndarray, columns: list[int]) -> np.ndarray:
-        """One value per long row, as (times, these symbols) with NaN elsewhere."""
-        distinct = list(dict.fromkeys(columns))  # two currencies may share a rate
-        wide = np.full((len(self.times), len(distinct) + bool(distinct)), np.nan, order="F")
-        if distinct:
-            wide[self.rows, self.places_among(distinct)] = values
-        if distinct == columns:
-            return wide[:, : len(columns)]
-        return wide[:, [distinct.index(column) for column in columns]]
+        choices = [(column,) for column in choose(table, shortlist, of_one_symbol).values()]
+    if len(choices) != 1:
+        reason = "X is a long table, with a row per time and symbol, and needs one price column."
+        raise columns.unclear(reason, names)
+    return choices[0]
 
 
-def _tells_rows_apart(side: Side, times: Times) -> bool:
-    """Whether times repeat, and do so once per value of this side."""
-    n_rows = len(times.keys)
-    if len(pd.unique(times.keys)) > 0.8 * n_rows or not 1 < side.values.nunique() <= n_rows / 2:
-        return False
-    return bool(pd.MultiIndex.from_arrays([times.keys, side.values]).duplicated().mean() < 0.1)
+def read_long(table: Found, pivot: Pivot, times: Times, request: Request) -> PriceTable:
+    """`table.wanted` may name the column of prices, and the symbols to keep."""
+    symbols = {symbol: column for column, symbol in enumerate(pivot.symbols)}
+    kept = [name for key in table.wanted or [] if (name := spelt_as(key, symbols)) in symbols]
+    fields = [key for key in table.wanted or [] if spelt_as(key, symbols) not in symbols]
+    source = _long_source(table, pivot, fields, request.bid_ask is not None)
 
-
-def is_text(values: pd.Index | pd.Series) -> bool:
-    """Whether a column holds words."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.dtype.categories
-    return pd.api.types.infer_dtype(values, skipna=True) == "string"
-
-
-def is_named_symbol(side: Side) -> bool:
-    """Whether both its name and its type say that a side holds symbols."""
-    key = meaning(side.name).key
-    if key in SYMBOL_CODES and not side.name.isupper():  # SYM and TIC are tickers
-        return True
-    return key in SYMBOLS and (side.column is None or is_text(side.values))
-
-
-def is_remark(side: Side, times: Times | None) -> bool:
-    """Whether a side holds words that are neither misspelt prices nor, perhaps, symbols."""
-    if not is_text(side.values):
-        return False
-    sample = pd.Series(side.values.dropna()[:100], dtype=object)
-    ticks = times is None or len(pd.unique(times.keys)) < len(times.keys)
-    return bool(sample.str.contains(r"\d").mean() < 0.5) and (
-        not ticks or side.values.nunique() == 1
-    )
-
-
-def _varies(values: pd.Index) -> bool:
-    return values[:1000].nunique() > 1 or values.hasnans or values.nunique() > 1
-
-
-def lone_symbol(others: list[Side]) -> str | None:
-    """In a table that is not long: the word that stands in every row, and may be its symbol."""
-    for side in sorted(others, key=lambda side: not is_named_symbol(side)):
-        if (is_named_symbol(side) or is_text(side.values)) and not _varies(side.values):
-            return str(side.values[0])
-    return None
-
-
-def find_symbols(
-    others: list[Side], times: Times | None, index: pd.Index, known: Collection[str], even_one: bool
-) -> Side | None:
-    """The side that says which of several assets a row is about, if there is one.
-
-    One symbol is enough if it is among the `known`, or with `even_one`.
-    """
-    for side in others:
-        always = times is not None and (even_one or str(side.values[0]) in known)
-        if is_named_symbol(side) and (always or _varies(side.values)):
-            if times is None:
-                raise ValueError(
-                    f"X has several symbols in {side} but no times to line them up by. "
-                    "Add a time column, or pivot X to one column per asset."
-                )
-            return side
-    if times is None:
-        return None
-    unnamed = [
-        side
-        for side in others
-        if is_text(side.values)
-        or meaning(side.name).key in IDENTIFIERS
-        or (side.column is None and index.nlevels > 1 and meaning(side.name).key not in COUNTERS)
-    ]
-    familiar = (side for side in unnamed if str(side.values[0]) in known)
-    telling = (side for side in unnamed if _tells_rows_apart(side, times))
-    return next(chain(familiar, telling), None)
-
-
-def _warn_of_near_twins(symbols: list[str]) -> None:
-    folded = pd.Index([normalize("NFKC", symbol).casefold().strip(" .") for symbol in symbols])
-    if folded.has_duplicates:
-        twins = listed(pd.Index(symbols)[folded.duplicated(keep=False)])
-        warn(
-            f"The symbols {twins} are labelled as different assets. "
-            "If they are one, fix the spelling."
+    rate_columns = rate_columns_of(request.fx, {}, symbols)
+    assets = {symbol: symbols[symbol] for symbol in kept} or {
+        symbol: column for symbol, column in symbols.items() if column not in rate_columns
+    }
+    if request.closed and not kept:
+        assets = {symbol: symbols[symbol] for symbol in request.symbols}
+    refuse_rates_as_assets(assets, rate_columns)
+    cells = Cells(table.frame.index, pivot.rows, pivot.places_among(list(assets.values())))
+    if request.closed and cells.assets.max() < 0:
+        raise ValueError(
+            f"X has none of the assets that fit saw, {listed(assets)}. Pass those, or fit again."
         )
+    others = [side for side in table.sides if side.column not in source or side.column is None]
+    check_ticks(pivot, cells.assets >= 0, others)
+    own = None
+    if request.apart and assets:
+        own = OwnRows.of_cells(cells, pivot.ranks, len(pivot.times), len(assets))
 
+    def of_assets(column: np.ndarray) -> np.ndarray:
+        if own is None:
+            return pivot.widen(column, list(assets.values()))
+        return own.scatter(column, np.nan)[:, np.newaxis]
 
-def moments_of(keys: np.ndarray) -> np.ndarray:
-    """The rank of each row's time among the distinct times."""
-    if (keys[1:] >= keys[:-1]).all():
-        moments = np.zeros(len(keys), np.int64)
-        np.cumsum(keys[1:] != keys[:-1], out=moments[1:])
-        return moments
-    if len(pd.unique(keys[:: max(len(keys) // 50_000, 1)])) < 40_000:  # a small table hashes fast
-        return pd.factorize(keys, sort=True)[0]
-    order = np.argsort(keys)
-    return unsort(moments_of(keys[order]), order)
-
-
-def _by_symbol(columns: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows by symbol and then by time, and which of them repeat the time of the one before.
-
-    Ticks of one time keep their order, unless every symbol runs backwards.
-    """
-    small = columns.astype(np.min_scalar_type(columns.max()))  # short keys get a radix sort
-    order = np.argsort(small, kind="stable")
-    same_symbol, ordered = np.diff(small[order]) == 0, moments[order]
-    if ((ordered[1:] < ordered[:-1]) & same_symbol).any():
-        backwards = not ((ordered[1:] > ordered[:-1]) & same_symbol).any()
-        rows = np.arange(len(order))[::-1] if backwards else np.argsort(moments, kind="stable")
-        order = rows[np.argsort(small[rows], kind="stable")]
-        ordered = moments[order]
-    return order, np.append(False, (ordered[1:] == ordered[:-1]) & same_symbol)
-
-
-def _tick_rows(moments: np.ndarray, order: np.ndarray, repeats: np.ndarray) -> np.ndarray:
-    """The n-th tick of one symbol at a time shares a row with the n-th tick of the others."""
-    later = np.flatnonzero(repeats)
-    run_starts = np.append(True, np.diff(later) > 1)
-    ticks = later + 1 - np.maximum.accumulate(np.where(run_starts, later, 0))
-    sizes = np.ones(moments.max() + 1, np.int64)
-    np.maximum.at(sizes, moments[order[later]], ticks + 1)
-    rows = (np.cumsum(sizes) - sizes)[moments]
-    rows[order[later]] += ticks
-    return rows
-
-
-def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) -> Pivot:
-    """Lay the rows out by time and by symbol, the `known` symbols first and others sorted."""
-    columns, names = pd.factorize(symbols.values)
-    if columns.min() < 0:
-        row = describe_row(index, int(np.argmax(columns < 0)))
-        raise ValueError(f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row.")
-    present = [str(name) for name in pd.factorize(names, sort=True)[1]]
-    _warn_of_near_twins(present)
-    laid_out = list(dict.fromkeys([*known, *present]))
-    columns = (
-        pd.Index(laid_out).get_indexer([str(name) for name in names]).astype(np.int32)[columns]
+    quotes = [
+        side[:, 0]
+        for side in read_sides(table, [source[0]], {source[0]: source[1]} if source[1:] else {})
+    ]
+    costs = {name: values.read_costs(table.frame, found[""]) for name, found in table.costs.items()}
+    return price_table(
+        table,
+        list(assets),
+        Rows(pivot.times, pivot.times, cells=cells, own=own, unit=times.unit, coarse=times.coarse),
+        list(source),
+        [of_assets(side) for side in quotes],
+        [pivot.widen(side, rate_columns) for side in quotes],
+        timed=True,
+        quoted=tuple(range(len(assets) + len(rate_columns))) if source[1:] else (),
+        costs={name: of_assets(column) for name, column in costs.items()},
+        rate_costs={name: highest(pivot.widen(c, rate_columns)) for name, c in costs.items()},
     )
-
-    rows = moments_of(times.keys)
-    order, repeats = _by_symbol(columns, rows)
-    if repeats.any():
-        rows = _tick_rows(rows, order, repeats)
-    counts = np.bincount(columns)
-    ranks = unsort(ranges(np.zeros_like(counts), counts), order)
-    firsts = np.empty(rows.max() + 1, np.int64)
-    firsts[rows[::-1]] = np.arange(len(rows) - 1, -1, -1)
-    return Pivot(rows, columns, ranks, laid_out, times.labels[firsts])

@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 from typing import NamedTuple
+from unicodedata import combining, normalize
 
 # fmt: off
 _TIME_WORDS = {
@@ -23,6 +24,7 @@ SYMBOLS = SYMBOL_CODES | {
 #: These name the asset only where they repeat from one time to the next.
 IDENTIFIERS = SYMBOLS | {
     "id", "code", "sid", "gvkey", "assetid", "stockid", "securityid", "instrumentid", "symbolid",
+    "stkcd", "secid", "代码", "股票代码", "证券代码", "コード", "銘柄コード", "종목코드",
 }
 _FIELDS = {
     "open": "open", "opening": "open", "high": "high", "low": "low",
@@ -30,12 +32,35 @@ _FIELDS = {
     "volume": "volume", "vol": "volume", "vwap": "other", "turnover": "volume",
     "adjusted": "adjusted", "bid": "quote", "ask": "quote",
 }
-_WHOLE_NAMES = {
-    "price": "price", "prices": "price", "px": "price", "prc": "price", "mid": "price",
-    "size": "volume", "qty": "volume", "quantity": "volume", "amount": "volume",
-    "volumefrom": "volume", "volumeto": "volume",
+# In English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Swedish, Turkish,
+# Russian, Chinese, Japanese and Korean, without accents.
+_NAMES_BY_FIELD = {
+    "price": "price prices px prc mid kurs prix cours precio preco prezzo koers cena fiyat цена "
+    "价格 價格 最新价 価格 現在値 현재가",
+    "close": "schluss schlusskurs cloture cierre fechamento chiusura slotkoers zamkniecie "
+    "stangningskurs slutkurs kapanıs kapanis закрытие ценазакрытия "
+    "收盘 收盘价 收盤 收盤價 終値 종가",
+    "last": "zuletzt dernier ultimo laatste ostatnio simdi",
+    "adjusted": "adjschluss clotureajustee cierreajustado fechamentoajustado chiusuraaggiustata "
+    "調整後終値 終値調整値 复权收盘价 수정종가",
+    "open": "eroffnung eroffnungskurs ouverture apertura abertura otwarcie acılıs acilis открытие "
+    "откр 开盘 开盘价 開盤 開盤價 始値 시가",
+    "high": "hoch tageshoch plushaut maximo maxima massimo hoog najwyzszy yuksek максимум макс "
+    "最高 最高价 最高價 高値 고가",
+    "low": "tief tagestief plusbas minimo minima laag najnizszy dusuk минимум мин 最低 最低价 "
+    "最低價 安値 저가",
+    "volume": "size qty quantity amount volumefrom volumeto volumen umsatz wolumen volym hacim "
+    "объем 成交量 成交额 出来高 거래량",
+    "other": "marketcap marketcaps mktcap mcap marketcapusd marketcapitalization circulatingsupply",
 }
 # fmt: on
+
+
+def _plain(key: str) -> str:
+    return "".join(c for c in normalize("NFKD", key) if not combining(c))
+
+
+_WHOLE_NAMES = {_plain(n): field for field, names in _NAMES_BY_FIELD.items() for n in names.split()}
 CLOSES = ("adjusted", "close", "last", "price")  # in order of preference
 _ADJUSTED = {"adj", "adjusted"}
 _DECORATION = re.compile(
@@ -64,8 +89,8 @@ def meaning(name: str) -> Meaning:
     lowered = [match[0].lower() for match in words]
     if key in _TIME_WORDS or _TIME_WORDS.intersection(lowered):
         return Meaning(key, 2 if key in _TIME_WORDS else 1, None, "")
-    if key in _WHOLE_NAMES:
-        return Meaning(key, 0, _WHOLE_NAMES[key], "")
+    if _plain(key) in _WHOLE_NAMES:
+        return Meaning(key, 0, _WHOLE_NAMES[_plain(key)], "")
 
     found, adjusted = [], _ADJUSTED.intersection(lowered)
     for match, word in zip(words, lowered, strict=True):

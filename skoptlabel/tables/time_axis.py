@@ -1,6 +1,5 @@
 """Find the time of each row, in the index or in the columns."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables import dates
+from skoptlabel.tables.clock_changes import second_pass, unfolded
 from skoptlabel.tables.frames import describe_row
 from skoptlabel.tables.index_columns import Kind, Side, kind_of, numbers_of, runs_one_way
 from skoptlabel.tables.names import CALENDAR, meaning
@@ -79,9 +79,12 @@ def _read(side: Side, kind: Kind, order: DateOrder, index: pd.Index) -> Times:
     if kind is Kind.CLOCK:
         labels = dates.parse_clock(values, locate)
         keys = _keys(labels)
-    elif values.dtype.kind in "fiu" or all(str(cell).isdigit() for cell in values):
+    elif values.dtype.kind in "fiu" or (
+        str(values[0]).isdigit() and values.astype(str).str.isdigit().all()
+    ):
         keys = numbers_of(values)
         labels, unit = _moments(keys, locate) if kind is Kind.MOMENT else (pd.Index(keys), None)
+        keys = _keys(labels) if kind is Kind.MOMENT else keys  # the numbers may be in several units
     else:
         keys, labels = _read_text(side, order, locate)
     return Times(keys, labels.rename(side.name or None), in_index, unit)
@@ -122,6 +125,33 @@ def _finer_sides(main: Side, timed: list[tuple[Side, Kind]]) -> list[tuple[Side,
         for side, kind in by_key.values()
         if kind is Kind.CLOCK or (kind is Kind.COUNT and meaning(side.name).time == 2)
     ]
+
+
+def _differ_by_clock_changes(one: Times, other: Times) -> bool:
+    """Whether two columns hold the same moments, one in UTC and one by a local clock."""
+    if not all(isinstance(times.labels, pd.DatetimeIndex) for times in (one, other)):
+        return False
+    offsets = (to_naive(one.labels) - to_naive(other.labels)).unique()
+    return len(offsets) == 2 and abs(offsets[0] - offsets[1]) == pd.Timedelta(hours=1)
+
+
+def _reconcile(times: Times, rival: Times, names: str, index: pd.Index) -> Times:
+    """One time axis from two columns that each could be it."""
+    joint = _refine(times, rival)
+    order = np.argsort(joint.keys, kind="stable")
+    clashes = order[1:][np.diff(rival.keys[order]) < 0]
+    if not len(clashes):
+        finest = max(times, rival, key=lambda one: one.labels.nunique())
+        return joint._replace(labels=finest.labels, unit=finest.unit)
+    absolute = [one for one in (times, rival) if one.unit or getattr(one.labels, "tz", None)]
+    if absolute and _differ_by_clock_changes(times, rival):
+        return absolute[0]
+    row = int(clashes[0])
+    raise ValueError(
+        f"{names} both hold times, and order the rows differently: {describe_row(index, row)} has "
+        f"{times.labels[row]} and {rival.labels[row]}. Make the right one the index, "
+        "or drop the other."
+    )
 
 
 def find_times(
@@ -169,18 +199,14 @@ def find_times(
             times = times._replace(labels=labels, in_index=False, unit=None)
         elif len(pd.unique(times.keys)) > times.labels.nunique():
             times = times._replace(coarse=True)
+    if not times.coarse and (again := second_pass(times.labels)) is not None:
+        times = times._replace(keys=unfolded(times.labels, again))
     for side, side_kind in rivals:
-        rival = None
-        with suppress(ValueError):  # a second time column need not be complete
+        try:
             rival = _read(side, side_kind, order, index)
-        if rival is not None:
-            finest = max(times, rival, key=lambda one: one.labels.nunique())
-            times = _refine(times, rival)._replace(labels=finest.labels, unit=finest.unit)
-            if (np.diff(rival.keys[np.argsort(times.keys, kind="stable")]) < 0).any():
-                raise ValueError(
-                    f"{main.name!r} and {side.name!r} both hold times, and order the rows "
-                    "differently. Make the right one the index, or drop the other."
-                )
+        except ValueError:  # a second time column need not be complete
+            continue
+        times = _reconcile(times, rival, f"{main.name!r} and {side.name!r}", index)
     return times, others
 
 

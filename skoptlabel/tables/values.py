@@ -9,7 +9,7 @@ import pandas as pd
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.naming import name_of
 from skoptlabel.engine.eras import QUOTE_RANGE
-from skoptlabel.tables.frames import describe_row
+from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
 
 _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
 TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"
@@ -34,9 +34,11 @@ def _cells_to_floats(frame: pd.DataFrame, column: int) -> np.ndarray:
     texts = [row for row, cell in enumerate(cells) if isinstance(cell, str | bytes)]
     if texts:
         row = next((row for row in texts if not _is_number(cells[row])), texts[0])
+        # A number with signs or marks, or a short word for a gap.
+        readable = len(cells[row]) < 5 or any(map(str.isdigit, str(cells[row])))
         raise ValueError(
             f"Text where a price should be: {cells[row]!r} in {where(frame, row, column)}. "
-            f"Make it a number or leave it empty, {_OR_LEAVE_OUT}."
+            f"Make it a number or leave it empty, {_OR_LEAVE_OUT}." + USE_READ_PRICES * readable
         )
     floats = np.empty(len(cells))
     for row, cell in enumerate(cells):
@@ -73,10 +75,17 @@ def _first(frame: pd.DataFrame, values: np.ndarray, found: np.ndarray) -> tuple[
 def _refuse_negative(frame: pd.DataFrame, values: np.ndarray) -> ValueError:
     cell, column = _first(frame, values, values < 0)
     series = values[np.isfinite(values[:, column]), column]
-    if len(series) and np.mean(series < 0) > 0.1 and np.median(np.abs(series)) < 5:
+    if np.mean(series < 0) <= 0.1:
+        remedy = "A price must be positive: correct it, mark it as missing with NaN"
+    elif len(series) > 10 and np.diff(series).std() < 0.8 * series.std():
+        remedy = "These look like scaled prices: pass the quotes themselves, and scale afterwards"
+    elif (values < 0).any(axis=0).mean() > 0.5 and np.median(np.abs(series)) < 5:
         remedy = f"These look like returns, not prices: {TO_PRICES}"
     else:
-        remedy = "A price must be positive: correct it, mark it as missing with NaN"
+        return ValueError(
+            f"Negative values in data: {cell}. That column holds changes or a feature, not "
+            "prices. Leave it out by naming the assets in price_columns."
+        )
     return ValueError(f"Negative values in data: {cell}. {remedy}, {_OR_LEAVE_OUT}.")
 
 

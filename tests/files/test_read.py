@@ -1,28 +1,19 @@
 """Files as people save them give the prices that were written, or name their fault."""
 
 import gzip
+import io
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from skoptlabel import OptimalTradeLabeler, read_prices
+from skoptlabel import read_prices
 from tests.markets import bars, walk
 
 CLEAN = (walk(30, ["Alpha", "Béta"]) * [1, 10]).round(2)
 CLEAN.iloc[4, 0] = np.nan
 CSV = CLEAN.to_csv()
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "prices.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_prices(path, **options)
-
-    return read
 
 
 def check(prices, expected=CLEAN):
@@ -78,10 +69,14 @@ def test_ordinary_files(read, content):
     check(read(content))
 
 
-@pytest.mark.parametrize("suffix", [".tsv.gz", ".csv.bz2", ".csv.xz", ".zip", ".parquet", ".xlsx"])
+@pytest.mark.parametrize(
+    "suffix", [".tsv.gz", ".csv.bz2", ".csv.xz", ".zip", ".parquet", ".xlsx", ".feather"]
+)
 def test_formats(tmp_path, suffix):
     path = tmp_path / f"prices{suffix}"
-    {".parquet": CLEAN.to_parquet, ".xlsx": CLEAN.to_excel}.get(suffix, CLEAN.to_csv)(path)
+    {".parquet": CLEAN.to_parquet, ".xlsx": CLEAN.to_excel, ".feather": CLEAN.to_feather}.get(
+        suffix, CLEAN.to_csv
+    )(path)
     check(read_prices(str(path)))
 
 
@@ -196,7 +191,6 @@ TAIL = "2024-01-05,1.7,2.7\n2024-01-06,1.8,2.8\n"
         ("Date\tA\n2024-01-01\t999\n2024-01-02\t1.001\n", "line 3.*decimal"),
         ("1,5\n2,25\n", "one number or two columns.*decimal"),
         ("Tag,Open,Close\n5 août 2024,1,2\n4 août 2024,2,3\n", "as a date"),
-        (bars(CLEAN["Béta"]).to_csv(header=False), "price_columns"),
         ("", "no rows"),
         ("Date,A\n", "no rows"),
         (gzip.compress(CSV.encode())[:-20], "Cannot unpack"),
@@ -246,37 +240,7 @@ def test_files_that_cannot_be_joined(tmp_path, name, content, message):
         read_prices(sorted(tmp_path.iterdir()))
 
 
-@pytest.mark.parametrize(
-    ("name", "options", "columns"),
-    [
-        ("yahoo", {"na_values": "null"}, ["Adj Close"]),
-        ("day_first", {"dayfirst": True}, ["Adj Close"]),
-        (
-            "nasdaq",
-            {"skipinitialspace": True, "converters": {1: lambda c: float(c[1:])}},
-            ["Close/Last"],
-        ),
-        ("crypto_title_row", {"skiprows": 1, "index_col": 1}, ["close"]),
-        ("investing_monthly", {}, ["Price"]),
-        ("yfinance_two_tickers", {"skiprows": [0, 2], "usecols": [0, 1, 2]}, ["ADS", "DBK"]),
-    ],
-)
-def test_vendors_exports(real_data, name, options, columns):
-    path = real_data / "exports" / f"{name}.csv"
-    plain = {"index_col": 0, "parse_dates": True}
-    expected = pd.read_csv(path, **plain | options)[columns].sort_index()
-    if name == "investing_monthly":
-        with pytest.raises(ValueError, match="dayfirst"):
-            read_prices(path)
-    prices = read_prices(path, dayfirst=False if name == "investing_monthly" else None)
-    pd.testing.assert_frame_equal(
-        prices, expected, check_names=False, check_index_type=False, rtol=1e-14
-    )
-    label = OptimalTradeLabeler().fit_transform
-    np.testing.assert_array_equal(label(prices), label(expected.to_numpy()))
-
-
-def test_a_warning_points_at_the_caller(read):
+def test_a_warning_points_at_the_caller():
     with pytest.warns(UserWarning, match="price of 0") as warned:
-        read(HEAD + "2024-01-03,0,2\n")
+        read_prices(io.StringIO(HEAD + "2024-01-03,0,2\n"))
     assert warned[0].filename == __file__

@@ -1,8 +1,10 @@
 """Every form of a table gives the labels of the clean frame, or says why it cannot."""
 
 import datetime
+import io
 from decimal import Decimal
 
+import dask.dataframe
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -47,6 +49,7 @@ def cents():
         CLEAN.set_axis([7203, 6758], axis=1),
         pl.from_pandas(CLEAN.reset_index()).lazy(),
         pa.table(CLEAN.reset_index()),
+        CLEAN.assign(**{"Unnamed: 3": np.nan}),
     ],
 )
 def test_containers_and_types(X):
@@ -239,13 +242,40 @@ def test_tickers_that_sound_like_other_things(tickers):
 
 @pytest.mark.parametrize("n_rows", [8, 30, 500])
 @pytest.mark.parametrize("seed", range(5))
-def test_bars_under_unknown_names_get_a_message(n_rows, seed):
+def test_bars_under_unknown_names_are_read(n_rows, seed):
     X = bars(walk(n_rows, seed=seed)["A"], seed)
-    X.columns = ["Eröffnung", "Hoch", "Tief", "Schluss", "Umsatz"]
-    for unknown in (X, X.iloc[::-1, 3::-1], X.to_numpy()):
-        with pytest.raises(ValueError, match=r"open, high, low and close.*price_columns"):
-            labels_of(unknown)
-    same_labels(X, X[["Schluss"]], price_columns=["Schluss"])
+    X.columns = ["avaus", "ylin", "alin", "päätös", "vaihto"]
+    for unknown, step in ((X, 1), (X.iloc[::-1, 3::-1], -1), (X.to_numpy(), 1)):
+        same_labels(unknown, X[["päätös"]][::step])
+    labeler = OptimalTradeLabeler().fit(
+        X.assign(muutos=X["päätös"].diff(), edellinen=X["päätös"].shift())
+    )
+    assert labeler.holdings_.tolist() == ["cash", "päätös"]
+    long = pd.concat({"A": X, "B": bars(walk(n_rows, seed=9)["A"]).set_axis(X.columns, axis=1)})
+    same_labels(long, long["päätös"])
+
+
+def test_behaviour_does_not_settle_everything():
+    X = bars(CLEAN["A"]).set_axis(list("vwxyz"), axis=1)
+    with pytest.raises(
+        ValueError, match=r"open, high, low and close.*'y' as the close.*price_columns"
+    ):
+        labels_of(X.assign(other=CLEAN["B"]))
+    assert len(OptimalTradeLabeler().fit(X).transform(X[:3])) == 3
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Eröffnung Hoch Tief Schluss Umsatz",
+        "Abertura Máxima Mínima Fechamento Volume",
+        "시가 고가 저가 종가 거래량",
+        "Открытие Макс. Мин. Закрытие Объём",
+    ],
+)
+def test_too_few_rows_to_behave_are_read_by_their_names(names):
+    X = bars(CLEAN["A"]).set_axis(names.split(), axis=1)[:3]
+    assert OptimalTradeLabeler().fit(X).holdings_.tolist() == ["cash", names.split()[3]]
 
 
 @pytest.mark.parametrize("levels", [[1, 1, 1, 1], [1, 1.02, 1.04, 1.06], [0.1, 1, 1.1, 30]])
@@ -362,6 +392,22 @@ def dated(*days):
         (CLEAN["A"].to_numpy(), "Reshape your data"),
         (CLEAN.pct_change(), "look like returns"),
         (100 * np.log(CLEAN).diff().fillna(0), "look like returns"),
+        (CLEAN.assign(change=CLEAN["A"].diff()), "'change'.*holds changes.*price_columns"),
+        ((CLEAN - CLEAN.mean()) / CLEAN.std(), "look like scaled prices"),
+        (with_cell("$1,234.50"), "read_prices handles this"),
+        (
+            pd.read_csv(io.StringIO(CLEAN[["A"]].to_csv(sep=";", decimal=","))),
+            "split into the wrong cells.*read_prices",
+        ),
+        (pd.read_csv(io.StringIO(CLEAN.to_csv(sep="\t"))), "split into the wrong cells"),
+        (
+            pd.read_csv(io.StringIO("Date,A\n2024-01-01,1,234.5\n2024-01-02,1,236.5")),
+            "split into the wrong cells",
+        ),
+        (
+            long_table().assign(symbol=["A"] * 119 + ["B"], venue=["x"] * 60 + ["y"] * 60),
+            "'venue' tells apart.*not ticks",
+        ),
         (CLEAN.assign(Volume=5), "'Volume' does not look like an asset.*price_columns"),
         (CLEAN.set_axis(["bid", "B"], axis=1), "price_columns"),
         (CLEAN.set_axis(["close", "rsi"], axis=1), "beside 'close'.*price_columns"),
@@ -435,3 +481,39 @@ def test_months_as_numbers_under_any_name():
 
 def test_per_asset_gives_the_same_column_for_one_symbol_as_for_many():
     assert list(OptimalTradeLabeler(per_asset=True).fit_transform(long_table()[:60])) == ["label"]
+
+
+def test_a_dask_frame_keeps_its_names_and_index():
+    X = bars(CLEAN["A"])
+    for lazy in (dask.dataframe.from_pandas(X, 3), dask.dataframe.from_pandas(X["Close"], 3)):
+        labels = OptimalTradeLabeler().fit_transform(lazy)
+        np.testing.assert_array_equal(labels, labels_of(CLEAN[["A"]]))
+        assert labels.index.equals(DAYS)
+
+
+def test_a_price_beside_market_cap_and_volume():
+    same_labels(
+        CLEAN.set_axis(["price", "market_cap"], axis=1).assign(total_volume=7), CLEAN[["A"]]
+    )
+
+
+def test_simultaneous_trades_on_two_venues_are_still_ticks():
+    times = pd.date_range("2024-01-02 09:30", periods=60, freq="s").to_numpy().copy()
+    times[[11, 31]] = times[[10, 30]]
+    same_labels(
+        long_table(CLEAN.set_axis(pd.Index(times, name="Date"))).assign(venue=["x", "y"] * 60)
+    )
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("freq", ["min", "30min"])
+def test_the_repeated_autumn_hour_keeps_its_order(step, freq):
+    utc = pd.date_range("2023-10-28 22:00", "2023-10-29 04:00", freq=freq, tz="UTC")
+    clean = walk(len(utc), "AB", dated=False)
+    X = clean.set_axis(utc.tz_convert("Europe/Berlin").tz_localize(None).rename("Date"))
+    np.testing.assert_array_equal(labels_of(X[::step])[::step], labels_of(clean))
+    same_labels(long_table(X[::step]), clean)
+    seconds = (utc - pd.Timestamp(0, tz="UTC")) // pd.Timedelta("1s")
+    order = np.random.default_rng(0).permutation(len(X))
+    both = X.reset_index().assign(unix=seconds).iloc[order]
+    np.testing.assert_array_equal(labels_of(both), labels_of(clean)[order])

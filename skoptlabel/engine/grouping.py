@@ -1,0 +1,30 @@
+"""The rows of a long table, counted by symbol in one pass."""
+
+import numpy as np
+
+from skoptlabel.engine.jit import kernel
+
+
+@kernel
+def count_by_symbol(
+    symbols: np.ndarray, moments: np.ndarray, n_symbols: int, ranks: np.ndarray, ticks: np.ndarray
+) -> tuple[int, int, int]:
+    """For each row, count its symbol's earlier rows, and those of them that have its own time.
+
+    Returns how often a symbol's time rises, stays and falls from one of its rows to the next.
+    """
+    state = np.zeros((n_symbols, 3), np.int64)  # rows so far, the last time, ticks at that time
+    n_rises = n_stays = n_falls = 0
+    for row in range(len(symbols)):
+        symbol, moment = symbols[row], moments[row]
+        count, last = state[symbol, 0], state[symbol, 1]
+        stays = count > 0 and moment == last
+        n_rises += count > 0 and moment > last
+        n_falls += count > 0 and moment < last
+        n_stays += stays
+        tick = state[symbol, 2] + 1 if stays else 0
+        state[symbol, 0], state[symbol, 1], state[symbol, 2] = count + 1, moment, tick
+        ranks[row] = count
+        if stays:
+            ticks[row] = tick
+    return n_rises, n_stays, n_falls

@@ -1,0 +1,115 @@
+"""Tell what columns are by how they behave, whatever they are called and in any language."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+MOST_COLUMNS = 20
+SAMPLE_ROWS = 300
+
+
+class Bars(NamedTuple):
+    """The bars of one asset among a sample's columns."""
+
+    columns: list[int]
+    close: int | None  # None where it cannot be told from the open
+    others: list[int]  # columns that move like the prices of something else
+
+
+def sample_of(frame: pd.DataFrame, rows: np.ndarray | slice, columns: list[int]) -> np.ndarray:
+    """The logarithms of these cells, as (columns, rows); NaN for any that is no positive number."""
+    cells = frame.iloc[rows].iloc[:, columns]
+    if any(dtype.kind not in "fiu" for dtype in cells.dtypes):
+        cells = cells.astype(object).apply(pd.to_numeric, errors="coerce")
+    values = cells.to_numpy(float, na_value=np.nan).T
+    return np.log(np.where((values > 0) & (values < np.inf), values, np.nan))
+
+
+def _mean_step(series: np.ndarray) -> float:
+    return float(np.abs(np.diff(series)).mean())
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """Of the moves, where both have them."""
+    moves = np.diff([one, other])
+    moves = moves[:, ~np.isnan(moves).any(axis=0)]
+    return float(np.corrcoef(moves)[0, 1]) if moves.size > 4 and moves.std(axis=1).all() else 0.0
+
+
+def moves_like_a_price(logs: np.ndarray) -> bool:
+    """Sizes and volumes change by a fifth or more from most rows to the next."""
+    known = logs[~np.isnan(logs)]
+    return len(known) > 1 and bool(np.median(np.abs(np.diff(known))) < 0.15)
+
+
+def _hugs(bound: np.ndarray, body: np.ndarray) -> bool:
+    """A high or low moves with the bar's body, at a distance that is noise. Between two assets
+    the distance itself wanders."""
+    gap = bound - body
+    noisy = _mean_step(gap) + 1e-4 * _mean_step(body) >= 0.8 * np.abs(gap - gap.mean()).mean()
+    return noisy and _correlation(bound, body) >= 0.3
+
+
+def _bounded(logs: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
+    """Each high and low with two columns that they bound, closely."""
+    above = (logs[:, np.newaxis] >= logs[np.newaxis]).mean(axis=2) >= 0.97  # allow bad ticks
+    np.fill_diagonal(above, False)
+    steps = np.abs(np.diff(logs)).mean(axis=1)
+    for high, low in np.argwhere(above).tolist():
+        width = np.median(logs[high] - logs[low])
+        for first, second in combinations(np.flatnonzero(above[high] & above[:, low]).tolist(), 2):
+            if width <= min(8 * max(steps[first], steps[second]), 0.5):
+                yield high, low, first, second
+
+
+def _is_about(column: np.ndarray, bars: np.ndarray) -> bool:
+    """Whether a column is another fact about these bars: adjusted, lagged, or just a count."""
+    steps = np.diff(column[~np.isnan(column)])
+    if not moves_like_a_price(column) or np.mean(steps == 0) > 0.8 or (steps >= 0).all():
+        return True
+    return any(
+        max(_correlation(column, bar), _correlation(column[1:], bar[:-1])) > 0.8 for bar in bars
+    )
+
+
+def find_bars(sample: np.ndarray) -> Bars | None:
+    """High and low bound the open and the close, and the next open follows the close."""
+    quoted = np.flatnonzero((~np.isnan(sample)).mean(axis=1) > 0.9)
+    whole = ~np.isnan(sample[quoted]).any(axis=0)
+    logs = sample[quoted][:, whole]
+    if len(quoted) < 4 or whole.sum() < 5:
+        return None
+    found = []
+    for high, low, first, second in _bounded(logs):
+        step = max(_mean_step(logs[first]), _mean_step(logs[second]))
+        jumps = {
+            c: np.abs(logs[o, 1:] - logs[c, :-1]).mean()
+            for o, c in ((first, second), (second, first))
+        }
+        close, opening = sorted(jumps, key=jumps.__getitem__)
+        body = logs[[first, second]]
+        hugs = _hugs(logs[high], body.max(axis=0)) and _hugs(logs[low], body.min(axis=0))
+        follows = jumps[close] < (0.6 if whole.sum() < 20 else 0.75) * step
+        if (follows and (hugs or whole.sum() >= 10)) or (hugs and whole.sum() >= 20):
+            told = jumps[close] < 0.75 * jumps[opening]
+            width = (logs[high] - logs[low]).mean()
+            found.append((not told, jumps[close], width, [high, low, opening, close]))
+    if not found:
+        return None
+    untold, _, _, places = min(found)
+    columns = quoted[places].tolist()
+    others = [
+        column
+        for column in range(len(sample))
+        if column not in columns and not _is_about(sample[column], sample[columns])
+    ]
+    return Bars(sorted(columns), None if untold else columns[-1], others)
+
+
+def are_quotes(bids: np.ndarray, asks: np.ndarray) -> bool:
+    """Whether one column stays a hair above the other."""
+    spreads = (asks - bids)[~np.isnan(asks - bids)]
+    return len(spreads) >= 10 and np.mean(spreads >= 0) >= 0.97 and 0 < np.median(spreads) < 0.002

@@ -1,0 +1,223 @@
+"""The symbols of a long table, and where each of its rows lies in the wide one."""
+
+from collections.abc import Collection, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.checks import listed, warn
+from skoptlabel.engine.grouping import count_by_symbol
+from skoptlabel.engine.jit import frozen
+from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
+from skoptlabel.tables.index_columns import Side, first_values
+from skoptlabel.tables.names import COUNTERS, IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
+from skoptlabel.tables.time_axis import Times
+
+
+class Pivot(NamedTuple):
+    """Where each long row lies in the wide table."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    ranks: np.ndarray  # the number of earlier rows of its symbol
+    symbols: list[str]
+    times: pd.Index
+    moments: np.ndarray | None  # where a symbol has several rows at one time: the rank of each time
+
+    def places_among(self, columns: list[int]) -> np.ndarray:
+        """For each long row, the place of its symbol among these; -1 for any other."""
+        if columns == list(range(len(self.symbols))):
+            return self.columns
+        places = np.full(len(self.symbols), -1, np.int32)
+        places[columns] = np.arange(len(columns))
+        return places[self.columns]
+
+    def widen(self, values: np.ndarray, columns: list[int]) -> np.ndarray:
+        """One value per long row, as (times, these symbols) with NaN elsewhere."""
+        distinct = list(dict.fromkeys(columns))  # two currencies may share a rate
+        wide = np.full((len(self.times), len(distinct) + bool(distinct)), np.nan, order="F")
+        if distinct:
+            wide[self.rows, self.places_among(distinct)] = values
+        if distinct == columns:
+            return wide[:, : len(columns)]
+        return wide[:, [distinct.index(column) for column in columns]]
+
+
+def _tells_rows_apart(side: Side, times: Times) -> bool:
+    """Whether times repeat, and do so once per value of this side."""
+    n_rows = len(times.keys)
+    if len(pd.unique(times.keys)) > 0.8 * n_rows or not 1 < side.values.nunique() <= n_rows / 2:
+        return False
+    return bool(pd.MultiIndex.from_arrays([times.keys, side.values]).duplicated().mean() < 0.1)
+
+
+def is_text(values: pd.Index | pd.Series) -> bool:
+    """Whether a column holds words."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.dtype.categories
+    return pd.api.types.infer_dtype(values, skipna=True) == "string"
+
+
+def is_named_symbol(side: Side) -> bool:
+    """Whether both its name and its type say that a side holds symbols."""
+    key = meaning(side.name).key
+    if key in SYMBOL_CODES and not side.name.isupper():  # SYM and TIC are tickers
+        return True
+    return key in SYMBOLS and (side.column is None or is_text(side.values))
+
+
+def is_remark(side: Side, times: Times | None) -> bool:
+    """Whether a side holds words that are neither misspelt prices nor, perhaps, symbols."""
+    if not is_text(side.values):
+        return False
+    sample = pd.Series(first_values(side.values, 100), dtype=object)
+    if not sample.str.contains(r"\d").mean() < 0.5:
+        return False
+    return side.values.nunique() == 1 or (times is not None and pd.Index(times.keys).is_unique)
+
+
+def _varies(values: pd.Index) -> bool:
+    return values[:1000].nunique() > 1 or values.hasnans or values.nunique() > 1
+
+
+def lone_symbol(others: list[Side]) -> str | None:
+    """In a table that is not long: the word that stands in every row, and may be its symbol."""
+    for side in sorted(others, key=lambda side: not is_named_symbol(side)):
+        if (is_named_symbol(side) or is_text(side.values)) and not _varies(side.values):
+            return str(side.values[0])
+    return None
+
+
+def find_symbols(
+    others: list[Side], times: Times | None, index: pd.Index, known: Collection[str], even_one: bool
+) -> Side | None:
+    """The side that says which of several assets a row is about, if there is one.
+
+    One symbol is enough if it is among the `known`, or with `even_one`.
+    """
+    for side in others:
+        always = times is not None and (even_one or str(side.values[0]) in known)
+        if is_named_symbol(side) and (always or _varies(side.values)):
+            if times is None:
+                raise ValueError(
+                    f"X has several symbols in {side} but no times to line them up by. "
+                    "Add a time column, or pivot X to one column per asset."
+                )
+            return side
+    if times is None:
+        return None
+    unnamed = [
+        side
+        for side in others
+        if is_text(side.values)
+        or meaning(side.name).key in IDENTIFIERS
+        or (side.column is None and index.nlevels > 1 and meaning(side.name).key not in COUNTERS)
+    ]
+    familiar = (side for side in unnamed if str(side.values[0]) in known)
+    telling = (side for side in unnamed if _tells_rows_apart(side, times))
+    return next(chain(familiar, telling), None)
+
+
+def _warn_of_near_twins(symbols: list[str]) -> None:
+    folded = pd.Index([normalize("NFKC", symbol).casefold().strip(" .") for symbol in symbols])
+    if folded.has_duplicates:
+        twins = listed(pd.Index(symbols)[folded.duplicated(keep=False)])
+        warn(
+            f"The symbols {twins} are labelled as different assets. "
+            "If they are one, fix the spelling."
+        )
+
+
+def moments_of(keys: np.ndarray) -> np.ndarray:
+    """The rank of each row's time among the distinct times."""
+    if (keys[1:] >= keys[:-1]).all():
+        sizes = np.diff(np.flatnonzero(keys[1:] != keys[:-1]), prepend=-1, append=len(keys) - 1)
+        return np.repeat(np.arange(len(sizes)), sizes)
+    if len(pd.unique(keys[:: max(len(keys) // 50_000, 1)])) < 40_000:  # a small table hashes fast
+        return pd.factorize(keys, sort=True)[0]
+    order = np.argsort(keys)
+    return unsort(moments_of(keys[order]), order)
+
+
+def _counts(
+    columns: np.ndarray, moments: np.ndarray, n_symbols: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """For each row: its symbol's earlier rows, and its earlier ticks at that time if there are any.
+
+    Ticks of one time keep their order, unless every symbol runs backwards.
+    """
+    ranks, ticks = np.empty(len(columns), np.int32), np.zeros(len(columns), np.int32)
+    rises, stays, falls = count_by_symbol(frozen(columns), frozen(moments), n_symbols, ranks, ticks)
+    if not falls:
+        return ranks, ticks if stays else None
+    keys = moments.astype(np.min_scalar_type(moments.max()))  # short keys get a radix sort
+    order: Any = np.argsort(keys, kind="stable") if rises else slice(None, None, -1)
+    ranks, later = _counts(columns[order], moments[order], n_symbols)
+    return unsort(ranks, order), None if later is None else unsort(later, order)
+
+
+def _tick_rows(moments: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+    """The n-th tick of one symbol at a time shares a row with the n-th tick of the others."""
+    sizes, later = np.ones(moments.max() + 1, np.int64), np.flatnonzero(ticks)
+    np.maximum.at(sizes, moments[later], ticks[later].astype(np.int64) + 1)
+    return (np.cumsum(sizes) - sizes)[moments] + ticks
+
+
+def _some_rows(rows: np.ndarray) -> np.ndarray:
+    """For each row of the wide table, the first long row that lies in it."""
+    if (rows[1:] >= rows[:-1]).all():
+        return np.append(0, np.flatnonzero(rows[1:] != rows[:-1]) + 1)
+    firsts = np.empty(rows.max() + 1, np.int64)
+    firsts[rows[::-1]] = np.arange(len(rows) - 1, -1, -1)
+    return firsts
+
+
+def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) -> Pivot:
+    """Lay the rows out by time and by symbol, the `known` symbols first and others sorted."""
+    columns, names = pd.factorize(symbols.values)
+    if columns.min() < 0:
+        row = describe_row(index, int(np.argmax(columns < 0)))
+        raise ValueError(
+            f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row."
+            + USE_READ_PRICES
+        )
+    present = [str(name) for name in pd.factorize(names.to_numpy(), sort=True)[1]]
+    _warn_of_near_twins(present)
+    laid_out = list(dict.fromkeys([*known, *present]))
+    columns = (
+        pd.Index(laid_out).get_indexer([str(name) for name in names]).astype(np.int32)[columns]
+    )
+
+    moments = moments_of(times.keys)
+    ranks, ticks = _counts(columns, moments, len(laid_out))
+    rows = moments if ticks is None else _tick_rows(moments, ticks)
+    labels = times.labels[_some_rows(rows)]
+    return Pivot(rows, columns, ranks, laid_out, labels, None if ticks is None else moments)
+
+
+def check_ticks(pivot: Pivot, kept: np.ndarray, sides: list[Side]) -> None:
+    """Refuse rows of one symbol and time that are of different things, and so are no ticks."""
+    if pivot.moments is None:
+        return
+    cells = pd.DataFrame({"time": pivot.moments, "symbol": pivot.columns})[kept]
+    repeated = cells[cells.duplicated(keep=False)]
+    daily = isinstance(pivot.times, pd.DatetimeIndex) and pivot.times.is_normalized
+    if not len(repeated) or not (daily or len(repeated) > len(cells) / 3):
+        return
+    for side in sides:
+        word, n_values = meaning(side.name), side.values.nunique()
+        is_code = daily and not word.field and n_values <= len(kept) / 4
+        if 1 < n_values < len(kept) and (is_text(side.values) or is_code):
+            values = side.values[repeated.index]
+            if not repeated.assign(value=values).duplicated().any():
+                first = repeated["symbol"].iloc[0]
+                raise ValueError(
+                    f"{pivot.symbols[first]!r} has several rows at one time, which {side} tells "
+                    f"apart ({listed(values[repeated['symbol'] == first].unique(), 3)}), so they "
+                    "are not ticks. Keep one value of that column, add it to the symbol, or name "
+                    "only other symbols in price_columns."
+                )

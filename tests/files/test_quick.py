@@ -1,0 +1,128 @@
+"""The quick way through a large file gives what the way cell by cell gives."""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skoptlabel.files import parsing, quick
+from skoptlabel.tables import dates
+from tests.markets import as_long, bars, quoted, walk
+
+N = 2400
+WIDE = walk(N, "AB", move=0.001, dated=False).set_axis(
+    pd.date_range("2021-01-12", periods=N, freq="17min", name="Date")
+)
+TABLES = {
+    "wide": WIDE.mask(np.random.default_rng(0).random(WIDE.shape) < 0.01)
+    .assign(late=WIDE["A"][900:])
+    .reset_index(),
+    "bars": bars(WIDE["A"]).round(2).reset_index()[::-1],
+    "long": as_long(WIDE.set_axis(["NA", "000001"], axis=1).round(4))
+    .assign(note="fine")
+    .sort_values("Date"),
+    "quotes": quoted(WIDE["A"]).assign(unix=1.6e18 + np.arange(N) * 1024).astype({"unix": int}),
+    "no times": WIDE.round(3),
+}
+STYLES = [
+    {},
+    {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"},
+    {"sep": "\t", "lineterminator": "\r\n", "na_rep": "null"},
+    {"quoting": 1, "date_format": "%m/%d/%Y %H:%M:%S"},
+    {"header": False, "float_format": "%.3e"},
+]
+CELLS = [
+    "",
+    " ",
+    "x",
+    "1,5",
+    "1.5",
+    "1.001",
+    "1,001",
+    "$7",
+    "0",
+    "-3",
+    "inf",
+    "n.a.",
+    "True",
+    " 99 ",
+    '"',
+    '"99"',
+    '="9"',
+    "1_0",
+    "0x1F",
+    "+99",
+    "2021-02-30",
+    "1e-400",
+]
+LINES = [
+    "",
+    "   ",
+    "{sep}{sep}",
+    "Total{sep}1{sep}2",
+    "Source: a vendor",
+    "{line}{sep}",
+    "{line}{sep}1",
+    "{short}",
+    " {line}",
+]
+
+
+def outcome(read, text):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            frame = read(text)
+            result = (
+                list(frame),
+                frame.index.tolist(),
+                str(frame.index.dtype),
+                frame.to_numpy().tobytes(),
+            )
+        except ValueError as error:
+            result = str(error)
+    return result, {str(one.message) for one in caught}
+
+
+def both_ways(read, text, monkeypatch):
+    found = outcome(read, text)
+    monkeypatch.setattr(quick, "FEWEST_BYTES", 10**9)
+    monkeypatch.setattr(dates, "_MANY", 10**9)
+    return found, outcome(read, text)
+
+
+@pytest.fixture(params=["pyarrow", "pandas"])
+def parser(request, monkeypatch):
+    monkeypatch.setattr(parsing, "_PIECE_BYTES", 20_000)
+    if request.param == "pandas":
+        monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
+        monkeypatch.delattr("pyarrow.csv", raising=False)
+    return request.param
+
+
+@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("table", TABLES)
+def test_ordinary_files_take_the_quick_way(read, monkeypatch, parser, table, style):
+    text = TABLES[table].to_csv(index=False, **style)
+    if "header" not in style:
+        assert len(quick.read(text.encode(), None)[0]) == len(TABLES[table])
+    found, expected = both_ways(read, text, monkeypatch)
+    assert found == expected
+
+
+@pytest.mark.parametrize("seed", range(90))
+def test_one_oddity_deep_in_the_file(read, monkeypatch, parser, seed):
+    rng = np.random.default_rng(seed)
+    table, style = list(TABLES.values())[rng.integers(5)], STYLES[rng.integers(5)]
+    lines, sep = table.to_csv(index=False, **style).splitlines(), style.get("sep", ",")
+    row = rng.choice([rng.integers(1600, len(lines)), len(lines) - 1])
+    cells = lines[row].split(sep)
+    if seed % 3:
+        cells[rng.integers(len(cells))] = rng.choice(CELLS)
+        lines[row] = sep.join(cells)
+    else:
+        lines[row] = rng.choice(LINES).format(sep=sep, line=lines[row], short=sep.join(cells[:-1]))
+    found, expected = both_ways(read, "\n".join(lines) + "\n" * rng.integers(3), monkeypatch)
+    assert found == expected

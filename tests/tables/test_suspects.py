@@ -1,0 +1,81 @@
+"""Prices that look wrong get a word, and real ones do not."""
+
+import numpy as np
+import pytest
+
+from skoptlabel import (
+    OptimalTradeLabeler,
+    SuspectPricesWarning,
+    make_trading_scorer,
+    read_prices,
+    sweep,
+)
+from skoptlabel.cli import main
+from skoptlabel.datasets import load_currency_prices
+from tests.learning.models import on_returns, policy_on_returns
+from tests.markets import as_long, paper_prices, walk
+
+X = walk(600, "ABC")
+DAY = "2022-07-18"  # row 400
+
+
+def damaged(factor, n_rows=None):
+    frame = X.copy()
+    frame.iloc[400 : n_rows and 400 + n_rows, 1] *= factor
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (damaged(1.4, 1), f"multiplied by 1.*{DAY} and comes straight back.*NaN"),
+        (damaged(0.6, 2), f"divided by 1.*{DAY} and comes straight back"),
+        (damaged(0.5), f"divided by .*{DAY}, as by a split.*adjusted"),
+        (damaged(10), f"{DAY}, as by a split"),
+        (damaged(0.01, 30), f"{DAY}.*pence and pounds"),
+        (
+            X.assign(B=np.random.default_rng(0).lognormal(9, 0.4, 600)),
+            "does not move like a price.*price_columns",
+        ),
+        (X.assign(B=X["A"].rolling(20).mean()), "2021-01-29.*too smooth.*price_columns"),
+    ],
+)
+@pytest.mark.parametrize("gaps", [False, True])
+def test_the_warning_names_column_row_and_remedy_in_any_shape(frame, message, gaps):
+    frame = frame.copy()
+    frame.iloc[[77, 398, 399] * gaps, 1] = np.nan
+    for table, per_asset in ((frame, False), (frame[::-1], False), (as_long(frame), True)):
+        with pytest.warns(SuspectPricesWarning, match=f"Column 'B'.*{message}") as warned:
+            OptimalTradeLabeler(per_asset=per_asset).fit_transform(table)
+        assert len(warned) == 1
+    with pytest.warns(SuspectPricesWarning, match="Column 'x1'"):
+        OptimalTradeLabeler().fit(np.ascontiguousarray(frame))
+
+
+def test_on_every_path_and_without_a_change_to_the_data(tmp_path, capsys):
+    frame, model = damaged(0.5), on_returns().fit(X)
+    frame.to_csv(path := tmp_path / "prices.csv")
+    for use in (
+        lambda: OptimalTradeLabeler().fit(X).transform(frame),
+        lambda: OptimalTradeLabeler().replay(frame, [0] * 600),
+        lambda: OptimalTradeLabeler(fx={"X": "B"}).solve(frame),
+        lambda: sweep(OptimalTradeLabeler(), frame, {"D": [1]}),
+        lambda: policy_on_returns().fit(frame),
+        lambda: make_trading_scorer()(model, frame),
+        lambda: np.testing.assert_array_equal(read_prices(path), frame),
+    ):
+        with pytest.warns(SuspectPricesWarning, match=DAY):
+            use()
+    assert main(["label", str(path)]) == 0
+    assert capsys.readouterr().err.count("warning: Column 'B' is divided by") == 1
+
+
+def test_real_prices_are_quiet(real_data):
+    for name in ("example1.csv", "example3.csv", "global.csv"):
+        assert len(OptimalTradeLabeler().fit(paper_prices(real_data, name)).holdings_) > 2
+
+
+def test_the_embedded_prices_and_heavy_tails_are_quiet():
+    assert len(OptimalTradeLabeler().fit(load_currency_prices()).holdings_) == 11
+    moves = 0.01 * np.random.default_rng(0).standard_t(3, (2500, 100))
+    assert len(OptimalTradeLabeler().fit(np.exp(moves.cumsum(axis=0))).holdings_) == 101
