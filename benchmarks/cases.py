@@ -9,7 +9,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,9 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from benchmarks import peers
+from benchmarks.corners import long_tables, many_assets, one_asset
 from benchmarks.measure import (
+    CUMSUM,
     Result,
     Work,
     cumsum,
@@ -33,32 +34,20 @@ from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy, TrailingReturns,
 from tests import reference
 from tests.markets import global_market
 
-CUMSUM = "× cumsum"
 
-
-def one_asset() -> Iterator[Result]:
-    X, work = random_walks(1_000_000, 1), "1 asset × 1,000,000 rows"
-    t = medians(
-        7, ours=labelling(X), tstrends=peers.tstrends_labels(X), **peers.vectorbt_engines(X)
+def peers_speed() -> Iterator[Result]:
+    X, work = random_walks(1_000_000, 1), "1 × 1,000,000, plain"
+    t = medians(9, ours=labelling(X), **peers.vectorbt_engines(X))
+    yield Result(
+        work, duration(t["ours"]), peers.faster(t) / t["ours"], "× faster than vectorbt", at_least=3
     )
-    t["vectorbt"] = min(t["numba"], t["rust"])
-    for peer, target in (("vectorbt", 3), ("tstrends", 500)):
-        ratio = t[peer] / t["ours"]
-        yield Result(work, duration(t["ours"]), ratio, f"× faster than {peer}", at_least=target)
-    variants: dict[str, tuple[dict[str, Any], int | None]] = {
-        "β = 1": ({"beta": 1}, 8),
-        "whole shares": ({"whole_shares": True}, 8),
-        "D = 20": ({"D": 20}, 8),
-        "K = 50": ({"K": 50}, None),
-        "shorts": ({"allow_short": True}, None),
-    }
-    t = medians(
-        11, cumsum=cumsum(X), **{name: labelling(X, **p) for name, (p, _) in variants.items()}
+    ratio = medians(3, tstrends=peers.tstrends_labels(X))["tstrends"] / t["ours"]
+    yield Result(work, duration(t["ours"]), ratio, "× faster than tstrends", at_least=500)
+    X, work = random_walks(5_000, 500), "500 × 5,000, `per_asset`"
+    t = medians(9, ours=labelling(X, per_asset=True), **peers.vectorbt_engines(X))
+    yield Result(
+        work, duration(t["ours"]), peers.faster(t) / t["ours"], "× faster than vectorbt", at_least=3
     )
-    for name, (_, target) in variants.items():
-        yield Result(
-            f"the same, {name}", duration(t[name]), t[name] / t["cumsum"], CUMSUM, at_most=target
-        )
 
 
 def execution() -> Iterator[Result]:
@@ -75,33 +64,6 @@ def execution() -> Iterator[Result]:
     for name in jobs:
         work = f"1 × 1,000,000, {name}"
         yield Result(work, duration(t[name]), t[name] / t["plain"], "× a plain call", at_most=3)
-
-
-def many_assets() -> Iterator[Result]:
-    X, size = random_walks(5_000, 500), "500 assets × 5,000 rows"
-    t = medians(
-        11,
-        apart=labelling(X, per_asset=True),
-        cumsum=cumsum(X),
-        together=labelling(X),
-        capped=labelling(X, K=50),
-        **peers.vectorbt_engines(X),
-        **{str(wait): labelling(X, D=wait) for wait in (10, 1000)},
-    )
-    for work, name, ratio, unit, bound in (
-        (
-            f"`per_asset`, {size}",
-            "apart",
-            min(t["numba"], t["rust"]) / t["apart"],
-            "× faster than vectorbt",
-            {"at_least": 3},
-        ),
-        (f"one portfolio, {size}", "together", t["together"] / t["cumsum"], CUMSUM, {"at_most": 3}),
-        ("the same, D = 10", "10", t["10"] / t["together"], "× D = 1", {"at_most": 3}),
-        ("the same, D = 1,000", "1000", t["1000"] / t["together"], "× D = 1", {"at_most": 3}),
-        ("the same, K = 50", "capped", t["capped"] / t["cumsum"], CUMSUM, {"at_most": 50}),
-    ):
-        yield Result(work, duration(t[name]), ratio, unit, **bound)
 
 
 def many_currencies() -> Iterator[Result]:
@@ -134,8 +96,14 @@ def sweeps() -> Iterator[Result]:
     def swept(n_jobs: int) -> Work:
         return lambda: sweep(OptimalTradeLabeler(), X, grid, n_jobs=n_jobs)
 
-    t = medians(7, one=swept(1), two=swept(2))
-    work = "`sweep`, 64 costs × 1,000,000 rows, two jobs"
+    t = medians(7, one=swept(1), two=swept(2), cumsum=cumsum(X))
+    work = "`sweep`, 64 costs × 1,000,000 rows, with its summary"
+    yield Result(
+        work, duration(t["one"]), t["one"] / 64 / t["cumsum"], f"{CUMSUM} per point", at_most=2
+    )
+    peer = peers.faster(medians(3, **peers.vectorbt_engines(X, grid["epsilon"])))
+    yield Result(work, duration(t["one"]), peer / t["one"], "× faster than vectorbt's labels alone")
+    work = "the same, two jobs"
     yield Result(
         work, duration(t["two"]), t["one"] / t["two"], "× faster than one job", at_least=1.6
     )
@@ -250,8 +218,10 @@ def ctrl_c() -> Iterator[Result]:
 
 CASES = (
     one_asset,
-    execution,
     many_assets,
+    peers_speed,
+    execution,
+    long_tables,
     many_currencies,
     sweeps,
     policy,

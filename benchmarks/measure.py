@@ -12,6 +12,7 @@ import pandas as pd
 from skoptlabel import OptimalTradeLabeler
 
 EPSILON = 0.001
+CUMSUM = "× cumsum"
 
 Work = Callable[[], Any]
 

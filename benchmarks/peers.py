@@ -25,8 +25,13 @@ def vectorbt_labels(X: pd.DataFrame, cost: Any = EPSILON, engine: str = "numba")
 
 
 def vectorbt_engines(X: pd.DataFrame, cost: Any = EPSILON) -> dict[str, Work]:
-    """Both of its engines. We compare ourselves with the faster."""
+    """Both of its engines."""
     return {engine: vectorbt_labels(X, cost, engine) for engine in ("numba", "rust")}
+
+
+def faster(seconds: dict[str, float]) -> float:
+    """The time of the faster engine."""
+    return min(seconds["numba"], seconds["rust"])
 
 
 def tstrends_labels(X: pd.DataFrame, cost: float = EPSILON) -> Work:

@@ -12,10 +12,10 @@ from joblib import effective_n_jobs
 from skoptlabel._fitted import Seen
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.parallel import run_all
+from skoptlabel.engine.panel import starts_of
 from skoptlabel.engine.problem import LABEL, Limits, Problem
 from skoptlabel.engine.replay import buy_and_hold
 from skoptlabel.engine.search import solve_apart, solve_together
-from skoptlabel.engine.single import starts_of
 from skoptlabel.market.building import build_market
 from skoptlabel.market.market import Market
 from skoptlabel.market.schedule import warn_of_idle_rows
@@ -50,6 +50,7 @@ class Task:
         self.settings, self.table = settings, table
         self.market = build_market(table, settings.terms, settings.n_trajectories)
         warn_of_idle_rows(self.market.schedule, settings.terms.delay)
+        self._fills: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -98,16 +99,21 @@ class Task:
         """The constraints, checked against the market."""
         return self.settings.limits(self.market)
 
-    @cached_property
+    @property  # in Python 3.11, a cached_property would let only one thread search at a time
     def fills(self) -> np.ndarray:
         """The optimal labels, on the rows where they are filled."""
-        problem = self.market.problem
-        if self.settings.terms.per_asset:
-            labels = _label_apart(problem, self.limits, self.settings.n_jobs)
-        else:
-            labels = solve_together(problem, self.limits)
-        _warn_if_cash_is_short(self.market, labels)
-        return labels
+        if self._fills is None:
+            problem = self.market.problem
+            if self.settings.terms.per_asset:
+                self._fills = _label_apart(problem, self.limits, self.settings.n_jobs)
+            else:
+                self._fills = solve_together(problem, self.limits)
+            _warn_if_cash_is_short(self.market, self._fills)
+        return self._fills
+
+    @fills.setter
+    def fills(self, labels: np.ndarray) -> None:
+        self._fills = labels
 
     @property
     def labels(self) -> np.ndarray:
@@ -144,8 +150,9 @@ def _solve_piece(problem: Problem, limits: Limits) -> np.ndarray:
 def _label_apart(problem: Problem, limits: Limits, n_jobs: int | None) -> np.ndarray:
     starts, n_assets = starts_of(problem), problem.n_assets
     fit_in_cache = _CELLS_PER_PIECE * n_assets // int(starts[-1])
-    size = max(1, min(fit_in_cache, -(-n_assets // effective_n_jobs(n_jobs))))
-    if size >= n_assets:
+    n_jobs = effective_n_jobs(n_jobs)
+    size = max(1, min(fit_in_cache, -(-n_assets // n_jobs)))
+    if size >= n_assets or (n_jobs == 1 and problem.prices.flags.f_contiguous):
         labels = _solve_piece(problem, limits)
     else:
         firsts = range(0, n_assets, size)

@@ -1,12 +1,14 @@
 """Run independent pieces of work through joblib."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from itertools import accumulate
+from typing import Any, NamedTuple, TypeVar
 from uuid import UUID, uuid4
 
 from joblib import Parallel, delayed, effective_n_jobs
 
-from skoptlabel._utils.progress import listening, report
+from skoptlabel._utils.progress import listening, n_processes, report
 
 Result = TypeVar("Result")
 
@@ -15,13 +17,23 @@ Result = TypeVar("Result")
 _abandoned: set[UUID] = set()
 
 
-def _run_piece(run: UUID, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+class _Run(NamedTuple):
+    name: UUID
+    process: int
+    n_jobs: int
+
+
+def _run_piece(run: _Run, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
     def stop_if_abandoned(done: int, total: int) -> None:
-        if run in _abandoned:
+        if run.name in _abandoned:
             raise InterruptedError
 
-    with listening(stop_if_abandoned):
-        return function(*arguments)
+    token = n_processes.set(n_processes.get() if os.getpid() == run.process else run.n_jobs)
+    try:
+        with listening(stop_if_abandoned):
+            return function(*arguments)
+    finally:
+        n_processes.reset(token)
 
 
 def run_all(
@@ -29,23 +41,26 @@ def run_all(
     pieces: Sequence[tuple[Any, ...]],
     n_jobs: int | None,
     prefer: str = "threads",
+    sizes: Sequence[int] | None = None,
 ) -> Iterator[Result]:
     """Yield ``function(*piece)`` for each piece, in order.
 
     Threads are the default, as the kernels release the GIL; ``joblib.parallel_config`` overrides
-    that.
+    that. Progress is counted in the `sizes` of the pieces.
     """
     # Left to resolve None beside a preference for threads, joblib drops the configured number.
-    run, n_jobs = uuid4(), effective_n_jobs(n_jobs)
+    n_jobs = effective_n_jobs(n_jobs)
+    run = _Run(uuid4(), os.getpid(), min(n_jobs, len(pieces)))
     try:
         parallel = Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # a backend that returns everything at the end
         parallel = Parallel(n_jobs, prefer=prefer)
     try:
         results = parallel(delayed(_run_piece)(run, function, piece) for piece in pieces)
-        for done, result in enumerate(results, 1):
-            report(done, len(pieces))
+        marks = list(accumulate(sizes or [1] * len(pieces)))
+        for done, result in zip(marks, results, strict=True):
+            report(done, marks[-1])
             yield result
     except BaseException:
-        _abandoned.add(run)
+        _abandoned.add(run.name)
         raise

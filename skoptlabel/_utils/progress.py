@@ -8,6 +8,9 @@ Listener = Callable[[int, int], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
+#: The number of worker processes among which this one runs, and shares the memory.
+n_processes: ContextVar[int] = ContextVar("n_processes", default=1)
+
 
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:

@@ -12,7 +12,7 @@ from skoptlabel.engine.legs import MARGIN
 STEP_BITS = 128
 STEP = 2.0**STEP_BITS
 HUGE = 2.0**300
-_LARGE = 2.0**150
+LARGE = 2.0**150
 
 #: Quotes and cash within this factor of 1 cannot overflow between two rescalings.
 QUOTE_RANGE = 1e100
@@ -21,11 +21,11 @@ QUOTE_RANGE = 1e100
 @helper
 def rescale(amount: float, era: int) -> tuple[float, int]:
     """Move an amount to the era that suits it."""
-    while amount > HUGE or (era < 0 and amount > 1 / _LARGE):
+    while amount > HUGE or (era < 0 and amount > 1 / LARGE):
         if amount / STEP == amount:  # infinite
             break
         amount, era = amount / STEP, era + 1
-    while amount > 0 and (amount < 1 / HUGE or (era > 0 and amount < _LARGE)):
+    while amount > 0 and (amount < 1 / HUGE or (era > 0 and amount < LARGE)):
         amount, era = amount * STEP, era - 1
     return amount, era
 

@@ -39,7 +39,6 @@ def _measure(
     last: np.ndarray,
     start: int,
     growth: np.ndarray,
-    quoted: np.ndarray,
 ) -> None:
     """Fill rows from `start`, where the quotes begin. `last` holds each slot's price and rate."""
     prices, rates = quotes.prices, quotes.rates
@@ -57,7 +56,7 @@ def _measure(
             if currency and rate > 0:
                 factor *= last_rate / rate if last_rate > 0 else 1.0
                 last_rate = rate
-            growth[start + i, slot], quoted[start + i, slot] = factor, price > 0
+            growth[start + i, slot] = factor
         last[slot, 0], last[slot, 1] = last_price, last_rate
 
 
@@ -74,17 +73,23 @@ def _over_price(problem: Problem, side: np.ndarray | None) -> np.ndarray:
     return np.where(columns < 0, 1.0, (side / problem.prices)[:, columns])
 
 
-def factors_of(problem: Problem) -> Factors:
-    """The factors of a market, leaving out its fixed fees and its rounding."""
-    holdings, n_rows = frozen(problem.holdings), len(problem.prices)
-    n_slots = len(holdings)
-    growth, quoted = np.empty((n_rows, n_slots)), np.empty((n_rows, n_slots), bool)
-    last = np.full((n_slots, 2), np.nan)
+def _growth(problem: Problem) -> np.ndarray:
+    holdings, n_rows, n_slots = frozen(problem.holdings), len(problem.prices), len(problem.holdings)
+    growth, last = np.empty((n_rows, n_slots)), np.full((n_slots, 2), np.nan)
     for start, stop in blocks(n_rows, n_slots, n_slots):
-        quotes = problem.quotes(slice(start, stop))
-        _measure(holdings, problem.ticks(), quotes, last, start, growth, quoted)
+        _measure(holdings, problem.ticks(), problem.quotes(slice(start, stop)), last, start, growth)
         with np.errstate(divide="ignore"):
             np.log(growth[start:stop], out=growth[start:stop])
+    return growth
+
+
+def factors_of(problem: Problem, with_growth: bool = True) -> Factors:
+    """The factors of a market, leaving out its fixed fees and its rounding."""
+    holdings, (n_rows, n_assets) = problem.holdings, problem.prices.shape
+    growth = _growth(problem) if with_growth else np.empty((0, len(holdings)))
+    quoted = np.ones((n_rows, len(holdings)), bool)
+    for first in np.flatnonzero(holdings["column"] == 0):  # the longs, and any shorts
+        quoted[:, first : first + n_assets] = problem.prices > 0
     convertible = np.ones((n_rows, len(problem.exchanges)), bool)
     convertible[:, 1:] = problem.rates > 0
     keeps = np.ones((1, 1, 1)) if problem.keeps is None else problem.keeps

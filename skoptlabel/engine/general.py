@@ -21,10 +21,7 @@ from skoptlabel.engine.eras import beats, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.links import root, walk_back
 from skoptlabel.engine.memory import reserving
-from skoptlabel.engine.problem import BREAK, LABEL, SHUT, Problem, Quotes, Record
-
-#: In `taken`: the earlier trajectory claims nothing at this row.
-UNCLAIMED = -1
+from skoptlabel.engine.problem import BREAK, LABEL, SHUT, UNCLAIMED, Problem, Quotes, Record
 
 #: In a trace: what became of a holding's path when the purchases of a row were completed.
 EMPTY, KEPT, REPLACED, WIPED_WHILE_WAITING = range(4)
@@ -259,19 +256,19 @@ def _run(
             links=np.zeros((n_decisions, n_selling, n_currencies, n_ranks), np.int64),
             trace=np.zeros((n_rows if traced else 0, n_slots), np.uint8),
         )
-    state.paths[:, 0] = (problem.cash, 0.0, 0, root(n_slots))
-    rules = _Rules(
-        frozen(problem.holdings),
-        frozen(problem.exchanges),
-        frozen(problem.gates[:n_decisions]),
-        problem.ticks(),
-        lags,
-        frozen(taken),
-        n_assets,
-    )
-    row_work = n_layers * (n_slots + n_currencies**2)
-    for start, stop in blocks(n_decisions + min_wait, n_assets + n_currencies, row_work):
-        _advance(rules, state, problem.quotes(slice(start, stop)), start, stop)
+        state.paths[:, 0] = (problem.cash, 0.0, 0, root(n_slots))
+        rules = _Rules(
+            frozen(problem.holdings),
+            frozen(problem.exchanges),
+            frozen(problem.gates[:n_decisions]),
+            problem.ticks(),
+            lags,
+            frozen(taken),
+            n_assets,
+        )
+        row_work = n_layers * (n_slots + n_currencies**2)
+        for start, stop in blocks(n_decisions + min_wait, n_assets + n_currencies, row_work):
+            _advance(rules, state, problem.quotes(slice(start, stop)), start, stop)
     return state
 
 

@@ -70,9 +70,8 @@ def drift(price: float, last_quote: float, short: bool, carry: float, n_rows: in
     """
     factor = 1 - carry if n_rows == 1 else max((1 - carry) ** float(n_rows), _LEAST_DRIFT)
     if short:
-        growth = price / last_quote
-        if growth > 0:
-            factor *= max(2 - growth, 0.0) / growth
+        change = (2 * last_quote - price) / price
+        factor *= change if change > 0 else 0.0 if change <= 0 else 1.0  # 1 without both quotes
     return factor
 
 

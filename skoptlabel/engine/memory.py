@@ -1,13 +1,17 @@
 """Refuse a search that would not fit in memory, before it starts."""
 
+import math
 import os
 import re
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-#: A search may take this share of the memory that is free when it starts.
+from skoptlabel._utils.progress import n_processes, report
+
+#: The searches that run at once may take this share of what was free before the first.
 SHARE = 0.8
 
 _ALWAYS_ALLOWED = 2**25  # not worth asking the system
@@ -63,24 +67,63 @@ def free_bytes() -> int | None:
     return min(limits, default=None)
 
 
-@contextmanager
-def reserving(n_bytes: int, n_rows: int, max_trades: int | None) -> Iterator[None]:
-    """Guard the allocation of about `n_bytes` with an error that says what to reduce."""
+class _Budget:
+    """The memory of the searches that run at once in this process.
+
+    Pages count as free until they are written to, so each search asking the system would let them
+    all promise the same bytes.
+    """
+
+    def __init__(self) -> None:
+        self._changed, self._taken, self._limit = threading.Condition(), 0, math.inf
+
+    def take(self, n_bytes: int) -> float | None:
+        """Wait until this much is left. Returns the limit where it is too much even alone."""
+        with self._changed:
+            while self._taken and self._taken + n_bytes > self._limit:
+                self._changed.wait(0.1)
+                report(0, 1)  # which stops a run that was abandoned
+            if not self._taken:
+                free = free_bytes()
+                self._limit = math.inf if free is None else SHARE * free / n_processes.get()
+            if n_bytes > self._limit:
+                return self._limit
+            self._taken += n_bytes
+            return None
+
+    def give_back(self, n_bytes: int) -> None:
+        with self._changed:
+            self._taken -= n_bytes
+            self._changed.notify_all()
+
+
+_budget = _Budget()
+
+
+def _refusal(n_bytes: int, n_rows: int, max_trades: int | None, reason: str) -> MemoryError:
     cap = "" if max_trades is None else f" with K={max_trades:,}"
-    need = f"Labelling {n_rows:,} rows{cap} needs about {n_bytes / 1e9:,.2f} GB of memory"
     remedy = (
         "Label fewer rows at a time."
         if max_trades is None
         else "Reduce K or the number of rows. K=None with a higher epsilon or D also gives fewer "
         "trades, and needs almost no memory."
     )
-    free = free_bytes() if n_bytes > _ALWAYS_ALLOWED else None
-    if free is not None and n_bytes > SHARE * free:
-        raise MemoryError(
-            f"{need}; the limit is {SHARE * free / 1e9:,.2f} GB ({SHARE:.0%} of what is free). "
-            + remedy
-        )
+    need = f"Labelling {n_rows:,} rows{cap} needs about {n_bytes / 1e9:,.2f} GB of memory"
+    return MemoryError(f"{need}{reason}. {remedy}")
+
+
+@contextmanager
+def reserving(n_bytes: int, n_rows: int, max_trades: int | None) -> Iterator[None]:
+    """Keep about `n_bytes` for the search inside, or raise an error that says what to reduce."""
+    counted = n_bytes > _ALWAYS_ALLOWED
+    if counted and (limit := _budget.take(n_bytes)) is not None:
+        shared = f", shared by {n_processes.get()} processes" if n_processes.get() > 1 else ""
+        reason = f"; the limit is {limit / 1e9:,.2f} GB ({SHARE:.0%} of what is free{shared})"
+        raise _refusal(n_bytes, n_rows, max_trades, reason)
     try:
         yield
     except MemoryError:
-        raise MemoryError(f"{need}, which the system refused. {remedy}") from None
+        raise _refusal(n_bytes, n_rows, max_trades, ", which the system refused") from None
+    finally:
+        if counted:
+            _budget.give_back(n_bytes)

@@ -9,11 +9,11 @@ import numpy as np
 
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
-from skoptlabel.engine.eras import HUGE, STEP
+from skoptlabel.engine.eras import HUGE, LARGE, STEP
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.links import root, walk_back
+from skoptlabel.engine.links import walk_back
 from skoptlabel.engine.memory import reserving
-from skoptlabel.engine.problem import SHUT, Problem, Quotes
+from skoptlabel.engine.problem import SHUT, UNCLAIMED, Problem, Quotes
 
 
 class _Terms(NamedTuple):
@@ -27,37 +27,43 @@ class _Terms(NamedTuple):
 
 class _State(NamedTuple):
     shares: np.ndarray  # (layers, slots)
-    origins: np.ndarray  # (layers, slots)
+    entries: np.ndarray  # (layers, slots): the row of each path's last trade
     quotes: np.ndarray  # (slots,): the last seen
     bids: np.ndarray  # (slots,) at the current row
     offers: np.ndarray  # ring of (min_wait, selling layers)
-    asks: np.ndarray  # ring of (min_wait, slots)
+    yields: np.ndarray  # ring of (min_wait, slots): the shares that a unit of cash buys
+    barred_at: np.ndarray  # (slots,): the last row at which an earlier trajectory held it
+    floor: np.ndarray  # (1,): the least cash that this one scale counts rightly
     links: np.ndarray
 
 
 @helper
-def _complete_purchases(terms: _Terms, state: _State, row: int, turn: int) -> None:
-    shares, origins, asks, fees = state.shares, state.origins, state.asks, terms.buy_fee
-    n_slots = shares.shape[1]
+def _complete_purchases(terms: _Terms, state: _State, row: int, turn: int, barred: bool) -> None:
+    shares, entries, yields, fees = state.shares, state.entries, state.yields, terms.buy_fee
+    n_slots, entry = shares.shape[1], np.int32(row)
+    if barred:
+        for slot in range(n_slots):
+            yields[turn, slot] = 0.0 if state.barred_at[slot] >= row else yields[turn, slot]
     shift = len(shares) - state.offers.shape[1]
     for layer in range(shift, len(shares)):
         cash = state.offers[turn, layer - shift]
         for slot in range(n_slots):
-            bought, _ = legs.buy(cash, asks[turn, slot], fees[slot], False)
-            held, origin = shares[layer, slot], origins[layer, slot]
+            bought = (cash - fees[slot]) * yields[turn, slot]  # `legs.buy`, without its division
+            held, before = shares[layer, slot], entries[layer, slot]
             better = bought > held * legs.MARGIN
             shares[layer, slot] = bought if better else held
-            origins[layer, slot] = row * n_slots + slot if better else origin
+            entries[layer, slot] = entry if better else before
 
 
 @helper
 def _mark(terms: _Terms, state: _State, quotes: Quotes, i: int, turn: int) -> None:
     prices, asks, bids = quotes.prices, quotes.asks, quotes.bids
+    state.yields[turn, 0] = 1.0
     for column in range(prices.shape[1]):
         slot, price = column + 1, prices[i, column]
         state.quotes[slot] = price if price > 0 else state.quotes[slot]
         state.bids[slot] = legs.bid(bids[i, column], terms.sell_cost[slot])
-        state.asks[turn, slot] = legs.ask(asks[i, column], terms.buy_cost[slot])
+        state.yields[turn, slot] = 1 / legs.ask(asks[i, column], terms.buy_cost[slot])
 
 
 @helper
@@ -87,36 +93,51 @@ def _shrink(amounts: np.ndarray) -> None:
 
 @kernel
 def _advance(
-    terms: _Terms, state: _State, gates: np.ndarray, quotes: Quotes, start: int, stop: int
+    terms: _Terms,
+    state: _State,
+    gates: np.ndarray,
+    taken: np.ndarray,
+    quotes: Quotes,
+    start: int,
+    stop: int,
 ) -> bool:
-    """Take steps `start` to `stop`; False where the layers drift too far apart for one scale."""
-    min_wait = len(state.asks)
+    """Take steps `start` to `stop`; False where the amounts drift too far apart for one scale."""
+    min_wait, n_slots = state.yields.shape
     turn = start % min_wait
     for row in range(start, stop):
         if row >= min_wait and gates[row - min_wait] != SHUT:
-            _complete_purchases(terms, state, row - min_wait, turn)
+            _complete_purchases(terms, state, row - min_wait, turn, len(taken) > 0)
         if row - start < len(quotes.prices):
             _mark(terms, state, quotes, row - start, turn)
         if row < len(gates) and gates[row] != SHUT:
             for layer in range(state.offers.shape[1]):
                 cash, source = _best_sale(state.shares, layer, state.bids, terms.sell_fee)
                 state.offers[turn, layer] = cash
-                state.links[row, layer, 0, 0] = state.origins[layer, source]
+                state.links[row, layer, 0, 0] = state.entries[layer, source] * n_slots + source
+                if 0 < cash < state.floor[0]:
+                    return False
                 while state.offers[turn, layer] > HUGE:
                     if len(state.shares) > 1 or cash == np.inf:
                         return False
                     _shrink(state.shares)
                     _shrink(state.offers)
+                    state.floor[0] = LARGE
+        for earlier in range(len(taken) if row < len(gates) else 0):
+            slot = taken[earlier, row]
+            if slot != UNCLAIMED:
+                state.shares[:, slot], state.barred_at[slot] = 0.0, row
         turn = turn + 1 if turn + 1 < min_wait else 0
     return True
 
 
 @kernel
-def _richest(state: _State, no_fees: np.ndarray) -> int:
-    return _best_sale(state.shares, len(state.shares) - 1, state.quotes, no_fees)[1]
+def _richest(state: _State, no_fees: np.ndarray) -> tuple[float, int]:
+    return _best_sale(state.shares, len(state.shares) - 1, state.quotes, no_fees)
 
 
-def search(problem: Problem, max_trades: int | None, min_wait: int, labels: np.ndarray) -> bool:
+def search(
+    problem: Problem, max_trades: int | None, min_wait: int, taken: np.ndarray, labels: np.ndarray
+) -> bool:
     """Write the best labels; False where the job must be left to the general search."""
     if not problem.is_plain or problem.has_breaks or problem.holdings["whole"].any():
         return False
@@ -127,19 +148,23 @@ def search(problem: Problem, max_trades: int | None, min_wait: int, labels: np.n
     with reserving(n_bytes, n_rows, max_trades):
         state = _State(
             shares=np.zeros((n_layers, n_slots)),
-            origins=np.full((n_layers, n_slots), root(n_slots), np.int64),
+            entries=np.full((n_layers, n_slots), -1, np.int32),
             quotes=np.ones(n_slots),
             bids=np.ones(n_slots),
             offers=np.zeros((min_wait, n_selling)),
-            asks=np.ones((min_wait, n_slots)),
+            yields=np.ones((min_wait, n_slots)),
+            barred_at=np.full(n_slots, -1),
+            floor=np.array([0.0 if not len(taken) else 1 / HUGE]),
             links=np.zeros((n_rows - 1, n_selling, 1, 1), np.int64),
         )
-    state.shares[:, 0] = problem.cash
-    terms = _Terms(*(frozen(problem.holdings[name]) for name in _Terms._fields))
-    gates = frozen(problem.gates[:-1])
-    for start, stop in blocks(n_rows - 1 + min_wait, n_slots, n_layers * n_slots):
-        if not _advance(terms, state, gates, problem.quotes(slice(start, stop)), start, stop):
-            return False
-    origin = int(state.origins[-1, _richest(state, frozen(np.zeros(n_slots)))])
-    walk_back(state.links, frozen(problem.holdings), origin, max_trades is not None, labels)
-    return True
+        state.shares[:, 0] = problem.cash
+        terms = _Terms(*(frozen(problem.holdings[name]) for name in _Terms._fields))
+        rules = frozen(problem.gates[:-1]), frozen(taken)
+        for start, stop in blocks(n_rows - 1 + min_wait, n_slots, n_layers * n_slots):
+            if not _advance(terms, state, *rules, problem.quotes(slice(start, stop)), start, stop):
+                return False
+        wealth, slot = _richest(state, frozen(np.zeros(n_slots)))
+        if wealth > 0:
+            origin = int(state.entries[-1, slot]) * n_slots + slot
+            walk_back(state.links, frozen(problem.holdings), origin, max_trades is not None, labels)
+        return wealth > 0

@@ -36,6 +36,9 @@ EXCHANGE = np.dtype([("cost", "f8"), ("fee", "f8")], align=True)
 SHUT, OPEN, BREAK = range(3)
 GATE = np.uint8
 
+#: In `taken`: the earlier trajectory claims nothing at this row.
+UNCLAIMED = -1
+
 NO_ROWS = frozen(np.empty(0, np.int64))
 _NO_KEEPS = frozen(np.empty((0, 0, 0)))
 
@@ -84,7 +87,7 @@ class Problem(NamedTuple):
     @property
     def has_shorts(self) -> bool:
         """Whether assets can be held short."""
-        return len(self.holdings) > len(self.exchanges) + self.n_assets
+        return bool(self.holdings["code"][-1] < 0)
 
     @property
     def has_breaks(self) -> bool:
@@ -166,7 +169,13 @@ class Problem(NamedTuple):
         """The same with only these rows of every array, and these columns of the prices."""
 
         def part(values: Any, *more: slice) -> Any:
-            return None if values is None else values[rows, *more]
+            if values is None or isinstance(rows, slice):
+                return None if values is None else values[rows, *more]
+            values = values[:, *more]
+            if values.size > len(values):
+                return values.take(rows, axis=0)
+            picked = values.reshape(-1).take(rows if values.size else [])  # twice as quick
+            return picked.reshape(len(rows), *values.shape[1:])
 
         return Problem(
             part(self.prices, columns),

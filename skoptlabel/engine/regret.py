@@ -8,7 +8,7 @@ import numpy as np
 
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine.factors import Factors, factors_of
-from skoptlabel.engine.jit import helper, kernel
+from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.problem import BREAK, SHUT, Problem
 
 
@@ -67,11 +67,18 @@ def advantage(factors: Factors) -> np.ndarray:
     return ahead
 
 
+@kernel
+def _shortfalls(best: np.ndarray, slots: np.ndarray) -> None:
+    for row in range(len(best)):
+        top = best[row, slots[row]]
+        for slot in range(best.shape[1]):
+            best[row, slot] = max(top - best[row, slot], 0.0)
+
+
 def regret(problem: Problem, labels: np.ndarray) -> np.ndarray:
     """The log wealth lost by forcing each (row, slot). `labels` are the optimal ones."""
     factors = factors_of(problem)
     best = advantage(factors)
     _run_pass(np.where(problem.holdings["code"] == 0, 0.0, -np.inf), factors, True, best)
-    lost = np.subtract(best.max(axis=1, keepdims=True), best, out=best)
-    lost[np.arange(len(lost)), problem.slots(labels)] = 0.0  # exactly, not up to rounding
-    return lost
+    _shortfalls(best, frozen(problem.slots(labels)))
+    return best

@@ -10,6 +10,7 @@ from skoptlabel._utils.progress import spans
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import STEP_BITS, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
+from skoptlabel.engine.panel import ROWS_AT_ONCE
 from skoptlabel.engine.problem import BREAK, LABEL, SHUT, Problem, Quotes, Record
 from skoptlabel.engine.search import trade_rows
 from skoptlabel.engine.tally import count_stay, count_trade, new_tally
@@ -97,7 +98,6 @@ def in_units(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:
 _POSITION = np.dtype(
     [("slot", "i8"), ("era", "i8")] + [(name, "f8") for name in ("shares", "rest", "quote", "rate")]
 )
-_ROWS_AT_ONCE = 2**22
 
 
 class _Route(NamedTuple):
@@ -154,8 +154,10 @@ def _follow(
                 cross = new_rate / rate * legs.kept(keeps, row, holding.currency, target.currency)
                 terms = exchanges[holding.currency, target.currency]
                 cash = legs.exchange(cash, legs.bid(cross, terms.cost), terms.fee)
-            ask = legs.ask(_price(asks, target, row), target.buy_cost)
-            bought, left = legs.buy(cash, ask, target.buy_fee, target.whole)
+            bought, left = cash, 0.0
+            if target.column >= 0:
+                ask = legs.ask(asks[target.column, row], target.buy_cost)
+                bought, left = legs.buy(cash, ask, target.buy_fee, target.whole)
             # A leg that left nothing makes every later one negative. A break sells even then.
             if bought > 0 or gates[row] == BREAK:
                 trade = trades[min(tally.n_trades, len(trades) - 1)]
@@ -195,7 +197,7 @@ def follow(problem: Problem, labels: np.ndarray, ends_only: bool = False) -> Led
     terms = map(frozen, (labels, problem.holdings, problem.exchanges, problem.gates))
     route, quotes = _Route._make([*terms, problem.ticks()]), problem.quotes(by_column=True)
     position = np.array([(0, 0, problem.cash, 0.0, 1.0, 1.0)], _POSITION)
-    for start, stop in spans(n_rows, _ROWS_AT_ONCE):
+    for start, stop in spans(n_rows, ROWS_AT_ONCE):
         _follow(route, quotes, position, ledger, start, stop)
     return ledger._replace(trades=ledger.trades[: ledger.n_trades])
 

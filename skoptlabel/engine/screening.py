@@ -146,3 +146,13 @@ def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
     if split_row >= 0 and second < (0.33 if is_exact else 0.2) * abs(np.log(split_ratio)):
         return SPLIT, split_row, split_ratio
     return NOTHING, -1, 1.0
+
+
+@kernel
+def count_within(values: np.ndarray, low: float, high: float) -> tuple[int, int]:
+    """How many of the values lie in this range, and how many are NaN."""
+    n_within = n_missing = 0
+    for i in range(len(values)):
+        n_within += (low <= values[i]) & (values[i] <= high)
+        n_missing += values[i] != values[i]
+    return n_within, n_missing

@@ -1,9 +1,13 @@
 """From a problem to labels: choose the search, apply the cap, solve the trajectories in turn."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from skoptlabel.engine import general, portfolio, single, single_capped
-from skoptlabel.engine.problem import BREAK, GATE, LABEL, SHUT, Limits, Problem
+from skoptlabel.engine import general, layers, penalty, portfolio, single
+from skoptlabel.engine.jit import frozen, kernel
+from skoptlabel.engine.panel import starts_of
+from skoptlabel.engine.problem import BREAK, GATE, LABEL, SHUT, UNCLAIMED, Limits, Problem
 
 _NOTHING_TAKEN = np.empty((0, 0), LABEL)
 
@@ -16,23 +20,19 @@ def trade_rows(labels: np.ndarray) -> np.ndarray:
     return changes
 
 
-def _search(
-    problem: Problem, max_trades: int | None, min_wait: int, taken: np.ndarray, labels: np.ndarray
-) -> bool:
-    """Run the quickest search that can do the job; False where no path exists."""
-    if max_trades == 0:
-        labels[:] = 0
-        return not (taken == 0).any()
-    if not len(taken) and len(problem.exchanges) == 1:
-        if problem.n_assets > 1:
-            if portfolio.search(problem, max_trades, min_wait, labels):
-                return True
-        elif max_trades is None:
-            single.search(problem, min_wait, labels)
-            return True
-        elif single_capped.search(problem, max_trades, min_wait, labels):
-            return True
-    return general.search(problem, max_trades, min_wait, taken, labels)
+@kernel
+def spread(rows: np.ndarray, codes: np.ndarray, labels: np.ndarray) -> None:
+    """Write labels that are these codes from these rows: the first, the last and some between."""
+    for i in range(len(rows) - 1):
+        start, stop, code = rows[i], rows[i + 1], codes[i]
+        if stop - start <= 8 <= len(labels) - start:
+            # Most stays are short. A fixed number of rows, of which the next stay overwrites some,
+            # is written without a branch that depends on the length.
+            for ahead in range(8):
+                labels[np.uint64(start + ahead)] = code
+        else:
+            labels[start:stop] = code
+    labels[-1] = codes[-1]
 
 
 def _over_cap(labels: np.ndarray, limits: Limits) -> bool:
@@ -40,8 +40,41 @@ def _over_cap(labels: np.ndarray, limits: Limits) -> bool:
     return cap is not None and bool(np.count_nonzero(trade_rows(labels)) > cap)
 
 
+def _search(
+    problem: Problem, max_trades: int | None, min_wait: int, taken: np.ndarray, labels: np.ndarray
+) -> bool:
+    """Run the quickest search that keeps layers; False where no path exists."""
+    if max_trades == 0:
+        labels[:] = 0
+        return not (taken == 0).any()
+    if problem.n_assets > 1 or len(taken):
+        if portfolio.search(problem, max_trades, min_wait, taken, labels):
+            return True
+    elif max_trades is not None and layers.search(problem, max_trades, min_wait, labels):
+        return True
+    return general.search(problem, max_trades, min_wait, taken, labels)
+
+
+def _each_alone(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
+    """For a market in one currency. The cap is applied only where the free optimum breaks it."""
+    cap, min_wait = limits.max_trades, limits.min_wait
+    panel = single.search(problem, min_wait, labels)
+    if cap is None:
+        return
+    by_penalty = cap > 0 and not problem.has_lumps
+    for asset, (start, stop) in enumerate(pairwise(panel.starts.tolist())):
+        own = labels[start:stop]
+        if _over_cap(own, limits) and not (
+            by_penalty and penalty.search(panel, asset, cap, min_wait, own)
+        ):
+            _search(problem.alone(asset), cap, min_wait, _NOTHING_TAKEN, own)
+
+
 def _best_path(problem: Problem, limits: Limits, taken: np.ndarray, labels: np.ndarray) -> bool:
     """The cap costs a layer per trade, so it is applied only where the free optimum breaks it."""
+    if problem.n_assets == len(problem.exchanges) == 1 and not len(taken):
+        _each_alone(problem, limits, labels)
+        return True
     if not _search(problem, None, limits.min_wait, taken, labels):
         return False
     if _over_cap(labels, limits):
@@ -74,13 +107,14 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
     if n_rows == 1:
         return np.zeros((limits.n_trajectories, 1), LABEL)
     labels = np.empty((limits.n_trajectories, n_rows), LABEL)
+    if limits.n_trajectories > 1:  # every pass reads row by row, so lay the prices out once
+        problem = problem._replace(prices=frozen(problem.prices))
     _best_path(problem, limits, _NOTHING_TAKEN, labels[0])
     if limits.n_trajectories == 1:
         return labels
 
     breaks = problem.gates == BREAK
     diverse, later = limits.diverse_rows & ~breaks, problem
-    diverse[-2] |= diverse[-1] and not breaks[-2]  # the last label repeats the one before
     if limits.synchronous:
         trades = trade_rows(labels[0])
         later = problem._replace(gates=np.where(breaks, GATE(BREAK), trades.view(GATE)))
@@ -88,7 +122,7 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
         events = np.maximum.accumulate(np.where(trades | breaks, np.arange(n_rows), 0))
         diverse &= (trades & ~breaks)[events]
     for trajectory in range(1, limits.n_trajectories):
-        taken = np.where(diverse, np.abs(labels[:trajectory]), LABEL(general.UNCLAIMED))
+        taken = np.where(diverse, np.abs(labels[:trajectory]), LABEL(UNCLAIMED))
         if not _best_path(later, limits, taken, labels[trajectory]):
             raise _no_path(trajectory, problem, limits)
     return labels
@@ -96,17 +130,11 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
 
 def solve_apart(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
     """Write the labels of each asset on its own against cash, one asset after another."""
-    starts = single.starts_of(problem)
-    at_home = len(problem.exchanges) == 1
-    if at_home:
-        single.search(problem, limits.min_wait, labels)
-        if limits.max_trades is None:
-            return
-    for asset in range(problem.n_assets):
-        own = labels[starts[asset] : starts[asset + 1]]
+    if len(problem.exchanges) == 1:
+        _each_alone(problem, limits, labels)
+        return
+    for asset, own in enumerate(np.split(labels, starts_of(problem)[1:-1])):
         if len(own) == 1:
             own[0] = 0
-        elif not at_home:
+        else:
             _best_path(problem.alone(asset), limits, _NOTHING_TAKEN, own)
-        elif _over_cap(own, limits):
-            _search(problem.alone(asset), limits.max_trades, limits.min_wait, _NOTHING_TAKEN, own)

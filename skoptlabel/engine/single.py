@@ -2,98 +2,23 @@
 
 There is a path in cash, one in the asset and perhaps one that is short. A forward pass notes in the
 labels' own memory which of them a row replaced, and a backward pass turns those notes into labels.
-Neither branches on the prices, which no processor can predict. For ``per_asset`` the kernels take
-many assets at once, laid end to end.
+Neither branches on the prices, which no processor can predict.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from skoptlabel._utils.progress import spans
-from skoptlabel.engine import legs
+from skoptlabel.engine import break_even, legs
 from skoptlabel.engine.eras import HUGE, STEP
-from skoptlabel.engine.jit import frozen, helper, kernel
+from skoptlabel.engine.jit import helper, kernel
+from skoptlabel.engine.panel import ROWS_AT_ONCE, Panel, last_quote, panel_of
 from skoptlabel.engine.problem import BREAK, SHUT, Problem
 
-_ROWS_AT_ONCE = 2**22
 _WEIGHT_RANGE = 2.0**64
+_NOTHING = -0.0  # adding this, unlike 0.0, compiles to no instruction
 _CASH, _SHARES, _REST, _SHORTS = range(4)
-
-
-class _Panel(NamedTuple):
-    """The arrays of a `Problem`, with one asset after another."""
-
-    starts: np.ndarray
-    prices: np.ndarray
-    asks: np.ndarray
-    bids: np.ndarray
-    gates: np.ndarray
-    clock: np.ndarray
-    lags: np.ndarray
-    holdings: np.ndarray  # the longs, then any shorts
-
-
-@helper
-def last_quote(prices: np.ndarray) -> float:
-    """The price at which the asset is valued in the end; NaN if it has none."""
-    row = len(prices) - 1
-    while row > 0 and not prices[row] > 0:
-        row -= 1
-    return prices[row]
-
-
-@kernel
-def _break_even(panel: _Panel, state: np.ndarray, notes: np.ndarray, start: int, stop: int) -> None:
-    """Without fees, rounding or a wait, only the ratio cash / shares of the two paths matters.
-
-    Bit h of a row's note says that a trade at that row replaced the path in holding h.
-    """
-    for asset in range(len(panel.starts) - 1):
-        first, last = panel.starts[asset], panel.starts[asset + 1] - 1
-        if last < start or first >= stop:
-            continue
-        rows = slice(max(first, start), min(last, stop))
-        asks, bids, gates, out = panel.asks[rows], panel.bids[rows], panel.gates[rows], notes[rows]
-        buy_cost, sell_cost = panel.holdings[asset].buy_cost, panel.holdings[asset].sell_cost
-        break_even = np.inf if first >= start else state[0]
-        for row in range(len(out)):
-            ask, bid = legs.ask(asks[row], buy_cost), legs.bid(bids[row], sell_cost)
-            if gates[row] == SHUT:
-                out[row] = 0
-            elif gates[row] == BREAK:
-                out[row], break_even = break_even < bid * (1 / legs.MARGIN), np.inf
-            else:
-                # The note compares the outcome: reusing these tests would compile them to branches.
-                clamped = ask if break_even > ask * legs.MARGIN else break_even
-                clamped = bid if break_even < bid * (1 / legs.MARGIN) else clamped
-                out[row] = (clamped > break_even) + 2 * (clamped < break_even)
-                break_even = clamped
-        state[0] = break_even
-        if last < stop:
-            held = last_quote(panel.prices[first : last + 1]) > break_even * legs.MARGIN
-            notes[last] = held
-
-
-@kernel
-def _read_bits(
-    starts: np.ndarray, state: np.ndarray, labels: np.ndarray, start: int, stop: int
-) -> None:
-    """Turn the notes of `_break_even` into labels, from `stop` back to `start`."""
-    for asset in range(len(starts) - 2, -1, -1):
-        first, last = starts[asset], starts[asset + 1] - 1
-        if last < start or first >= stop:
-            continue
-        held = state[0]
-        if last < stop:
-            held = labels[last]
-        notes = labels[max(first, start) : min(last, stop)]
-        for step in range(len(notes)):
-            back = np.uint64(len(notes) - 1 - step)  # unsigned: no test for a negative index
-            note = notes[back]
-            notes[back] = held
-            held = (held & ~(note >> 1)) | (note & 1)
-        state[0] = held
 
 
 @helper
@@ -102,9 +27,18 @@ def _scale(ring: np.ndarray, column: int, factor: float) -> None:
         ring[turn, column] *= factor
 
 
-@kernel
+@helper
+def _store(
+    ring: np.ndarray, turn: int, cash: float, shares: float, rest: float, shorts: float
+) -> None:
+    ring[turn, _CASH], ring[turn, _SHARES] = cash, shares
+    ring[turn, _REST], ring[turn, _SHORTS] = rest, shorts
+
+
+@helper
 def _three_paths(
-    panel: _Panel,
+    is_simple: bool,
+    panel: Panel,
     initial_cash: float,
     min_wait: int,
     ring: np.ndarray,
@@ -128,6 +62,8 @@ def _three_paths(
         terms, short_carry = panel.holdings[asset], panel.holdings[asset + n_assets * short].carry
         buy_cost, buy_fee, whole = terms.buy_cost, terms.buy_fee, terms.whole
         sell_cost, sell_fee, carry = terms.sell_cost, terms.sell_fee, terms.carry
+        if is_simple:
+            buy_fee, sell_fee, whole = 0.0, 0.0, False
         if first >= start:
             for turn in range(len(ring)):
                 ring[turn, _CASH] = initial_cash
@@ -155,24 +91,30 @@ def _three_paths(
             ask = legs.ask(asks[at], buy_cost) if gates[at] != SHUT else np.nan
             bid = legs.bid(bids[at], sell_cost) if gates[at] != SHUT else np.nan
             free = np.uint64((row - legs.lag(panel.lags, row, min_wait)) & mask)
-            to_long = ring[free, _CASH]
-            to_cash = legs.sell(ring[free, _SHARES], ring[free, _REST], bid * weight, sell_fee)
+            to_long, sold, spare, owed = cash, shares, _NOTHING, shorts
+            if not is_simple:
+                to_long, sold, spare = ring[free, _CASH], ring[free, _SHARES], ring[free, _REST]
+                owed = ring[free, _SHORTS]
+            to_cash = legs.sell(sold, spare, bid * weight, sell_fee)
             cash_from, long_from, short_from = 1, 0, 2
-            if short:
-                covered = legs.sell(ring[free, _SHORTS], 0.0, bid * short_weight, sell_fee)
+            if short:  # of two sources within rounding, the note names the lower
+                covered = legs.sell(owed, _NOTHING, bid * short_weight, sell_fee)
                 flips = to_cash > to_long * legs.MARGIN
-                opened, _ = legs.buy(
-                    to_cash if flips else to_long, ask * short_weight, buy_fee, False
-                )
+                to_short = to_cash if to_cash > to_long else to_long
+                opened, _ = legs.buy(to_short, ask * short_weight, buy_fee, False)
                 opens = opened > shorts * legs.MARGIN
                 shorts = opened if opens else shorts
                 short_from = 2 - opens * (2 - flips)
                 cash_from += covered > to_cash * legs.MARGIN
                 long_from += 2 * (covered > to_long * legs.MARGIN)
-                to_cash = covered if cash_from == 2 else to_cash
-                to_long = covered if long_from == 2 else to_long
+                to_cash = covered if covered > to_cash else to_cash
+                to_long = covered if covered > to_long else to_long
             bought, left = legs.buy(to_long, ask * weight, buy_fee, whole)
-            buys = legs.improves(bought, left, shares, rest, ask)
+            buys = (
+                bought > shares * legs.MARGIN
+                if is_simple
+                else legs.improves(bought, left, shares, rest, ask)
+            )
             sells = to_cash > cash * legs.MARGIN
             shares = bought if buys else shares
             rest = left if buys else rest
@@ -180,13 +122,13 @@ def _three_paths(
             notes[at] = sells * cash_from + 4 * (1 + buys * (long_from - 1)) + 16 * short_from
             if gates[at] == BREAK:
                 shares = rest = shorts = 0.0
-            turn = row & mask
-            ring[turn, _CASH], ring[turn, _SHARES], ring[turn, _REST] = cash, shares, rest
-            ring[turn, _SHORTS] = shorts
+            if not is_simple:
+                _store(ring, row & mask, cash, shares, rest, shorts)
             while HUGE < cash < np.inf:
                 cash, shares, rest, shorts = cash / STEP, shares / STEP, rest / STEP, shorts / STEP
                 for column in range(4):
                     _scale(ring, column, 1 / STEP)
+        _store(ring, (stop - 1) & mask, cash, shares, rest, shorts)
         marks[0], marks[1], marks[2] = quote, weight, short_weight
         if last < stop:
             quote = last_quote(prices[first : last + 1])
@@ -197,8 +139,19 @@ def _three_paths(
 
 
 @kernel
+def _any_paths(*arguments: Any) -> None:
+    _three_paths(False, *arguments)
+
+
+@kernel
+def _simple_paths(*arguments: Any) -> None:
+    """Without a wait, fees or rounding, the compiler drops half of the work."""
+    _three_paths(True, *arguments)
+
+
+@kernel
 def _read_sources(
-    panel: _Panel, min_wait: int, state: np.ndarray, labels: np.ndarray, start: int, stop: int
+    panel: Panel, min_wait: int, state: np.ndarray, labels: np.ndarray, start: int, stop: int
 ) -> None:
     """Turn the notes of `_three_paths` into labels, from `stop` back to `start`."""
     for asset in range(len(panel.starts) - 2, -1, -1):
@@ -218,35 +171,19 @@ def _read_sources(
         state[0], state[1] = held, latest
 
 
-def starts_of(problem: Problem) -> np.ndarray:
-    """Where each asset's rows begin when all are laid end to end, and where the last ones end."""
-    if problem.starts is not None:
-        return problem.starts
-    return np.arange(problem.n_assets + 1) * len(problem.prices)
-
-
-def _panel(problem: Problem, min_wait: int) -> _Panel:
-    n_columns = problem.prices.shape[1]
-    quotes = (side.reshape(-1) for side in problem.quotes(by_column=True)[:3])
-    by_row = (problem.gates, problem.ticks(), problem.lags(min_wait))
-    calendar = (np.tile(values, n_columns) if n_columns > 1 else values for values in by_row)
-    return _Panel._make(map(frozen, (starts_of(problem), *quotes, *calendar, problem.holdings[1:])))
-
-
-def search(problem: Problem, min_wait: int, labels: np.ndarray) -> None:
+def search(problem: Problem, min_wait: int, labels: np.ndarray) -> Panel:
     """Write the labels of each asset of a one-currency market on its own, end to end."""
-    panel, size = _panel(problem, min_wait), len(labels)
-    on_the_way_back = np.zeros(2, np.int64)
-    if min_wait == 1 and problem.is_plain and not problem.has_lumps:
-        break_even = np.empty(1)
-        for start, stop in spans(size, _ROWS_AT_ONCE):
-            _break_even(panel, break_even, labels, start, stop)
-        for start, stop in spans(size, _ROWS_AT_ONCE):
-            _read_bits(panel.starts, on_the_way_back, labels, size - stop, size - start)
-        return
+    panel, size = panel_of(problem, min_wait), len(labels)
+    if break_even.applies(problem, min_wait):
+        break_even.search(panel, labels)
+        return panel
     longest = int(panel.lags.max()) if len(panel.lags) else min_wait
     ring, marks = np.empty((2 ** (longest - 1).bit_length(), 4)), np.empty(3)
-    for start, stop in spans(size, _ROWS_AT_ONCE):
-        _three_paths(panel, problem.cash, min_wait, ring, marks, labels, start, stop)
-    for start, stop in spans(size, _ROWS_AT_ONCE):
+    is_simple = min_wait == 1 and not problem.has_lumps
+    forward = _simple_paths if is_simple else _any_paths
+    for start, stop in spans(size, ROWS_AT_ONCE):
+        forward(panel, problem.cash, min_wait, ring, marks, labels, start, stop)
+    on_the_way_back = np.zeros(2, np.int64)
+    for start, stop in spans(size, ROWS_AT_ONCE):
         _read_sources(panel, min_wait, on_the_way_back, labels, size - stop, size - start)
+    return panel

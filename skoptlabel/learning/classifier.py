@@ -114,11 +114,13 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         if self.weighting:
             by_regret = regret_weights(task.solve(), training.kept)
             weights = [one if given is None else one * given for one in by_regret]
+        features, params, names = training.features, training.params, task.market.label_columns
+        del training, task  # the estimator's steps may read the table again, in as much memory
         outputs = [
-            Output.fit(self.estimator, training.features, codes, routed(self, one, training.params))
+            Output.fit(self.estimator, features, codes, routed(self, one, params))
             for codes, one in zip(targets, weights, strict=True)
         ]
-        columns = zip(task.market.label_columns, outputs, strict=True)
+        columns = zip(names, outputs, strict=True)
         if constant := [name for name, output in columns if len(output.classes) == 1]:
             warn(
                 f"The training labels have one class only in {listed(constant)}, so the model "
@@ -152,6 +154,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         task, samples, new = self._with_history(X, history, trade_at=None)
         market, start = task.market, start_of(task.market, new, holding, self.labeler_.max_gap)
         if not self._check_margin():
+            del task, market, start
             return self._squeezed(np.column_stack(self._apply(Output.predict, samples))[new])
         scores = [market.from_caller(p) for p in self._apply(Output.predict_proba, samples)]
         classes = [frozen(output.classes.astype(LABEL)) for output in self._fitted_outputs()]

@@ -34,19 +34,19 @@ class _Group(NamedTuple):
 class Desk:
     """The passes that a policy makes over a table."""
 
-    def __init__(self, task: Task, cash_by_currency: list[float]) -> None:
+    def __init__(self, task: Task, cash_by_currency: list[float], learns: bool) -> None:
         market = self._market = task.market
         self._settings = task.settings
         cash, every = np.array(cash_by_currency), slice(None)
         if not market.terms.per_asset:
-            factors = factors_of(market.problem.fees_as_costs(cash))
+            factors = factors_of(market.problem.fees_as_costs(cash), learns)
             self._groups = [_Group(market.problem, factors, every, every, every, every)]
             return
         currencies = market.problem.holdings["currency"][market.n_currencies :]
         self._groups, width = [], 1 + market.terms.allow_short
         for i, (column, rows) in enumerate(market.places()):
             problem = market.problem_of(i)
-            factors = factors_of(problem.fees_as_costs(cash[[0, currencies[i]]]))
+            factors = factors_of(problem.fees_as_costs(cash[[0, currencies[i]]]), learns)
             places = (
                 slice(i, i + 1),
                 slice(column, column + 1),

@@ -1,6 +1,7 @@
 """Features that look only backwards."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
+from itertools import product
 from typing import Any, Self, overload
 
 import numpy as np
@@ -9,11 +10,12 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
-from skoptlabel._utils.arrays import last_known
 from skoptlabel._utils.checks import check_count, warn
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.problem import NO_ROWS
+from skoptlabel.engine.windows import trailing
 from skoptlabel.learning.samples import HINTS
 from skoptlabel.market.holes import warn_of_holes
-from skoptlabel.market.rows import Rows
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
@@ -23,29 +25,18 @@ from skoptlabel.tables.request import Request
 _AS_FEATURES: dict[str, Any] = {"apart": True, "even_one": False, "fold": True, "screen": False}
 
 
-def _earlier_rows(rows: Rows, schedule: Schedule, windows: list[int]) -> Iterator[np.ndarray]:
-    """For each window, the row at which it begins. A window counts the rows of the wide table."""
-    firsts = np.repeat(schedule.firsts, schedule.lasts + 1 - schedule.firsts)
-    if rows.own is None:
-        return (np.maximum(np.arange(-window, len(firsts) - window), firsts) for window in windows)
-    clock = firsts * len(rows.index) + rows.own.clock  # rises through all stretches
-    earlier = (np.searchsorted(clock, clock - window, side="right") - 1 for window in windows)
-    return (np.maximum(found, firsts, out=found) for found in earlier)
-
-
 def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int]) -> np.ndarray:
-    """As (rows of the result, assets, windows)."""
-    rows = table.rows
-    known = last_known(table.prices, schedule.firsts)
-    bases = last_known(known[::-1])[::-1]  # before the first quote of a stretch, that quote
-    n_rows = len(known if rows.own is None else rows.own.places)
-    returns = np.empty((known.shape[1], len(windows), n_rows)).transpose(2, 0, 1)
-    for place, earlier in enumerate(_earlier_rows(rows, schedule, windows)):
-        ratios = known / bases.take(earlier, axis=0)
-        ratios[np.isnan(ratios)] = 1.0
-        ratios = rows.to_caller(ratios) if rows.own is None else rows.own.gather(ratios, 1.0)
-        np.subtract(ratios, 1, out=returns[:, :, place])
-    return returns
+    """As (rows of the result, assets × windows). A window counts the rows of the wide table."""
+    rows, own = table.rows, table.rows.own
+    clock, firsts = NO_ROWS if own is None else frozen(own.clock), frozen(schedule.firsts)
+    found = np.empty(len(table.prices))
+    returns = np.empty(
+        (table.prices.shape[1] * len(windows), len(found if own is None else own.places))
+    )
+    for out, (prices, window) in zip(returns, product(table.prices.T, windows), strict=True):
+        trailing(frozen(prices), clock, firsts, window, found)
+        out[:] = rows.to_caller(found) if own is None else own.gather(found, 0.0)
+    return returns.T
 
 
 class TrailingReturns(TransformerMixin, PriceEstimator):
@@ -154,8 +145,7 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
                 f"{max(self._windows) + 1}, so the features differ from those of a full history. "
                 "Pass earlier rows too, in X or as a model's history."
             )
-        returns = _trailing_returns(table, schedule, self._windows)
-        values = returns.reshape(len(returns), -1)
+        values = _trailing_returns(table, schedule, self._windows)
         index = rows.index if rows.cells is None else rows.cells.index
         if not is_table(X):
             return values

@@ -18,7 +18,8 @@ class Output(NamedTuple):
         cls, estimator: BaseEstimator, X: Any, codes: np.ndarray, params: dict[str, Any]
     ) -> "Output":
         """Fit a clone. Most classifiers refuse a single class, so that gets a constant model."""
-        classes, y = np.unique(codes, return_inverse=True)
+        classes = np.unique(codes)
+        y = np.searchsorted(classes, codes)
         if len(classes) == 1:
             return cls(DummyClassifier().fit(X, y), classes)
         fitted = clone(estimator)

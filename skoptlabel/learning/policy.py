@@ -105,7 +105,7 @@ class OptimalTradePolicy(TradingModel):
         last_rates = np.nan_to_num(market.table.known_rates[-1], nan=1.0)
         self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
         desk, params = (
-            Desk(task, self._cash_by_currency),
+            Desk(task, self._cash_by_currency, learns=True),
             routed(self, training.weights, training.params),
         )
 
@@ -148,7 +148,7 @@ class OptimalTradePolicy(TradingModel):
         task, samples, new = self._with_history(X, history)
         start = start_of(task.market, new, holding, self.labeler_.max_gap)
         advantages = self.scale_ * self._predict(self.estimators_, samples)
-        labels = Desk(task, self._cash_by_currency).walk(advantages, start)
+        labels = Desk(task, self._cash_by_currency, learns=False).walk(advantages, start)
         return self._squeezed(task.market.to_caller(labels)[new])
 
     def _check_parameters(self) -> None:

@@ -69,6 +69,22 @@ class Settings:
         mappings = (epsilon.buy, epsilon.sell, beta.buy, beta.sell, self.terms.currencies)
         return [name_of(key) for one in mappings if isinstance(one, dict) for key in one]
 
+    def _diverse_rows(self, market: Market) -> np.ndarray:
+        """Where the trajectories must differ, on the rows of the fills."""
+        n_rows, schedule = len(market.table.rows.index), market.schedule
+        if not isinstance(self.diversify_at, str):
+            diverse = market.table.rows.mask("diversify_at", self.diversify_at)
+        elif self.n_trajectories > 1:
+            diverse = np.full(n_rows, self.diversify_at == "always")
+            diverse[0] = True
+        if self.n_trajectories == 1:
+            return np.empty(0, bool)
+        last_order = n_rows - 2 - schedule.delay
+        at_the_end = last_order >= schedule.firsts[-1] and diverse[last_order + 1 :].any()
+        diverse = schedule.to_fills(diverse).copy()
+        diverse[-2:-1] |= at_the_end  # the last labels repeat that of the last order
+        return diverse
+
     def limits(self, market: Market) -> Limits:
         """The constraints on the rows of this market."""
         if self.n_trajectories > len(market.holdings):
@@ -76,19 +92,15 @@ class Settings:
                 f"Q={self.n_trajectories} is above the number of holdings, which is "
                 f"{len(market.holdings)} ({checks.listed(market.holdings)}). Lower Q or add assets."
             )
-        n_rows, schedule = len(market.table.rows.index), market.schedule
-        if isinstance(self.diversify_at, str):
-            diverse = np.full(n_rows, self.diversify_at == "always")
-            diverse[0] = True
-        else:
-            diverse = market.table.rows.mask("diversify_at", self.diversify_at)
-        if schedule.delay and self.n_trajectories > 1:
-            too_late = diverse[max(schedule.firsts[-1], n_rows - schedule.delay) :].any()
-            diverse = schedule.to_fills(diverse)
-            has_order = schedule.firsts[-1] < n_rows - 1 - schedule.delay
-            diverse[-1] = has_order and (diverse[-1] or too_late)  # these repeat the last order
+        n_rows = len(market.table.rows.index)
         min_wait = min(self.min_wait, n_rows)
-        return Limits(self.max_trades, min_wait, self.n_trajectories, self.synchronous, diverse)
+        return Limits(
+            self.max_trades,
+            min_wait,
+            self.n_trajectories,
+            self.synchronous,
+            self._diverse_rows(market),
+        )
 
 
 def _check_rows(name: str, value: Any, words: tuple[str | None, ...]) -> Any:

@@ -5,14 +5,15 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from skoptlabel.engine import break_even
+from skoptlabel.engine.break_even import UNSETTLED
 from skoptlabel.engine.factors import factors_of
+from skoptlabel.engine.panel import panel_of
 from skoptlabel.engine.problem import BREAK, Limits, Problem
 from skoptlabel.engine.regret import advantage, regret
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.engine.settle import first_departures
 from skoptlabel.market.market import Market
-
-_UNSETTLED = -1
 
 
 def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.ndarray:
@@ -26,24 +27,45 @@ def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.nd
     breaks = np.flatnonzero(problem.gates == BREAK)
     n_final[breaks] = breaks + 1
     np.maximum.accumulate(n_final, out=n_final)
-    rows = np.full(n_rows, _UNSETTLED)
+    rows = np.full(n_rows, UNSETTLED)
     rows[: n_final[-1]] = np.repeat(np.arange(n_rows), np.diff(n_final, prepend=0))
+    return rows
+
+
+def _is_simple(market: Market, limits: Limits) -> bool:
+    """Whether each trajectory is one asset against cash, at proportional costs alone."""
+    alone = market.terms.per_asset or market.problem.n_assets == market.n_trajectories == 1
+    return alone and break_even.applies(market.problem, limits.min_wait)
+
+
+def _all_settling_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
+    """Shaped like the labels, and counted in each trajectory's own rows."""
+    if limits.max_trades is None and _is_simple(market, limits):
+        return break_even.settling_rows(panel_of(market.problem, 1)).reshape(labels.shape)
+    rows = np.full(labels.shape, UNSETTLED)
+    if limits.max_trades is None:
+        parts = zip(market.split(labels), market.split(rows), strict=True)
+        for i, (codes, out) in enumerate(islice(parts, None if market.terms.per_asset else 1)):
+            out[:] = _settling_rows(market.problem_of(i), limits.min_wait, codes)
     return rows
 
 
 def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.settled_at`."""
-    rows = np.full(labels.shape, _UNSETTLED)
-    if limits.max_trades is None:
-        parts = zip(market.split(labels), market.split(rows), strict=True)
-        for i, (codes, out) in enumerate(islice(parts, None if market.terms.per_asset else 1)):
-            own = _settling_rows(market.problem_of(i), limits.min_wait, codes)
-            out[:] = np.where(own == _UNSETTLED, own, market.table_rows(i, own))
-    frame = market.to_frame(market.schedule.to_orders(rows), market.label_columns, _UNSETTLED)
+    rows = _all_settling_rows(market, labels, limits)
+    for i, own in enumerate(market.split(rows)):
+        if (found := market.table_rows(i, own)) is not own:
+            np.copyto(own, found, casting="unsafe", where=own != UNSETTLED)
+    rows = market.to_caller(market.schedule.to_orders(rows), UNSETTLED).T
     index = market.table.rows.ordered_index.to_flat_index()
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "Mm":  # all columns at once
+        stamps = np.append(index.to_numpy(), np.array("NaT", index.dtype))
+        return pd.DataFrame(stamps[rows].T, market.index, market.label_columns, copy=False)
     times = pd.array(index.to_numpy()) if index.dtype.kind in "iu" else index.array
-    columns = {name: times.take(frame[name].to_numpy(), allow_fill=True) for name in frame}
-    return pd.DataFrame(columns, index=frame.index)
+    columns = (times.take(own, allow_fill=True) for own in rows)
+    return pd.DataFrame(
+        dict(zip(market.label_columns, columns, strict=True)), market.index, copy=False
+    )
 
 
 def _check_is_exact(view: str, market: Market, limits: Limits) -> None:
@@ -65,8 +87,11 @@ def _check_is_exact(view: str, market: Market, limits: Limits) -> None:
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.regret`."""
     _check_is_exact("regret", market, limits)
-    parts = enumerate(market.split(labels))
-    lost = market.join(regret(market.problem_of(i), codes).T for i, codes in parts)
+    if _is_simple(market, limits):
+        lost = break_even.regret(panel_of(market.problem, 1), labels)
+    else:
+        parts = enumerate(market.split(labels))
+        lost = market.join(regret(market.problem_of(i), codes).T for i, codes in parts)
     return market.to_frame(market.schedule.to_orders(lost), market.slot_columns(0), np.nan)
 
 

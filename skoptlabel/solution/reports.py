@@ -1,6 +1,7 @@
 """The tables that describe trajectories: their trades, and their summary."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,10 +75,13 @@ def _figures(ledger: Ledger, benchmark: float) -> dict[str, float]:
         return figures | {"buy_and_hold_return": np.expm1(benchmark)}
 
 
+def summary_rows(market: Market, ledgers: Sequence[Ledger]) -> list[dict[str, Any]]:
+    """The name and the figures of each trajectory. The ends of each ledger are enough."""
+    rows = zip(market.trajectory_names, ledgers, benchmarks(market, len(ledgers)), strict=True)
+    return [{"trajectory": name} | _figures(ledger, kept) for name, ledger, (kept, _) in rows]
+
+
 def summary_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
-    """A row of figures per trajectory. The ends of each ledger are enough."""
-    figures = [
-        _figures(ledger, benchmark)
-        for ledger, (benchmark, _) in zip(ledgers, benchmarks(market, len(ledgers)), strict=True)
-    ]
-    return pd.DataFrame(figures, index=market.trajectory_names)
+    """The same as a frame."""
+    table = pd.DataFrame(summary_rows(market, ledgers)).drop(columns="trajectory")
+    return table.set_axis(market.trajectory_names)

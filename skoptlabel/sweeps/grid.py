@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from itertools import product
+from itertools import chain, product
+from numbers import Real
 from typing import Any
 
 import pandas as pd
+from joblib import effective_n_jobs
 
 from skoptlabel._utils.checks import check_flag, listed
 from skoptlabel._utils.parallel import run_all
@@ -16,7 +18,8 @@ from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.solution.reports import summary_table
+from skoptlabel.solution.reports import summary_rows
+from skoptlabel.sweeps import ladder
 from skoptlabel.sweeps.result import Outcome, SweepResult
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
@@ -24,6 +27,9 @@ from skoptlabel.tables.read import read_table
 from skoptlabel.task import Task, request_of
 
 Point = dict[str, Any]
+_Piece = tuple[Point, Settings, PriceTable]
+
+_MOST_STEPS = 32  # of a ladder, so that the progress bar moves
 
 _EXAMPLE = "{'epsilon': [0.001, 0.01]}"
 
@@ -71,16 +77,38 @@ def _naming(point: Point) -> Iterator[None]:
         raise
 
 
-def _solve(point: Point, settings: Settings, table: PriceTable) -> Outcome:
-    with _naming(point):
-        task = Task(replace(settings, n_jobs=1), table)
-        market, ledgers = task.market, task.market.replay(task.fills, ends_only=True)
-        return Outcome(task.output(), summary_table(market, ledgers), total_log_return(ledgers))
+def _solve(pieces: list[_Piece]) -> list[Outcome]:
+    """The points of one ladder, or a single point."""
+    outcomes, steps = [], None
+    for point, settings, table in pieces:
+        with _naming(point):
+            task = Task(replace(settings, n_jobs=1), table)
+            if len(pieces) > 1:
+                steps = steps or ladder.Ladder(task, len(pieces))
+                market, ledgers = steps.climb(task)
+            else:
+                market, ledgers = task.market, task.market.replay(task.fills, ends_only=True)
+            summary = summary_rows(market, ledgers)
+            outcomes.append(Outcome(task.output(), summary, total_log_return(ledgers)))
+    return outcomes
 
 
-def _pieces(
-    points: list[Point], defaults: Point, frame: pd.DataFrame
-) -> Iterator[tuple[Point, Settings, PriceTable]]:
+def _batches(pieces: list[_Piece], n_jobs: int) -> list[list[int]]:
+    """The places of the points that are solved in turn: on a ladder for each job, or alone."""
+    groups: dict[Any, list[int]] = {}
+    for place, (point, settings, table) in enumerate(pieces):
+        others = tuple(id(value) for name, value in point.items() if name != "epsilon")
+        on_a_ladder = isinstance(point.get("epsilon"), Real) and ladder.fits(settings, table)
+        groups.setdefault(others if on_a_ladder else place, []).append(place)
+    batches = []
+    for places in groups.values():
+        places.sort(key=lambda place: pieces[place][0].get("epsilon", 0))
+        n_batches = max(n_jobs, len(places) // _MOST_STEPS)
+        batches += [places[first::n_batches] for first in range(min(n_batches, len(places)))]
+    return batches
+
+
+def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator[_Piece]:
     """Check every point, and read the prices once for each choice of columns."""
     tables: dict[str, PriceTable] = {}
     aside = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
@@ -140,5 +168,8 @@ def sweep(
     points = _points(grid, defaults)
     pieces = list(_pieces(points, defaults, to_frame(X)))
     with progress_bar("sweep") if check_flag("progress", progress) else nullcontext():
-        outcomes = list(run_all(_solve, pieces, n_jobs))
-    return SweepResult(points, outcomes)
+        batches = _batches(pieces, effective_n_jobs(n_jobs))
+        jobs = [([pieces[place] for place in batch],) for batch in batches]
+        solved = run_all(_solve, jobs, n_jobs, sizes=list(map(len, batches)))
+        outcomes = dict(zip(chain(*batches), chain(*solved), strict=True))
+    return SweepResult(points, [outcomes[place] for place in range(len(points))])

@@ -15,7 +15,7 @@ class Outcome(NamedTuple):
     """What one grid point gives."""
 
     labels: pd.DataFrame
-    summary: pd.DataFrame
+    summary: list[dict[str, Any]]
     log_return: float  # of all trajectories together
 
 
@@ -47,7 +47,9 @@ class SweepResult:
             {name: _as_column([_as_key(point[name]) for point in points]) for name in names}
         )
         self._log_returns = np.array([outcome.log_return for outcome in outcomes])
-        self._n_trades = np.array([outcome.summary["n_trades"].sum() for outcome in outcomes])
+        self._n_trades = np.array(
+            [sum(row["n_trades"] for row in outcome.summary) for outcome in outcomes]
+        )
 
         self.labels = pd.concat([outcome.labels for outcome in outcomes], axis=1)
         repeated = self._repeated([outcome.labels.shape[1] for outcome in outcomes])
@@ -56,7 +58,7 @@ class SweepResult:
         self.labels.columns = pd.MultiIndex(
             [values for _, values in levels], [codes for codes, _ in levels], names=[*names, None]
         )
-        figures = pd.concat([outcome.summary for outcome in outcomes]).reset_index()
+        figures = pd.DataFrame([row for outcome in outcomes for row in outcome.summary])
         self.summary = self._repeated([len(outcome.summary) for outcome in outcomes]).join(figures)
 
     def _repeated(self, counts: list[int]) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int | None])
 
 def _may_be_epoch(frame: pd.DataFrame, column: int) -> bool:
     """Seconds written as 1577836800.0 stand first."""
-    return column == 0 and bool(np.all(frame.iloc[:1, 0].to_numpy(float, na_value=np.nan) > 6e8))
+    return column == 0 and (first := frame.iat[0, 0]) is not pd.NA and bool(first > 6e8)
 
 
 def _is_suspect(name: str) -> bool:

@@ -28,6 +28,7 @@ class Times(NamedTuple):
     in_index: bool
     unit: str | None = None  # see `Rows`, also for the next
     coarse: bool = False
+    in_order: bool = False  # known to be, as an index remembers
 
 
 def _keys(labels: pd.Index) -> np.ndarray:
@@ -75,7 +76,8 @@ def _read(side: Side, kind: Kind, order: DateOrder, index: pd.Index) -> Times:
     if values.dtype.kind in "Mm" and not isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
         values = pd.Index(values.tolist())  # backed by pyarrow
     if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
-        return Times(_keys(values), values.rename(side.name or None), in_index)
+        in_order = values.is_monotonic_increasing
+        return Times(_keys(values), values.rename(side.name or None), in_index, in_order=in_order)
     if kind is Kind.CLOCK:
         labels = dates.parse_clock(values, locate)
         keys = _keys(labels)
@@ -96,7 +98,7 @@ def _refine(times: Times, finer: Times) -> Times:
     coarse, fine = times.keys[order], finer.keys[order]
     keys = np.zeros(len(order), np.int64)
     keys[order[1:]] = np.cumsum((coarse[1:] != coarse[:-1]) | (fine[1:] != fine[:-1]))
-    return times._replace(keys=keys)
+    return times._replace(keys=keys, in_order=False)
 
 
 def _refuse_unread_dates(found: list[Side], index: pd.Index) -> None:
@@ -199,7 +201,7 @@ def find_times(
             times = times._replace(labels=labels, in_index=False, unit=None)
         elif len(pd.unique(times.keys)) > times.labels.nunique():
             times = times._replace(coarse=True)
-    if not times.coarse and (again := second_pass(times.labels)) is not None:
+    if not (times.coarse or times.in_order) and (again := second_pass(times.labels)) is not None:
         times = times._replace(keys=unfolded(times.labels, again))
     for side, side_kind in rivals:
         try:

@@ -9,6 +9,8 @@ import pandas as pd
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.naming import name_of
 from skoptlabel.engine.eras import QUOTE_RANGE
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.screening import count_within
 from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
 
 _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
@@ -94,6 +96,9 @@ def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
     if list(columns) != list(range(frame.shape[1])):
         frame = frame.iloc[:, list(columns)]
     values = _to_floats(frame)
+    n_fine, n_missing = count_within(frozen(values.ravel("K")), 1 / QUOTE_RANGE, QUOTE_RANGE)
+    if n_fine and n_fine + n_missing == values.size:
+        return values
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if high == np.inf or low == -np.inf:
         cell, _ = _first(frame, values, np.isinf(values))

@@ -28,7 +28,7 @@ MID = "mid"
 def _rows(index: pd.Index, times: Times | None) -> Rows:
     if times is None:
         return Rows(index, index)
-    order = time_order(times.keys)
+    order = None if times.in_order else time_order(times.keys)
     labels = times.labels if order is None else times.labels[order]
     in_index = times.in_index and index.nlevels == 1
     return Rows(index, labels, order, in_index, unit=times.unit, coarse=times.coarse)

@@ -1,16 +1,20 @@
 """Each shortcut gives the very labels of the general search."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from skoptlabel import OptimalTradeLabeler
-from skoptlabel.engine import general, portfolio, single, single_capped
+from skoptlabel import OptimalTradeLabeler, sweep
+from skoptlabel.engine import break_even, general, layers, penalty, portfolio, replay, single
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.task import Task
-from tests.markets import random_case, walk
+from tests.markets import executed_case, random_case, walk
 
 # A coarse tick on a low price makes jumps that look like errors.
-pytestmark = pytest.mark.filterwarnings("ignore::skoptlabel.SuspectPricesWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::skoptlabel.SuspectPricesWarning", "ignore:A bid above"
+)
+NOTHING = np.empty((0, 0), LABEL)
 
 
 def problem_of(X, **parameters):
@@ -19,7 +23,7 @@ def problem_of(X, **parameters):
 
 def general_labels(problem, max_trades, min_wait):
     labels = np.empty(len(problem.prices), LABEL)
-    assert general.search(problem, max_trades, min_wait, np.empty((0, 0), LABEL), labels)
+    assert general.search(problem, max_trades, min_wait, NOTHING, labels)
     return labels
 
 
@@ -42,7 +46,7 @@ def test_one_asset(seed, fixed):
 def test_one_asset_with_a_cap(seed):
     problem, max_trades, min_wait = drawn(seed, 1, K=1 + seed % 40)
     labels = np.empty(300, LABEL)
-    assert single_capped.search(problem, max_trades, min_wait, labels)
+    assert layers.search(problem, max_trades, min_wait, labels)
     np.testing.assert_array_equal(labels, general_labels(problem, max_trades, min_wait))
 
 
@@ -50,7 +54,7 @@ def test_one_asset_with_a_cap(seed):
 def test_portfolio(seed):
     problem, max_trades, min_wait = drawn(seed, 20, whole_shares=False)
     labels = np.empty(300, LABEL)
-    assert portfolio.search(problem, max_trades, min_wait, labels)
+    assert portfolio.search(problem, max_trades, min_wait, NOTHING, labels)
     np.testing.assert_array_equal(labels, general_labels(problem, max_trades, min_wait))
 
 
@@ -75,8 +79,8 @@ def test_layers_too_far_apart_are_left_to_the_general_search():
     """Each round trip multiplies by 1000 or a little more, so the best 150 are known."""
     peaks = np.random.default_rng(0).permutation(np.arange(1000.0, 1200.0))
     X = np.append(np.column_stack([np.ones(200), peaks]).ravel(), 1.0)[:, np.newaxis]
-    for shortcut in (portfolio, single_capped):
-        assert not shortcut.search(problem_of(X), 300, 1, np.empty(len(X), LABEL))
+    assert not portfolio.search(problem_of(X), 300, 1, NOTHING, np.empty(len(X), LABEL))
+    assert not layers.search(problem_of(X), 300, 1, np.empty(len(X), LABEL))
     solution = OptimalTradeLabeler(epsilon=0, K=300, initial_cash=1).solve(X)
     assert solution.log_wealth.iloc[-1, 0] == pytest.approx(np.log(np.sort(peaks)[50:]).sum())
 
@@ -88,3 +92,105 @@ def test_memory_layout_does_not_matter(parameters):
     expected = labeler.fit_transform(np.ascontiguousarray(X))
     for layout in (np.asfortranarray(X), np.repeat(X, 2, axis=1)[:, ::2]):
         np.testing.assert_array_equal(labeler.fit_transform(layout), expected)
+
+
+def one_asset(seed, **fixed):
+    """With gaps, breaks, spreads, shorts, carry and waits; most have a tick, and so ties."""
+    X, parameters = executed_case(seed, 300, 1, 0, **fixed)
+    if seed % 3:
+        prices = [name for name in X if "cost" not in name]
+        X[prices] = 10 + np.ceil(X[prices] / [0.5, 4][seed % 3 - 1])
+    if seed % 7 < 2:
+        parameters["epsilon"] = 0
+    if seed % 4 < 2:
+        X.index, parameters["trade_at"] = np.arange(300) + 9 * (np.arange(300) // 70), None
+    return X, parameters
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_one_asset_in_any_market(seed):
+    X, parameters = one_asset(seed)
+    problem, labels = problem_of(X, **parameters), np.empty(300, LABEL)
+    single.search(problem, parameters["D"], labels)
+    np.testing.assert_array_equal(labels, general_labels(problem, None, parameters["D"]))
+
+
+@pytest.mark.parametrize("seed", range(300))
+def test_a_cap_by_penalty(seed):
+    X, parameters = one_asset(seed, beta=0, whole_shares=False)
+    problem, wait, free = problem_of(X, **parameters), parameters["D"], np.empty(300, LABEL)
+    panel = single.search(problem, wait, free)
+    n_trades = int(np.count_nonzero(np.diff(free, prepend=0)))
+    for cap in {
+        1,
+        2,
+        n_trades - 1,
+        *np.random.default_rng(seed).integers(1, n_trades + 2, 6).tolist(),
+    }:
+        if 0 < cap < n_trades:
+            labels = free.copy()
+            assert penalty.search(panel, 0, cap, wait, labels)
+            np.testing.assert_array_equal(labels, general_labels(problem, cap, wait))
+
+
+@pytest.mark.parametrize("start", [(0, 0), (2**50, 0), (2**40, 2**58)])
+def test_a_bad_penalty_changes_no_label(monkeypatch, start):
+    X = walk(400, dated=False)
+    monkeypatch.setattr(penalty, "_find_penalty", lambda steps, cap: start)
+    labels = OptimalTradeLabeler(K=21, D=2, allow_short=True).fit_transform(X)["label"]
+    np.testing.assert_array_equal(labels, general_labels(problem_of(X, allow_short=True), 21, 2))
+
+
+def test_a_cap_with_a_wipe_out_is_left_to_the_general_search():
+    X = walk(100, dated=False)
+    X[50:] *= 2.5
+    labels = OptimalTradeLabeler(K=6, allow_short=True).fit_transform(X)["label"]
+    np.testing.assert_array_equal(labels, general_labels(problem_of(X, allow_short=True), 6, 1))
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_later_trajectories_of_a_portfolio(seed):
+    problem, max_trades, min_wait = drawn(seed, 8, whole_shares=False)
+    rng, (ours, theirs) = np.random.default_rng(seed), np.zeros((2, 300), LABEL)
+    taken = rng.integers(-1, len(problem.holdings), (1 + seed % 2, 15), LABEL).repeat(20, axis=1)
+    found = portfolio.search(problem, max_trades, min_wait, taken, ours)
+    assert found == general.search(problem, max_trades, min_wait, taken, theirs)
+    np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"D": 3, "allow_short": True, "carry": 1e-4}, {"K": 9}])
+def test_blocks_of_rows_change_nothing(monkeypatch, parameters):
+    X, labeler = walk(300, "ABC"), OptimalTradeLabeler(per_asset=True, **parameters)
+    expected = labeler.solve(X)
+    wealth, summary = expected.wealth, expected.summary()
+    for module in (break_even, single, penalty, replay):
+        monkeypatch.setattr(module, "ROWS_AT_ONCE", 50)
+    found = labeler.solve(X)
+    assert found.wealth.equals(wealth)
+    assert found.summary().equals(summary)
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_settled_at_and_regret_by_the_break_even_price(seed, monkeypatch):
+    simple = {"K": None, "D": 1, "beta": 0, "whole_shares": False, "allow_short": False, "carry": 0}
+    X, parameters = one_asset(seed, **simple)
+    found, expected = (OptimalTradeLabeler(**parameters).solve(X) for _ in range(2))
+    settled, regret = found.settled_at, found.regret
+    monkeypatch.setattr(break_even, "applies", lambda *_: False)
+    pd.testing.assert_frame_equal(settled, expected.settled_at)
+    pd.testing.assert_frame_equal(regret, expected.regret, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_ladder_of_costs(seed):
+    X, parameters = one_asset(
+        seed, K=None, D=1, beta=0, whole_shares=False, allow_short=False, max_gap=None
+    )
+    X, costs = X.drop(columns=X.filter(like="cost")), [0.01, 0, 0.3, 0.002, 0.05, 0.01]
+    labeler = OptimalTradeLabeler(**parameters | {"epsilon": 0, "per_asset": seed % 2 == 1})
+    result = sweep(labeler, X, {"epsilon": costs}, n_jobs=1 + seed % 2)
+    for place, cost in enumerate(costs):
+        solution = labeler.set_params(epsilon=cost).solve(X)
+        np.testing.assert_array_equal(result.labels.iloc[:, [place]], solution.labels)
+        figures = result.summary[solution.summary().columns][place : place + 1]
+        np.testing.assert_allclose(figures, solution.summary(), rtol=1e-9, atol=1e-12)

@@ -5,12 +5,14 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
 import skoptlabel
 from skoptlabel import OptimalTradeLabeler
+from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress import listening
 from skoptlabel.engine import memory
 from tests.markets import walk
@@ -52,8 +54,34 @@ def test_a_huge_cap_is_refused_with_its_estimate(monkeypatch, parameters):
     with pytest.raises(
         MemoryError, match=r"K=5,000 needs about [\d.]+ GB.*limit is 0.08 GB.*Reduce K"
     ):
-        OptimalTradeLabeler(K=5000, **parameters).fit_transform(X)
+        OptimalTradeLabeler(beta=1, K=5000, **parameters).fit_transform(X)
     assert OptimalTradeLabeler(K=10**9, **parameters).fit_transform(X).any(axis=None)
+
+
+def test_threads_share_one_budget(monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 10**9)
+    inside, most = set(), []
+
+    def piece(name, n_bytes):
+        with memory.reserving(n_bytes, 1, 1):
+            inside.add(name)
+            threading.Event().wait(0.2)
+            most.append(len(inside))
+            inside.remove(name)
+
+    list(run_all(piece, [(name, 5 * 10**8) for name in "abc"], n_jobs=3))
+    assert most == [1, 1, 1]
+
+
+def reserve_half():
+    with memory.reserving(memory.free_bytes() // 2, 1, 1):
+        return True
+
+
+def test_processes_share_it_too():
+    assert list(run_all(reserve_half, [(), ()], n_jobs=1)) == [True, True]
+    with pytest.raises(MemoryError, match="shared by 2 processes"):
+        list(run_all(reserve_half, [(), ()], n_jobs=2, prefer="processes"))
 
 
 @linux_only
@@ -73,7 +101,9 @@ OptimalTradeLabeler(K=1000).fit_transform(X)
     assert "the limit is 0." in printed
 
 
-@pytest.mark.parametrize(("columns", "parameters"), [("A", {}), ("AB", {}), ("A", {"carry": 1e-6})])
+@pytest.mark.parametrize(
+    ("columns", "parameters"), [("A", {"beta": 1}), ("AB", {}), ("A", {"carry": 1e-6, "beta": 1})]
+)
 def test_every_capped_search_returns_to_python_as_it_goes(columns, parameters):
     reports = []
     with listening(lambda done, total: reports.append(done / total)):
@@ -109,7 +139,7 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     processes = [start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
     assert [output(process) for process in processes] == ["[1, 0, 1, 1]"] * 3
     compiled = {index.name.split(".")[0] for index in tmp_path.rglob("*.nbi")}
-    assert compiled == {"single", "screening"}
+    assert compiled == {"break_even", "screening"}
     later = output(start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1"))
     assert "data loaded" in later
     assert "data saved" not in later

@@ -1,7 +1,8 @@
 """The general search, cut down to one asset against cash with a cap on trades.
 
-It is `single` with a pair of paths per layer. The layers of a row are one vectorised loop, and each
-leaves a note of one byte instead of a link of eight.
+It serves where fees or whole shares rule `penalty` out. It is `single` with a pair of paths per
+layer. The layers of a row are one vectorised loop, and each leaves a note of one byte instead of a
+link of eight.
 """
 
 import numpy as np
@@ -11,8 +12,8 @@ from skoptlabel.engine import legs
 from skoptlabel.engine.eras import HUGE
 from skoptlabel.engine.jit import frozen, kernel
 from skoptlabel.engine.memory import reserving
+from skoptlabel.engine.panel import last_quote
 from skoptlabel.engine.problem import SHUT, Problem
-from skoptlabel.engine.single import last_quote
 
 _CASH, _SHARES, _REST = range(3)
 
@@ -74,13 +75,13 @@ def search(problem: Problem, max_trades: int, min_wait: int, labels: np.ndarray)
     with reserving((max_trades + 1) * (n_rows + 24 * (min_wait + 1)), n_rows, max_trades):
         ring = np.zeros((min_wait + 1, 3, max_trades + 1))
         notes = np.empty((n_rows - 1, max_trades), np.uint8)
-    ring[:, _CASH] = problem.cash
-    prices, asks, bids = (side[0] for side in problem.quotes(by_column=True)[:3])
-    holdings, gates = frozen(problem.holdings), frozen(problem.gates)
-    for start, stop in blocks(n_rows - 1, 1, max_trades):
-        _advance(asks, bids, holdings, gates, ring, notes, start, stop)
-        top = ring[stop % len(ring), :, -1].copy()
-        if top[_CASH] > HUGE**2:
-            return False
-    _walk_back(prices, top, notes, min_wait, labels)
-    return True
+        ring[:, _CASH] = problem.cash
+        prices, asks, bids = (side[0] for side in problem.quotes(by_column=True)[:3])
+        holdings, gates = frozen(problem.holdings), frozen(problem.gates)
+        for start, stop in blocks(n_rows - 1, 1, max_trades):
+            _advance(asks, bids, holdings, gates, ring, notes, start, stop)
+            top = ring[stop % len(ring), :, -1].copy()
+            if top[_CASH] > HUGE**2:
+                return False
+        _walk_back(prices, top, notes, min_wait, labels)
+        return True

@@ -1,0 +1,131 @@
+"""Each option away from the plain case, as a multiple of one pass over the prices."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+
+from benchmarks.measure import (
+    CUMSUM,
+    EPSILON,
+    Result,
+    Work,
+    cumsum,
+    duration,
+    labelling,
+    medians,
+    peak_bytes,
+    random_walks,
+)
+from skoptlabel import (
+    OptimalTradeClassifier,
+    OptimalTradeLabeler,
+    TrailingReturns,
+    make_trading_scorer,
+)
+
+SHORTS: dict[str, Any] = {"allow_short": True}
+
+
+def _view(X: pd.DataFrame, name: str, **parameters: Any) -> Work:
+    return lambda: getattr(OptimalTradeLabeler(EPSILON, **parameters).solve(X), name)
+
+
+def _against_cumsum(
+    X: pd.DataFrame, jobs: dict[str, tuple[Work, float | None]]
+) -> Iterator[Result]:
+    for name, (job, target) in jobs.items():
+        t = medians(9, cumsum=cumsum(X), ours=job)
+        work = f"{X.shape[1]} × {len(X):,}, {name}"
+        yield Result(work, duration(t["ours"]), t["ours"] / t["cumsum"], CUMSUM, at_most=target)
+
+
+def one_asset() -> Iterator[Result]:
+    X = random_walks(1_000_000, 1)
+    yield from _against_cumsum(
+        X,
+        {
+            "plain": (labelling(X), 2),
+            "β = 1": (labelling(X, beta=1), 8),
+            "whole shares": (labelling(X, whole_shares=True), 8),
+            "D = 20": (labelling(X, D=20), 8),
+            "shorts with carry": (labelling(X, carry=1e-5, **SHORTS), 6),
+            "K = 1,000": (labelling(X, K=1000), 10),
+            "K = 50,000": (labelling(X, K=50_000), 10),
+            "K = 50 with shorts": (labelling(X, K=50, **SHORTS), 60),
+            "K = 50,000 with shorts": (labelling(X, K=50_000, **SHORTS), 60),
+            "K = 1,000 with D = 20": (labelling(X, K=1000, D=20), 60),
+            "K = 20,000 with D = 20": (labelling(X, K=20_000, D=20), 60),
+            "K = 50 with β = 1": (labelling(X, K=50, beta=1), None),
+            "`solve` and `settled_at`": (_view(X, "settled_at"), 15),
+            "`solve` and `regret`": (_view(X, "regret"), 15),
+        },
+    )
+    peak = peak_bytes(labelling(X, K=50_000))
+    work, ratio = "1 × 1,000,000, K = 50,000, peak memory", peak / X.to_numpy().nbytes
+    yield Result(work, f"{peak / 1e6:.3g} MB", ratio, "× the input", at_most=5)
+
+
+def many_assets() -> Iterator[Result]:
+    X, apart = random_walks(5_000, 500), {"per_asset": True}
+    yield from _against_cumsum(
+        X,
+        {
+            "one portfolio": (labelling(X), 3),
+            "D = 1,000": (labelling(X, D=1000), 3),
+            "K = 50": (labelling(X, K=50), 50),
+            "Q = 10": (labelling(X, Q=10), 15),
+            "Q = 3, K = 50": (labelling(X, Q=3, K=50), 50),
+            "shorts": (labelling(X, **SHORTS), None),
+            "`per_asset`": (labelling(X, **apart), None),
+            "`per_asset` with shorts": (labelling(X, **apart | SHORTS), 6),
+            "`per_asset` with K = 20": (labelling(X, K=20, **apart), 10),
+            "`per_asset`, `solve` and `settled_at`": (_view(X, "settled_at", **apart), 15),
+            "`per_asset`, `solve` and `regret`": (_view(X, "regret", **apart), 15),
+        },
+    )
+
+
+def _ticks(n_rows: int) -> pd.DataFrame:
+    """Of 1,000 symbols, no two at one time."""
+    rng = np.random.default_rng(0)
+    symbols = rng.integers(1000, size=n_rows)
+    logs = pd.Series(rng.normal(0, EPSILON, n_rows)).groupby(symbols).cumsum()
+    names = pd.Index([f"S{i}" for i in range(1000)])
+    times = pd.date_range("2024-01-01", periods=n_rows, freq="ms")
+    return pd.DataFrame({"time": times, "symbol": names[symbols], "close": 100 * np.exp(logs)})
+
+
+def long_tables() -> Iterator[Result]:
+    wide = random_walks(5_000, 500).rename_axis(index="time", columns="symbol")
+    for order, stacked in (("time", wide.stack()), ("symbol", wide.unstack())):
+        X = stacked.rename("close").reset_index()
+        t = medians(
+            7,
+            ours=labelling(X, per_asset=True),
+            pandas=lambda X=X: X.groupby("symbol").close.pct_change(),
+        )
+        work = f"a long table of 2,500,000 rows by {order}, `per_asset`"
+        yield Result(
+            work,
+            duration(t["ours"]),
+            t["ours"] / t["pandas"],
+            "× `pct_change` by symbol",
+            at_most=2,
+        )
+    steps = make_pipeline(TrailingReturns(), LogisticRegression(max_iter=5, tol=1))
+    for n_rows in (200_000, 20_000_000):
+        X, model = (
+            _ticks(n_rows),
+            OptimalTradeClassifier(steps, OptimalTradeLabeler(per_asset=True)),
+        )
+        for name, job in (
+            ("labels", labelling(X, per_asset=True)),
+            ("the classifier's `fit`", lambda X=X, model=model: model.fit(X)),
+            ("the scorer", lambda X=X, model=model: make_trading_scorer(metric="sharpe")(model, X)),
+        ):
+            peak, work = peak_bytes(job), f"{n_rows:,} ticks of 1,000 symbols, {name}"
+            yield Result(work, f"{peak / 1e6:,.0f} MB", peak / n_rows, " bytes a row", at_most=150)
