@@ -197,11 +197,17 @@ def start_up() -> Iterator[Result]:
 
 def ctrl_c() -> Iterator[Result]:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    X = random_walks(20_000, 500)
-    for work, parameters in (
-        ("one portfolio", {"K": 2000}),
-        ("with shorts", {"K": 2000, "allow_short": True}),
-        ("`per_asset` on two threads", {"K": 2000, "per_asset": True, "n_jobs": 2}),
+    wide, long = random_walks(20_000, 500), pd.DataFrame(random_walks(50_000_000, 1).to_numpy())
+    shorts = {"allow_short": True}
+    for work, X, parameters in (
+        ("500 × 20,000, K = 2,000", wide, {"K": 2000}),
+        ("the same, shorts", wide, {"K": 2000} | shorts),
+        (
+            "the same, `per_asset`, β = 1, two threads",
+            wide,
+            {"K": 2000, "beta": 1, "per_asset": True, "n_jobs": 2},
+        ),
+        ("1 × 50,000,000, shorts, K = 1,000", long, {"K": 1000} | shorts),
     ):
         labelling(X.iloc[:200, :4], **parameters | {"K": 2})()
         start = time.perf_counter()
@@ -211,9 +217,7 @@ def ctrl_c() -> Iterator[Result]:
                 labelling(X, **parameters)()
         except KeyboardInterrupt:
             wait = time.perf_counter() - start - 2
-        yield Result(
-            f"Ctrl-C at 500 × 20,000, K = 2,000: {work}", duration(wait), wait, " s", at_most=1
-        )
+        yield Result(f"Ctrl-C at {work}", duration(wait), wait, " s", at_most=1)
 
 
 CASES = (

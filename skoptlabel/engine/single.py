@@ -76,7 +76,7 @@ def _three_paths(
         for row in range(max(first, start), min(last + 1, stop)):
             at = np.uint64(row)
             if short or carry > 0:
-                n_rows = legs.elapsed(panel.clock, row) if row > first else 1
+                n_rows = legs.elapsed(panel.clock, row) if row > first and not is_simple else 1
                 weight *= legs.drift(prices[at], quote, False, carry, n_rows)
                 short_weight *= legs.drift(prices[at], quote, short, short_carry, n_rows)
                 quote = prices[at] if prices[at] > 0 else quote
@@ -145,7 +145,7 @@ def _any_paths(*arguments: Any) -> None:
 
 @kernel
 def _simple_paths(*arguments: Any) -> None:
-    """Without a wait, fees or rounding, the compiler drops half of the work."""
+    """Without a wait, fees, rounding or a clock, the compiler drops half of the work."""
     _three_paths(True, *arguments)
 
 
@@ -165,6 +165,9 @@ def _read_sources(
         for row in range(min(last, stop) - 1, max(first, start) - 1, -1):
             note = labels[np.uint64(row)]
             labels[np.uint64(row)] = held - 3 * (held >> 1)
+            if min_wait == 1:
+                held = (note >> 2 * held) & 3
+                continue
             change = (((note >> 2 * held) & 3) - held) * (row <= latest)
             held += change
             latest += (change != 0) * (row - legs.lag(panel.lags, row, min_wait) - latest)
@@ -179,7 +182,8 @@ def search(problem: Problem, min_wait: int, labels: np.ndarray) -> Panel:
         return panel
     longest = int(panel.lags.max()) if len(panel.lags) else min_wait
     ring, marks = np.empty((2 ** (longest - 1).bit_length(), 4)), np.empty(3)
-    is_simple = min_wait == 1 and not problem.has_lumps
+    counts_rows = problem.clock is not None and problem.holdings["carry"].any()
+    is_simple = min_wait == 1 and not (problem.has_lumps or counts_rows)
     forward = _simple_paths if is_simple else _any_paths
     for start, stop in spans(size, ROWS_AT_ONCE):
         forward(panel, problem.cash, min_wait, ring, marks, labels, start, stop)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
-from skoptlabel.engine import break_even, general, layers, penalty, portfolio, replay, single
+from skoptlabel.engine import break_even, general, layers, penalty, portfolio, replay, single, steps
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.task import Task
 from tests.markets import executed_case, random_case, walk
@@ -158,13 +158,25 @@ def test_later_trajectories_of_a_portfolio(seed):
     np.testing.assert_array_equal(ours, theirs)
 
 
-@pytest.mark.parametrize("parameters", [{}, {"D": 3, "allow_short": True, "carry": 1e-4}, {"K": 9}])
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {},
+        {"D": 3, "allow_short": True, "carry": 1e-4},
+        {"K": 9},
+        {"K": 9, "allow_short": True},
+        {"K": 9, "D": 3},
+        {"allow_short": True},
+    ],
+)
 def test_blocks_of_rows_change_nothing(monkeypatch, parameters):
     X, labeler = walk(300, "ABC"), OptimalTradeLabeler(per_asset=True, **parameters)
     expected = labeler.solve(X)
     wealth, summary = expected.wealth, expected.summary()
-    for module in (break_even, single, penalty, replay):
+    for module in (break_even, single, replay):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 50)
+    for module in (penalty, steps):
+        monkeypatch.setattr(module, "STEPS_AT_ONCE", 20)
     found = labeler.solve(X)
     assert found.wealth.equals(wealth)
     assert found.summary().equals(summary)
