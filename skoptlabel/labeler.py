@@ -23,7 +23,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     of Graf Plessen and Bemporad.
 
     The labels look ahead: they are targets, never features. Do not put this transformer before a
-    model in a Pipeline; use `OptimalTradeClassifier`.
+    model in a Pipeline; use `OptimalTradeClassifier` or `OptimalTradePolicy`.
 
     Parameters
     ----------

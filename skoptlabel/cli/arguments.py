@@ -137,7 +137,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="CSV, TSV, Parquet or .xlsx; several are joined on time",
+        help="CSV, TSV, Parquet (or a folder of it), Feather or .xlsx; several are joined on time",
     )
     add("--price-columns", metavar="NAME", help="the columns to take as prices", **_several(str))
     add("--bid-ask", metavar="BID,ASK", help="columns of quotes; or A=BID,ASK", **_several(str))

@@ -28,3 +28,36 @@ def count_by_symbol(
         if stays:
             ticks[row] = tick
     return n_rises, n_stays, n_falls
+
+
+@kernel
+def first_rows(rows: np.ndarray, out: np.ndarray) -> None:
+    """For each row of the wide table, the first long row that lies in it."""
+    for long_row in range(len(rows) - 1, -1, -1):
+        out[rows[long_row]] = long_row
+
+
+@kernel
+def count_rows(assets: np.ndarray, rows: np.ndarray, n_rows: int, out: np.ndarray) -> None:
+    """Add up the rows of each asset, and those of them that lie in the wide table's last."""
+    for i in range(len(assets)):
+        if assets[i] >= 0:
+            out[0, assets[i]] += 1
+            if rows[i] == n_rows - 1:
+                out[1, assets[i]] += 1
+
+
+@kernel
+def place(
+    assets: np.ndarray,
+    rows: np.ndarray,
+    ranks: np.ndarray,
+    starts: np.ndarray,
+    clock: np.ndarray,
+    places: np.ndarray,
+) -> None:
+    """Put each long row at its rank among those of its asset; -1 where it has none."""
+    for i in range(len(assets)):
+        places[i] = starts[assets[i]] + ranks[i] if assets[i] >= 0 else -1
+        if assets[i] >= 0:
+            clock[places[i]] = rows[i]

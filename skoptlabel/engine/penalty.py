@@ -33,6 +33,7 @@ from skoptlabel.engine.steps import (
     STEPS_AT_ONCE,
     Steps,
     relaxed,
+    roughly,
     steps_of,
 )
 
@@ -59,13 +60,13 @@ def _caps(cap: int) -> tuple[int, int]:
 def _find_penalty(steps: Steps, cap: int) -> tuple[int, int]:
     """A penalty near the lowest bound, and a slack that should do."""
     grain = 1 << len(steps.table).bit_length()  # the bits below it count the trades
-    penalty = slack = 0
+    penalty, slack, caps = 0, 0, _caps(cap)
     before, pace = None, 0.0  # the last point, and the measured penalty that saves one trade
     sides: dict[bool, _Point] = {}  # the last point with too many trades, and with too few
     for _ in range(_MOST_PASSES):
         found = relaxed(steps, penalty + 1, -grain)
-        even, odd = (worth + penalty * most for worth, most in zip(found, _caps(cap), strict=True))
-        worth, most = found[odd > even], _caps(cap)[odd > even]
+        even, odd = found[0] + penalty * caps[0], found[1] + penalty * caps[1]
+        worth, most = found[odd > even], caps[odd > even]
         count = -worth % grain
         point = _Point(penalty, max(even, odd), count - most)
         # On a random walk, the wealth falls as 1 / (p + c) and the trades as its square.
@@ -245,7 +246,8 @@ def search(panel: Panel, asset: int, cap: int, min_wait: int, labels: np.ndarray
     steps = steps_of(panel, asset, min_wait, labels)
     if steps is None:
         return False
-    penalty, slack = _find_penalty(steps, cap)
+    gates = panel.gates[panel.starts[asset] :]
+    penalty, slack = _find_penalty(roughly(steps, gates, min_wait, labels), cap)
     tie, near = int((legs.MARGIN - 1) / steps.unit), np.empty(len(steps.rows), bool)
     for _ in range(_MOST_PASSES):
         slack += 4 * tie

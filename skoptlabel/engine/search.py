@@ -35,9 +35,16 @@ def spread(rows: np.ndarray, codes: np.ndarray, labels: np.ndarray) -> None:
     labels[-1] = codes[-1]
 
 
+@kernel
+def _n_trades(labels: np.ndarray) -> int:
+    later, n_trades = labels[1:], int(labels[0] != 0)
+    for row in range(len(later)):
+        n_trades += later[row] != labels[row]
+    return n_trades
+
+
 def _over_cap(labels: np.ndarray, limits: Limits) -> bool:
-    cap = limits.max_trades
-    return cap is not None and bool(np.count_nonzero(trade_rows(labels)) > cap)
+    return limits.max_trades is not None and _n_trades(labels) > limits.max_trades
 
 
 def _search(
@@ -113,10 +120,9 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
     if limits.n_trajectories == 1:
         return labels
 
-    breaks = problem.gates == BREAK
-    diverse, later = limits.diverse_rows & ~breaks, problem
+    diverse, later = limits.diverse_rows & (problem.gates != BREAK), problem
     if limits.synchronous:
-        trades = trade_rows(labels[0])
+        trades, breaks = trade_rows(labels[0]), problem.gates == BREAK
         later = problem._replace(gates=np.where(breaks, GATE(BREAK), trades.view(GATE)))
         # From the start and from each break, all wait together for the first trade.
         events = np.maximum.accumulate(np.where(trades | breaks, np.arange(n_rows), 0))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skoptlabel._utils.progress import spans
+from skoptlabel._utils.progress import report, spans
 from skoptlabel.engine import legs
 from skoptlabel.engine.jit import kernel
 from skoptlabel.engine.memory import reserving
@@ -129,6 +129,17 @@ def steps_of(panel: Panel, asset: int, min_wait: int, free_labels: np.ndarray) -
     return Steps(rows, table, unit, ring)
 
 
+def roughly(steps: Steps, gates: np.ndarray, min_wait: int, free_labels: np.ndarray) -> Steps:
+    """Fewer steps, on which a penalty gives about as many trades.
+
+    With shorts, nearly all the trades under a cap are among those without.
+    """
+    if min_wait > 1 or steps.table.shape[1] == LEAVE + 1:
+        return steps
+    rows = _trades_and_breaks(free_labels, gates)
+    return steps._replace(rows=rows, table=steps.table.take(rows, axis=0))
+
+
 @kernel
 def _relaxed(
     table: np.ndarray,
@@ -187,6 +198,10 @@ def relaxed(
     Only the bits in `keep` are taken from the table, so a penalty can count trades in the others.
     Unless it is empty, `near` marks the steps at which a trade comes within `slack` of the best.
     """
-    for start, stop in spans(len(steps.table) - 1, STEPS_AT_ONCE):
-        even, odd = _relaxed(steps.table, steps.ring, penalty, keep, slack, near, start, stop)
+    table, last = steps.table, len(steps.table) - 1
+    for start in range(0, last, STEPS_AT_ONCE):
+        if start:  # a panel's many short passes have no time for this
+            report(start, last)
+        stop = min(start + STEPS_AT_ONCE, last)
+        even, odd = _relaxed(table, steps.ring, penalty, keep, slack, near, start, stop)
     return int(even), int(odd)

@@ -12,6 +12,8 @@ from pandas.api.types import is_numeric_dtype
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.times import to_naive
+from skoptlabel.engine import grouping
+from skoptlabel.engine.jit import frozen
 
 
 class Cells(NamedTuple):
@@ -37,15 +39,14 @@ class OwnRows(NamedTuple):
     @classmethod
     def of_cells(cls, cells: Cells, ranks: np.ndarray, n_rows: int, n_assets: int) -> "OwnRows":
         """`ranks` counts the earlier rows of each long row's symbol."""
-        counts = np.bincount(cells.assets + 1, minlength=n_assets + 1)[1:]
-        ended = np.ones(n_assets + 1, np.int64)
-        ended[cells.assets[cells.rows == n_rows - 1]] = 0
-        starts = np.append(0, np.cumsum(counts + ended[:-1]))
-        places = starts[cells.assets]
-        places += ranks
-        places[cells.assets < 0] = -1
-        own = cls(starts, starts[:-1] + counts - 1, cells.rows, places)
-        return own._replace(clock=own.scatter(cells.rows, n_rows - 1))
+        assets, ranks = (frozen(a.astype(np.int32, copy=False)) for a in (cells.assets, ranks))
+        rows, counts = frozen(cells.rows), np.zeros((2, n_assets), np.int64)
+        grouping.count_rows(assets, rows, n_rows, counts)
+        starts = np.append(0, np.cumsum(counts[0] + 1 - counts[1]))
+        clock, places = np.empty(starts[-1], np.int64), np.empty(len(rows), np.int64)
+        clock[starts[1:] - 1] = n_rows - 1
+        grouping.place(assets, rows, ranks, starts, clock, places)
+        return cls(starts, starts[:-1] + counts[0] - 1, clock, places)
 
     def of(self, asset: int) -> slice:
         """The rows of one asset."""
@@ -53,7 +54,8 @@ class OwnRows(NamedTuple):
 
     def scatter(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """From the long rows to these."""
-        found = np.full((self.starts[-1] + 1, *values.shape[1:]), fill, values.dtype)
+        found = np.empty((self.starts[-1] + 1, *values.shape[1:]), values.dtype)
+        found[self.starts[1:] - 1] = fill
         found[self.places] = values
         return found[:-1]
 

@@ -19,9 +19,9 @@ _SHORT = "{:.4g}".format
 class Solution:
     """Labels, and what following them earns.
 
-    Returned by `OptimalTradeLabeler.solve` and `OptimalTradeLabeler.replay`. Its frames carry the
-    index of X, in the order of X. All but the labels are computed when first asked for, from a
-    copy of the prices.
+    Returned by `OptimalTradeLabeler.solve`, `OptimalTradeLabeler.replay` and `walk_forward`. Its
+    frames carry the index of X, in the order of X. All but the labels are computed when first asked
+    for, from a copy of the prices.
 
     Examples
     --------

@@ -10,7 +10,7 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed, warn
-from skoptlabel.engine.grouping import count_by_symbol
+from skoptlabel.engine.grouping import count_by_symbol, first_rows
 from skoptlabel.engine.jit import frozen
 from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
 from skoptlabel.tables.index_columns import Side, first_values
@@ -167,15 +167,6 @@ def _tick_rows(moments: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     return (np.cumsum(sizes) - sizes)[moments] + ticks
 
 
-def _some_rows(rows: np.ndarray) -> np.ndarray:
-    """For each row of the wide table, the first long row that lies in it."""
-    if (rows[1:] >= rows[:-1]).all():
-        return np.append(0, np.flatnonzero(rows[1:] != rows[:-1]) + 1)
-    firsts = np.empty(rows.max() + 1, np.int64)
-    firsts[rows[::-1]] = np.arange(len(rows) - 1, -1, -1)
-    return firsts
-
-
 def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) -> Pivot:
     """Lay the rows out by time and by symbol, the `known` symbols first and others sorted."""
     columns, names = pd.factorize(symbols.values)
@@ -195,7 +186,9 @@ def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) ->
     moments = moments_of(times.keys)
     ranks, ticks = _counts(columns, moments, len(laid_out))
     rows = moments if ticks is None else _tick_rows(moments, ticks)
-    labels = times.labels[_some_rows(rows)]
+    firsts = np.empty(rows.max() + 1, np.int64)
+    first_rows(frozen(rows), firsts)
+    labels = times.labels[firsts]
     return Pivot(rows, columns, ranks, laid_out, labels, None if ticks is None else moments)
 
 
