@@ -10,8 +10,9 @@ from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import check_choice, warn
 from skoptlabel.engine.replay import total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.accounts import PricesLostError, account, find_inner
+from skoptlabel.learning.accounts import account, find_inner
 from skoptlabel.learning.leakage import warn_if_implausible, warn_of_labelers
+from skoptlabel.learning.origins import PricesLostError
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_settings
 from skoptlabel.task import Task

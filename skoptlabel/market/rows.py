@@ -66,6 +66,11 @@ class OwnRows(NamedTuple):
         return found
 
 
+def _in_zone(stamp: pd.Timestamp, zone: Any) -> pd.Timestamp:
+    """Where either has no zone, the local time counts."""
+    return stamp.tz_convert(zone) if stamp.tz and zone else stamp.tz_localize(zone)
+
+
 def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
     """`labels` in the type of `index`, so that "2024-01-31" finds its day."""
     wanted = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
@@ -75,8 +80,7 @@ def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
         if isinstance(index, pd.DatetimeIndex) and wanted.dtype.kind not in "fiu":
             if wanted.dtype.kind != "M":  # each may have its own offset, as in summer and winter
                 stamps = [pd.Timestamp(label) for label in wanted]
-                zoned = (s.tz_convert(index.tz) if s.tz and index.tz else s for s in stamps)
-                wanted = pd.Index([s.tz_localize(index.tz) if s.tz is None else s for s in zoned])
+                wanted = pd.Index([_in_zone(stamp, index.tz) for stamp in stamps])
             wanted = pd.DatetimeIndex(wanted)
             return wanted.tz_localize(index.tz) if wanted.tz is None else wanted
     return wanted

@@ -10,6 +10,7 @@ from sklearn.utils import check_array
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of
 from skoptlabel.tables.dates import is_date
+from skoptlabel.tables.names import meaning
 
 #: The name of an index that holds a file's line numbers.
 LINE = "<line>"
@@ -95,6 +96,11 @@ def check_splitting(frame: pd.DataFrame, names: list[str]) -> None:
         raise ValueError(
             f"X looks like a file that was split into the wrong cells: column {names[0]!r} holds "
             f"{listed([frame.iloc[0, 0]])}. Read the file with read_prices."
+        )
+    if first and meaning(str(np.ravel(frame.index[0])[0])).time == 2:
+        raise ValueError(
+            f"The first row of X holds the names {first!r}, as when a file's title is taken for "
+            "its header. Read the file with read_prices."
         )
     if is_date(names[0]) and is_date(str(frame.iloc[0, 0])):
         warn(

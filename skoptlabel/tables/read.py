@@ -15,7 +15,7 @@ from skoptlabel.tables.long import read_long
 from skoptlabel.tables.names import SYMBOL_CODES, meaning
 from skoptlabel.tables.request import Found, Request
 from skoptlabel.tables.suspects import warn_of_suspect_prices
-from skoptlabel.tables.time_axis import DateOrder, find_times
+from skoptlabel.tables.time_axis import DateOrder, Times, find_times
 from skoptlabel.tables.wide import read_wide
 
 
@@ -101,9 +101,12 @@ def read_table(X: Any, request: Request) -> PriceTable:
     return result
 
 
+def times_of(frame: pd.DataFrame) -> Times | None:
+    """The time of each row, whatever else the table holds."""
+    return find_times(sides(frame, columns.column_names(frame), ()), frame.index, DateOrder())[0]
+
+
 def time_ranks(X: Any) -> np.ndarray:
     """The rank of each row's time among the distinct times; without times, its position."""
-    frame = to_frame(X)
-    found = sides(frame, columns.column_names(frame), ())
-    times, _ = find_times(found, frame.index, DateOrder())
+    times = times_of(frame := to_frame(X))
     return np.arange(len(frame)) if times is None else symbols.moments_of(times.keys)

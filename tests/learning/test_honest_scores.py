@@ -21,7 +21,7 @@ from sklearn.model_selection import (
     cross_val_score,
     train_test_split,
 )
-from sklearn.pipeline import make_pipeline, make_union
+from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skoptlabel import (
@@ -101,6 +101,28 @@ def test_steps_may_add_features_rename_and_pivot(table, step, labeler):
     assert SCORER(model, table) == pytest.approx(SCORER(inner, step(table)))
 
 
+@pytest.mark.parametrize("long", [False, True])
+@pytest.mark.parametrize("reset", [False, True])
+@pytest.mark.parametrize("dropped", [0, 10])
+def test_steps_may_sort_and_drop_rows(long, reset, dropped):
+    wide = walk(200, "AB")
+    table = (as_long(wide) if long else wide.reset_index()).sample(frac=1, random_state=0)
+
+    def step(frame):
+        frame = frame.sort_values("Date")[dropped:]
+        return frame.reset_index(drop=True) if reset else frame
+
+    inner = on_returns(per_asset=True)
+    model = make_pipeline(FunctionTransformer(step), inner).fit(table)
+    assert SCORER(model, table) == SCORER(inner, step(table))
+
+
+def test_a_step_that_drops_the_times_of_a_table_that_runs_backwards():
+    model = make_pipeline(SimpleImputer(), on_returns()).fit(PAST[::-1])
+    with pytest.warns(LeakageWarning, match="dropped the times.*oldest first"):
+        SCORER(model, LATER[::-1])
+
+
 def test_prices_that_a_step_made_give_no_score():
     weekly = FunctionTransformer(lambda frame: frame.resample("W").mean())
     model = make_pipeline(weekly, on_returns()).fit(PAST)
@@ -153,11 +175,8 @@ def test_permuted_prices_warn():
 
 
 def test_a_labelers_output_as_a_feature_of_an_outer_pipeline_warns():
-    features = make_union(
-        FunctionTransformer(feature_names_out="one-to-one"),
-        OptimalTradeLabeler(),
-        verbose_feature_names_out=False,
-    )
+    parts = [("prices", "passthrough"), ("labels", OptimalTradeLabeler())]
+    features = FeatureUnion(parts, verbose_feature_names_out=False)
     inner = OptimalTradeClassifier(
         RandomForestClassifier(5), OptimalTradeLabeler(price_columns=["A"])
     )
@@ -261,13 +280,17 @@ def test_a_calendar_is_checked_within_the_fold_only():
     assert np.isfinite(cross_val_score(model, X, cv=KFold(3), error_score="raise")).all()
 
 
-def test_text_times_may_mix_summer_and_winter_offsets():
-    zoned = X[:300].tz_localize("Europe/Berlin")
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Australia/Adelaide"])
+def test_text_times_may_mix_summer_and_winter_offsets(zone):
+    zoned = X[:300].tz_localize(zone)
     by_text, by_time = (
         OptimalTradeLabeler(trade_at=at).fit_transform(zoned)
         for at in (zoned.index[::4].astype(str).tolist(), zoned.index[::4])
     )
     pd.testing.assert_frame_equal(by_text, by_time)
+    as_text = zoned.reset_index().astype({"Date": str})
+    labeler = OptimalTradeLabeler(trade_at=as_text["Date"][::4].tolist())
+    np.testing.assert_array_equal(labeler.fit_transform(as_text), by_time)
 
 
 @pytest.mark.filterwarnings("ignore:X has a hole")  # in the stratified folds of the calibration

@@ -408,6 +408,7 @@ def dated(*days):
             long_table().assign(symbol=["A"] * 119 + ["B"], venue=["x"] * 60 + ["y"] * 60),
             "'venue' tells apart.*not ticks",
         ),
+        (pd.read_csv(io.StringIO("A title\n" + CLEAN.to_csv())), "title.*read_prices"),
         (CLEAN.assign(Volume=5), "'Volume' does not look like an asset.*price_columns"),
         (CLEAN.set_axis(["bid", "B"], axis=1), "price_columns"),
         (CLEAN.set_axis(["close", "rsi"], axis=1), "beside 'close'.*price_columns"),
