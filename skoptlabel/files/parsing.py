@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,10 @@ def expect(condition: Any) -> None:
         raise OddFile
 
 
-def _n_lines(body: memoryview) -> int:
-    codes = np.frombuffer(body[:-1], np.uint8)
-    return 1 + sum(
-        int(np.count_nonzero(codes[i : i + 2**18] == 10)) for i in range(0, len(codes), 2**18)
+def _count(body: memoryview, character: str) -> int:
+    codes, code = np.frombuffer(body, np.uint8), ord(character)
+    return sum(
+        int(np.count_nonzero(codes[i : i + 2**18] == code)) for i in range(0, len(codes), 2**18)
     )
 
 
@@ -63,6 +64,15 @@ def _with_pyarrow(body: memoryview, separator: str, decimal: str, types: list[st
     return [columns.pop(0).to_pandas(memory_pool=pyarrow.system_memory_pool()) for _ in names]
 
 
+def _timestamps(texts: pd.Series, kind: str) -> pd.Series:
+    expect(min(map(len, texts.to_numpy())) >= len("2000-01-01"))  # not a year alone, nor "now"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # of mixed offsets, before pandas 3
+        times = pd.to_datetime(texts, format="ISO8601")
+    expect(times.dtype == kind.replace("timestamp", "datetime64"))
+    return times
+
+
 def _with_pandas(body: memoryview, separator: str, decimal: str, types: list[str]) -> list[Any]:
     data = bytes(body)
     frame = pd.read_csv(
@@ -70,16 +80,22 @@ def _with_pandas(body: memoryview, separator: str, decimal: str, types: list[str
         sep=separator,
         decimal=decimal,
         header=None,
-        dtype={i: kind if kind in _NUMBERS else object for i, kind in enumerate(types)},
+        dtype={i: t if t in (*_NUMBERS, "category") else object for i, t in enumerate(types)},
         keep_default_na=False,
         na_values={i: list(USUAL_GAPS) for i, kind in enumerate(types) if kind in _NUMBERS},
         **_EXACT,
     )
     # It pads a short row in silence, and reads True as a number.
-    expect(data.count(separator.encode()) == len(frame) * (len(types) - 1))
-    numbers = (frame[i] for i, kind in enumerate(types) if kind in _NUMBERS)
-    expect(not (any(n.isin((0, 1)).any() for n in numbers) and re.search(rb"(?i)true|false", data)))
-    return [frame.pop(column) for column in frame.columns]
+    expect(_count(body, separator) == len(frame) * (len(types) - 1))
+    columns = [column for _, column in frame.items()]
+    if b"e" in data or b"E" in data:
+        numbers = (column.to_numpy() for column in columns if column.dtype.kind in "fi")
+        could_be = any(((n == 0) | (n == 1)).any() for n in numbers)
+        expect(not (could_be and re.search(rb"(?i)true|false", data)))
+    return [
+        _timestamps(column, kind) if kind.startswith("timestamp") else column
+        for column, kind in zip(columns, types, strict=True)
+    ]
 
 
 def parse(
@@ -90,7 +106,7 @@ def parse(
     Piece by piece, so that the parser's own copy of the table stays small.
     """
     view, done, row = memoryview(data), start, 0
-    n_rows = _n_lines(view[start:end])
+    n_rows = 1 + _count(view[start : end - 1], "\n")
     columns: list[Any] = [[] for _ in types]
     while done < end:
         stop = data.find(b"\n", done + _PIECE_BYTES, end) + 1 or end

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -51,9 +50,15 @@ def is_clock(text: str) -> bool:
     return _CLOCK.match(text.strip()) is not None
 
 
+def _from_iso(text: pd.Series) -> pd.Series:
+    """In UTC; NaT where that fails. pandas would look up "now" and "today" on the clock."""
+    text = text.mask(text.isin(("now", "today")))
+    return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True, cache=False)
+
+
 def _to_datetimes(text: pd.Series) -> pd.DatetimeIndex:
     """Parse text in which day and month cannot be confused; NaT where that fails."""
-    times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+    times = _from_iso(text)
     failed = times.isna()
     if failed.any():
         # The lenient parser would take 2024-13-01 for the 13th of January.
@@ -149,8 +154,7 @@ def _parse_many(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | No
         chunks = (
             text.iloc[start : start + _MANY * 50] for start in range(0, len(text), _MANY * 50)
         )
-        parse = partial(pd.to_datetime, format="ISO8601", errors="coerce", utc=True, cache=False)
-        times = pd.DatetimeIndex(pd.concat(map(parse, chunks)))
+        times = pd.DatetimeIndex(pd.concat(map(_from_iso, chunks)))
         return None if times.hasnans else _in_their_zone(times, text)
     if not re.fullmatch(r"\d\d[-/.]\d\d[-/.]\d{4} [\d:]+", first) or (text.str[10:11] != " ").any():
         return None

@@ -126,3 +126,37 @@ def test_one_oddity_deep_in_the_file(read, monkeypatch, parser, seed):
         lines[row] = rng.choice(LINES).format(sep=sep, line=lines[row], short=sep.join(cells[:-1]))
     found, expected = both_ways(read, "\n".join(lines) + "\n" * rng.integers(3), monkeypatch)
     assert found == expected
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "",
+        "now",
+        "2021",
+        "2021-02-05",
+        "2021-2-5 3:04",
+        "2021/02/05 03:04:05",
+        "20210205T030405",
+        "05.02.2021 03:04",
+        "2021-02-05T03:04:05.25",
+        "2021-02-05 03:04:05.123456789",
+        "2021-02-05 03:04:05+01:00",
+        "2021-02-05 03:04:05Z",
+        "1612494245",
+    ],
+)
+def test_one_odd_time_deep_in_the_file(read, monkeypatch, parser, time):
+    lines = TABLES["wide"].to_csv(index=False).splitlines()
+    lines[2000] = ",".join([time, *lines[2000].split(",")[1:]])
+    found, expected = both_ways(read, "\n".join(lines), monkeypatch)
+    assert found == expected
+
+
+@pytest.mark.parametrize("word", ["now", "today"])
+@pytest.mark.parametrize("n_rows", [20, N])
+def test_a_word_for_the_present_is_no_time(read, parser, word, n_rows):
+    lines = TABLES["wide"][:n_rows].to_csv(index=False).splitlines()
+    lines[-3] = ",".join([word, *lines[-3].split(",")[1:]])
+    with pytest.raises(ValueError, match=f"Cannot read '{word}' in .*line {n_rows - 1}"):
+        read("\n".join(lines))
