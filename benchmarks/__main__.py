@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Name cases to run only those; exits 1 on a miss."""
+"""Print the figures of docs/performance.md. Name cases to run only those; exits 1 on a miss."""
 
 import os
 import platform
