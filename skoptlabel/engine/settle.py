@@ -7,6 +7,7 @@ that of the path it was bought from, which makes the whole pass linear.
 
 import numpy as np
 
+from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import general
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.links import rank_for
@@ -34,17 +35,29 @@ def _departure(
 
 
 @kernel
+def _next_trades(labels: np.ndarray, out: np.ndarray) -> None:
+    out[-1] = len(labels)
+    for row in range(len(labels) - 2, -1, -1):
+        out[row] = out[row + 1] if labels[row + 1] == labels[row] else row + 1
+
+
+@kernel
 def _first_departures(
-    holdings: np.ndarray, labels: np.ndarray, links: np.ndarray, trace: np.ndarray, out: np.ndarray
+    holdings: np.ndarray,
+    labels: np.ndarray,
+    next_trade: np.ndarray,
+    links: np.ndarray,
+    trace: np.ndarray,
+    of_links: np.ndarray,
+    of_paths: np.ndarray,
+    out: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     n_rows, n_slots = trace.shape
-    next_trade = np.full(n_rows, n_rows)
-    for row in range(n_rows - 2, -1, -1):
-        next_trade[row] = next_trade[row + 1] if labels[row + 1] == labels[row] else row + 1
-    of_links = np.zeros((n_rows, links.shape[2], links.shape[3]), np.int64)
-    of_paths = np.zeros(n_slots, np.int64)
-    out[0] = of_paths[0] = _departure(-n_slots, holdings, labels, next_trade, links, of_links)
-    for row in range(n_rows):
+    if start == 0:
+        out[0] = of_paths[0] = _departure(-n_slots, holdings, labels, next_trade, links, of_links)
+    for row in range(start, stop):
         for currency in range(links.shape[2]):
             for rank in range(links.shape[3]):
                 origin = links[row, 0, currency, rank]
@@ -66,6 +79,12 @@ def _first_departures(
 def first_departures(problem: Problem, min_wait: int, labels: np.ndarray) -> np.ndarray:
     """At the start and after each row's trades: where the best paths first leave `labels`."""
     links, trace = general.trace(problem, min_wait)
-    out = np.empty(len(labels) + 1, np.int64)
-    _first_departures(frozen(problem.holdings), frozen(labels), links, trace, out)
+    (n_rows, n_slots), holdings, labels = trace.shape, frozen(problem.holdings), frozen(labels)
+    next_trade, out = np.empty(n_rows, np.int64), np.empty(n_rows + 1, np.int64)
+    _next_trades(labels, next_trade)
+    of_links, of_paths = np.zeros(links[:, 0].shape, np.int64), np.zeros(n_slots, np.int64)
+    for span in blocks(n_rows, n_slots, n_slots):
+        _first_departures(
+            holdings, labels, next_trade, links, trace, of_links, of_paths, out, *span
+        )
     return out

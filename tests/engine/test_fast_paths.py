@@ -5,7 +5,18 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
-from skoptlabel.engine import break_even, general, layers, penalty, portfolio, replay, single, steps
+from skoptlabel._utils.progress import spans
+from skoptlabel.engine import (
+    break_even,
+    general,
+    layers,
+    penalty,
+    portfolio,
+    replay,
+    settle,
+    single,
+    steps,
+)
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.task import Task
 from tests.markets import executed_case, random_case, walk
@@ -172,12 +183,14 @@ def test_later_trajectories_of_a_portfolio(seed):
 def test_blocks_of_rows_change_nothing(monkeypatch, parameters):
     X, labeler = walk(300, "ABC"), OptimalTradeLabeler(per_asset=True, **parameters)
     expected = labeler.solve(X)
-    wealth, summary = expected.wealth, expected.summary()
+    wealth, summary, settled = expected.wealth, expected.summary(), expected.settled_at
     for module in (break_even, single, replay):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 50)
     for module in (penalty, steps):
         monkeypatch.setattr(module, "STEPS_AT_ONCE", 20)
+    monkeypatch.setattr(settle, "blocks", lambda n_rows, *_: spans(n_rows, 7))
     found = labeler.solve(X)
+    assert found.settled_at.equals(settled)
     assert found.wealth.equals(wealth)
     assert found.summary().equals(summary)
 
