@@ -51,6 +51,7 @@ class Task:
         self.market = build_market(table, settings.terms, settings.n_trajectories)
         warn_of_idle_rows(self.market.schedule, settings.terms.delay)
         self._fills: np.ndarray | None = None
+        self._free_fills: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -90,30 +91,37 @@ class Task:
             seen.check_assets(task.table)
         return task
 
-    def unconstrained(self) -> "Task":
-        """The same without K and D, which a replay does not enforce either."""
-        return Task(replace(self.settings, max_trades=None, min_wait=1), self.table)
-
     @cached_property
     def limits(self) -> Limits:
         """The constraints, checked against the market."""
         return self.settings.limits(self.market)
 
+    def _search(self, limits: Limits) -> np.ndarray:
+        if self.settings.terms.per_asset:
+            fills = _label_apart(self.market.problem, limits, self.settings.n_jobs)
+        else:
+            fills = solve_together(self.market.problem, limits)
+        _warn_if_cash_is_short(self.market, fills)
+        return fills
+
     @property  # in Python 3.11, a cached_property would let only one thread search at a time
     def fills(self) -> np.ndarray:
         """The optimal labels, on the rows where they are filled."""
         if self._fills is None:
-            problem = self.market.problem
-            if self.settings.terms.per_asset:
-                self._fills = _label_apart(problem, self.limits, self.settings.n_jobs)
-            else:
-                self._fills = solve_together(problem, self.limits)
-            _warn_if_cash_is_short(self.market, self._fills)
+            self._fills = self._search(self.limits)
         return self._fills
 
     @fills.setter
     def fills(self, labels: np.ndarray) -> None:
         self._fills = labels
+
+    @property
+    def free_fills(self) -> np.ndarray:
+        """The same without K and D, which a replay does not enforce either."""
+        if self._free_fills is None:
+            free = replace(self.settings, max_trades=None, min_wait=1)
+            self._free_fills = self._search(free.limits(self.market))
+        return self._free_fills
 
     @property
     def labels(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -144,7 +144,8 @@ def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
     try:
         book = opened(data_only=True)
         wanted = [one for one in book.worksheets if sheet in (None, one.title)]
-        sheets = {one.title: _sheet_rows(one, opened) for one in wanted}
+        formulas = cache(opened)
+        sheets = {one.title: _sheet_rows(one, formulas) for one in wanted}
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise ValueError(f"Cannot open the workbook ({error}). Save it again as .xlsx.") from None
     if not sheets:

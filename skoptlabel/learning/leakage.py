@@ -51,7 +51,7 @@ def warn_if_implausible(task: Task, ledgers: Sequence[Ledger]) -> None:
     still = np.fmax([kept for kept, _ in benchmarks(market, len(ledgers))], 0).sum()
     if earned.sum() <= still:
         return
-    optimal = task.unconstrained().fills
+    optimal = task.free_fills
     best = sum(ledger.log_return() for ledger in market.replay(optimal, ends_only=True))
     if best - still < 1e-9 or (share := (earned.sum() - still) / (best - still)) <= IMPLAUSIBLE:
         return

@@ -100,7 +100,7 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         kept = slice(n_chosen) if chosen[:n_chosen].all() else np.flatnonzero(chosen)
         rows = samples.arrange(np.arange(n_rows))[kept]
 
-        self.labeler_ = clone(labeler)._adopt(X, task)
+        self.labeler_ = clone(labeler)._adopt(X if self._as_array else frame, task)
         self.holdings_ = self.labeler_.holdings_
         return Training(
             task,

@@ -36,7 +36,7 @@ def _score(metric: str, task: Task, fills: np.ndarray) -> float:
     earned = total_log_return([ledgers[i] for i in quoted])
     if metric == "log_return":
         return earned
-    optimal = market.replay(task.unconstrained().fills, ends_only=True)
+    optimal = market.replay(task.free_fills, ends_only=True)
     best = total_log_return([optimal[i] for i in quoted])
     return earned / best if best > 1e-12 else 0.0
 
