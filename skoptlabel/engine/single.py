@@ -66,8 +66,7 @@ def _three_paths(
             buy_fee, sell_fee, whole = 0.0, 0.0, False
         if first >= start:
             for turn in range(len(ring)):
-                ring[turn, _CASH] = initial_cash
-                ring[turn, _SHARES] = ring[turn, _REST] = ring[turn, _SHORTS] = 0.0
+                _store(ring, turn, initial_cash, 0.0, 0.0, 0.0)
             marks[0], marks[1], marks[2] = np.nan, 1.0, 1.0
         quote, weight, short_weight = marks[0], marks[1], marks[2]
         turn = (max(first, start) - 1) & mask

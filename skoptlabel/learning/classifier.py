@@ -203,9 +203,6 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         check_choice("weighting", self.weighting, (None, "regret"))
         self._check_margin()
 
-    def _samples(self, X: Any) -> Samples:
-        return self._with_history(X, None, trade_at=None)[1]
-
     def _fitted_outputs(self) -> list[Output]:
         classes = self.classes_ if isinstance(self.classes_, list) else [self.classes_]
         return list(map(Output, self.estimators_, classes))

@@ -48,7 +48,7 @@ def warn_if_implausible(task: Task, ledgers: Sequence[Ledger]) -> None:
     earned = np.array([ledger.log_return() for ledger in ledgers])
     if earned.sum() <= 0 or sum(ledger.n_trades for ledger in ledgers) < _FEWEST_TRADES:
         return
-    still = np.fmax([kept for kept, _ in benchmarks(market, len(ledgers))], 0).sum()
+    still = np.fmax([kept for kept, _ in benchmarks(market)], 0).sum()
     if earned.sum() <= still:
         return
     optimal = task.free_fills

@@ -128,6 +128,9 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         samples = samples_of(frame, task.table, task.settings, self._is_long, self._as_array)
         return task, samples, new_rows(task.market, n_history)
 
+    def _samples(self, X: Any) -> Samples:
+        return self._with_history(X, None, trade_at=None)[1]
+
     @staticmethod
     def _squeezed(values: np.ndarray) -> np.ndarray:
         return values[:, 0] if values.shape[1] == 1 else values

@@ -126,8 +126,7 @@ class OptimalTradePolicy(TradingModel):
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return the predicted advantages: of shape (n_rows,), or a column for each of several."""
-        samples = self._with_history(X, None, trade_at=None)[1]
-        return self._squeezed(self.scale_ * self._predict(self.estimators_, samples))
+        return self._squeezed(self.scale_ * self._predict(self.estimators_, self._samples(X)))
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
         """Return holding codes: of shape (n_rows,), or with a column per label column.

@@ -158,14 +158,14 @@ class ApartMarket(Market):
     def position_columns(self, output: str) -> list[str]:
         return self.table.assets
 
-    def _position_level(self, first: int) -> pd.Index:
-        return pd.Index([0, 1, -1][first : 2 + self.terms.allow_short], name="position")
+    def _position_level(self) -> pd.Index:
+        return pd.Index([0, 1, -1][: 2 + self.terms.allow_short], name="position")
 
     def slot_columns(self, first: int) -> pd.Index:
         if first:  # without the base currency, each has a name of its own
             sides = ["", "short "][: 1 + self.terms.allow_short]
             return pd.Index([side + asset for asset in self.table.assets for side in sides])
-        levels = [self.table.assets, self._position_level(first)]
+        levels = [self.table.assets, self._position_level()]
         return pd.MultiIndex.from_product(levels, names=["asset", "position"])
 
     def problem_of(self, trajectory: int) -> Problem:
@@ -206,7 +206,7 @@ class LongMarket(ApartMarket):
     def slot_columns(self, first: int) -> pd.Index:
         if first:
             return pd.Index(["long", "short"][: 1 + self.terms.allow_short])
-        return self._position_level(first)
+        return self._position_level()
 
     def places(self) -> list[tuple[int, slice]]:
         return [(0, self._own.of(asset)) for asset in range(self.n_trajectories)]

@@ -192,7 +192,7 @@ def _draw_timeline(ax: Any, scene: _Scene) -> None:
 
 def _draw_wealth(ax: Any, scene: _Scene) -> None:
     market, ledgers = scene.market, scene.ledgers
-    codes = [code for _, code in benchmarks(market, len(ledgers))]
+    codes = [code for _, code in benchmarks(market)]
     kept = (
         buy_and_hold(market.problem_of(i), code, ends_only=False) for i, code in enumerate(codes)
     )

@@ -51,9 +51,9 @@ def _ranked_assets(problem: Problem) -> list[tuple[float, int]]:
     return sorted(ranked, key=lambda item: -item[0])
 
 
-def benchmarks(market: Market, n_trajectories: int) -> list[tuple[float, int]]:
+def benchmarks(market: Market) -> list[tuple[float, int]]:
     """Each trajectory's buy-and-hold as (log return, code); (NaN, 0) where it has no asset."""
-    nothing = (np.nan, 0)
+    nothing, n_trajectories = (np.nan, 0), market.n_trajectories
     if market.terms.per_asset:
         problems = map(market.problem_of, range(n_trajectories))
         return [[*_ranked_assets(problem), nothing][0] for problem in problems]
@@ -77,7 +77,7 @@ def _figures(ledger: Ledger, benchmark: float) -> dict[str, float]:
 
 def summary_rows(market: Market, ledgers: Sequence[Ledger]) -> list[dict[str, Any]]:
     """The name and the figures of each trajectory. The ends of each ledger are enough."""
-    rows = zip(market.trajectory_names, ledgers, benchmarks(market, len(ledgers)), strict=True)
+    rows = zip(market.trajectory_names, ledgers, benchmarks(market), strict=True)
     return [{"trajectory": name} | _figures(ledger, kept) for name, ledger, (kept, _) in rows]
 
 

@@ -44,6 +44,15 @@ def column_names(frame: pd.DataFrame) -> list[str]:
     return names
 
 
+def by_other_levels(frame: pd.DataFrame, key: Any) -> dict[str, int]:
+    """The columns that have `key` as one of several levels, by the rest of their names."""
+    return {
+        name_of(tuple(part for part in parts if part != key)): column
+        for column, parts in enumerate(frame.columns if frame.columns.nlevels > 1 else [])
+        if key in parts
+    }
+
+
 def is_plain_price(name: str) -> bool:
     """Whether a name says "the price" and no more, unlike prev_close or SPY_close."""
     word = meaning(name)

@@ -20,13 +20,7 @@ from skoptlabel.tables.wide import read_wide
 
 
 def _cost_columns(frame: pd.DataFrame, names: list[str], name: str) -> dict[str, int]:
-    if name in names:
-        return {"": names.index(name)}
-    return {
-        name_of(tuple(part for part in parts if part != name)): column
-        for column, parts in enumerate(frame.columns if frame.columns.nlevels > 1 else [])
-        if name in parts
-    }
+    return {"": names.index(name)} if name in names else columns.by_other_levels(frame, name)
 
 
 def read_table(X: Any, request: Request) -> PriceTable:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of, position_of
+from skoptlabel.tables.columns import by_other_levels
 from skoptlabel.tables.names import CLOSES, meaning
 
 #: Each asset's bid and ask column. An asset that the names do not name has the key "".
@@ -73,12 +74,7 @@ def _by_owner(frame: pd.DataFrame, names: list[str], key: Any) -> dict[str, int]
     if column is not None:
         return {"": column}
     if frame.columns.nlevels > 1:
-        rests = {
-            c: [p for p in parts if p != key]
-            for c, parts in enumerate(frame.columns)
-            if key in parts
-        }
-        found = {name_of(tuple(rest)): column for column, rest in rests.items()}
+        found = by_other_levels(frame, key)
     else:
         word = re.compile(rf"^{re.escape(str(key))}[\W_]|[\W_]{re.escape(str(key))}$")
         found = {word.sub("", name): c for c, name in enumerate(names) if word.search(name)}
