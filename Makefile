@@ -12,7 +12,7 @@ test: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 # The peers get an environment of their own. tstrends pins pandas 2 and vectorbt needs pandas 3,
 # but the labeller of tstrends runs without its dependencies.

@@ -1,4 +1,5 @@
-"""Print the figures of docs/performance.md. Name cases to run only those; exits 1 on a miss."""
+"""Print the figures of docs/performance.md. Name cases to run only those. It
+exits 1 past a guard."""
 
 import os
 import platform
@@ -18,7 +19,7 @@ def main(wanted: list[str]) -> int:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in packages))
 
-    print("\n| work | ours | ratio | target |\n| --- | ---: | --- | --- |")
+    print("\n| work | ours | ratio | guard |\n| --- | ---: | --- | --- |")
     all_met = True
     for case in CASES:
         for result in case() if case.__name__ in wanted else ():

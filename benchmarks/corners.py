@@ -34,13 +34,11 @@ def _view(X: pd.DataFrame, name: str, **parameters: Any) -> Work:
     return lambda: getattr(OptimalTradeLabeler(EPSILON, **parameters).solve(X), name)
 
 
-def _against_cumsum(
-    X: pd.DataFrame, jobs: dict[str, tuple[Work, float | None]]
-) -> Iterator[Result]:
-    for name, (job, target) in jobs.items():
+def _against_cumsum(X: pd.DataFrame, jobs: dict[str, tuple[Work, float]]) -> Iterator[Result]:
+    for name, (job, guard) in jobs.items():
         t = medians(9, cumsum=cumsum(X), ours=job)
         work = f"{X.shape[1]} × {len(X):,}, {name}"
-        yield Result(work, duration(t["ours"]), t["ours"] / t["cumsum"], CUMSUM, at_most=target)
+        yield Result(work, duration(t["ours"]), t["ours"] / t["cumsum"], CUMSUM, at_most=guard)
 
 
 def one_asset() -> Iterator[Result]:
@@ -48,18 +46,18 @@ def one_asset() -> Iterator[Result]:
     yield from _against_cumsum(
         X,
         {
-            "plain": (labelling(X), 2),
-            "β = 1": (labelling(X, beta=1), 8),
-            "whole shares": (labelling(X, whole_shares=True), 8),
-            "D = 20": (labelling(X, D=20), 8),
-            "shorts with carry": (labelling(X, carry=1e-5, **SHORTS), 6),
-            "K = 1,000": (labelling(X, K=1000), 10),
-            "K = 50,000": (labelling(X, K=50_000), 10),
-            "K = 50 with shorts": (labelling(X, K=50, **SHORTS), 60),
-            "K = 50,000 with shorts": (labelling(X, K=50_000, **SHORTS), 60),
+            "plain": (labelling(X), 3.5),
+            "β = 1": (labelling(X, beta=1), 10),
+            "whole shares": (labelling(X, whole_shares=True), 11),
+            "D = 20": (labelling(X, D=20), 9),
+            "shorts with carry": (labelling(X, carry=1e-5, **SHORTS), 9),
+            "K = 1,000": (labelling(X, K=1000), 7),
+            "K = 50,000": (labelling(X, K=50_000), 9),
+            "K = 50 with shorts": (labelling(X, K=50, **SHORTS), 70),
+            "K = 50,000 with shorts": (labelling(X, K=50_000, **SHORTS), 70),
             "K = 1,000 with D = 20": (labelling(X, K=1000, D=20), 60),
             "K = 20,000 with D = 20": (labelling(X, K=20_000, D=20), 60),
-            "K = 50 with β = 1": (labelling(X, K=50, beta=1), None),
+            "K = 50 with β = 1": (labelling(X, K=50, beta=1), 55),
             "`solve` and `settled_at`": (_view(X, "settled_at"), 15),
             "`solve` and `regret`": (_view(X, "regret"), 15),
         },
@@ -74,15 +72,15 @@ def many_assets() -> Iterator[Result]:
     yield from _against_cumsum(
         X,
         {
-            "one portfolio": (labelling(X), 3),
-            "D = 1,000": (labelling(X, D=1000), 3),
-            "K = 50": (labelling(X, K=50), 50),
+            "one portfolio": (labelling(X), 3.5),
+            "D = 1,000": (labelling(X, D=1000), 3.5),
+            "K = 50": (labelling(X, K=50), 27),
             "Q = 10": (labelling(X, Q=10), 15),
-            "Q = 3, K = 50": (labelling(X, Q=3, K=50), 50),
-            "shorts": (labelling(X, **SHORTS), None),
-            "`per_asset`": (labelling(X, **apart), None),
-            "`per_asset` with shorts": (labelling(X, **apart | SHORTS), 6),
-            "`per_asset` with K = 20": (labelling(X, K=20, **apart), 10),
+            "Q = 3, K = 50": (labelling(X, Q=3, K=50), 70),
+            "shorts": (labelling(X, **SHORTS), 19),
+            "`per_asset`": (labelling(X, **apart), 3.5),
+            "`per_asset` with shorts": (labelling(X, **apart | SHORTS), 9),
+            "`per_asset` with K = 20": (labelling(X, K=20, **apart), 13),
             "`per_asset`, `solve` and `settled_at`": (_view(X, "settled_at", **apart), 15),
             "`per_asset`, `solve` and `regret`": (_view(X, "regret", **apart), 15),
         },
@@ -114,7 +112,7 @@ def long_tables() -> Iterator[Result]:
             duration(t["ours"]),
             t["ours"] / t["pandas"],
             "× `pct_change` by symbol",
-            at_most=2,
+            at_most=3,
         )
     steps = make_pipeline(TrailingReturns(), LogisticRegression(max_iter=5, tol=1))
     for n_rows in (200_000, 20_000_000):

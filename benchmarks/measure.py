@@ -18,7 +18,7 @@ Work = Callable[[], Any]
 
 
 class Result(NamedTuple):
-    """One row of the report."""
+    """One row of the report. Its guard lies about a half beyond today's figure, for the noise."""
 
     work: str
     ours: str
@@ -32,7 +32,7 @@ class Result(NamedTuple):
         return (self.at_least or 0) <= self.ratio <= (self.at_most or np.inf)
 
     def __str__(self) -> str:
-        target = (
+        guard = (
             f"≥ {self.at_least:g}"
             if self.at_least
             else f"≤ {self.at_most:g}"
@@ -40,8 +40,8 @@ class Result(NamedTuple):
             else "none"
         )
         ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
-        missed = "" if self.met else " **missed**"
-        return f"| {self.work} | {self.ours} | {ratio}{self.unit} | {target}{missed} |"
+        broken = "" if self.met else " **regressed**"
+        return f"| {self.work} | {self.ours} | {ratio}{self.unit} | {guard}{broken} |"
 
 
 def random_walks(n_rows: int, n_assets: int) -> pd.DataFrame:

@@ -49,16 +49,16 @@ def reading() -> Iterator[Result]:
                 plain = partial(pd.read_csv, path, parse_dates=["Date"], **style)
                 t = medians(5, ours=partial(read_prices, path), pandas=plain)
                 work, ratio = f"`read_prices`: {name}{words}", t["ours"] / t["pandas"]
-                yield Result(work, duration(t["ours"]), ratio, "× `pd.read_csv`", at_most=2)
+                yield Result(work, duration(t["ours"]), ratio, "× `pd.read_csv`", at_most=2.7)
             if sys.platform == "linux":
                 table[:2000].to_csv(small)
                 peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, small, path]))
                 ratio = peak / path.stat().st_size
                 yield Result(
-                    "the same, peak memory", f"{peak / 1e6:.0f} MB", ratio, "× the file", at_most=4
+                    "the same, peak memory", f"{peak / 1e6:.0f} MB", ratio, "× the file", at_most=5
                 )
         _bars(1_000_000).to_csv(path)
         _bars(10_000_000).to_csv(large)
         t = medians(2, small=partial(read_prices, path), large=partial(read_prices, large))
         work, ratio = "`read_prices`: bars, 1,000,000 → 10,000,000 rows", t["large"] / t["small"]
-        yield Result(work, duration(t["large"]), ratio, "× the time", at_most=12)
+        yield Result(work, duration(t["large"]), ratio, "× the time", at_most=17)

@@ -6,23 +6,24 @@ The labels look ahead: they are targets, never features.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from skoptlabel._moved import forward_moved_modules
+
 if TYPE_CHECKING:
     from skoptlabel import datasets
     from skoptlabel._utils.categories import LeakageWarning, SuspectPricesWarning
-    from skoptlabel.files import read_prices
+    from skoptlabel.evaluation.scorer import TradingScorer, make_trading_scorer
+    from skoptlabel.evaluation.time_split import TimeSplit
+    from skoptlabel.evaluation.walk_forward import walk_forward
+    from skoptlabel.files.read import read_prices
     from skoptlabel.labeler import OptimalTradeLabeler
-    from skoptlabel.learning import (
-        EarlyStopping,
-        OptimalTradeClassifier,
-        OptimalTradePolicy,
-        TimeSplit,
-        TrailingReturns,
-        make_trading_scorer,
-        walk_forward,
-    )
+    from skoptlabel.learning.classifier import OptimalTradeClassifier
+    from skoptlabel.learning.early_stopping import EarlyStopping
+    from skoptlabel.learning.features import TrailingReturns
+    from skoptlabel.learning.policy import OptimalTradePolicy
     from skoptlabel.market.fees import Fees
-    from skoptlabel.solution import Solution
-    from skoptlabel.sweeps import SweepResult, sweep
+    from skoptlabel.solution.solution import Solution
+    from skoptlabel.sweeps.grid import sweep
+    from skoptlabel.sweeps.result import SweepResult
 
 __version__ = "0.1.0"
 
@@ -37,6 +38,7 @@ __all__ = [
     "SuspectPricesWarning",
     "SweepResult",
     "TimeSplit",
+    "TradingScorer",
     "TrailingReturns",
     "datasets",
     "make_trading_scorer",
@@ -47,22 +49,25 @@ __all__ = [
 
 # Imported on first use, so that `skoptlabel --help` needs neither numba nor scikit-learn.
 _HOMES = {
-    "EarlyStopping": "learning",
+    "EarlyStopping": "learning.early_stopping",
     "Fees": "market.fees",
     "LeakageWarning": "_utils.categories",
-    "OptimalTradeClassifier": "learning",
+    "OptimalTradeClassifier": "learning.classifier",
     "OptimalTradeLabeler": "labeler",
-    "OptimalTradePolicy": "learning",
-    "Solution": "solution",
+    "OptimalTradePolicy": "learning.policy",
+    "Solution": "solution.solution",
     "SuspectPricesWarning": "_utils.categories",
-    "SweepResult": "sweeps",
-    "TimeSplit": "learning",
-    "TrailingReturns": "learning",
-    "make_trading_scorer": "learning",
-    "read_prices": "files",
-    "sweep": "sweeps",
-    "walk_forward": "learning",
+    "SweepResult": "sweeps.result",
+    "TimeSplit": "evaluation.time_split",
+    "TradingScorer": "evaluation.scorer",
+    "TrailingReturns": "learning.features",
+    "make_trading_scorer": "evaluation.scorer",
+    "read_prices": "files.read",
+    "sweep": "sweeps.grid",
+    "walk_forward": "evaluation.walk_forward",
 }
+
+forward_moved_modules()
 
 
 if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name

@@ -9,12 +9,14 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
+from skoptlabel._utils.public import public
 from skoptlabel.market.fees import Fees
 from skoptlabel.solution import Solution, views
 from skoptlabel.tables.frames import is_table
 from skoptlabel.task import Task
 
 
+@public
 class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     """Label each row with what a trader with perfect hindsight would hold until the next.
 

@@ -12,17 +12,17 @@ from joblib import effective_n_jobs
 from skoptlabel._fitted import Seen
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.parallel import run_all
+from skoptlabel.engine.accounts.replay import buy_and_hold
 from skoptlabel.engine.panel import starts_of
 from skoptlabel.engine.problem import LABEL, Limits, Problem
-from skoptlabel.engine.replay import buy_and_hold
-from skoptlabel.engine.search import solve_apart, solve_together
+from skoptlabel.engine.search.choice import solve_apart, solve_together
 from skoptlabel.market.building import build_market
 from skoptlabel.market.market import Market
 from skoptlabel.market.schedule import warn_of_idle_rows
 from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import Solution
-from skoptlabel.solution.given import read_labels, warn_of_actions
+from skoptlabel.solution.given_labels import read_labels, warn_of_actions
 from skoptlabel.solution.hindsight import advantage_table
 from skoptlabel.solution.views import output_frame
 from skoptlabel.tables.read import read_table

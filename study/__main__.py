@@ -11,11 +11,11 @@ from skfolio.datasets import load_sp500_dataset
 
 from skoptlabel.datasets import load_currency_prices
 from study import runs
-from study.contenders import NAMES
+from study.contenders import NAMES, OWN_BAND
 from study.markets import MARKETS
 
 SEEDS = range(6)
-TUNED = NAMES[2:-1]
+RIVALS = NAMES[1:-2]
 SIGNALS = ["fast signal", "medium signal", "slow signal"]
 DAYS = 252
 
@@ -52,8 +52,8 @@ def report_synthetic(results: pd.DataFrame) -> bool:
     print(f"\nThe ceiling makes {turnover['ceiling'].mean():.1f} trades per 100 rows.")
     for cost, part in [("all costs", earned), *earned.groupby("cost")]:
         print(f"Unscaled, at {cost}: {part['unscaled'].sum() / part['ceiling'].sum():.0%}")
-    lead = shares(earned).rsub(shares(earned)["policy"], axis=0)[list(TUNED)]
-    show("the policy's lead", {"points, paired by seed": with_error(lead, 1)}, TUNED)
+    lead = shares(earned).rsub(shares(earned)["policy"], axis=0)[list(RIVALS)]
+    show("the policy's lead", {"points, paired by seed": with_error(lead, 1)}, RIVALS)
 
     cells = earned.query("market in @SIGNALS and learner == 'linear' and cost < 0.003")
     means = cells.groupby(["assets", "market", "cost"]).mean()
@@ -72,7 +72,9 @@ def report_synthetic(results: pd.DataFrame) -> bool:
     for learner, part in noise["earned"].groupby("learner"):
         print(f"{learner}: {part['policy'].sum() / part['classifier'].sum():.1%} of the loss")
     calm = by_seed["policy"].mean() >= 0.1 * by_seed["classifier"].mean()
-    return bool(share[1] >= 0.9 and share[4] >= 0.85 and (lead.mean() > 0).all() and calm)
+    level = (lead[list(OWN_BAND)].mean() > -2).all()
+    ahead = (lead.drop(columns=list(OWN_BAND)).mean() > 3).all()
+    return bool(share[1] >= 0.9 and share[4] >= 0.85 and level and ahead and calm)
 
 
 def report_real(parallel: Parallel) -> None:

@@ -1,7 +1,8 @@
 """The ways to get from a training table to holdings for later rows.
 
 Each tuned one tries 24 settings on the last 30 % of the training rows, and is then fitted again on
-all of them. The policy and the plain classifier tune nothing.
+all of them. The policy and the plain classifier tune nothing. The two "own band" rules choose
+their band as the policy chooses its scale: on their own forecast, shrunk by its reliability.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
@@ -85,7 +87,24 @@ BASELINES = {
     "fixed horizon": (fixed_horizon, (2, 5, 20)),
     "triple barrier": (triple_barrier, (3, 10, 30)),
 }
-NAMES = ("policy", "classifier", "classifier, tuned", *BASELINES, "buy and hold")
+OWN_BAND = ("own band", "own band, discounted")
+NAMES = ("policy", *OWN_BAND, *BASELINES, "classifier, tuned", "classifier", "buy and hold")
+
+
+def discounted(forecast: np.ndarray) -> np.ndarray:
+    """The mean of each row's later forecasts, each worth 0.7 of the one before."""
+    return lfilter([0.3], [1, -0.7], forecast[::-1], axis=0)[::-1]
+
+
+def reliability(fit: Callable[[slice], np.ndarray], y: np.ndarray) -> float:
+    """The policy's estimate. `fit` learns from some rows, and forecasts all."""
+    agreement = swings = 0.0
+    halves = slice(len(y) // 2), slice(len(y) // 2, len(y))
+    for seen, unseen in (halves, halves[::-1]):
+        found = fit(seen)[unseen]
+        found = found - found.mean(axis=0)
+        agreement, swings = agreement + (found * y[unseen]).sum(), swings + (found**2).sum()
+    return 1 / (1 + max(swings / agreement - 1, 0) / 2) if agreement > 0 else 0.0
 
 
 class Contest:
@@ -141,6 +160,32 @@ class Contest:
         )
         return with_band(self._baseline_scores(name, horizon, self.n_train), band, held)
 
+    def _regress(self, y: np.ndarray, rows: slice) -> np.ndarray:
+        """A forecast of each column for all rows of the table, from a fit to some."""
+        X = self.X.to_numpy()
+        models = (self._steps(self.regressor()).fit(X[rows], one[rows]) for one in y.T)
+        return np.column_stack([model.predict(X) for model in models])
+
+    @cached_property
+    def _own_scores(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The shrunk forecast of the training rows as log prices, and each rule's scores."""
+        y = next_return(self.logs[self.delay : self.n_train], 1)
+        known, mean = slice(len(y)), y.mean(axis=0)
+        forecast = self._regress(y, known)
+        shrunk = mean + reliability(lambda rows: self._regress(y, rows), y) * (forecast - mean)
+        logs = np.vstack([np.zeros(self.n_assets), shrunk[known].cumsum(axis=0)])
+        later = self._regress(discounted(forecast[known]), known)
+        return logs, dict(zip(OWN_BAND, (forecast, later), strict=True))
+
+    def _own_band(self, name: str, epsilon: float, held: int) -> np.ndarray:
+        logs, scores = self._own_scores[0], self._own_scores[1][name]
+        known = scores[: len(logs)]
+        band = max(
+            known.std() * bands(40),
+            key=lambda band: net_log_return(logs, with_band(known, band, 0), epsilon, 0),
+        )
+        return with_band(scores[self.n_train :], band, held)
+
     def _classifier(self, epsilon: float, n_rows: int) -> OptimalTradeClassifier:
         model = OptimalTradeClassifier(self._steps(self.classifier()), self.labeler(epsilon))
         return model.fit(self.X[:n_rows])
@@ -160,6 +205,8 @@ class Contest:
         train, test = self.X[: self.n_train], self.X[self.n_train :]
         if name in BASELINES:
             return self._baseline(name, epsilon, held)
+        if name in OWN_BAND:
+            return self._own_band(name, epsilon, held)
         if name == "buy and hold":
             return np.ones(len(test), int)
         if name == "unscaled":  # the policy that was just fitted, without its last step

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
 
 
 @pytest.fixture(scope="session")
@@ -12,3 +13,8 @@ def real_data():
     if not folder:
         pytest.skip("SKOPTLABEL_TEST_DATA does not name the folder of real market data")
     return Path(folder)
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest file first, so that the other worker does not wait for it at the end."""
+    items.sort(key=lambda item: item.path.name != "test_promises.py")

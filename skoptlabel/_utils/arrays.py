@@ -1,5 +1,7 @@
 """Small operations on arrays."""
 
+from typing import Any
+
 import numpy as np
 
 
@@ -24,3 +26,8 @@ def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:
     original = np.empty_like(values)
     original[order] = values
     return original
+
+
+def take_rows(values: Any, rows: np.ndarray | slice) -> Any:
+    """Some rows of a frame, a Series or an array."""
+    return values.iloc[rows] if hasattr(values, "iloc") else values[rows]

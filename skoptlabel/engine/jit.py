@@ -24,7 +24,8 @@ _TILE = 256
 
 # numba checks only a kernel's own file for changes, not the helpers it calls. With this checksum
 # in the kernel's name, an upgrade can never run code that an older version left in the cache.
-_CHECKSUM = zlib.crc32(b"".join(f.read_bytes() for f in sorted(Path(__file__).parent.glob("*.py"))))
+_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
+_CHECKSUM = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
 
 
 def _as_compiled(value: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import check_choice, check_flag, listed
+from skoptlabel._utils.public import public
 from skoptlabel.files import cells, decoding, layout, numerals, quick, sources
 from skoptlabel.files.columns import Columns, as_frame, columns_of
 from skoptlabel.files.joining import Loaded, join
@@ -166,6 +167,7 @@ def load(paths: Any, options: Options, screen: bool = True) -> Loaded:
     return join(tables, (options.fx or {}).values() if len(tables) == 1 else ())
 
 
+@public
 def read_prices(
     path: File | Iterable[File],
     *,

@@ -8,19 +8,21 @@ from sklearn.base import BaseEstimator, ClassifierMixin, is_regressor
 from sklearn.utils.metaestimators import available_if
 
 from skoptlabel._utils.checks import check_choice, check_number, listed, warn
+from skoptlabel._utils.public import public
 from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.passes.decisions import hold_on
 from skoptlabel.engine.problem import LABEL
-from skoptlabel.engine.walks import hold_on
 from skoptlabel.labeler import OptimalTradeLabeler
+from skoptlabel.learning.base import TradingModel
 from skoptlabel.learning.early_stopping import estimator_has
-from skoptlabel.learning.model import TradingModel
+from skoptlabel.learning.holding import start_of
 from skoptlabel.learning.outputs import Output
 from skoptlabel.learning.routing import routed
 from skoptlabel.learning.samples import Samples
-from skoptlabel.learning.starts import start_of
 from skoptlabel.learning.weights import regret_weights
 
 
+@public
 class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     """Learn to predict the optimal holding from what is known at each row.
 

@@ -9,9 +9,10 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 
+from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import check_fraction
+from skoptlabel._utils.public import public
 from skoptlabel.learning.routing import of_rows
-from skoptlabel.learning.samples import take_rows
 
 
 def estimator_has(method: str) -> Callable[[Any], bool]:
@@ -37,6 +38,7 @@ def _validation(estimator: Any, X: Any, y: Any, weights: Any) -> dict[str, Any]:
     return found
 
 
+@public
 class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
     """Give a boosted model its latest training rows as the validation set.
 

@@ -11,9 +11,10 @@ from sklearn.utils import Tags
 
 from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
 from skoptlabel._utils.checks import check_count, warn
+from skoptlabel._utils.public import public
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.problem import NO_ROWS
-from skoptlabel.engine.windows import trailing
+from skoptlabel.engine.series.trailing_returns import trailing
 from skoptlabel.learning.samples import HINTS
 from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
@@ -39,6 +40,7 @@ def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int])
     return returns.T
 
 
+@public
 class TrailingReturns(TransformerMixin, PriceEstimator):
     """Each asset's return over the last few rows. Row t uses no row after t.
 

@@ -7,12 +7,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import get_tags
 
+from skoptlabel._utils.arrays import take_rows
+from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.desk import Desk
-from skoptlabel.learning.model import TradingModel
+from skoptlabel.learning.advantages import Desk
+from skoptlabel.learning.base import TradingModel
+from skoptlabel.learning.holding import start_of
 from skoptlabel.learning.routing import of_rows, routed
-from skoptlabel.learning.samples import Samples, take_rows
-from skoptlabel.learning.starts import start_of
+from skoptlabel.learning.samples import Samples
 
 # The log growth that stands for a wipe-out in a regressor's target.
 _WORST = np.log(0.01)
@@ -22,6 +24,7 @@ _FEWEST_TO_CALIBRATE = 1_000
 _MOST_TO_CALIBRATE = 40_000
 
 
+@public
 class OptimalTradePolicy(TradingModel):
     """Trade on a forecast as the optimal trader would, with no threshold to tune.
 

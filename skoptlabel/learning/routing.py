@@ -14,8 +14,8 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 
+from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import warn
-from skoptlabel.learning.samples import take_rows
 
 
 def _weight_parameter(estimator: BaseEstimator) -> str:

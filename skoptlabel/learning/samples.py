@@ -34,11 +34,6 @@ class Samples(NamedTuple):
         return values if self.order is None else unsort(values, self.order)
 
 
-def take_rows(values: Any, rows: np.ndarray | slice) -> Any:
-    """Some rows of a frame, a Series or an array."""
-    return values.iloc[rows] if hasattr(values, "iloc") else values[rows]
-
-
 def _pivoted(frame: pd.DataFrame, table: PriceTable) -> pd.DataFrame:
     features = [
         table.names[column]

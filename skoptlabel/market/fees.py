@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from skoptlabel._utils.checks import is_mapping, listed
+from skoptlabel._utils.public import public
 
 
+@public
 @dataclass(frozen=True)
 class Fees:
     """A cost for each leg of a trade, to pass as ``epsilon`` or ``beta``.

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel.engine.accounts.replay import Ledger, follow, total_log_wealth
 from skoptlabel.engine.problem import LABEL, Problem
-from skoptlabel.engine.replay import Ledger, follow, total_log_wealth
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.rows import Cells, OwnRows
 from skoptlabel.market.schedule import Schedule

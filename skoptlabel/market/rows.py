@@ -12,8 +12,8 @@ from pandas.api.types import is_numeric_dtype
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.times import to_naive
-from skoptlabel.engine import grouping
 from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.series import grouping
 
 
 class Cells(NamedTuple):

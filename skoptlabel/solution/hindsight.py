@@ -5,14 +5,14 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from skoptlabel.engine import break_even
-from skoptlabel.engine.break_even import UNSETTLED
-from skoptlabel.engine.factors import factors_of
+from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.panel import panel_of
+from skoptlabel.engine.passes.factors import factors_of
+from skoptlabel.engine.passes.regret import advantage, regret
+from skoptlabel.engine.passes.settling import first_departures
 from skoptlabel.engine.problem import BREAK, Limits, Problem
-from skoptlabel.engine.regret import advantage, regret
-from skoptlabel.engine.replay import Ledger
-from skoptlabel.engine.settle import first_departures
+from skoptlabel.engine.search import break_even
+from skoptlabel.engine.search.break_even import UNSETTLED
 from skoptlabel.market.market import Market
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from skoptlabel._utils.arrays import last_known
 from skoptlabel._utils.plotting import as_given, panels, plain, pyplot
 from skoptlabel._utils.times import to_naive
-from skoptlabel.engine.replay import Ledger, buy_and_hold
+from skoptlabel.engine.accounts.replay import Ledger, buy_and_hold
 from skoptlabel.market.market import Market
-from skoptlabel.solution.reports import benchmarks
+from skoptlabel.solution.summary import benchmarks
 
 _BUCKETS = 2000  # across the time axis
 _MOST_MARKERS = 300

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.public import public
+from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.problem import Limits
-from skoptlabel.engine.replay import Ledger
 from skoptlabel.market.market import Market
-from skoptlabel.solution import hindsight, reports, stored, views
+from skoptlabel.solution import hindsight, stored, views
 from skoptlabel.solution.plot import plot_solution
+from skoptlabel.solution.summary import summary_table, trade_table
 
 _SHORT = "{:.4g}".format
 
 
+@public
 class Solution:
     """Labels, and what following them earns.
 
@@ -105,7 +108,7 @@ class Solution:
         `shares` are those held after the trade: 0 in a currency, negative when short. `cost` is
         all that the trade paid and `wealth` the value before it, both in base currency.
         """
-        return reports.trade_table(self._market, self._ledgers)
+        return trade_table(self._market, self._ledgers)
 
     @cached_property
     def settled_at(self) -> pd.DataFrame:
@@ -164,7 +167,7 @@ class Solution:
             and ``buy_and_hold_return``. Returns and gains are fractions. A figure with nothing to
             measure is NaN.
         """
-        return reports.summary_table(self._market, self._ledgers)
+        return summary_table(self._market, self._ledgers)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the prices with what was held, and the wealth against buy-and-hold.

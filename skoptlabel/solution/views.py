@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel.market.market import Market
-from skoptlabel.solution.given import ACTIONS
+from skoptlabel.solution.given_labels import ACTIONS
 
 
 def output_columns(market: Market, output: str) -> list[str]:

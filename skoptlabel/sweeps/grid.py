@@ -13,12 +13,13 @@ from joblib import effective_n_jobs
 from skoptlabel._utils.checks import check_flag, listed
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress_bar import progress_bar
-from skoptlabel.engine.replay import total_log_return
+from skoptlabel._utils.public import public
+from skoptlabel.engine.accounts.replay import total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.solution.reports import summary_rows
+from skoptlabel.solution.summary import summary_rows
 from skoptlabel.sweeps import ladder
 from skoptlabel.sweeps.result import Outcome, SweepResult
 from skoptlabel.tables.columns import as_list
@@ -124,6 +125,7 @@ def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterat
         yield point, settings, tables[columns]
 
 
+@public
 def sweep(
     labeler: OptimalTradeLabeler,
     X: Any,

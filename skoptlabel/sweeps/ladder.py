@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from skoptlabel.engine.accounts.replay import Ledger, follow
 from skoptlabel.engine.problem import LABEL, SHUT, Problem
-from skoptlabel.engine.replay import Ledger, follow
-from skoptlabel.engine.search import solve_together, spread, trade_rows
+from skoptlabel.engine.search.choice import solve_together, spread, trade_rows
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.market import Market
 from skoptlabel.market.settings import Settings

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.plotting import as_given, panels, plain
+from skoptlabel._utils.public import public
 
 _MOST_IN_LEGEND = 10
 
@@ -29,6 +30,7 @@ def _as_column(values: list[Any]) -> pd.Series:
     return pd.Series(values, dtype=object if any(value is None for value in values) else None)
 
 
+@public
 class SweepResult:
     """The labels and figures of each point of a `sweep`.
 

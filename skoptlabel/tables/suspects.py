@@ -8,8 +8,8 @@ import numpy as np
 from skoptlabel._utils.categories import SuspectPricesWarning
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of
-from skoptlabel.engine import screening
 from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.series import screening
 from skoptlabel.market.rows import Rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import LINE

@@ -10,8 +10,8 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed, warn
-from skoptlabel.engine.grouping import count_by_symbol, first_rows
 from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.series.grouping import count_by_symbol, first_rows
 from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
 from skoptlabel.tables.index_columns import Side, first_values
 from skoptlabel.tables.names import COUNTERS, IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning

@@ -10,7 +10,7 @@ from skoptlabel._utils.checks import warn
 from skoptlabel._utils.naming import name_of
 from skoptlabel.engine.eras import QUOTE_RANGE
 from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.screening import count_within
+from skoptlabel.engine.series.screening import count_within
 from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
 
 _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"

@@ -150,8 +150,9 @@ def test_an_install_with_nowhere_to_write(tmp_path):
     """A file stands where each cache folder would go, which stops even the superuser."""
     package = Path(skoptlabel.__file__).parent
     shutil.copytree(package, tmp_path / "skoptlabel", ignore=shutil.ignore_patterns("__pycache__"))
-    blocker = tmp_path / "skoptlabel/engine/__pycache__"
-    blocker.touch()
+    for package in (tmp_path / "skoptlabel/engine").rglob("__init__.py"):
+        blocker = package.with_name("__pycache__")
+        blocker.touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
     code = f"import skoptlabel; print(skoptlabel.__file__); {SMALL_JOB}"
     printed = output(start(code, cwd=tmp_path, **nowhere))
@@ -200,3 +201,14 @@ print("done")
     interpreted, compiled = (output(start(code, NUMBA_DISABLE_JIT=flag)) for flag in "10")
     assert interpreted.endswith("done")
     assert interpreted == compiled
+
+
+def test_too_many_ties_are_refused_early():
+    X, reports = [[100.0], [100.5]] * 250_000, []
+    labeler = OptimalTradeLabeler(K=1000, D=5, allow_short=True)
+    with (
+        listening(lambda done, total: reports.append(done / total)),
+        pytest.raises(MemoryError, match=r"paths that tie.*the limit is.*Reduce K"),
+    ):
+        labeler.fit_transform(X)
+    assert all(share in (0, 1) for share in reports)  # no block of the capped search was done

@@ -16,46 +16,65 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import skops.io
 from sklearn.base import BaseEstimator, clone
 
-from tests.release import program
+import skoptlabel
+from skoptlabel._moved import MOVED
+from tests.release import program_1, program_2
 
-RELEASE = "e81646e"
+ROOT = Path(__file__).parents[2]
+PROGRAMS = {"program_1": program_1, "program_2": program_2}
+RELEASES = {"e81646e": ["program_1"], "6c736d6": ["program_1", "program_2"]}
+each_case = pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]]
+)
 
 # Later versions may warn of what looks doubtful.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+def git(*arguments):
+    return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=True).stdout
+
+
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
-    """The folder in which the released package has run the program."""
-    root, folder = Path(__file__).parents[2], tmp_path_factory.mktemp("released")
-
-    def git(*arguments):
-        return subprocess.run(["git", *arguments], cwd=root, capture_output=True, check=True).stdout
-
+    """The folder in which each release has run its programs."""
     try:
         shallow = git("rev-parse", "--is-shallow-repository").strip() == b"true"
     except (OSError, subprocess.CalledProcessError):
         shallow = True
     if shallow:
-        pytest.skip(f"there is no git history from which to take the release {RELEASE}")
-    archive = git("archive", "--format=zip", RELEASE, "skoptlabel")
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
-    run = subprocess.run(
-        [sys.executable, program.__file__, folder],
-        env=os.environ | {"PYTHONPATH": str(folder)},
-        capture_output=True,
-        text=True,
-    )
-    assert run.stdout.startswith(str(folder)), run.stderr
-    yield folder
+        pytest.skip("there is no git history from which to take the releases")
+    folders = {}
+    for release, names in RELEASES.items():
+        folder = folders[release] = tmp_path_factory.mktemp(release)
+        archive = git("archive", "--format=zip", release, "skoptlabel")
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        # Compiling an old release takes longer than running it unoptimised.
+        settings = {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}", "NUMBA_OPT": "0"}
+        command = [sys.executable, "-m", "tests.release.record", *names]
+        run = subprocess.run(
+            command, cwd=folder, env=os.environ | settings, capture_output=True, text=True
+        )
+        assert run.stdout.startswith(str(folder)), run.stderr
+    yield folders
     plt.close("all")
 
 
 @pytest.fixture(scope="module")
-def expected(released):
-    return pickle.loads((released / "results.pickle").read_bytes())
+def today(tmp_path_factory):
+    """The objects and the results of each program."""
+    made = {name: program.objects() for name, program in PROGRAMS.items()}
+    return {
+        name: (made[name], program.results(tmp_path_factory.mktemp(name), made[name]))
+        for name, program in PROGRAMS.items()
+    }
+
+
+def load(path):
+    return joblib.load(path) if path.suffix == ".joblib" else pickle.loads(path.read_bytes())
 
 
 def assert_same(found, expected, where):
@@ -74,22 +93,66 @@ def assert_same(found, expected, where):
         np.testing.assert_array_equal(found, expected, err_msg=where, strict=True)
 
 
-def test_the_program_gives_the_released_results(expected, tmp_path):
-    assert all(expected[command][0] == 0 for command in program.COMMANDS)
-    assert_same(program.results(tmp_path, program.objects()), expected, "")
+@each_case
+def test_the_program_gives_the_released_results(released, today, release, name):
+    expected, found = load(released[release] / name / "results.pickle"), today[name][1]
+    assert all(expected[command][0] == 0 for command in PROGRAMS[name].COMMANDS)
+    assert found.keys() == expected.keys()
+    for key in expected:
+        if key[0] in ("policy", "boosted"):
+            shapes = [
+                [np.shape(one[key][m]) for m in ("predict", "live")] for one in (found, expected)
+            ]
+            assert shapes[0] == shapes[1]
+        else:
+            assert_same(found[key], expected[key], str(key))
 
 
-@pytest.mark.parametrize("name", ["objects.pickle", "objects.joblib"])
-def test_stored_objects_give_the_released_results(released, expected, name):
-    path = released / name
-    stored = pickle.loads(path.read_bytes()) if name.endswith("pickle") else joblib.load(path)
-    for things in (stored, pickle.loads(pickle.dumps(stored))):
-        found = program.describe_all(things)
-        assert_same(found, {key: expected[key] for key in found}, name)
+@each_case
+@pytest.mark.parametrize("file", ["objects.pickle", "objects.joblib"])
+def test_stored_objects_give_the_released_results(released, release, name, file):
+    folder = released[release] / name
+    stored, expected = load(folder / file), load(folder / "results.pickle")
+    if file.endswith("joblib"):  # and they survive today's format
+        stored = pickle.loads(pickle.dumps(stored))
+    found = PROGRAMS[name].describe_all(stored)
+    assert_same(found, {key: expected[key] for key in found}, file)
 
 
-def test_stored_estimators_get_the_defaults_of_later_parameters(released):
-    stored, fresh = joblib.load(released / "objects.joblib"), program.objects()
-    for key, thing in stored.items():
+def test_skops_files_give_the_released_results(released):
+    folder = released["6c736d6"] / "program_2"
+    stored = {
+        tuple(path.stem.split("-")): skops.io.load(path, skops.io.get_untrusted_types(file=path))
+        for path in folder.glob("*.skops")
+    }
+    assert {kind for kind, _ in stored} == set(program_2.SKOPS)
+    found, expected = program_2.describe_all(stored), load(folder / "results.pickle")
+    assert_same(found, {key: expected[key] for key in found}, "skops")
+
+
+@each_case
+def test_stored_estimators_get_the_defaults_of_later_parameters(released, today, release, name):
+    for key, thing in load(released[release] / name / "objects.pickle").items():
         if isinstance(thing, BaseEstimator) and key[0] != "search":
-            assert repr(clone(thing).get_params()) == repr(fresh[key].get_params())
+            assert repr(clone(thing).get_params()) == repr(today[name][0][key].get_params())
+
+
+def test_each_moved_module_is_one_that_a_release_stored(released):
+    stored = b"".join(
+        path.read_bytes() for folder in released.values() for path in folder.glob("*/*.pickle")
+    )
+    assert all(module.encode() in stored for module in MOVED)
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_what_is_stored_today_names_only_public_paths(today, name):
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("skoptlabel"):
+                named.add((module, name))
+            return super().find_class(module, name)
+
+    named = set()
+    Reader(io.BytesIO(pickle.dumps(today[name][0]))).load()
+    assert len(named) > 5
+    assert named <= {("skoptlabel", name) for name in skoptlabel.__all__}

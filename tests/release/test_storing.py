@@ -8,7 +8,7 @@ import skops.io
 
 from skoptlabel import OptimalTradeLabeler, TrailingReturns
 from tests.learning.models import on_returns, policy_on_returns
-from tests.release.program import TABLES
+from tests.release.program_1 import TABLES
 
 
 @pytest.mark.parametrize("table", TABLES)
@@ -20,7 +20,11 @@ def test_a_fitted_estimator_keeps_plain_values(make, table):
     fitted = make().fit(X)
     data = skops.io.dumps(fitted)
     types = skops.io.get_untrusted_types(data=data)
-    ours = {name.rpartition(".")[2] for name in types if not name.startswith(("numpy", "sklearn"))}
+    ours = {
+        name.removeprefix("skoptlabel.")
+        for name in types
+        if not name.startswith(("numpy", "sklearn"))
+    }
     assert ours <= {"OptimalTradeLabeler", "TrailingReturns", type(fitted).__name__}
     method = "predict" if hasattr(fitted, "predict") else "transform"
     loaded = skops.io.loads(data, trusted=types)

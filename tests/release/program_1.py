@@ -1,18 +1,13 @@
 """A program written against the first release. It uses every public name and flag of that commit.
 
-Run as a script, with that commit's package on the path, it stores its results and its objects in a
-folder. Never adapt it to later code: what it does is what was promised.
+Never adapt it to later code: what it does is what was promised.
 """
 
 import contextlib
 import io
-import pickle
-import sys
-import warnings
 import zipfile
 from pathlib import Path
 
-import joblib
 import numpy as np
 import pandas as pd
 from sklearn.dummy import DummyClassifier
@@ -21,7 +16,6 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-import skoptlabel
 from skoptlabel import (
     Fees,
     OptimalTradeClassifier,
@@ -199,12 +193,3 @@ def results(folder, made):
         "plot": len(made["solution", "abroad"].plot(ax=None)),
     }
     return describe_all(made) | use_files(folder) | others
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    folder, made = Path(sys.argv[1]), objects()
-    (folder / "objects.pickle").write_bytes(pickle.dumps(made))
-    joblib.dump(made, folder / "objects.joblib")
-    (folder / "results.pickle").write_bytes(pickle.dumps(results(folder, made)))
-    print(skoptlabel.__file__)

@@ -8,11 +8,11 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from skoptlabel._fitted import PriceEstimator, seen_by
+from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of
+from skoptlabel.evaluation.pipeline_prices import PricesLostError, callers_request, rows_that_reach
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.origins import PricesLostError, callers_request, rows_that_reach
-from skoptlabel.learning.samples import take_rows
 from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.market.settings import check_settings

@@ -11,14 +11,15 @@ from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
 from skoptlabel._fitted import seen_by
+from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import check_flag
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress_bar import progress_bar
+from skoptlabel._utils.public import public
+from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
+from skoptlabel.evaluation.time_split import TimeSplit
+from skoptlabel.evaluation.traded_market import Inner, account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.accounts import Inner, account, find_inner
-from skoptlabel.learning.leakage import warn_if_implausible, warn_of_labelers
-from skoptlabel.learning.samples import take_rows
-from skoptlabel.learning.splitting import TimeSplit
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_n_jobs, check_settings
 from skoptlabel.solution import Solution
@@ -147,6 +148,7 @@ class _Walk(NamedTuple):
         return done
 
 
+@public
 def walk_forward(
     model: Any,
     X: Any,

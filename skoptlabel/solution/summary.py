@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel.engine.accounts.replay import Ledger, buy_and_hold, in_units
 from skoptlabel.engine.problem import Problem
-from skoptlabel.engine.replay import Ledger, buy_and_hold, in_units
 from skoptlabel.market.market import Market
 
 

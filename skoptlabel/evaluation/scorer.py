@@ -8,11 +8,12 @@ import numpy as np
 
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import check_choice, warn
-from skoptlabel.engine.replay import total_log_return
+from skoptlabel._utils.public import public
+from skoptlabel.engine.accounts.replay import total_log_return
+from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
+from skoptlabel.evaluation.pipeline_prices import PricesLostError
+from skoptlabel.evaluation.traded_market import account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.accounts import account, find_inner
-from skoptlabel.learning.leakage import warn_if_implausible, warn_of_labelers
-from skoptlabel.learning.origins import PricesLostError
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_settings
 from skoptlabel.task import Task
@@ -41,8 +42,11 @@ def _score(metric: str, task: Task, fills: np.ndarray) -> float:
     return earned / best if best > 1e-12 else 0.0
 
 
+@public
 @dataclass(frozen=True)
-class _TradingScorer:
+class TradingScorer:
+    """What `make_trading_scorer` returns. Call it as ``scorer(estimator, X)``."""
+
     metric: str
     costs: dict[str, Any]  # the labeler's parameters that the scorer overrides
     price_columns: Collection[Any] | None
@@ -68,6 +72,10 @@ class _TradingScorer:
         return True
 
 
+_TradingScorer = TradingScorer  # as formats 1 and 2 name it
+
+
+@public
 def make_trading_scorer(
     epsilon: float | str | Fees = 0.001,
     beta: float | Fees = 0.0,
@@ -122,4 +130,4 @@ def make_trading_scorer(
     costs: dict[str, Any] = {"epsilon": epsilon, "beta": beta, "carry": carry}
     costs |= {k: v for k, v in (("delay", delay), ("max_gap", max_gap)) if v is not None}
     check_settings(OptimalTradeLabeler().get_params(deep=False) | costs)
-    return _TradingScorer(metric, costs, price_columns)
+    return TradingScorer(metric, costs, price_columns)

@@ -11,9 +11,9 @@ from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import HUGE, LARGE, STEP
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.links import walk_back
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.problem import SHUT, UNCLAIMED, Problem, Quotes
+from skoptlabel.engine.search.links import walk_back
 
 
 class _Terms(NamedTuple):

@@ -10,14 +10,15 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from skoptlabel._fitted import PriceEstimator, seen_by
+from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import warn
+from skoptlabel.evaluation.leakage import warn_of_labelers
+from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning import routing
-from skoptlabel.learning.leakage import warn_of_labelers
-from skoptlabel.learning.samples import Samples, samples_of, take_rows
-from skoptlabel.learning.scorer import make_trading_scorer
-from skoptlabel.learning.starts import new_rows
+from skoptlabel.learning.holding import new_rows
+from skoptlabel.learning.samples import Samples, samples_of
 from skoptlabel.learning.weights import check_weights
 from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.tables.frames import is_table

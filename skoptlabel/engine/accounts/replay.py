@@ -8,12 +8,12 @@ import numpy as np
 
 from skoptlabel._utils.progress import spans
 from skoptlabel.engine import legs
+from skoptlabel.engine.accounts.tally import count_stay, count_trade, new_tally
 from skoptlabel.engine.eras import STEP_BITS, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.panel import ROWS_AT_ONCE
 from skoptlabel.engine.problem import BREAK, LABEL, SHUT, Problem, Quotes, Record
-from skoptlabel.engine.search import trade_rows
-from skoptlabel.engine.tally import count_stay, count_trade, new_tally
+from skoptlabel.engine.search.choice import trade_rows
 
 # `shares` are those bought; `after` is the wealth once the costs are paid. Both are in `era`.
 _TRADE = np.dtype([("row", "i8"), ("shares", "f8"), ("after", "f8"), ("era", "i8")])

@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from skoptlabel.engine import general, layers, penalty, portfolio, single
 from skoptlabel.engine.jit import frozen, kernel
 from skoptlabel.engine.panel import starts_of
 from skoptlabel.engine.problem import BREAK, GATE, LABEL, SHUT, UNCLAIMED, Limits, Problem
+from skoptlabel.engine.search import general, layers, penalty, portfolio, single
 
 _NOTHING_TAKEN = np.empty((0, 0), LABEL)
 

@@ -6,18 +6,18 @@ import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
 from skoptlabel._utils.progress import spans
-from skoptlabel.engine import (
+from skoptlabel.engine.accounts import replay
+from skoptlabel.engine.passes import settling
+from skoptlabel.engine.problem import LABEL
+from skoptlabel.engine.search import (
     break_even,
     general,
     layers,
     penalty,
+    penalty_steps,
     portfolio,
-    replay,
-    settle,
     single,
-    steps,
 )
-from skoptlabel.engine.problem import LABEL
 from skoptlabel.task import Task
 from tests.markets import executed_case, random_case, walk
 
@@ -186,9 +186,9 @@ def test_blocks_of_rows_change_nothing(monkeypatch, parameters):
     wealth, summary, settled = expected.wealth, expected.summary(), expected.settled_at
     for module in (break_even, single, replay):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 50)
-    for module in (penalty, steps):
+    for module in (penalty, penalty_steps):
         monkeypatch.setattr(module, "STEPS_AT_ONCE", 20)
-    monkeypatch.setattr(settle, "blocks", lambda n_rows, *_: spans(n_rows, 7))
+    monkeypatch.setattr(settling, "blocks", lambda n_rows, *_: spans(n_rows, 7))
     found = labeler.solve(X)
     assert found.settled_at.equals(settled)
     assert found.wealth.equals(wealth)
@@ -219,3 +219,16 @@ def test_a_ladder_of_costs(seed):
         np.testing.assert_array_equal(result.labels.iloc[:, [place]], solution.labels)
         figures = result.summary[solution.summary().columns][place : place + 1]
         np.testing.assert_allclose(figures, solution.summary(), rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_cap_on_prices_that_repeat(seed):
+    rng = np.random.default_rng(seed)
+    pattern = 100 + rng.integers(0, 3, rng.integers(2, 7) if seed % 2 else 900) / 2
+    X = np.resize(np.append(pattern, 101.5), (900, 1))
+    X[rng.integers(900, size=seed % 5)] *= 1.02
+    index = np.arange(900) + 9 * (np.arange(900) // 200)
+    market = {"allow_short": seed % 3 == 0, "max_gap": 5 if seed % 4 == 0 else None}
+    X, cap, wait = pd.DataFrame(X, index).rename_axis("time"), 60 + seed, 1 + seed % 4
+    labels = OptimalTradeLabeler(K=cap, D=wait, **market).fit_transform(X)["label"]
+    np.testing.assert_array_equal(labels, general_labels(problem_of(X, **market), cap, wait))

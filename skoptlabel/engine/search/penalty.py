@@ -4,7 +4,7 @@ Charge a penalty p for each trade. The best path without a cap then has some log
 path with at most K trades earns more than the *bound* L(p) + p K. Odd and even numbers of trades
 each get their own bound, as wealth is concave in K over each, but not over both together.
 
-1. `steps.relaxed` finds L(p) in one pass. A few such passes find the p with about K trades.
+1. `penalty_steps.relaxed` finds L(p) in one pass. A few such passes find the p with about K trades.
 2. `_exact` keeps the best path for each holding and number of trades, as the layers do, but drops a
    path once it trails the best one by more than a *slack*, after penalties. Only a few are left.
 3. A dropped path ends more than the slack below the bound. So a result within the slack of the
@@ -12,6 +12,10 @@ each get their own bound, as wealth is concave in K over each, but not over both
 
 The penalty decides only how fast this is, never the result. It needs fractional shares and no
 fixed fees, so that log wealth adds up.
+
+Where prices repeat, as a pegged rate's do, every number of trades ties and no path is dropped. A
+trade is then offered only to the paths that have not yet been offered as good a one. With shorts
+or carry, each later entry is a little better for all of them, and too much of that is refused.
 """
 
 import math
@@ -24,7 +28,7 @@ from skoptlabel.engine import legs
 from skoptlabel.engine.jit import helper, kernel
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.panel import Panel
-from skoptlabel.engine.steps import (
+from skoptlabel.engine.search.penalty_steps import (
     ENTER,
     LEAST,
     LEAVE,
@@ -38,6 +42,9 @@ from skoptlabel.engine.steps import (
 )
 
 _MOST_PASSES = 40
+_FEW_PATHS = 16  # for these, remembering the offers costs more than making them again
+_MOST_OFFERS = 8
+MOST_NODES = 100_000_000  # or 8 for each row, if that is more
 
 # A path is known by its last trade.
 _NODE = np.dtype(
@@ -101,6 +108,8 @@ class _Paths(NamedTuple):
     spans: np.ndarray  # (slots, 2): the counts in `free` that may still matter
     # The next step; the first node that waits, the next new one, and the first since a break.
     progress: np.ndarray
+    # (from, to, offers, 2): ever worse and later gains, each with the first node that missed it.
+    offers: np.ndarray
 
 
 @helper
@@ -108,7 +117,7 @@ def _end_waits(
     paths: _Paths, nodes: np.ndarray, first: int, stop: int, until: int, slack: int
 ) -> int:
     """Let the nodes up to step `until` trade again. Returns the first that still waits."""
-    _, free, bests, spans, _ = paths
+    _, free, bests, spans, _, _ = paths
     while first < stop and nodes[first].step <= until:
         slot, count = nodes[first].slot, nodes[first].n_trades
         free[slot, count] = first
@@ -117,6 +126,19 @@ def _end_waits(
         while free[slot, low] < 0 or nodes[free[slot, low]].worth < bests[1, slot, low & 1] - slack:
             low += 1
         spans[slot, 0], spans[slot, 1], first = low, high, first + 1
+    return first
+
+
+@helper
+def _first_unoffered(offers: np.ndarray, gain: int, n_free: int) -> int:
+    """The first node that was not yet offered this much. Notes that all `n_free` now are."""
+    first, place = 0, 0
+    while place < _MOST_OFFERS - 1 and offers[place, 0] > gain:
+        first, place = offers[place, 1], place + 1
+    if offers[place, 0] >= gain:
+        first = offers[place, 1]
+    offers[place, 0], offers[place, 1] = gain, n_free
+    offers[place + 1 :, 0] = 4 * NONE
     return first
 
 
@@ -132,7 +154,7 @@ def _exact(
     stop: int,
 ) -> None:
     """Go on to step `stop`, or until the nodes may not suffice."""
-    latest, free, bests, spans, progress = paths
+    latest, free, bests, spans, progress, offers = paths
     waiting, n_nodes = progress[1], progress[2]
     n_slots, cap = len(latest), latest.shape[1] - 1
     for step in range(progress[0], stop):
@@ -154,7 +176,15 @@ def _exact(
                     and bests[1, source, 1] + gain < max(bests[0, slot, 0] - slack, LEAST)
                 ):
                     continue
-                for count in range(spans[source, 0] + 1, min(spans[source, 1] + 1, cap) + 1):
+                low, high = spans[source, 0] + 1, min(spans[source, 1] + 1, cap) + 1
+                first = 0
+                if high - low > _FEW_PATHS:
+                    first = _first_unoffered(offers[source, slot], gain, waiting)
+                by_node = first > 0 and waiting - first < high - low
+                for i in range(first, waiting) if by_node else range(low, high):
+                    count = nodes[i].n_trades + 1 if by_node else i
+                    if by_node and not (low <= count < high and free[source, count - 1] == i):
+                        continue
                     parent = free[source, count - 1]
                     worth = nodes[parent].worth + gain if parent >= 0 else NONE
                     if (
@@ -170,6 +200,7 @@ def _exact(
                 if node.slot:
                     latest[node.slot, node.n_trades], free[node.slot, node.n_trades] = LEAST, -1
             bests[:, 1:], spans[1:, 0], spans[1:, 1], progress[3] = NONE, cap, -1, n_nodes
+            offers[:, :, :, 0] = 4 * NONE
     if stop == len(table) - 1:
         waiting = _end_waits(paths, nodes, waiting, n_nodes, stop, slack)
     progress[0], progress[1], progress[2] = stop, waiting, n_nodes
@@ -210,6 +241,21 @@ def _richest(
     return most
 
 
+def _grown(nodes: np.ndarray, n_needed: int, n_rows: int, cap: int) -> np.ndarray:
+    """More room. What the remaining steps would need is refused now, not when it runs out."""
+    if n_needed > max(MOST_NODES, 8 * n_rows):
+        raise MemoryError(
+            f"Labelling {n_rows:,} rows with K={cap:,} would compare about {n_needed:,} paths that "
+            f"tie, as the prices repeat; the limit is {MOST_NODES:,}. Reduce K or the number of "
+            "rows, raise epsilon above the repeated move, or do without shorts and carry."
+        )
+    size = max(2 * len(nodes), n_needed + n_needed // 8)
+    with reserving(size * _NODE.itemsize, n_rows, cap):
+        grown = np.empty(size, _NODE)
+        grown.view(np.int64)[: nodes.nbytes // 8] = nodes.view(np.int64)
+    return grown
+
+
 def _best_within(
     steps: Steps,
     near: np.ndarray,
@@ -228,15 +274,16 @@ def _best_within(
         np.full((2, n_slots, 2), NONE),
         np.array([(cap, -1)] * n_slots),
         np.array([0, 0, 1, 1]),
+        np.full((n_slots, n_slots, _MOST_OFFERS, 2), 4 * NONE),
     )
     paths.bests[0, 0, 0] = 0
     while (step := int(paths.progress[0])) < last:
-        stop = min(step + STEPS_AT_ONCE // 4, last)
+        stop, n_nodes = min(step + STEPS_AT_ONCE // 4, last), paths.progress[2]
         _exact(steps.table, near, paths, nodes, penalty, slack, tie, stop)
-        if paths.progress[0] < stop:
-            with reserving(2 * nodes.nbytes, len(labels), cap):
-                full, nodes = nodes.view(np.int64), np.empty(2 * len(nodes), _NODE)
-                nodes.view(np.int64)[: len(full)] = full
+        if (reached := int(paths.progress[0])) < stop:
+            pace = (paths.progress[2] - n_nodes) / max(np.count_nonzero(near[step:reached]), 1)
+            n_needed = paths.progress[2] + int(pace * np.count_nonzero(near[reached:]))
+            nodes = _grown(nodes, n_needed, len(labels), cap)
         report(step, last)
     return _richest(steps, paths, nodes, penalty, tie, labels)
 

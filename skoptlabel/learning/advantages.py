@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skoptlabel._utils.progress import blocks
-from skoptlabel.engine.factors import Factors, factors_of
 from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.passes.decisions import FREE, KEEP, Walkers, follow_advantages, log_return_of
+from skoptlabel.engine.passes.factors import Factors, factors_of
+from skoptlabel.engine.passes.regret import advantage
 from skoptlabel.engine.problem import BREAK, LABEL, Problem
-from skoptlabel.engine.regret import advantage
-from skoptlabel.engine.walks import FREE, KEEP, Walkers, follow_advantages, log_return_of
-from skoptlabel.learning.starts import Start
+from skoptlabel.learning.holding import Start
 from skoptlabel.task import Task
 
 _SCALES = 2.0 ** (np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6]) / 4)  # the nearest to 1 first

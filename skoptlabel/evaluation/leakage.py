@@ -7,9 +7,9 @@ import numpy as np
 
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import warn
-from skoptlabel.engine.replay import Ledger
+from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.solution.reports import benchmarks
+from skoptlabel.solution.summary import benchmarks
 from skoptlabel.task import Task
 
 # As shares of what hindsight gains. Strong planted momentum earns about 0.25, and luck adds about

@@ -7,8 +7,8 @@ import pandas as pd
 
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of
+from skoptlabel.engine.passes.decisions import FREE, KEEP
 from skoptlabel.engine.problem import LABEL
-from skoptlabel.engine.walks import FREE, KEEP
 from skoptlabel.market.market import Market
 from skoptlabel.market.schedule import check_max_gap, schedule_of
 
@@ -16,7 +16,7 @@ from skoptlabel.market.schedule import check_max_gap, schedule_of
 class Start(NamedTuple):
     """The state of a walk before it begins."""
 
-    labels: np.ndarray  # laid out like the market's, and marked as `engine.walks` takes them
+    labels: np.ndarray  # laid out like the market's, and marked as `decisions` takes them
     held: np.ndarray  # by trajectory, before the first row
     after_break: np.ndarray
 

@@ -19,9 +19,9 @@ from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import beats, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.links import root, walk_back
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.problem import BREAK, LABEL, SHUT, UNCLAIMED, Problem, Quotes, Record
+from skoptlabel.engine.search.links import root, walk_back
 
 #: In a trace: what became of a holding's path when the purchases of a row were completed.
 EMPTY, KEPT, REPLACED, WIPED_WHILE_WAITING = range(4)

@@ -7,9 +7,11 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator, TimeSeriesSplit
 
 from skoptlabel._utils.checks import check_count
+from skoptlabel._utils.public import public
 from skoptlabel.tables.read import time_ranks
 
 
+@public
 class TimeSplit(BaseCrossValidator):
     """`TimeSeriesSplit` over the distinct times of X.
 

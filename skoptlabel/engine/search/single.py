@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from skoptlabel._utils.progress import spans
-from skoptlabel.engine import break_even, legs
+from skoptlabel.engine import legs
 from skoptlabel.engine.eras import HUGE, STEP
 from skoptlabel.engine.jit import helper, kernel
 from skoptlabel.engine.panel import ROWS_AT_ONCE, Panel, last_quote, panel_of
 from skoptlabel.engine.problem import BREAK, SHUT, Problem
+from skoptlabel.engine.search import break_even
 
 _WEIGHT_RANGE = 2.0**64
 _NOTHING = -0.0  # adding this, unlike 0.0, compiles to no instruction

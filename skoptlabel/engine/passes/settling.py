@@ -8,10 +8,10 @@ that of the path it was bought from, which makes the whole pass linear.
 import numpy as np
 
 from skoptlabel._utils.progress import blocks
-from skoptlabel.engine import general
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.links import rank_for
 from skoptlabel.engine.problem import Problem
+from skoptlabel.engine.search import general
+from skoptlabel.engine.search.links import rank_for
 
 
 @helper

@@ -1,0 +1,1 @@
+"""What following given labels earns."""

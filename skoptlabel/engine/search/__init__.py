@@ -1,0 +1,1 @@
+"""The searches for optimal labels, one to a file. `choice` picks among them."""

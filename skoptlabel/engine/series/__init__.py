@@ -1,0 +1,1 @@
+"""Passes over the columns of a table, before there is a market."""

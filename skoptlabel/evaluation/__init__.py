@@ -1,0 +1,1 @@
+"""Judge a model by what it earns out of sample. Nothing here imports `learning`."""
