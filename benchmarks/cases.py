@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,7 +31,14 @@ from benchmarks.measure import (
     random_walks,
 )
 from benchmarks.reading import reading
-from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy, TrailingReturns, sweep
+from skoptlabel import (
+    OptimalTradeLabeler,
+    OptimalTradePolicy,
+    TimeSplit,
+    TrailingReturns,
+    sweep,
+    walk_forward,
+)
 from tests import reference
 from tests.markets import global_market
 
@@ -131,6 +139,22 @@ def policy() -> Iterator[Result]:
         "× two fits and predictions",
     )
     yield Result(work, duration(t["ours"]), t["ours"] / t["own"], unit, at_most=3)
+
+
+def walking() -> Iterator[Result]:
+    X, model = (
+        random_walks(41_000, 1),
+        OptimalTradePolicy(make_pipeline(TrailingReturns(), Ridge())),
+    )
+
+    def walked(n_folds: int) -> Work:
+        cv = TimeSplit(n_folds, test_size=250, max_train_size=1001)
+        return lambda: walk_forward(model, X[: 1000 + 250 * n_folds], cv, history=20)
+
+    with warnings.catch_warnings(action="ignore"):
+        t = medians(3, few=walked(16), many=walked(160))
+    work = "`walk_forward` with `history`, 16 → 160 folds"
+    yield Result(work, duration(t["many"]), t["many"] / t["few"], "× the time", at_most=14)
 
 
 def growth() -> Iterator[Result]:
@@ -237,6 +261,7 @@ CASES = (
     many_currencies,
     sweeps,
     policy,
+    walking,
     reading,
     growth,
     memory,

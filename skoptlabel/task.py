@@ -24,6 +24,7 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import Solution
 from skoptlabel.solution.given_labels import read_labels, warn_of_actions
 from skoptlabel.solution.hindsight import advantage_table
+from skoptlabel.solution.lost_quotes import warn_of_lost_quotes
 from skoptlabel.solution.views import output_frame
 from skoptlabel.tables.read import read_table
 from skoptlabel.tables.request import Request
@@ -40,6 +41,7 @@ def request_of(settings: Settings) -> Request:
         costs=settings.cost_columns,
         apart=settings.terms.per_asset,
         mentioned=settings.mentioned,
+        max_gap=settings.terms.max_gap,
     )
 
 
@@ -146,6 +148,7 @@ class Task:
         """The accounts of a user's labels."""
         fills = self.fills_of(labels)
         warn_of_actions(self.market, labels, fills)
+        warn_of_lost_quotes(self.market, fills, predicted=False)
         return Solution(self.market, fills, None)
 
 

@@ -31,3 +31,9 @@ def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:
 def take_rows(values: Any, rows: np.ndarray | slice) -> Any:
     """Some rows of a frame, a Series or an array."""
     return values.iloc[rows] if hasattr(values, "iloc") else values[rows]
+
+
+def as_slice(rows: np.ndarray) -> np.ndarray | slice:
+    """Rising positions as a slice where they have no gap, so that taking them copies nothing."""
+    is_whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+    return slice(int(rows[0]), int(rows[-1]) + 1) if is_whole else rows

@@ -10,7 +10,8 @@ from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import column_names
-from skoptlabel.tables.read import read_table, times_of
+from skoptlabel.tables.keys import trace_rows
+from skoptlabel.tables.read import read_table
 from skoptlabel.tables.request import Request
 
 
@@ -56,16 +57,12 @@ def _request_at_origins(request: Request, table: PriceTable, origins: list[str])
     return replace(request, price_columns=keys[:n_assets], fx=fx, bid_ask=pairs or None)
 
 
-def rows_that_reach(inner: pd.DataFrame, seen: PriceTable, outer: pd.DataFrame) -> pd.DataFrame:
-    """The caller's rows that are still in a step's output."""
-    if len(inner) < len(outer) and seen.timed and (times := times_of(outer)) is not None:
-        kept = times.labels.isin(seen.rows.times)
-        if kept.sum() == len(inner) or seen.rows.cells is None:
-            return outer[kept]
-    moved = not any(map(inner.index.equals, (outer.index, pd.RangeIndex(len(inner)))))
-    if moved and outer.index.is_unique and inner.index.isin(outer.index).all():
-        return outer.loc[inner.index]
-    return outer
+def rows_that_reach(inner: pd.DataFrame, outer: pd.DataFrame) -> pd.DataFrame:
+    """The caller's rows that are still in a step's output, in its order."""
+    places = trace_rows(inner, outer)
+    if places is None:
+        return outer
+    return outer.iloc[np.argsort(places, kind="stable")[np.count_nonzero(places < 0) :]]
 
 
 def _warn_of_changes(table: PriceTable, seen: PriceTable) -> None:

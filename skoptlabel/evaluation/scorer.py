@@ -16,6 +16,7 @@ from skoptlabel.evaluation.traded_market import account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_settings
+from skoptlabel.solution.lost_quotes import warn_of_lost_quotes
 from skoptlabel.task import Task
 
 METRICS = ("log_return", "sharpe", "capture")
@@ -31,6 +32,7 @@ def _sharpe(log_wealth: np.ndarray) -> float:
 def _score(metric: str, task: Task, fills: np.ndarray) -> float:
     market, quoted = task.market, task.market.quoted_trajectories()
     ledgers = market.replay(fills, ends_only=metric != "sharpe")
+    warn_of_lost_quotes(market, fills)
     warn_if_implausible(task, ledgers)
     if metric == "sharpe":
         return _sharpe(market.total_log_wealth((i, ledgers[i]) for i in quoted))

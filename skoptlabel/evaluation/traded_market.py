@@ -84,7 +84,9 @@ def _of_model(
     else:
         inputs, frame = seen.frame_of(inner.transform(X)), to_frame(X)
         own = Task.of_fitted(seen, parameters | _AS_READ, inputs, closed, aside=aside, screen=False)
-        reaching = rows_that_reach(inputs, own.table, frame)
+        reaching = rows_that_reach(inputs, frame)
+        if own.table.rows.cells is None:  # a step may have pivoted
+            request = replace(request, apart=False)
         asked = callers_request(inputs, own.table, reaching, request, named)
         frame = reaching if rows is None else frame.iloc[rows]
         table = read_table(frame, asked)

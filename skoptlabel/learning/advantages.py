@@ -1,4 +1,4 @@
-"""The market as a policy works with it: in log factors, and with fixed fees as shares of the cash.
+"""A policy's passes over a market: in log factors, and with fixed fees as shares of the cash.
 
 Values arrive as (rows of the results, holdings but the base currency), and leave laid out like the
 labels. Both are on the rows of the orders.
@@ -10,14 +10,15 @@ import numpy as np
 
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.passes.decisions import FREE, KEEP, Walkers, follow_advantages, log_return_of
+from skoptlabel.engine.passes.decisions import FREE, Walkers, follow_advantages, log_return_of
 from skoptlabel.engine.passes.factors import Factors, factors_of
 from skoptlabel.engine.passes.regret import advantage
 from skoptlabel.engine.problem import BREAK, LABEL, Problem
 from skoptlabel.learning.holding import Start
 from skoptlabel.task import Task
 
-_SCALES = 2.0 ** (np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6]) / 4)  # the nearest to 1 first
+#: The nearest to 1 comes first, and wins a tie. The last ones hardly ever trade.
+SCALES = 2.0 ** (np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32]) / 4)
 
 
 class _Group(NamedTuple):
@@ -31,7 +32,19 @@ class _Group(NamedTuple):
     rows: slice
 
 
-class Desk:
+def _to_next_quote(factors: Factors) -> np.ndarray:
+    growth = np.roll(factors.growth.T[1:], -1, axis=1)
+    listed = np.maximum.accumulate(factors.convertible, axis=0)  # a currency, by its first rate
+    for slot, column in enumerate(growth, 1):
+        quoted = factors.quoted[:, slot] & listed[:, factors.currencies[slot]]
+        if not quoted.all():
+            column[-1], rows = 0.0, np.flatnonzero(quoted)
+            column[rows] = np.add.reduceat(column, rows) if len(rows) else 0.0
+            column[~quoted] = np.nan
+    return growth
+
+
+class Passes:
     """The passes that a policy makes over a table."""
 
     def __init__(self, task: Task, cash_by_currency: list[float], learns: bool) -> None:
@@ -55,9 +68,14 @@ class Desk:
             self._groups.append(_Group(problem, factors, *places, rows))
 
     def next_growth(self) -> np.ndarray:
-        """What each holding earns from the fill of a row's order to the row after that."""
-        growth = self._market.join(group.factors.growth.T[1:] for group in self._groups)
-        return self._market.schedule.to_orders(np.roll(growth, -1, axis=1))
+        """What each holding earns from the fill of a row's order to its next quote.
+
+        NaN where it has no quote at the order or at the fill: such a row teaches nothing.
+        """
+        parts = [_to_next_quote(group.factors) for group in self._groups]
+        at_fills = self._market.join(parts)
+        growth = self._market.schedule.to_orders(at_fills)
+        return growth if growth is at_fills else np.where(np.isnan(at_fills), np.nan, growth)
 
     def _at_fills(self, values: np.ndarray) -> np.ndarray:
         return self._market.schedule.to_fills(self._market.from_caller(values))
@@ -79,7 +97,7 @@ class Desk:
         settings, labels = self._settings, start.labels[group.columns, group.rows].copy()
         diverse_until = labels.shape[1] if len(labels) > 1 else 0
         if isinstance(settings.diversify_at, str) and settings.diversify_at == "start":
-            diverse_until = int(np.argmax(labels[0] != KEEP)) + 1
+            diverse_until = int(np.argmax(labels[0] == FREE)) + 1 if start.is_fresh else 0
         rules = Walkers(
             frozen(group.problem.holdings["code"]),
             group.problem.ticks(),
@@ -95,10 +113,10 @@ class Desk:
         return labels
 
     def walk(self, advantages: np.ndarray, start: Start) -> np.ndarray:
-        """The holdings that follow these advantages, in a market without a delay."""
-        values, labels = self._at_fills(advantages), np.empty_like(start.labels)
+        """The holdings that follow advantages that are laid out like them, without a delay."""
+        labels = np.empty_like(start.labels)
         for group in self._groups:
-            own = values[group.holdings, group.rows]
+            own = advantages[group.holdings, group.rows]
             labels[group.columns, group.rows] = self._walk(group, own, start, 0)
         return labels
 
@@ -113,15 +131,15 @@ class Desk:
             np.zeros(market.n_trajectories, LABEL),
             np.roll(market.problem.gates == BREAK, 1),
         )
-        earned = np.zeros(len(_SCALES))
+        earned = np.zeros(len(SCALES))
         for group, factors in zip(self._groups, self._forecast_factors(forecast), strict=True):
             own = values[group.holdings, group.rows]
             first = np.flatnonzero(np.isnan(own[0])).max(initial=-1) + 1
             scaled = np.zeros(own.shape)
-            for place, scale in enumerate(_SCALES):
+            for place, scale in enumerate(SCALES):
                 scaled[:, first:] = scale * own[:, first:]
                 for codes in self._walk(group, scaled, start, first):
                     earned[place] += log_return_of(
                         frozen(codes), group.problem.n_assets, factors, first
                     )
-        return float(_SCALES[np.argmax(earned)])
+        return float(SCALES[np.argmax(earned)])

@@ -6,21 +6,23 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.ensemble import StackingClassifier, StackingRegressor
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from skoptlabel._fitted import PriceEstimator, seen_by
-from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import warn
 from skoptlabel.evaluation.leakage import warn_of_labelers
 from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning import routing
-from skoptlabel.learning.holding import new_rows
+from skoptlabel.learning.history import Joined, join
 from skoptlabel.learning.samples import Samples, samples_of
 from skoptlabel.learning.weights import check_weights
 from skoptlabel.market.holes import warn_of_holes
+from skoptlabel.market.market import Market
 from skoptlabel.tables.frames import is_table
 from skoptlabel.task import Task
 
@@ -32,10 +34,26 @@ class Training(NamedTuple):
 
     task: Task
     samples: Samples
-    features: Any  # of the samples whose label is a choice
-    kept: np.ndarray | slice  # their rows among the labels
-    weights: np.ndarray | None
+    chosen: np.ndarray  # True at the samples whose label is a choice
+    weights: np.ndarray | None  # by sample, as are the parameters that have a value per row
     params: dict[str, Any]
+
+
+def can(estimator: Any, method: str) -> bool:
+    """Whether an estimator has a method, or may have it once it is fitted, as a stack does."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
+    is_stack = isinstance(estimator, StackingClassifier | StackingRegressor)
+    return hasattr(estimator, method) or (
+        is_stack and estimator.final_estimator is None and hasattr(type(estimator), method)
+    )
+
+
+def from_rows(market: Market, rows: np.ndarray | slice, values: np.ndarray) -> np.ndarray:
+    """Values for some rows of the results, laid out like the labels; 0 at the other rows."""
+    every = np.zeros((len(market.index), values.shape[1]))
+    every[rows] = values
+    return market.from_caller(every)
 
 
 class TradingModel(MetaEstimatorMixin, PriceEstimator):
@@ -47,6 +65,9 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
 
     estimator: BaseEstimator
     labeler: OptimalTradeLabeler | None
+
+    # What a model of format 1 or 2 has instead.
+    _has_ticks = _sees_rates = False
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``labeler__epsilon`` and the like work on the default labeler too."""
@@ -90,44 +111,46 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
             )
         self._learn_assets(table)
         self._as_array = not is_table(X)
-        samples = samples_of(frame, table, task.settings, self._is_long, self._as_array)
+        self._has_ticks, self._sees_rates = table.timed and table.rows.times.has_duplicates, True
+        samples = self._samples_of(frame, task)
         chosen = samples.arrange(market.to_caller(market.schedule.chosen()[np.newaxis])[:, 0])
-        n_chosen, n_rows = int(chosen.sum()), len(market.index)
-        if not n_chosen:
+        n_rows = len(market.index)
+        if not chosen.any():
             raise ValueError(
                 f"X has {n_rows} sample(s), and no label that says anything. Pass at least two "
                 "rows without a break between them, and one more for each row of delay."
             )
-        kept = slice(n_chosen) if chosen[:n_chosen].all() else np.flatnonzero(chosen)
-        rows = samples.arrange(np.arange(n_rows))[kept]
+        rows = samples.arrange(np.arange(n_rows))
 
         self.labeler_ = clone(labeler)._adopt(X if self._as_array else frame, task)
         self.holdings_ = self.labeler_.holdings_
         return Training(
             task,
             samples,
-            take_rows(samples.features, kept),
-            kept if samples.order is None else rows,
+            chosen,
             None if sample_weight is None else check_weights(sample_weight, n_rows)[rows],
             routing.of_rows(params, n_rows, rows),
         )
 
-    def _with_history(
-        self, X: Any, history: Any, **changes: Any
-    ) -> tuple[Task, Samples, np.ndarray | slice]:
-        """The rows of both, and which are new. The market knows nothing of what follows a row."""
+    def _samples_of(self, frame: pd.DataFrame, task: Task) -> Samples:
+        kinds = self._is_long, self._as_array, self._sees_rates
+        return samples_of(frame, task.table, task.settings, *kinds)
+
+    def _with_history(self, X: Any, history: Any, **changes: Any) -> tuple[Joined, Samples]:
+        """The rows of both. The market knows nothing of what follows a row."""
         seen = seen_by(self)
-        frame, n_history = seen.frame_of(X), 0 if history is None else len(history)
-        if n_history:
-            frame = pd.concat([seen.frame_of(history), frame], ignore_index=not is_table(X))
         changes |= {"delay": 0, "max_gap": None}
         if not isinstance(self.labeler_.diversify_at, str):  # a later row may ask for it in a wait
             changes["diversify_at"] = "always"
-        task = Task.of_fitted(
-            seen, self.labeler_.get_params(deep=False) | changes, frame, screen=False
+        parameters = self.labeler_.get_params(deep=False) | changes
+        joined = join(
+            None if history is None or not len(history) else seen.frame_of(history),
+            seen.frame_of(X),
+            lambda frame: Task.of_fitted(seen, parameters, frame, screen=False),
+            self._has_ticks,
+            is_table(X),
         )
-        samples = samples_of(frame, task.table, task.settings, self._is_long, self._as_array)
-        return task, samples, new_rows(task.market, n_history)
+        return joined, self._samples_of(joined.frame, joined.task)
 
     def _samples(self, X: Any) -> Samples:
         return self._with_history(X, None, trade_at=None)[1]

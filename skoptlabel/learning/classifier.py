@@ -1,23 +1,23 @@
 """A classifier that makes its own targets."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, is_regressor
 from sklearn.utils.metaestimators import available_if
 
+from skoptlabel._utils.arrays import as_slice, take_rows
 from skoptlabel._utils.checks import check_choice, check_number, listed, warn
 from skoptlabel._utils.public import public
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes.decisions import hold_on
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.base import TradingModel
+from skoptlabel.learning.base import TradingModel, can, from_rows
 from skoptlabel.learning.early_stopping import estimator_has
-from skoptlabel.learning.holding import start_of
-from skoptlabel.learning.outputs import Output
-from skoptlabel.learning.routing import routed
+from skoptlabel.learning.holding import check_holding, start_of
+from skoptlabel.learning.outputs import Output, apply_all
+from skoptlabel.learning.routing import of_rows, routed
 from skoptlabel.learning.samples import Samples
 from skoptlabel.learning.weights import regret_weights
 
@@ -110,14 +110,17 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """
         self._check_parameters()
         training = self._training(X, y, sample_weight, params)
-        task, given = training.task, training.weights
-        targets = task.market.to_caller(task.labels)[training.kept].T
+        task, samples, rows = training.task, training.samples, np.flatnonzero(training.chosen)
+        kept = samples.arrange(np.arange(len(task.market.index)))[rows]
+        given = None if training.weights is None else training.weights[rows]
+        targets = task.market.to_caller(task.labels)[kept].T
         weights = [given] * len(targets)
         if self.weighting:
-            by_regret = regret_weights(task.solve(), training.kept)
+            by_regret = regret_weights(task.solve(), kept)
             weights = [one if given is None else one * given for one in by_regret]
-        features, params, names = training.features, training.params, task.market.label_columns
-        del training, task  # the estimator's steps may read the table again, in as much memory
+        features, names = take_rows(samples.features, as_slice(rows)), task.market.label_columns
+        params = of_rows(training.params, len(training.chosen), rows)
+        del training, task, samples, rows, kept  # the estimator's steps read the table again
         outputs = [
             Output.fit(self.estimator, features, codes, routed(self, one, params))
             for codes, one in zip(targets, weights, strict=True)
@@ -153,16 +156,18 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
-        task, samples, new = self._with_history(X, history, trade_at=None)
-        market, start = task.market, start_of(task.market, new, holding, self.labeler_.max_gap)
-        if not self._check_margin():
-            del task, market, start
-            return self._squeezed(np.column_stack(self._apply(Output.predict, samples))[new])
-        scores = [market.from_caller(p) for p in self._apply(Output.predict_proba, samples)]
+        joined, samples = self._with_history(X, history, trade_at=None)
+        market, new = joined.task.market, joined.new
+        start = start_of(joined, holding, self.labeler_.max_gap) if self._check_margin() else None
+        if start is None:
+            check_holding(joined, holding)
+            del joined, market
+            return self._squeezed(np.column_stack(self._apply("predict", samples, new)))
+        scores = [from_rows(market, new, p) for p in self._apply("predict_proba", samples, new)]
         classes = [frozen(output.classes.astype(LABEL)) for output in self._fitted_outputs()]
         for (column, rows), held in zip(market.places(), start.held.tolist(), strict=True):
             hold_on(
-                frozen(scores[column][:, rows].astype(float)),
+                frozen(scores[column][:, rows]),
                 classes[column],
                 float(self.margin),
                 frozen(start.after_break[rows]),
@@ -174,17 +179,17 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     @available_if(estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray | list[np.ndarray]:
         """Return the probability of each of `classes_`; a list for several label columns."""
-        return self._one_or_all(self._apply(Output.predict_proba, self._samples(X)))
+        return self._one_or_all(self._apply("predict_proba", self._samples(X)))
 
     @available_if(estimator_has("decision_function"))
     def decision_function(self, X: Any) -> np.ndarray | list[np.ndarray]:
         """Return the estimator's scores; a list for several label columns."""
-        return self._one_or_all(self._apply(Output.decision_function, self._samples(X)))
+        return self._one_or_all(self._apply("decision_function", self._samples(X)))
 
     def _check_margin(self) -> float:
         if not 0 <= check_number("margin", self.margin) <= 1:
             raise ValueError(f"margin must be a probability, from 0 to 1, got {self.margin}.")
-        if self.margin and not hasattr(self.estimator, "predict_proba"):
+        if self.margin and not can(self.estimator, "predict_proba"):
             raise TypeError(
                 f"margin compares probabilities, which {self.estimator!r} does not give. Choose an "
                 "estimator with predict_proba, or set margin=0."
@@ -192,7 +197,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         return self.margin
 
     def _check_parameters(self) -> None:
-        if not (hasattr(self.estimator, "fit") and hasattr(self.estimator, "predict")):
+        if not (can(self.estimator, "fit") and can(self.estimator, "predict")):
             raise TypeError(
                 "estimator must be a classifier, or a Pipeline that ends in one, "
                 f"got {self.estimator!r}."
@@ -210,11 +215,9 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         return list(map(Output, self.estimators_, classes))
 
     def _apply(
-        self, method: Callable[[Output, Any], np.ndarray], samples: Samples
+        self, method: str, samples: Samples, rows: np.ndarray | slice = slice(None)
     ) -> list[np.ndarray]:
-        return [
-            samples.restore(method(output, samples.features)) for output in self._fitted_outputs()
-        ]
+        return apply_all(self._fitted_outputs(), method, samples.features, samples.of_rows(rows))
 
     @staticmethod
     def _one_or_all(arrays: list[np.ndarray]) -> np.ndarray | list[np.ndarray]:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.metaestimators import available_if
 
 from skoptlabel._utils.arrays import take_rows
@@ -17,7 +18,16 @@ from skoptlabel.learning.routing import of_rows
 
 def estimator_has(method: str) -> Callable[[Any], bool]:
     """For `available_if`: whether a meta-estimator's estimator has a method."""
-    return lambda outer: hasattr(outer.estimator, method)
+
+    def check(outer: Any) -> bool:
+        fitted = getattr(outer, "estimators_", ())  # a stack has its methods only then
+        return hasattr(outer.estimator, method) or (
+            bool(fitted)
+            and all(hasattr(one, method) for one in fitted)
+            and any(type(one) is type(outer.estimator) for one in fitted)
+        )
+
+    return check
 
 
 def _validation(estimator: Any, X: Any, y: Any, weights: Any) -> dict[str, Any]:
@@ -84,6 +94,14 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
         params |= _validation(self.estimator, take_rows(X, later), y[later], weights)
         self.estimator_ = clone(self.estimator).fit(take_rows(X, earlier), y[earlier], **params)
         return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Return the requests: for `fit`, its own and those of the estimator."""
+        requests, inner = super().get_metadata_routing(), get_routing_for_object(self.estimator)
+        for name, alias in inner.fit.requests.items() if isinstance(inner, MetadataRequest) else ():
+            if requests.fit.requests.get(name) is None:
+                requests.fit.add_request(param=name, alias=alias)
+        return requests
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the estimator's predictions."""

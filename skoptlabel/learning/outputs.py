@@ -6,6 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.dummy import DummyClassifier
 
+from skoptlabel.learning.pipelines import apply
+
 
 class Output(NamedTuple):
     """A fitted estimator, which knows the holding codes in `classes` as 0, 1, 2, ..."""
@@ -26,16 +28,16 @@ class Output(NamedTuple):
         fitted.fit(X, y, **params)
         return cls(fitted, classes)
 
-    def predict(self, X: Any) -> np.ndarray:
-        """Holding codes."""
-        return self.classes[np.ravel(self.estimator.predict(X)).astype(np.intp)]
 
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """A column for each of `classes`."""
-        return np.asarray(self.estimator.predict_proba(X))
-
-    def decision_function(self, X: Any) -> np.ndarray:
-        """As the estimator's; 0 where there is nothing to decide."""
-        if len(self.classes) == 1:
-            return np.zeros(len(X))
-        return np.asarray(self.estimator.decision_function(X))
+def apply_all(
+    outputs: list[Output], method: str, X: Any, rows: np.ndarray | slice
+) -> list[np.ndarray]:
+    """What each gives for these rows: holding codes, or a column for each of its classes."""
+    found = []
+    for estimator, classes in outputs:
+        if method == "decision_function" and len(classes) == 1:  # there is nothing to decide
+            found.append(np.zeros(len(X))[rows])
+            continue
+        (values,) = apply([estimator], method, X, rows)
+        found.append(classes[np.ravel(values).astype(np.intp)] if method == "predict" else values)
+    return found

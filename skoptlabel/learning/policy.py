@@ -1,19 +1,20 @@
 """A policy that knows what it holds, and what it costs to change that."""
 
-from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.utils import get_tags
+from sklearn.base import BaseEstimator, is_classifier
 
-from skoptlabel._utils.arrays import take_rows
+from skoptlabel._utils.arrays import as_slice
+from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.advantages import Desk
-from skoptlabel.learning.base import TradingModel
+from skoptlabel.learning.advantages import Passes
+from skoptlabel.learning.base import TradingModel, can, from_rows
 from skoptlabel.learning.holding import start_of
-from skoptlabel.learning.routing import of_rows, routed
+from skoptlabel.learning.pipelines import apply
+from skoptlabel.learning.regression import Fitted, Regression
+from skoptlabel.learning.routing import routed
 from skoptlabel.learning.samples import Samples
 
 # The log growth that stands for a wipe-out in a regressor's target.
@@ -54,9 +55,13 @@ class OptimalTradePolicy(TradingModel):
     Attributes
     ----------
     estimators_ : list
-        The regressors of the advantages: one for all, or one for each.
+        The regressors of the standardised advantages: one for all, or one for each.
     scale_ : float
-        The factor of step 4; 1 after fewer than 1,000 training rows.
+        The factor of step 4. On noise it falls towards 0, and the policy hardly trades. With fewer
+        than 1,000 training rows it is 1, and there is a warning.
+    reliability_ : float
+        The share of the forecast that held out of sample, in [0, 1]: each half of the training rows
+        forecasts the other. NaN where the rows were too few to measure it.
     advantage_names_ : ndarray of str
         The columns of `decision_function`, as in `Solution.advantage`.
     labeler_ : OptimalTradeLabeler
@@ -87,6 +92,11 @@ class OptimalTradePolicy(TradingModel):
         self.estimator = estimator
         self.labeler = labeler
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "scale_" in state:  # format 2 did not scale its targets, nor keep its reliability
+            state = {"_means": 0.0, "_spreads": 1.0, "reliability_": np.nan} | state
+        super().__setstate__(state)
+
     def fit(self, X: Any, y: None = None, sample_weight: Any = None, **params: Any) -> Self:
         """Learn the advantage of each holding from the prices in `X`.
 
@@ -103,33 +113,55 @@ class OptimalTradePolicy(TradingModel):
         """
         self._check_parameters()
         training = self._training(X, y, sample_weight, params)
-        task, market = training.task, training.task.market
+        task, market, samples = training.task, training.task.market, training.samples
         _ = task.limits
         last_rates = np.nan_to_num(market.table.known_rates[-1], nan=1.0)
         self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
-        desk, params = (
-            Desk(task, self._cash_by_currency, learns=True),
-            routed(self, training.weights, training.params),
-        )
+        passes = Passes(task, self._cash_by_currency, learns=True)
+        params = routed(self, training.weights, training.params)
+        regression = Regression(self.estimator, samples.features, params)
 
-        growth = np.maximum(market.to_caller(desk.next_growth())[training.kept], _WORST)
-        forecast = self._predict(self._regress(training.features, growth, params), training.samples)
-        ahead = market.to_caller(desk.advantages(forecast))[training.kept]
-        ahead[np.isinf(ahead)] = 0.0  # at a break, or before a first quote
-        self.estimators_ = self._regress(training.features, ahead, params)
-        self.advantage_names_ = market.slot_columns(1).to_numpy(object)
-        self.scale_ = 1.0
-        if len(growth) >= _FEWEST_TO_CALIBRATE:
-            mean = growth.mean(axis=0)
-            forecast = mean + self._reliability(training.features, growth, params) * (
-                forecast - mean
+        growth = np.maximum(samples.arrange(market.to_caller(passes.next_growth(), np.nan)), _WORST)
+        growth[~training.chosen] = np.nan
+        rows = np.flatnonzero(~np.isnan(growth).all(axis=1))
+        if not len(rows):
+            raise ValueError(
+                "X has no quote to learn from. Check price_columns, or pass more rows."
             )
-            self.scale_ = desk.best_scale(self._latest_advantages(training.samples), forecast)
+        first = regression.fit(growth)
+        forecast = np.zeros(growth.shape)
+        forecast[rows] = regression.predict(first, as_slice(rows))
+        growth[:, first.means == -np.inf] = np.nan
+        unknown = np.isnan(growth)
+        forecast[unknown] = 0.0
+        ahead = samples.arrange(market.to_caller(passes.advantages(samples.restore(forecast))))
+        ahead[np.isinf(ahead)] = 0.0  # at a break
+        ahead[unknown] = np.nan
+        fitted = regression.fit(ahead)
+        self.estimators_, self._means, self._spreads = regression.estimators(fitted), *fitted[1:]
+        self.advantage_names_ = market.slot_columns(1).to_numpy(object)
+
+        self.scale_, self.reliability_ = 1.0, np.nan
+        if len(rows) < _FEWEST_TO_CALIBRATE:
+            warn(
+                f"X has {len(rows):,} rows to learn from, too few to calibrate the policy, which "
+                f"needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may "
+                "trade on noise. Train on a longer window, or on several symbols in a long table."
+            )
+            return self
+        rows = rows[-_MOST_TO_CALIBRATE:]
+        self.reliability_ = regression.reliability(growth, rows)
+        means = np.where(unknown, 0.0, first.means)
+        forecast = means + self.reliability_ * (forecast - means)
+        latest = np.full(growth.shape, np.nan)
+        latest[rows[0] :] = 0.0
+        latest[rows] = regression.predict(fitted, as_slice(rows))
+        self.scale_ = passes.best_scale(samples.restore(latest), samples.restore(forecast))
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return the predicted advantages: of shape (n_rows,), or a column for each of several."""
-        return self._squeezed(self.scale_ * self._predict(self.estimators_, self._samples(X)))
+        return self._squeezed(self._advantages(self._samples(X), slice(None)))
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
         """Return holding codes: of shape (n_rows,), or with a column per label column.
@@ -147,14 +179,15 @@ class OptimalTradePolicy(TradingModel):
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
-        task, samples, new = self._with_history(X, history)
-        start = start_of(task.market, new, holding, self.labeler_.max_gap)
-        advantages = self.scale_ * self._predict(self.estimators_, samples)
-        labels = Desk(task, self._cash_by_currency, learns=False).walk(advantages, start)
-        return self._squeezed(task.market.to_caller(labels)[new])
+        joined, samples = self._with_history(X, history)
+        task, market = joined.task, joined.task.market
+        start = start_of(joined, holding, self.labeler_.max_gap, task.settings.min_wait)
+        advantages = from_rows(market, joined.new, self._advantages(samples, joined.new))
+        labels = Passes(task, self._cash_by_currency, learns=False).walk(advantages, start)
+        return self._squeezed(market.to_caller(labels)[joined.new])
 
     def _check_parameters(self) -> None:
-        usable = hasattr(self.estimator, "fit") and hasattr(self.estimator, "predict")
+        usable = can(self.estimator, "fit") and can(self.estimator, "predict")
         if not usable or (
             hasattr(self.estimator, "__sklearn_tags__") and is_classifier(self.estimator)
         ):
@@ -169,48 +202,6 @@ class OptimalTradePolicy(TradingModel):
                 "fewer trades."
             )
 
-    def _regress(self, features: Any, targets: np.ndarray, params: dict[str, Any]) -> list[Any]:
-        def fitted(target: np.ndarray) -> Any:
-            model = clone(self.estimator)
-            model.fit(features, target, **params)
-            return model
-
-        tagged = hasattr(self.estimator, "__sklearn_tags__")
-        if targets.shape[1] > 1 and tagged and get_tags(self.estimator).target_tags.multi_output:
-            with suppress(ValueError):  # a Pipeline's tags speak for its last step alone
-                return [fitted(targets)]
-        return [fitted(target) for target in targets.T]
-
-    def _reliability(self, features: Any, growth: np.ndarray, params: dict[str, Any]) -> float:
-        """The share of the forecast that is signal, by how each half forecasts the other."""
-        n_rows, size = len(growth), min(len(growth), _MOST_TO_CALIBRATE) // 2
-        halves = np.arange(n_rows - 2 * size, n_rows).reshape(2, size)
-        agreement = swings = 0.0
-        for fit, test in (halves, halves[::-1]):
-            models = self._regress(
-                take_rows(features, fit), growth[fit], of_rows(params, n_rows, fit)
-            )
-            found = _stacked(models, take_rows(features, test))
-            found = found - found.mean(axis=0)
-            agreement, swings = agreement + (found * growth[test]).sum(), swings + (found**2).sum()
-        if agreement <= 0:
-            return 0.0
-        # A fit to all the rows has less noise than one to a half, in proportion.
-        return float(1 / (1 + max(swings / agreement - 1, 0) * size / n_rows))
-
-    def _latest_advantages(self, samples: Samples) -> np.ndarray:
-        """For the rows that step 4 looks at; NaN before them."""
-        latest = _stacked(
-            self.estimators_, take_rows(samples.features, slice(-_MOST_TO_CALIBRATE, None))
-        )
-        found = np.full((len(samples.features), latest.shape[1]), np.nan)
-        found[-len(latest) :] = latest
-        return samples.restore(found)
-
-    @staticmethod
-    def _predict(models: list[Any], samples: Samples) -> np.ndarray:
-        return samples.restore(_stacked(models, samples.features))
-
-
-def _stacked(models: list[Any], features: Any) -> np.ndarray:
-    return np.column_stack([model.predict(features) for model in models]).astype(float, copy=False)
+    def _advantages(self, samples: Samples, rows: np.ndarray | slice) -> np.ndarray:
+        found = apply(self.estimators_, "predict", samples.features, samples.of_rows(rows))
+        return self.scale_ * Fitted(self.estimators_, self._means, self._spreads).restore(found)

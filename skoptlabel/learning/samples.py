@@ -7,6 +7,7 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed
+from skoptlabel._utils.naming import name_of
 from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.names import meaning
@@ -33,8 +34,14 @@ class Samples(NamedTuple):
             return values[self.nearest]
         return values if self.order is None else unsort(values, self.order)
 
+    def of_rows(self, rows: np.ndarray | slice) -> np.ndarray | slice:
+        """The sample of each of these rows of the labels."""
+        if self.order is None:
+            return rows
+        return self.restore(np.arange(len(self.order)))[rows]
 
-def _pivoted(frame: pd.DataFrame, table: PriceTable) -> pd.DataFrame:
+
+def _pivoted(frame: pd.DataFrame, table: PriceTable, rates: list[str]) -> pd.DataFrame:
     features = [
         table.names[column]
         for column in table.unused
@@ -45,7 +52,11 @@ def _pivoted(frame: pd.DataFrame, table: PriceTable) -> pd.DataFrame:
             f"X is a long table with the features {listed(features)}, but a portfolio has one "
             "label per time. Set per_asset=True on the labeler, or pivot X to one row per time."
         )
-    return pd.DataFrame(table.prices, index=table.rows.index, columns=table.assets)
+    wide = pd.DataFrame(table.prices, index=table.rows.index, columns=table.assets)
+    if not rates:
+        return wide
+    wide = wide.assign(**dict(zip(rates, table.rates.T, strict=True)))
+    return wide.sort_index(axis=1) if table.assets == sorted(table.assets) else wide
 
 
 def _as_given(frame: pd.DataFrame, table: PriceTable) -> Samples:
@@ -64,11 +75,17 @@ def _as_given(frame: pd.DataFrame, table: PriceTable) -> Samples:
 
 
 def samples_of(
-    frame: pd.DataFrame, table: PriceTable, settings: Settings, fitted_long: bool, as_array: bool
+    frame: pd.DataFrame,
+    table: PriceTable,
+    settings: Settings,
+    fitted_long: bool,
+    as_array: bool,
+    with_rates: bool,
 ) -> Samples:
     """Line the rows of `frame` up with their labels."""
     if fitted_long and table.rows.own is None:
-        samples = Samples(_pivoted(frame, table), None)
+        rates = [name_of(key) for key in settings.terms.fx.values()] if with_rates else []
+        samples = Samples(_pivoted(frame, table, rates), None)
     else:
         samples = _as_given(frame, table)
         if settings.cost_columns or settings.bid_ask:

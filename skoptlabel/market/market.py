@@ -6,7 +6,8 @@ nothing else has to ask.
 """
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from skoptlabel.engine.accounts.replay import Ledger, follow, total_log_wealth
 from skoptlabel.engine.problem import LABEL, Problem
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.rows import Cells, OwnRows
-from skoptlabel.market.schedule import Schedule
+from skoptlabel.market.schedule import Schedule, schedule_of
 from skoptlabel.market.table import PriceTable
 
 
@@ -66,6 +67,17 @@ class Market:
     def index(self) -> pd.Index:
         """The rows of the results."""
         return self.table.rows.index
+
+    @property
+    def has_a_row_per_time(self) -> bool:
+        """Whether the table is long, but the results are not."""
+        cells = self.table.rows.cells
+        return cells is not None and self.index is not cells.index
+
+    @cached_property
+    def table_breaks(self) -> np.ndarray:
+        """The rows of the table that a break of the whole market follows."""
+        return schedule_of(replace(self.table.rows, own=None), self.terms.max_gap).breaks
 
     @property
     def trajectory_names(self) -> pd.Index:

@@ -4,8 +4,6 @@ The engine works on the rows of the fills. A label belongs on the row of its ord
 earlier, and this module moves values between the two.
 """
 
-import datetime
-from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +12,7 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import ranges
 from skoptlabel._utils.checks import warn
+from skoptlabel._utils.times import as_span
 from skoptlabel.market.rows import Rows
 
 _MOSTLY = 0.8
@@ -65,12 +64,9 @@ def check_max_gap(max_gap: Any) -> pd.Timedelta | float | None:
     """None, a positive time span or a positive number."""
     if max_gap is None:
         return None
-    if isinstance(max_gap, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick):
-        with suppress(ValueError):
-            no_unit = isinstance(max_gap, str) and max_gap.strip().isdigit()
-            if not no_unit and pd.Timedelta(max_gap) > pd.Timedelta(0):
-                return pd.Timedelta(max_gap)
-    elif isinstance(max_gap, Real) and not isinstance(max_gap, bool) and float(max_gap) > 0:
+    if (span := as_span(max_gap)) is not None and span > pd.Timedelta(0):
+        return span
+    if isinstance(max_gap, Real) and not isinstance(max_gap, bool) and float(max_gap) > 0:
         return float(max_gap)
     raise ValueError(
         "max_gap must be None, a positive time span such as '1h' or '4D', or a positive number "

@@ -48,6 +48,13 @@ class PriceTable:
         prices[own.clock[own.of(asset)]] = self.prices[own.of(asset), 0]
         return prices
 
+    def quotes_of(self, asset: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the table at which an asset is quoted, and its prices there."""
+        own = self.rows.own
+        prices = self.prices[:, asset] if own is None else self.prices[own.of(asset), 0]
+        quoted = np.flatnonzero(prices > 0)
+        return quoted if own is None else own.clock[own.of(asset)][quoted], prices[quoted]
+
     def asset_name(self, key: Any) -> str:
         """The name of the asset that a user's key means, which may be a column's position."""
         if (name := spelt_as(key, self.assets)) != name_of(key) or isinstance(key, str):

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import listed
@@ -15,7 +14,7 @@ from skoptlabel.tables.long import read_long
 from skoptlabel.tables.names import SYMBOL_CODES, meaning
 from skoptlabel.tables.request import Found, Request
 from skoptlabel.tables.suspects import warn_of_suspect_prices
-from skoptlabel.tables.time_axis import DateOrder, Times, find_times
+from skoptlabel.tables.time_axis import find_times
 from skoptlabel.tables.wide import read_wide
 
 
@@ -91,16 +90,6 @@ def read_table(X: Any, request: Request) -> PriceTable:
             pivot = pivot._replace(symbols=pivot.symbols + absent)
         result = read_long(table, pivot, times, request)
     if request.screen:
-        warn_of_suspect_prices(result, [name_of(key) for key in request.fx.values()])
+        rates = [name_of(key) for key in request.fx.values()]
+        warn_of_suspect_prices(result, rates, request.max_gap)
     return result
-
-
-def times_of(frame: pd.DataFrame) -> Times | None:
-    """The time of each row, whatever else the table holds."""
-    return find_times(sides(frame, columns.column_names(frame), ()), frame.index, DateOrder())[0]
-
-
-def time_ranks(X: Any) -> np.ndarray:
-    """The rank of each row's time among the distinct times; without times, its position."""
-    times = times_of(frame := to_frame(X))
-    return np.arange(len(frame)) if times is None else symbols.moments_of(times.keys)

@@ -1,7 +1,8 @@
 """Warn of prices that look wrong, by their behaviour alone. Nothing here changes them."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from skoptlabel._utils.naming import name_of
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.series import screening
 from skoptlabel.market.rows import Rows
+from skoptlabel.market.schedule import schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import LINE
 from skoptlabel.tables.values import TO_PRICES
@@ -90,8 +92,25 @@ def _jump(kind: int, ratio: float, row: str) -> str:
     )
 
 
+def _bridged(prices: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """Without the moves across these breaks, which nobody holds through."""
+    if not len(breaks):
+        return prices
+    quoted = np.flatnonzero(prices > 0)
+    moves = np.diff(np.log(prices[quoted]), prepend=0.0)
+    after = np.searchsorted(quoted, breaks, side="right")
+    moves[after[(after > 0) & (after < len(quoted))]] = 0.0
+    bridged = prices.copy()
+    bridged[quoted] = np.exp(moves.cumsum().clip(-600, 600))
+    return bridged
+
+
 def _check(
-    series: _Series, names: list[str], scrambled: bool, row_name: Callable[[int, int], str]
+    series: _Series,
+    names: list[str],
+    scrambled: bool,
+    name_row: Callable[[int, int], str],
+    breaks: Callable[[int], np.ndarray],
 ) -> None:
     figures = np.empty((9, len(names)))
     screening.describe(*series, figures)
@@ -99,7 +118,7 @@ def _check(
 
     def say(found: np.ndarray, what: str, row: int | None = None) -> None:
         first, *others = (names[i] for i in found)
-        start = "" if row is None else f", from row {row_name(found[0], row)},"
+        start = "" if row is None else f", from row {name_row(found[0], row)},"
         more = f" The same goes for {listed(others)}." if others else ""
         warn(f"Column {first!r}{start} {what}{more}", SuspectPricesWarning)
 
@@ -112,33 +131,43 @@ def _check(
     marked = np.empty(len(names), np.int64)
     screening.may_jump(*series, limits, marked)
     jumps = {
-        i: screening.find_jump(frozen(series.one(i)), limits[i])
+        i: screening.find_jump(frozen(_bridged(series.one(i), breaks(i))), limits[i])
         for i in np.flatnonzero(marked & unexplained).tolist()
     }
     for kind in (screening.SPIKE, screening.SPLIT):
         if len(found := np.array([i for i, jump in jumps.items() if jump[0] == kind])):
             _, row, ratio = jumps[found[0]]
-            say(found, _jump(kind, ratio, row_name(found[0], row)))
+            say(found, _jump(kind, ratio, name_row(found[0], row)))
 
 
-def _row_name(rows: Rows, row: int) -> str:
+def row_name(rows: Rows, row: int) -> str:
+    """One of the time-ordered rows, for a message."""
     if rows.index.name == LINE and rows.times.name == LINE:
         return f"{row} (line {rows.times[row]})"
     return name_of(rows.stamps[row]).removesuffix(" 00:00:00")
 
 
-def warn_of_suspect_prices(table: PriceTable, rate_names: list[str]) -> None:
+def warn_of_suspect_prices(table: PriceTable, rate_names: list[str], max_gap: Any = None) -> None:
     """One warning for each way in which some columns look wrong."""
     rows, own, scrambled = table.rows, table.rows.own, _index_is_scrambled(table)
 
     def wide(series: int, row: int) -> str:
-        return _row_name(rows, row)
+        return row_name(rows, row)
 
     def apart(series: int, row: int) -> str:
-        return _row_name(rows, row if own is None else own.clock[own.starts[series] + row])
+        return row_name(rows, row if own is None else own.clock[own.starts[series] + row])
+
+    shared = schedule_of(replace(rows, own=None), max_gap).breaks
+    every = shared if own is None or max_gap is None else schedule_of(rows, max_gap).breaks
+
+    def breaks(series: int) -> np.ndarray:
+        if own is None:
+            return shared
+        first, stop = np.searchsorted(every, own.starts[series : series + 2])
+        return every[first:stop] - own.starts[series]
 
     if table.assets:
         starts = None if own is None else own.starts
-        _check(_flatten(table.prices, starts), table.assets, scrambled, apart)
+        _check(_flatten(table.prices, starts), table.assets, scrambled, apart, breaks)
     if rate_names:
-        _check(_flatten(table.rates, None), rate_names, scrambled, wide)
+        _check(_flatten(table.rates, None), rate_names, scrambled, wide, lambda _: shared)

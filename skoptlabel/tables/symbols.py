@@ -160,7 +160,7 @@ def _counts(
     return unsort(ranks, order), None if later is None else unsort(later, order)
 
 
-def _tick_rows(moments: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+def tick_rows(moments: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     """The n-th tick of one symbol at a time shares a row with the n-th tick of the others."""
     sizes, later = np.ones(moments.max() + 1, np.int64), np.flatnonzero(ticks)
     np.maximum.at(sizes, moments[later], ticks[later].astype(np.int64) + 1)
@@ -185,7 +185,7 @@ def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) ->
 
     moments = moments_of(times.keys)
     ranks, ticks = _counts(columns, moments, len(laid_out))
-    rows = moments if ticks is None else _tick_rows(moments, ticks)
+    rows = moments if ticks is None else tick_rows(moments, ticks)
     firsts = np.empty(rows.max() + 1, np.int64)
     first_rows(frozen(rows), firsts)
     labels = times.labels[firsts]

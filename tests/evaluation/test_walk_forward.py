@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skoptlabel import OptimalTradeLabeler, TimeSplit, walk_forward
-from tests.learning.models import on_returns
+from tests.learning.models import on_returns, policy_on_returns
 from tests.markets import as_long, momentum, walk
 
 X = walk(400, "AB")
@@ -115,6 +115,7 @@ def test_no_profit_on_random_walks():
 @pytest.mark.parametrize(
     ("table", "cv", "message"),
     [
+        (X, [(range(50), [range(50, 90), range(200, 300)])], "several test sets.*TimeSplit"),
         (X, KFold(3), "trains on its own future"),
         (X, ShuffleSplit(2), "trains on its own future"),
         (X[::-1], TimeSeriesSplit(3), "trains on its own future"),
@@ -125,3 +126,53 @@ def test_no_profit_on_random_walks():
 def test_splits_that_give_no_track_record_are_refused(table, cv, message):
     with pytest.raises(ValueError, match=message):
         walk_forward(on_returns(), table, cv)
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_time_spans_equal_the_counts_on_an_even_calendar(zone):
+    daily = X.set_axis(pd.date_range("2024-01-01", periods=400, tz=zone, name="Date"))
+    long = as_long(daily).sample(frac=1, random_state=0)
+    found = TimeSplit(20, test_size="7D", max_train_size=pd.Timedelta(days=30), gap="1D").split(
+        long
+    )
+    expected = TimeSplit(20, test_size=7, max_train_size=30, gap=1).split(long)
+    np.testing.assert_equal(list(found), list(expected))
+
+
+def test_time_spans_on_business_days():
+    for train, test in TimeSplit(3, test_size="7D", max_train_size="14D").split(X):
+        assert (len(train), len(test), test[0] - train[-1]) == (10, 5, 1)
+    with pytest.raises(ValueError, match="has no rows, as over a weekend"):
+        next(TimeSplit(9, test_size="1D").split(X))
+    with pytest.raises(ValueError, match="X has no times"):
+        next(TimeSplit(gap="1D").split(X.to_numpy()))
+    with pytest.raises(ValueError, match="months and years in days"):
+        TimeSplit(test_size="soon")
+
+
+def test_a_default_cost_that_is_not_the_policys():
+    policy = policy_on_returns(epsilon=0.005, beta=1)
+    with pytest.warns(UserWarning, match="built for epsilon=0.005, beta=1, but.*epsilon=0.001"):
+        default = walk_forward(policy, X, 2)
+    assert default.wealth.equals(walk_forward(policy, X, 2, epsilon=0.001, beta=0).wealth)
+
+
+@pytest.mark.parametrize("per_asset", [False, True])
+def test_a_step_that_pivots(per_asset):
+    model = on_returns(per_asset=per_asset).set_params(margin=0.05)
+    pivot = FunctionTransformer(lambda f: f.pivot(index="Date", columns="symbol")["close"])
+    found = walk_forward(make_pipeline(pivot, model), as_long(X), 3)
+    np.testing.assert_array_equal(found.wealth, walk_forward(model, X, 3).wealth)
+
+
+@pytest.mark.parametrize("times", [X.index[::4].repeat(4), pd.RangeIndex(400)])
+def test_a_step_that_drops_ticks_or_rows_without_times(times):
+    table, model = X.set_axis(times).assign(feature=1.0), on_returns(price_columns=["A", "B"])
+    table.iloc[[5, 202, 203, 333], 2] = np.nan
+    step = FunctionTransformer(lambda f: f.dropna().reset_index(drop=times.is_unique))
+    found = walk_forward(make_pipeline(step, model), table, [(range(200), range(200, 400))])
+    clean = table.dropna().set_axis(
+        times[table["feature"].notna()] if times.has_duplicates else range(396)
+    )
+    expected = walk_forward(model, clean, [(range(199), range(199, 396))])
+    np.testing.assert_array_equal(found.wealth, expected.wealth)

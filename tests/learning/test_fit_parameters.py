@@ -140,3 +140,11 @@ def test_too_short_a_history_warns_unless_it_is_passed():
     np.testing.assert_array_equal(model.predict(X[-9:], history=X[:-9]), model.predict(X)[-9:])
     with pytest.raises(ValueError, match="history must hold rows that come before"):
         model.predict(X[:9], history=X[9:])
+
+
+@pytest.mark.usefixtures("routing")
+def test_a_callback_is_routed_through_early_stopping():
+    booster = LGBMClassifier(n_estimators=500, verbose=-1, n_jobs=1).set_fit_request(callbacks=True)
+    model = OptimalTradeClassifier(make_pipeline(TrailingReturns(), EarlyStopping(booster)))
+    model.fit(momentum(800, 0.3), callbacks=[early_stopping(5, verbose=False)])
+    assert 0 < model.estimator_[-1].estimator_.best_iteration_ < 100

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, StackingClassifier, StackingRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -57,9 +57,20 @@ def test_on_a_perfect_forecast_it_earns_the_optimum(seed):
     solution = labeler.solve(X)
     chosen = X.index[list(ExecutedMarket(X, **parameters).order_of.values())]
     found = pd.DataFrame(policy.decision_function(X), X.index).loc[chosen]
-    np.testing.assert_allclose(
-        found, solution.advantage.loc[chosen].replace(-np.inf, 0), atol=1e-12
-    )
+    expected = solution.advantage.loc[chosen].replace(-np.inf, 0)
+    assets = [name for name in expected if name.removeprefix("short ") in parameters["currencies"]]
+    for name in assets:  # an unquoted row is not learnt, and cannot be traded
+        asset = name.removeprefix("short ")
+        prices = (
+            X[asset] if asset in X else (X[f"{asset}_a"] - X[f"{asset}_b"]).where(lambda s: s >= 0)
+        )
+        currency = parameters["currencies"][asset]
+        rates = X.filter(like=parameters["fx"].get(currency, "?")).notna().all(axis=1)
+        rates &= ~(X.filter(regex="rate._b").sum(axis=1) > X.filter(regex="rate._a").sum(axis=1))
+        rows = (prices.notna() & rates.cummax()).loc[chosen]
+        np.testing.assert_allclose(
+            found[expected.columns.get_loc(name)][rows], expected[name][rows], atol=1e-12
+        )
     np.testing.assert_allclose(
         labeler.replay(X, policy.predict(X)).wealth[-1:], solution.wealth[-1:]
     )
@@ -250,3 +261,62 @@ def test_scaling_earns_more_where_costs_are_high(labeler):
     assert policy.scale_ > 1
     policy.scale_ = 1.0
     assert scaled > scorer(policy, X[8000:]) > 0
+
+
+@pytest.mark.parametrize("rows", [slice(400), slice(1200, None), slice(500, 900)])
+def test_rows_without_a_quote_are_not_learnt(rows):
+    X = momentum(1600, 0.3).assign(B=momentum(1600, 0.3, seed=1))
+    untidy = X.copy()
+    untidy.iloc[rows, 1] = np.nan
+    if rows.start and rows.stop:  # it reopens where it stopped
+        untidy.iloc[rows.stop :, 1] *= X["B"].iloc[rows.start - 1] / X["B"].iloc[rows.stop]
+    found = policy_on_returns(per_asset=True).fit(untidy).decision_function(X)
+    expected = policy_on_returns(per_asset=True).fit(X).decision_function(X)
+    assert np.corrcoef(found[:, 1], expected[:, 1])[0, 1] > 0.9
+    assert 0.6 < found[:, 1].std() / expected[:, 1].std() < 1.6
+
+
+def test_an_asset_that_it_has_never_seen_quoted_is_not_held():
+    X = walk(300, "AB")
+    policy = policy_on_returns(epsilon=0, Q=2).fit(X.assign(B=np.nan))
+    assert set(policy.predict(X).ravel()) == {0, 1}
+
+
+def test_the_size_of_the_moves_does_not_matter():
+    X, booster = momentum(1500, 0.3), XGBRegressor(n_estimators=20, max_depth=2, n_jobs=1)
+    large = policy_on_returns(booster, epsilon=1e-3).fit(X).predict(X)
+    small = policy_on_returns(booster, epsilon=1e-6).fit(X**1e-3).predict(X**1e-3)
+    assert np.count_nonzero(np.diff(large)) > 100
+    assert np.mean(large == small) > 0.97
+
+
+def test_a_portfolio_pays_under_three_percent_a_year_on_noise():
+    X = walk(4000, range(100))
+    policy = policy_on_returns(Q=10).fit(X[:2500])
+    trades = policy.labeler.replay(X[2500:], policy.predict(X[2500:], history=X[:2500])).trades
+    assert (trades["cost"] / trades["wealth"]).sum() / 10 / 6 < 0.03
+    assert policy.reliability_ < 0.1
+    assert policy_on_returns().fit(momentum(3000, 0.3)).reliability_ > 0.9
+
+
+def test_too_few_rows_to_calibrate():
+    with pytest.warns(UserWarning, match="719 rows to learn from, too few to calibrate"):
+        policy = policy_on_returns().fit(walk(720))
+    assert policy.scale_ == 1
+    assert np.isnan(policy.reliability_)
+
+
+@pytest.mark.parametrize("make", [policy_on_returns, on_returns])
+def test_a_long_portfolio_sees_the_rates(make):
+    X, model = walk(200, "ABC"), make(fx={"USD": "B"}, currencies={"A": "USD"})
+    np.testing.assert_array_equal(
+        model.fit(as_long(X)).predict(as_long(X)), model.fit(X).predict(X)
+    )
+
+
+def test_stacks_with_their_default_final_estimator():
+    X = walk(200)
+    policy = policy_on_returns().set_params(estimator__ridge=StackingRegressor([("a", Ridge())]))
+    assert policy.fit(X).predict(X).shape == (200,)
+    model = on_returns(StackingClassifier([("a", LogisticRegression())])).set_params(margin=0.1)
+    assert model.fit(X).predict(X).shape == model.predict_proba(X)[:, 0].shape == (200,)

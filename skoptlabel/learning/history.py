@@ -1,0 +1,80 @@
+"""Join the rows to predict to the earlier ones that their features look back on."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.checks import warn
+from skoptlabel.tables.keys import row_keys
+from skoptlabel.task import Task
+
+
+class Joined(NamedTuple):
+    """Both as one table. The rows are those of the results, each part in the caller's order."""
+
+    frame: pd.DataFrame
+    task: Task
+    past: np.ndarray
+    new: np.ndarray | slice
+    past_times: np.ndarray  # each of `past` as a row of the time-ordered, wide table
+
+
+def _turned(frame: pd.DataFrame, n_history: int, symbols: list[str], ticks: bool) -> np.ndarray:
+    """Where times repeat: the rows to keep, with the ticks of each part oldest first."""
+    keys, parts = row_keys(frame, symbols), (slice(n_history), slice(n_history, None))
+    past, new = (np.arange(len(frame))[part] for part in parts)
+    cells = pd.Index(keys.cells)
+    if not ticks and cells[past].is_unique and cells[new].is_unique:  # bars, some of them twice
+        return np.append(past[~cells[past].isin(cells[new])], new)
+    back, forth = (keys.runs_backwards(part) for part in parts)
+    # A part with one time only cannot show its direction, and has that of the other.
+    back, forth = forth if back is None else back, back if forth is None else forth
+    past, new = past[::-1] if back else past, new[::-1] if forth else new
+    if frame.iloc[past[-len(new) :]].equals(frame.iloc[new]):
+        warn(
+            "history ends with the very rows of X, which are taken as further ticks. If they are "
+            "the same ones, leave them out of history."
+        )
+    return np.append(past, new)
+
+
+def join(
+    history: pd.DataFrame | None,
+    X: pd.DataFrame,
+    read: Callable[[pd.DataFrame], Task],
+    ticks: bool,
+    indexed: bool,
+) -> Joined:
+    """A row that is in both is one of X. With `ticks`, rows of one time may be different ones."""
+    if history is None:
+        return Joined(X, read(X), np.empty(0, int), slice(None), np.empty(0, int))
+    if (
+        indexed
+        and history.iloc[-len(X) :].equals(X)
+        and history.index.is_unique
+        and not (ticks and X.index.dtype.kind == "M")
+    ):
+        history = history.iloc[: -len(X)]  # also where there are no times to tell it by
+    frame = pd.concat([history, X], ignore_index=not indexed)
+    task, places, n_past = read(frame), np.arange(len(frame)), len(history)
+    if task.table.timed and task.table.rows.times.has_duplicates:
+        kept = _turned(frame, n_past, task.table.assets, ticks)
+        frame, places, n_past = frame.iloc[kept], np.argsort(kept), len(kept) - len(X)
+        task = read(frame)
+    rows = task.table.rows
+    times = rows.cells.rows if rows.cells else rows.to_caller(np.arange(len(frame)))
+    past, new = places[:n_past], places[n_past:]
+    # The n-th ticks of a time share a row, so those of one symbol may be ahead of another's.
+    if (
+        n_past
+        and (latest := times[past].max()) > (first := times[new].min())
+        and not (rows.cells and rows.times[latest] == rows.times[first])
+    ):
+        raise ValueError("history must hold rows that come before those of X. Pass earlier rows.")
+    if not task.market.has_a_row_per_time:
+        return Joined(frame, task, past, new, times[past])
+    new = np.unique(times[new])
+    past = np.setdiff1d(times[past], new)
+    return Joined(frame, task, past, new, past)

@@ -1,0 +1,108 @@
+"""Say where a replay rests on a quote that was not there: in a halt, or after a delisting."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skoptlabel._utils.checks import listed, warn
+from skoptlabel.engine.accounts.replay import follow
+from skoptlabel.market.market import Market
+from skoptlabel.tables.suspects import row_name
+
+_LONGEST_PAUSE = 4  # of rows without a quote at the end of a table, that is no delisting yet
+
+#: An asset, and the row of its last quote.
+_Event = tuple[int, int]
+
+
+def _positions(
+    market: Market, fills: np.ndarray, predicted: bool
+) -> Iterator[tuple[int, int, int, bool]]:
+    """(asset, side, row of the table, is a break) where a holding has no quote to go by."""
+    own, prices, breaks = market.table.rows.own, market.table.prices, market.schedule.breaks
+    for trajectory, (codes, (_, rows)) in enumerate(
+        zip(market.split(fills), market.places(), strict=True)
+    ):
+        first = rows.start or 0
+        ends = np.append(
+            breaks[slice(*np.searchsorted(breaks, [first, first + len(codes)]))],
+            first + len(codes) - 1,
+        )
+        quotes = prices[ends]
+        if market.terms.per_asset and own is None:
+            quotes = quotes[:, [trajectory]]
+        ends, times = ends - first, market.table_rows(trajectory, ends - first)
+        alone = np.append(~np.isin(times[:-1], market.table_breaks), False)  # a symbol's own break
+        if not (np.isnan(quotes).any() or alone.any()):
+            continue
+        before = np.append(0, follow(market.problem_of(trajectory), codes).held)[ends]
+        for place, end in enumerate(ends.tolist()):
+            code = int(before[place])
+            column = 0 if market.terms.per_asset else abs(code) - market.n_currencies
+            if alone[place] and quotes[place, 0] > 0:
+                code = int(codes[end])  # it could be left here, and was asked to stay
+            elif column < 0 or quotes[place, column] > 0:
+                continue
+            planned = place < len(ends) - 1 and codes[end] == 0 and codes[end - 1] == code
+            if code and (predicted or not planned):
+                asset = trajectory if market.terms.per_asset else column
+                yield asset, int(np.sign(code)), int(times[place]), place < len(ends) - 1
+
+
+def _events(
+    market: Market, fills: np.ndarray, predicted: bool
+) -> tuple[list[_Event], list[_Event]]:
+    """The halts that a break dodged, and the holdings that are frozen for good."""
+    dodged, frozen, n_rows = [], [], len(market.table.rows.index)
+    closes = np.append(market.table_breaks, n_rows - 1)
+    for asset, side, row, is_break in _positions(market, fills, predicted):
+        rows, prices = market.table.quotes_of(asset)
+        last = int(np.searchsorted(rows, row, side="right")) - 1
+        if last < 0:
+            continue
+        steps = np.diff(rows, prepend=rows[0] - 1)
+        if not is_break:
+            if n_rows - 1 - rows[last] > max(2 * steps.max(), _LONGEST_PAUSE):
+                frozen.append((asset, int(rows[last])))
+            continue
+        # Ticks come at times of their own, and miss the market's last row as a rule.
+        n_missed = closes[np.searchsorted(closes, row)] - rows[last]
+        is_halt = steps.mean() < 2 or n_missed > 10 * steps.mean()
+        if is_halt and (last + 1 == len(rows) or side * (prices[last + 1] - prices[last]) < 0):
+            dodged.append((asset, int(rows[last])))
+    return dodged, frozen
+
+
+def _named(market: Market, events: list[_Event]) -> tuple[str, str]:
+    """The first event, and a sentence about the others."""
+    (asset, row), *others = sorted(set(events), key=lambda event: event[1])
+    assets, rows = market.table.assets, market.table.rows
+    more = listed(f"{assets[a]} at {row_name(rows, r)}" for a, r in others)
+    return f"{assets[asset]!r} at row {row_name(rows, row)}", f" The same goes for {more}." * bool(
+        others
+    )
+
+
+def warn_of_lost_quotes(market: Market, fills: np.ndarray, predicted: bool = True) -> None:
+    """For labels on the rows of their fills. Unless `predicted`, they may be hindsight's own."""
+    if (
+        not len(market.schedule.breaks)
+        and market.table.rows.own is None
+        and (market.table.prices[-1] > 0).all()
+    ):
+        return
+    dodged, frozen = _events(market, fills, predicted)
+    if dodged:
+        first, more = _named(market, dodged)
+        warn(
+            f"max_gap sells {first}, at its last quote before a halt that nobody could foresee, so "
+            "the result leaves out a loss and is better than the truth. Replay without max_gap to "
+            f"take it, or fill in a quote that could have been traded.{more}"
+        )
+    if frozen:
+        first, more = _named(market, frozen)
+        warn(
+            f"The quotes of {first} end while it is held, as in a delisting. It cannot be sold, so "
+            "that money keeps its last value and never trades again. Fill the later rows with what "
+            f"holders were paid, or use max_positions, which sells it at its last quote.{more}"
+        )
