@@ -17,7 +17,7 @@ from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
-from benchmarks import peers
+from benchmarks import panels, peers
 from benchmarks.corners import long_tables, many_assets, one_asset
 from benchmarks.measure import (
     CUMSUM,
@@ -262,6 +262,7 @@ CASES = (
     sweeps,
     policy,
     walking,
+    panels.report,
     reading,
     growth,
     memory,

@@ -7,6 +7,9 @@ import numpy as np
 
 from skoptlabel._utils.extras import require
 
+BUCKETS = 2000  # across the time axis
+COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for shorts and losses
+
 
 def pyplot() -> Any:
     """``matplotlib.pyplot``, or an error that says how to install it."""
@@ -35,3 +38,20 @@ def as_given(ax: Any, axes: np.ndarray) -> Any:
 def plain(name: Any) -> str:
     """A user's name as a label: dollar signs would start a formula."""
     return str(name).replace("$", r"\$")
+
+
+def extremes(values: np.ndarray) -> np.ndarray:
+    """The rows to draw: all, or the lowest and highest of each bucket."""
+    size = len(values) // BUCKETS
+    if size < 2:
+        return np.arange(len(values))
+    starts = np.arange(0, len(values) - size + 1, size)
+    grid = np.nan_to_num(values[: len(starts) * size]).reshape(-1, size)
+    rows = [[0], starts + grid.argmin(axis=1), starts + grid.argmax(axis=1), [len(values) - 1]]
+    return np.unique(np.concatenate(rows))
+
+
+def legend_above(ax: Any, key: dict[str, Any], n_columns: int) -> None:
+    """Outside the Axes, where it covers no line."""
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98)}
+    ax.legend(key.values(), key, ncols=n_columns, fontsize="small", frameon=False, **place)

@@ -17,6 +17,7 @@ _FLAGS = {
     "bid_ask": "--bid-ask",
     "max_gap": "--max-gap",
     "dayfirst": "--dayfirst or --no-dayfirst",
+    "periods_per_year": "--periods-per-year",
     "decimal": "--decimal",
     "encoding": "--encoding",
     "sheet": "--sheet",

@@ -147,7 +147,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: argparse.ArgumentParser, swept: bool) -> None:
     add = parser.add_argument_group("output").add_argument
     add("-o", "--out", type=Path, metavar="OUT", help="write the labels to a .csv or .parquet file")
     add(
@@ -157,6 +157,9 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
         help="holding (default), name, position, action or advantage",
     )
     add("--summary", type=Path, metavar="FILE", help="also write the summary as a table")
+    if not swept:
+        add("--report", type=Path, metavar="FILE", help="also write return, risk and alpha")
+        add("--periods-per-year", type=_number, metavar="N", help="for a report without dates")
     add("--plot", type=Path, metavar="FILE", help="save a picture, such as labels.png")
 
 
@@ -177,6 +180,6 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=text, description=text)
         if name != "demo":
             _add_input(command)
-        _add_output(command)
+        _add_output(command, swept=name == "sweep")
         _add_model(command, swept=name == "sweep")
     return parser

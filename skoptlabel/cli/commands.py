@@ -28,7 +28,7 @@ _MOST_CODES = 40
 _SHOWN = ["total_return", "n_trades", "gain_mean", "hold_mean", "buy_and_hold_return"]
 
 
-class _Report(NamedTuple):
+class _Outcome(NamedTuple):
     labels: pd.DataFrame
     summary: pd.DataFrame
     result: Solution | SweepResult
@@ -39,9 +39,9 @@ def _progress(title: str) -> AbstractContextManager[None]:
 
 
 def _check_outputs(given: dict[str, Any]) -> None:
-    targets = [given[name] for name in ("out", "summary", "plot") if name in given]
+    targets = [given[name] for name in ("out", "summary", "report", "plot") if name in given]
     write.check_targets(targets, given.get("files", []))
-    for name in given.keys() & {"out", "summary"}:
+    for name in given.keys() & {"out", "summary", "report"}:
         write.check_table_format(given[name])
     if "plot" in given:
         pyplot().switch_backend("agg")
@@ -50,19 +50,19 @@ def _check_outputs(given: dict[str, Any]) -> None:
             raise ValueError(f"Cannot draw {given['plot']}: end its name in .png, .svg or .pdf.")
 
 
-def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame) -> _Report:
+def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame) -> _Outcome:
     solution = labeler.solve(prices)
     labels = getattr(solution, _VIEWS.get(labeler.output, labeler.output))
-    return _Report(labels, solution.summary().reset_index(), solution)
+    return _Outcome(labels, solution.summary().reset_index(), solution)
 
 
-def _sweep(labeler: OptimalTradeLabeler, prices: pd.DataFrame, grid: dict[str, Any]) -> _Report:
+def _sweep(labeler: OptimalTradeLabeler, prices: pd.DataFrame, grid: dict[str, Any]) -> _Outcome:
     result = sweep(labeler, prices, grid, n_jobs=labeler.n_jobs)
     names = [
         " ".join([*(_setting(*pair) for pair in zip(grid, values, strict=True)), column])
         for *values, column in result.labels.columns
     ]
-    return _Report(result.labels.set_axis(names, axis=1), result.summary, result)
+    return _Outcome(result.labels.set_axis(names, axis=1), result.summary, result)
 
 
 def _setting(name: str, value: float | str) -> str:
@@ -84,21 +84,28 @@ def _save_plot(result: Solution | SweepResult, path: Path) -> None:
     pyplot().close(figure)
 
 
-def _write(given: dict[str, Any], report: _Report) -> None:
+def _report(given: dict[str, Any], outcome: _Outcome) -> pd.DataFrame:
+    assert isinstance(outcome.result, Solution)
+    report = outcome.result.report(periods_per_year=given.get("periods_per_year"))
+    return report.rename_axis("figure").reset_index()
+
+
+def _write(given: dict[str, Any], outcome: _Outcome) -> None:
     writers: dict[str, write.Writer] = {
-        "out": lambda path: write.write_table(_with_times(report.labels), given["out"], path),
-        "summary": lambda path: write.write_table(report.summary, given["summary"], path),
-        "plot": lambda path: _save_plot(report.result, path),
+        "out": lambda path: write.write_table(_with_times(outcome.labels), given["out"], path),
+        "summary": lambda path: write.write_table(outcome.summary, given["summary"], path),
+        "report": lambda path: write.write_table(_report(given, outcome), given["report"], path),
+        "plot": lambda path: _save_plot(outcome.result, path),
     }
     write.write_all({given[name]: writer for name, writer in writers.items() if name in given})
     if "out" not in given and given["command"] != "demo":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
-        write.write_csv(_with_times(report.labels), sys.stdout)
+        write.write_csv(_with_times(outcome.labels), sys.stdout)
         sys.stdout.flush()
 
 
-def _describe(loaded: Loaded, labeler: OptimalTradeLabeler, report: _Report) -> str:
+def _describe(loaded: Loaded, labeler: OptimalTradeLabeler, outcome: _Outcome) -> str:
     index = loaded.frame.index
     first, last = index[[0, -1]].astype(str)
     span = "in the file's order" if isinstance(index, pd.RangeIndex) else f"{first} to {last}"
@@ -107,7 +114,7 @@ def _describe(loaded: Loaded, labeler: OptimalTradeLabeler, report: _Report) -> 
         names = [labeler.base_currency, *(labeler.fx or {}), *(labeler.price_columns or [])]
         codes = [f"{code}={name}" for code, name in enumerate(names[:_MOST_CODES])]
         lines.append("codes: " + ", ".join(codes) + ", ..." * (len(names) > _MOST_CODES))
-    shown = report.summary[[*report.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
+    shown = outcome.summary[[*outcome.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
     table = shown.to_string(index=False, max_rows=100, float_format="{:.4g}".format)
     return "\n".join([*lines, table])
 
@@ -138,9 +145,9 @@ def run(arguments: argparse.Namespace) -> None:
     job = Input(given, loaded, swept_delay="delay" in grid)
     labeler = job.labeler
     with _progress("labelling"):
-        report = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X)
-    _write(given, report._replace(labels=job.widened(report.labels)))
+        outcome = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X)
+    _write(given, outcome._replace(labels=job.widened(outcome.labels)))
     print(
-        _describe(loaded, labeler, report),
+        _describe(loaded, labeler, outcome),
         file=sys.stdout if given["command"] == "demo" else sys.stderr,
     )

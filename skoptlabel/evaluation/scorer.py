@@ -9,7 +9,7 @@ import numpy as np
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import check_choice, warn
 from skoptlabel._utils.public import public
-from skoptlabel.engine.accounts.replay import total_log_return
+from skoptlabel.engine.accounts.replay import returns_of, total_log_return
 from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
 from skoptlabel.evaluation.pipeline_prices import PricesLostError
 from skoptlabel.evaluation.traded_market import account, find_inner
@@ -23,8 +23,7 @@ METRICS = ("log_return", "sharpe", "capture")
 
 
 def _sharpe(log_wealth: np.ndarray) -> float:
-    alive = log_wealth[:-1] > -np.inf
-    returns = np.expm1(log_wealth[1:][alive] - log_wealth[:-1][alive])
+    returns = returns_of(log_wealth)[log_wealth[:-1] > -np.inf]
     spread = returns.std(ddof=1) if len(returns) > 1 else 0.0
     return float(returns.mean() / spread) if spread > 1e-13 else 0.0
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skoptlabel.engine.accounts.replay import Ledger, follow, total_log_wealth
+from skoptlabel.engine.accounts.replay import Ledger, buy_and_hold, follow, total_log_wealth
 from skoptlabel.engine.problem import LABEL, Problem
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.rows import Cells, OwnRows
@@ -147,6 +147,10 @@ class Market:
         parts = enumerate(self.split(labels))
         return [follow(self.problem_of(i), codes, ends_only) for i, codes in parts]
 
+    def buy_and_hold(self, trajectory: int, code: int, ends_only: bool = True) -> Ledger:
+        """The accounts of a trajectory that keeps one holding."""
+        return buy_and_hold(self.problem_of(trajectory), code, ends_only)
+
     def quoted_trajectories(self) -> list[int]:
         """Those that have something to trade. An asset without a quote is not idle cash."""
         return list(range(self.n_trajectories))
@@ -154,6 +158,15 @@ class Market:
     def total_log_wealth(self, ledgers: Iterable[tuple[int, Ledger]]) -> np.ndarray:
         """The logarithm of the summed wealth of these trajectories, at each row of the table."""
         return total_log_wealth(ledger for _, ledger in ledgers)
+
+    def total_share(
+        self, parts: Iterable[tuple[int, Ledger, np.ndarray]], log_total: np.ndarray
+    ) -> np.ndarray:
+        """Of that total: the sum of a fraction of each one's wealth after each row's trade."""
+        total = np.zeros(len(log_total))
+        for _, ledger, fractions in parts:
+            total += ledger.share_of(log_total, after=True) * fractions
+        return total
 
 
 class ApartMarket(Market):
@@ -236,14 +249,34 @@ class LongMarket(ApartMarket):
         return np.ascontiguousarray(self._own.scatter(values, 0).T)
 
     def total_log_wealth(self, ledgers: Iterable[tuple[int, Ledger]]) -> np.ndarray:
-        ledgers, terms = list(ledgers), self.terms
-        drifts = terms.fx or terms.long_carry or terms.short_carry
-        if not drifts and all(not one.eras.any() and one.amounts.min() > 0 for _, one in ledgers):
+        ledgers = list(ledgers)
+        if all(self._moves_at_own_rows(ledger) for _, ledger in ledgers):
             return self._log_of_summed_changes(ledgers)
         total = np.full(len(self.table.rows.index), -np.inf)
         for asset, ledger in ledgers:
             np.logaddexp(total, self._log_wealth_at_every_row(asset, ledger), out=total)
         return total
+
+    def total_share(
+        self, parts: Iterable[tuple[int, Ledger, np.ndarray]], log_total: np.ndarray
+    ) -> np.ndarray:
+        total, changes = np.zeros(len(log_total)), np.zeros(len(log_total), np.longdouble)
+        for asset, ledger, fractions in parts:
+            own = self.table_rows(asset, np.arange(len(fractions)))
+            if self._moves_at_own_rows(ledger) and np.ptp(log_total[own]) < 10:
+                changes[own] += np.diff(ledger.after() * fractions, prepend=0.0)
+                continue
+            logs = self._log_wealth_at_every_row(asset, ledger)
+            logs[own] = ledger.log_after()
+            alive = np.flatnonzero(logs[own[0] :] > -np.inf) + own[0]
+            latest = np.searchsorted(own, alive, side="right") - 1
+            total[alive] += np.exp(logs[alive] - log_total[alive]) * fractions[latest]
+        sums = changes.cumsum().astype(float)
+        return total + sums * np.exp(-log_total.clip(-700, 700))
+
+    def _moves_at_own_rows(self, ledger: Ledger) -> bool:
+        drifts = self.terms.fx or self.terms.long_carry or self.terms.short_carry
+        return not (drifts or ledger.eras.any()) and ledger.amounts.min() > 0
 
     def _log_of_summed_changes(self, ledgers: list[tuple[int, Ledger]]) -> np.ndarray:
         """Where wealth moves only at an asset's rows and trades, the work is linear in the rows."""

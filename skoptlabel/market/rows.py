@@ -71,7 +71,7 @@ def _in_zone(stamp: pd.Timestamp, zone: Any) -> pd.Timestamp:
     return stamp.tz_convert(zone) if stamp.tz and zone else stamp.tz_localize(zone)
 
 
-def _like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
+def like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
     """`labels` in the type of `index`, so that "2024-01-31" finds its day."""
     wanted = labels if isinstance(labels, pd.Index) else pd.Index(list(labels))
     with suppress(ValueError, TypeError):
@@ -137,7 +137,7 @@ class Rows:
     def _match(self, labels: Collection[Any]) -> tuple[pd.Index, pd.Index, np.ndarray]:
         """The axis that knows most of `labels`, the labels in its type, and which it knows."""
         axes = [self.ordered_index, self.times]
-        typed = [_like(axis, labels) for axis in axes]
+        typed = [like(axis, labels) for axis in axes]
         known = [wanted.isin(axis) for axis, wanted in zip(axes, typed, strict=True)]
         fits = [
             (k.sum(), a.dtype.kind == t.dtype.kind)

@@ -7,17 +7,26 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import last_known
-from skoptlabel._utils.plotting import as_given, panels, plain, pyplot
+from skoptlabel._utils.plotting import (
+    BUCKETS,
+    COLOURS,
+    as_given,
+    extremes,
+    legend_above,
+    panels,
+    plain,
+    pyplot,
+)
 from skoptlabel._utils.times import to_naive
-from skoptlabel.engine.accounts.replay import Ledger, buy_and_hold
+from skoptlabel.engine.accounts.replay import Ledger
+from skoptlabel.engine.search.choice import trade_rows
 from skoptlabel.market.market import Market
-from skoptlabel.solution.summary import benchmarks
+from skoptlabel.solution.account import Account
+from skoptlabel.solution.plot_wealth import draw_account, draw_wealth
 
-_BUCKETS = 2000  # across the time axis
 _MOST_MARKERS = 300
-_MOST_LINES = 40
-_MOST_CURVES = 4  # of wealth; more trajectories are drawn as their sum
-_COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")
+_MOST_LINES = 12
+_MOST_LANES = 40
 _SHORT = "C3"
 _GREY = "0.72"
 
@@ -50,18 +59,18 @@ def _x_values(times: pd.Index) -> np.ndarray:
 
 
 def _colour(market: Market, trajectory: int) -> str:
-    return _COLOURS[0 if market.terms.per_asset else trajectory % len(_COLOURS)]
+    return COLOURS[0 if market.terms.per_asset else trajectory % len(COLOURS)]
 
 
-def _stretches(market: Market, ledgers: Sequence[Ledger], edges: np.ndarray) -> list[_Stretch]:
+def _stretches(market: Market, labels: np.ndarray, edges: np.ndarray) -> list[_Stretch]:
     stretches = []
     sizes = np.diff(edges)
     buckets = np.repeat(np.arange(len(sizes)), sizes)
-    for trajectory, ledger in enumerate(ledgers):
-        entered = ledger.held[ledger.trades["row"]]
-        rows = market.table_rows(trajectory, ledger.trades["row"])
+    for trajectory, codes in enumerate(market.split(labels)):
+        trades = np.flatnonzero(trade_rows(codes))
+        entered, rows = codes[trades], market.table_rows(trajectory, trades)
         held = np.repeat(np.append(0, entered), np.diff(rows, prepend=0, append=len(buckets)))
-        for label in np.unique(np.append(entered, ledger.held[0])).tolist():
+        for label in np.unique(np.append(entered, codes[0])).tolist():
             if label == 0 and market.terms.per_asset:
                 continue
             share = np.bincount(buckets[held == label], minlength=len(sizes)) / sizes
@@ -70,17 +79,6 @@ def _stretches(market: Market, ledgers: Sequence[Ledger], edges: np.ndarray) -> 
             exits = rows[1:][entered[:-1] == label]
             stretches.append(_Stretch(code, share, colour, rows[entered == label], exits))
     return stretches
-
-
-def _extremes(values: np.ndarray) -> np.ndarray:
-    """The rows to draw: all, or the lowest and highest of each bucket."""
-    size = len(values) // _BUCKETS
-    if size < 2:
-        return np.arange(len(values))
-    starts = np.arange(0, len(values) - size + 1, size)
-    grid = np.nan_to_num(values[: len(starts) * size]).reshape(-1, size)
-    rows = [[0], starts + grid.argmin(axis=1), starts + grid.argmax(axis=1), [len(values) - 1]]
-    return np.unique(np.concatenate(rows))
 
 
 def _price(market: Market, code: int) -> np.ndarray:
@@ -112,7 +110,7 @@ def _draw_prices(ax: Any, scene: _Scene) -> None:
         price = _price(market, code)
         if several:
             price = 100 * price / price[np.argmax(price > 0)]
-        rows = _extremes(price)
+        rows = extremes(price)
         ax.plot(x[rows], price[rows], color=_GREY, lw=0.8, zorder=1)
         for held in (held for held in scene.stretches if held.code == code):
             _draw_held(ax, scene, price, rows, held)
@@ -136,24 +134,16 @@ def _draw_prices(ax: Any, scene: _Scene) -> None:
 
 def _explain_prices(ax: Any, scene: _Scene, codes: np.ndarray, n_trades: int) -> None:
     market, marked, line = scene.market, n_trades <= _MOST_MARKERS, pyplot().Line2D
-    key = {"held": line([], [], color=_COLOURS[0])}
+    key = {"held": line([], [], color=COLOURS[0])}
     if len(scene.ledgers) > 1 and not market.terms.per_asset:
-        shown = range(min(len(scene.ledgers), len(_COLOURS)))
+        shown = range(min(len(scene.ledgers), len(COLOURS)))
         key = {f"trajectory {i}": line([], [], color=_colour(market, i)) for i in shown}
     if market.terms.allow_short:
         key["short"] = line([], [], color=_SHORT)
     if marked:
         key["enter"] = line([], [], ls="", marker="^", color="0.2")
         key["leave"] = line([], [], ls="", marker="v", color="0.2", mfc="white")
-    ax.legend(
-        key.values(),
-        key,
-        ncols=len(key),
-        fontsize="small",
-        frameon=False,
-        loc="lower right",
-        bbox_to_anchor=(1, 0.98),
-    )
+    legend_above(ax, key, min(len(key), 6))
     notes = [f"{n_trades:,} trades" + ("" if marked else ", too many to mark")]
     if len(codes) > _MOST_LINES:
         notes.append(f"the {_MOST_LINES} holdings most held")
@@ -166,7 +156,7 @@ def _timeline_codes(scene: _Scene) -> list[int]:
     market = scene.market
     codes = range(market.n_currencies if market.terms.per_asset else 0, len(market.holdings))
     used = sorted({held.code for held in scene.stretches})
-    return list(codes) if len(codes) <= _MOST_LINES or not used else used
+    return list(codes) if len(codes) <= _MOST_LANES or not used else used
 
 
 def _draw_timeline(ax: Any, scene: _Scene) -> None:
@@ -179,7 +169,7 @@ def _draw_timeline(ax: Any, scene: _Scene) -> None:
     if picture.size:
         bounds = np.arange(len(lanes) + 1) - 0.5
         ax.pcolormesh(scene.x[scene.edges], bounds, picture.clip(0, 1), rasterized=True)
-    step = -(-len(lanes) // _MOST_LINES)
+    step = -(-len(lanes) // _MOST_LANES)
     names = [plain(scene.market.holdings[code]) for code in lanes]
     ax.set_yticks(range(0, len(lanes), step), names[::step], fontsize="small")
     if step == 1:
@@ -190,63 +180,28 @@ def _draw_timeline(ax: Any, scene: _Scene) -> None:
     ax.set_ylabel("holding")
 
 
-def _draw_wealth(ax: Any, scene: _Scene) -> None:
-    market, ledgers = scene.market, scene.ledgers
-    codes = [code for _, code in benchmarks(market)]
-    kept = (
-        buy_and_hold(market.problem_of(i), code, ends_only=False) for i, code in enumerate(codes)
-    )
-    curves: list[tuple[np.ndarray, str, str, str]] = []
-    if len(ledgers) == 1 or len(ledgers) > _MOST_CURVES or market.terms.per_asset:
-        name = market.holdings[codes[0]] if len(ledgers) == 1 and not market.terms.per_asset else ""
-        curves.append(
-            (market.total_log_wealth(enumerate(ledgers)), "these labels", _COLOURS[0], "-")
-        )
-        if any(codes):
-            curves.append(
-                (
-                    market.total_log_wealth(enumerate(kept)),
-                    f"buy and hold {name}".strip(),
-                    "0.35",
-                    "--",
-                )
-            )
-    else:
-        for i, (ledger, benchmark) in enumerate(zip(ledgers, kept, strict=True)):
-            curves.append((ledger.log_wealth(), f"trajectory {i}", _colour(market, i), "-"))
-            if codes[i]:
-                name = f"buy and hold {market.holdings[codes[i]]}"
-                curves.append((benchmark.log_wealth(), name, _colour(market, i), "--"))
-
-    logs = np.concatenate([curve[np.isfinite(curve)] for curve, *_ in curves])
-    fits = np.abs(logs).max() < 200
-    for curve, name, colour, style in curves:
-        rows = _extremes(curve)
-        y = np.exp(curve[rows]) if fits else curve[rows] / np.log(10)
-        width = 1.5 if style == "-" else 0.9
-        ax.plot(scene.x[rows], y, style, color=colour, lw=width, label=plain(name))
-    if fits and np.ptp(logs) > np.log(10):
-        ax.set_yscale("log")
-    ax.set_ylabel(("" if fits else "log₁₀ ") + plain(f"wealth ({market.holdings[0]})"))
-    ax.legend(fontsize="small", frameon=False, ncols=1 + len(curves) // 5)
-
-
-def plot_solution(market: Market, ledgers: Sequence[Ledger], ax: Any) -> Any:
-    """See `Solution.plot`."""
+def plot_solution(
+    market: Market, labels: np.ndarray, ledgers: Sequence[Ledger], account: Account | None, ax: Any
+) -> Any:
+    """See `Solution.plot`. A replay has an `account`."""
     x = _x_values(market.table.rows.times)
-    edges = np.unique(np.linspace(0, len(x) - 1, _BUCKETS + 1).astype(int))
-    scene = _Scene(market, ledgers, x, edges, _stretches(market, ledgers, edges))
+    edges = np.unique(np.linspace(0, len(x) - 1, BUCKETS + 1).astype(int))
+    scene = _Scene(market, ledgers, x, edges, _stretches(market, labels, edges))
     n_lanes = len(_timeline_codes(scene))
-    timeline = [0.5 + 0.14 * min(n_lanes, _MOST_LINES)] if len(market.holdings) > 2 else []
-    axes = panels(ax, [3.2, *timeline, 2.2], most=3)
+    timeline = [0.5 + 0.14 * min(n_lanes, _MOST_LANES)] if len(market.holdings) > 2 else []
+    below = [1.1] if account is not None and ax is None else []
+    every = panels(ax, [3.2, *timeline, 2.2, *below], most=3)
+    axes = every[: len(every) - len(below)]
     _draw_prices(axes[0], scene)
     if len(axes) == 3:
         _draw_timeline(axes[1], scene)
-    if len(axes) > 1:
-        _draw_wealth(axes[-1], scene)
+    if len(axes) > 1 and account is not None:
+        draw_account(axes[-1], every[-1] if below else axes[-1].twinx(), x, market, account)
+    elif len(axes) > 1:
+        draw_wealth(axes[-1], x, market, ledgers)
     if x.dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
-        axis = axes[-1].xaxis
+        axis = every[-1].xaxis
         axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
     return as_given(ax, axes)

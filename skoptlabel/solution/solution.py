@@ -12,10 +12,13 @@ from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.problem import Limits
 from skoptlabel.market.market import Market
 from skoptlabel.solution import hindsight, stored, views
+from skoptlabel.solution.account import Account, account_of
 from skoptlabel.solution.plot import plot_solution
+from skoptlabel.solution.report import FEWEST_ROWS, report_of, rows_per_year
 from skoptlabel.solution.summary import summary_table, trade_table
 
 _SHORT = "{:.4g}".format
+_MAIN_LINES = ["annual_return", "volatility", "sharpe", "max_drawdown", "alpha", "alpha_error"]
 
 
 @public
@@ -169,11 +172,61 @@ class Solution:
         """
         return summary_table(self._market, self._ledgers)
 
+    @cached_property
+    def _account(self) -> Account:
+        return account_of(self._market, self._ledgers)
+
+    @cached_property
+    def account(self) -> pd.DataFrame:
+        """All the money together, with a row per time, oldest first.
+
+        ``wealth``
+            Of all trajectories, before the row's trades. With ``per_asset`` alone, each asset that
+            has a quote starts with all of ``initial_cash``.
+        ``returns``
+            Of the wealth, from the row before; 0 at the first. Ready for quantstats or skfolio.
+        ``benchmark``
+            The mean return, in base currency and without costs, of the assets that are between
+            their first and last quote. It is 0 at the first row and across a break.
+        ``exposure``
+            The share of wealth in assets after the row's trades, long less short.
+        ``turnover``, ``cost``
+            What the row's trades bought and sold, and what they paid, as shares of wealth. A trade
+            between two currencies counts once.
+        """
+        return self._account.frame.copy()
+
+    def report(self, benchmark: Any = None, periods_per_year: float | None = None) -> pd.DataFrame:
+        """Say whether the `account` is any good, beside a benchmark that needs no hindsight.
+
+        A total return cannot tell skill from luck, or from a market that rose. ``alpha`` is what
+        the market does not explain, and ``alpha_error`` says how large luck makes it.
+
+        Parameters
+        ----------
+        benchmark : Series, optional
+            Prices at all the times of X. By default, the account's ``benchmark``.
+        periods_per_year : float, optional
+            By default, the rows per year that the times span. Needed without calendar times.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``strategy`` and ``benchmark``, from the rows after the first. Both have
+            ``total_return``, ``annual_return`` (compounded), ``volatility``, ``sharpe`` (with no
+            risk-free rate) and ``max_drawdown`` (negative). The strategy also has ``n_trades``,
+            its mean ``exposure``, ``turnover`` and ``cost`` per year, ``beta``, ``alpha`` per
+            year, and ``alpha_error``, a Newey-West standard error. A figure that is undefined or
+            beyond float64 is NaN.
+        """
+        n_trades = sum(ledger.n_trades for ledger in self._ledgers)
+        return report_of(self._market, self._account, n_trades, benchmark, periods_per_year)
+
     def plot(self, ax: Any = None) -> Any:
         """Draw the prices with what was held, and the wealth against buy-and-hold.
 
-        Where there are several holdings, a timeline of them stands between the two. Needs
-        matplotlib.
+        Where there are several holdings, a timeline of them stands between the two. A replay shows
+        its `account` against the benchmark instead, with the drawdown. Needs matplotlib.
 
         Parameters
         ----------
@@ -184,9 +237,10 @@ class Solution:
         Returns
         -------
         Axes or ndarray of Axes
-            The Axes that was given, or else all of them, top to bottom.
+            The Axes that was given, or else those two or three, top to bottom.
         """
-        return plot_solution(self._market, self._ledgers, ax)
+        account = self._account if self._limits is None else None
+        return plot_solution(self._market, self._labels, self._ledgers, account, ax)
 
     def _headline(self) -> str:
         n_trajectories, n_rows = self._market.n_trajectories, len(self._market.table.rows.index)
@@ -195,10 +249,26 @@ class Solution:
             f"holdings={len(self._market.holdings)}, trajectories={n_trajectories})"
         )
 
+    def _main_lines(self) -> pd.DataFrame | None:
+        """Of a replay's report. Without a calendar, those that need none."""
+        times = self._market.table.rows.times
+        if self._limits is not None or len(times) < FEWEST_ROWS:
+            return None
+        if rows_per_year(times) is None:
+            return self.report(periods_per_year=1).loc[["total_return", "max_drawdown"]]
+        return self.report().loc[_MAIN_LINES]
+
     def __repr__(self) -> str:
         figures = self.summary()[["total_return", "n_trades", "buy_and_hold_return"]]
-        return f"{self._headline()}\n{figures.to_string(max_rows=10, float_format=_SHORT)}"
+        parts = [self._headline(), figures.to_string(max_rows=10, float_format=_SHORT)]
+        if (lines := self._main_lines()) is not None:
+            parts.append(lines.to_string(float_format=_SHORT, na_rep=""))
+        return "\n".join(parts)
 
     def _repr_html_(self) -> str:
-        table = self.summary().to_html(max_rows=20, float_format=_SHORT, border=0)
-        return f"<p><code>{self._headline()}</code></p>\n{table}"
+        parts = [f"<p><code>{self._headline()}</code></p>"]
+        if (lines := self._main_lines()) is not None:
+            parts.append(lines.to_html(float_format=_SHORT, na_rep="", border=0))
+        return "\n".join(
+            [*parts, self.summary().to_html(max_rows=20, float_format=_SHORT, border=0)]
+        )

@@ -224,3 +224,16 @@ def test_the_delay_of_a_long_file_counts_each_symbols_own_rows(run, output):
     found = [wide.loc[str(day.date())].iloc["ABC".index(symbol)] for day, symbol in long.index]
     assert found == expected.iloc[:, 0].tolist()
     assert list(wide) == list(table(run(f"label long.csv --per-asset --output {output}")[1]))
+
+
+def test_the_report(run):
+    assert run("label in.csv --per-asset --report report.csv")[0] == 0
+    expected = OptimalTradeLabeler(per_asset=True).solve(X).report()
+    pd.testing.assert_frame_equal(
+        pd.read_csv("report.csv", index_col=0).rename_axis(None), expected
+    )
+    X.to_csv("plain.csv", index=False)
+    status, out, err = run("label plain.csv --report other.csv")
+    assert (status, out, Path("other.csv").exists()) == (1, "", False)
+    assert "--periods-per-year" in err
+    assert run("label plain.csv --report other.csv --periods-per-year 252")[0] == 0

@@ -82,6 +82,8 @@ def assert_same(found, expected, where):
         assert found.keys() == expected.keys()
         for key in expected:
             assert_same(found[key], expected[key], f"{where} {key}")
+    elif where.endswith(" repr"):  # a display may gain lines
+        assert set(expected.splitlines()) <= set(found.splitlines()), where
     elif isinstance(expected, list):
         for one, other in zip(found, expected, strict=True):
             assert_same(one, other, where)

@@ -78,3 +78,20 @@ def test_without_matplotlib(monkeypatch):
     for result in results():
         with pytest.raises(ImportError, match="pip install matplotlib"):
             result.plot()
+
+
+@pytest.mark.parametrize("parameters", [{}, {"Q": 3}, {"per_asset": True}])
+def test_a_replay_shows_its_account_and_no_legend_covers_a_line(parameters):
+    X, labeler = walk(80, "ABCD"), OptimalTradeLabeler(**parameters)
+    optimal = labeler.solve(X)
+    replayed = labeler.replay(X, optimal.labels.shift(fill_value=0))
+    *_, wealth = replayed.plot()
+    account, drawdown = replayed.account, wealth.figure.axes[-1]
+    ours, theirs = (line.get_ydata() for line in wealth.lines)
+    np.testing.assert_allclose(ours, account["wealth"])
+    np.testing.assert_allclose(theirs, ours[0] * (1 + account["benchmark"]).cumprod())
+    assert drawdown.lines[0].get_ydata().min() == replayed.report()["strategy"]["max_drawdown"]
+    for figure in (wealth.figure, optimal.plot()[0].figure):
+        figure.canvas.draw()
+        for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
+            assert not any(legend.get_window_extent().overlaps(ax.bbox) for ax in figure.axes)

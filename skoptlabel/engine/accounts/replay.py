@@ -1,8 +1,7 @@
 """Follow given labels through the costs, and keep the accounts."""
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +52,12 @@ class Ledger(NamedTuple):
         logs[self.trades["row"]] = _log(self.trades["after"], self.trades["era"])
         return logs
 
+    def share_of(self, log_total: np.ndarray, after: bool = False) -> np.ndarray:
+        """Its wealth before or after each row's trade, as a share of a total; 0 of nothing."""
+        with np.errstate(invalid="ignore"):
+            shares = np.exp((self.log_after() if after else self.log_wealth()) - log_total)
+        return np.where(log_total > -np.inf, shares, 0.0)
+
     def log_return(self) -> float:
         """The logarithm of final over initial wealth."""
         return float(_log(self.amounts[-1] / self.amounts[0], self.eras[-1]))
@@ -76,7 +81,21 @@ def _log(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:
 
 def total_log_wealth(ledgers: Iterable[Ledger]) -> np.ndarray:
     """The logarithm of the summed wealth of several trajectories."""
-    return reduce(np.logaddexp, (ledger.log_wealth() for ledger in ledgers))
+    plain: Any = 0.0
+    logs: Any = -np.inf
+    for ledger in ledgers:  # a sum is many times quicker than one of logarithms
+        if ledger.eras.any():
+            logs = np.logaddexp(logs, ledger.log_wealth())
+        else:
+            plain = plain + ledger.amounts
+    with np.errstate(divide="ignore"):
+        return np.logaddexp(logs, np.log(plain))
+
+
+def returns_of(log_wealth: np.ndarray) -> np.ndarray:
+    """From each row to the next; NaN once the wealth is gone, and infinite past float64."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.expm1(np.diff(log_wealth))
 
 
 def total_log_return(ledgers: Sequence[Ledger]) -> float:

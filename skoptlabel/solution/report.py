@@ -1,0 +1,132 @@
+"""Whether an account is any good: its figures beside those of a benchmark."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.checks import check_number
+from skoptlabel._utils.times import to_naive
+from skoptlabel.engine.accounts.replay import returns_of
+from skoptlabel.market.market import Market
+from skoptlabel.market.rows import like
+from skoptlabel.solution.account import Account
+from skoptlabel.tables.frames import is_table, to_frame
+
+FEWEST_ROWS = 3
+_YEAR = pd.Timedelta(days=365.25)
+
+
+def rows_per_year(times: pd.Index) -> float | None:
+    """None without calendar times."""
+    times = to_naive(times)
+    if not isinstance(times, pd.DatetimeIndex) or times[-1] <= times[0]:
+        return None
+    return (len(times) - 1) / ((times[-1] - times[0]) / _YEAR)
+
+
+def _periods(times: pd.Index, given: Any) -> float:
+    if given is not None:
+        if not 0 < check_number("periods_per_year", given) < np.inf:
+            raise ValueError(
+                f"periods_per_year must be a positive number such as 252, got {given}."
+            )
+        return float(given)
+    if (found := rows_per_year(times)) is None:
+        raise ValueError(
+            "X has no calendar times from which to tell the rows per year. Pass periods_per_year, "
+            "such as 252 for trading days."
+        )
+    return found
+
+
+def _log_prices(market: Market, benchmark: Any) -> np.ndarray:
+    """Of a user's benchmark, which like the account earns nothing across a break."""
+    times, frame = market.table.rows.times, to_frame(benchmark) if is_table(benchmark) else None
+    if frame is None or frame.shape[1] != 1 or frame.dtypes.iloc[0].kind not in "fiu":
+        raise TypeError("benchmark must be a Series of prices, indexed by the times of X.")
+    prices = frame.iloc[:, 0].set_axis(like(times, frame.index))
+    if not prices.index.equals(times):
+        if prices.index.has_duplicates:
+            raise ValueError("benchmark has several prices at one time. Keep one for each.")
+        prices = prices.reindex(times)
+    values = prices.to_numpy(float, na_value=np.nan)
+    if (missing := np.isnan(values)).any():
+        raise ValueError(
+            f"benchmark does not cover the rows: it has no price at {missing.sum():,} of "
+            f"{len(times):,}, the first at {times[np.argmax(missing)]}. Pass one that spans them, "
+            "with the same kind of index, and fill its holidays by reindex(times, method='ffill')."
+        )
+    if not ((values > 0) & (values < np.inf)).all():
+        raise ValueError(
+            "benchmark must hold positive prices. For returns, pass (1 + r).cumprod()."
+        )
+    moves = np.diff(np.log(values))
+    moves[market.table_breaks] = 0.0
+    return np.append(0.0, moves.cumsum())
+
+
+def benchmark_logs(account: Account) -> np.ndarray:
+    """The logarithm of the default benchmark's wealth, from 1."""
+    with np.errstate(divide="ignore"):
+        return np.log1p(account.frame["benchmark"].to_numpy()).cumsum()
+
+
+def drawdowns(logs: np.ndarray) -> np.ndarray:
+    """How far the wealth lies below its highest so far, as a negative share."""
+    return np.expm1(logs - np.maximum.accumulate(logs))
+
+
+def _performance(logs: np.ndarray, returns: np.ndarray, periods: float) -> dict[str, float]:
+    spread, growth = returns.std(ddof=1), logs[-1] - logs[0]
+    return {
+        "total_return": np.expm1(growth),
+        "annual_return": np.expm1(growth * periods / len(returns)),
+        "volatility": spread * np.sqrt(periods),
+        "sharpe": returns.mean() / spread * np.sqrt(periods) if 1e-13 < spread < np.inf else np.nan,
+        "max_drawdown": drawdowns(logs).min(),
+    }
+
+
+def _regression(returns: np.ndarray, market: np.ndarray, periods: float) -> dict[str, float]:
+    """Least squares, with the error of Newey and West and their rule for the number of lags."""
+    n_rows, centred = len(returns), market - market.mean()
+    if n_rows < 3 or not 1e-13 < centred.std() < np.inf:
+        return dict.fromkeys(("beta", "alpha", "alpha_error"), np.nan)
+    beta = centred @ returns / (centred @ centred)
+    alpha = returns.mean() - beta * market.mean()
+    # Alpha is a weighted sum of the returns, and its error the same sum of the residuals.
+    weights = 1 / n_rows - market.mean() * centred / (centred @ centred)
+    errors, n_lags = weights * (returns - alpha - beta * market), int(4 * (n_rows / 100) ** (2 / 9))
+    variance = errors @ errors
+    for lag in range(1, n_lags + 1):
+        variance += 2 * (1 - lag / (n_lags + 1)) * (errors[lag:] @ errors[:-lag])
+    error = np.sqrt(np.maximum(variance, 0.0))
+    return {"beta": beta, "alpha": alpha * periods, "alpha_error": error * periods}
+
+
+def report_of(
+    market: Market, account: Account, n_trades: int, benchmark: Any, periods_per_year: Any
+) -> pd.DataFrame:
+    """See `Solution.report`."""
+    frame = account.frame[1:]
+    if len(account.frame) < FEWEST_ROWS:
+        raise ValueError(
+            f"X has {len(account.frame)} time(s), too few rows for a report, which needs "
+            f"{FEWEST_ROWS}. Pass more rows, or use summary()."
+        )
+    periods, returns = _periods(account.frame.index, periods_per_year), frame["returns"].to_numpy()
+    logs = benchmark_logs(account) if benchmark is None else _log_prices(market, benchmark)
+    theirs = frame["benchmark"].to_numpy() if benchmark is None else returns_of(logs)
+    with np.errstate(over="ignore", invalid="ignore"):  # what overflows is reported as missing
+        strategy = _performance(account.log_wealth, returns, periods) | {
+            "n_trades": n_trades,
+            "exposure": frame["exposure"].mean(),
+            "turnover": frame["turnover"].mean() * periods,
+            "cost": frame["cost"].mean() * periods,
+        }
+        columns = {
+            "strategy": strategy | _regression(returns, theirs, periods),
+            "benchmark": _performance(logs, theirs, periods),
+        }
+    return pd.DataFrame(columns, dtype=float).replace([np.inf, -np.inf], np.nan)
