@@ -239,9 +239,12 @@ def ctrl_c() -> Iterator[Result]:
             wide,
             {"K": 2000, "beta": 1, "per_asset": True, "n_jobs": 2},
         ),
+        ("500 × 20,000, the best 200", wide, {"per_asset": True, "max_positions": 200}),
         ("1 × 50,000,000, shorts, K = 1,000", long, {"K": 1000} | shorts),
     ):
-        labelling(X.iloc[:200, :4], **parameters | {"K": 2})()
+        labelling(
+            X.iloc[:200, :4], **parameters | {"K" if "K" in parameters else "max_positions": 2}
+        )()
         start = time.perf_counter()
         threading.Timer(2, signal.raise_signal, [signal.SIGINT]).start()
         try:
@@ -263,6 +266,8 @@ CASES = (
     policy,
     walking,
     panels.report,
+    panels.best_few,
+    panels.shared_cash,
     reading,
     growth,
     memory,

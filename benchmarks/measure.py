@@ -44,9 +44,9 @@ class Result(NamedTuple):
         return f"| {self.work} | {self.ours} | {ratio}{self.unit} | {guard}{broken} |"
 
 
-def random_walks(n_rows: int, n_assets: int) -> pd.DataFrame:
-    """Seeded walks whose moves are about the size of the cost."""
-    moves = np.random.default_rng(0).normal(0, EPSILON, (n_rows, n_assets))
+def random_walks(n_rows: int, n_assets: int, move: float = EPSILON) -> pd.DataFrame:
+    """Seeded walks whose moves are by default about the size of the cost."""
+    moves = np.random.default_rng(0).normal(0, move, (n_rows, n_assets))
     index = pd.date_range("2000-01-01", periods=n_rows, freq="min")
     return pd.DataFrame(
         100 * np.exp(moves.cumsum(axis=0)), index, [f"A{i}" for i in range(n_assets)]

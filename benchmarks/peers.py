@@ -34,6 +34,30 @@ def faster(seconds: dict[str, float]) -> float:
     return min(seconds["numba"], seconds["rust"])
 
 
+def vectorbt_account(X: pd.DataFrame, labels: np.ndarray, cost: float, n_places: int) -> float:
+    """The final wealth of long labels that fit their places, from 100,000."""
+    changes = np.diff(labels, axis=0, prepend=0)
+    bought = changes > 0
+    free = (
+        n_places - (labels > 0).sum(axis=1, keepdims=True) + bought[:, ::-1].cumsum(axis=1)[:, ::-1]
+    )
+    # Its percent orders buy with a share of the cash, and sell a share of the position.
+    sizes = np.where(bought, 1 / np.maximum(free, 1), np.where(changes < 0, -1.0, np.nan))
+    vectorbt.settings["engine"] = "numba"
+    portfolio = vectorbt.Portfolio.from_orders(
+        X,
+        sizes,
+        size_type="percent",
+        direction="longonly",
+        fees=cost,
+        init_cash=100_000,
+        cash_sharing=True,
+        group_by=True,
+        call_seq=np.argsort(bought, axis=1, kind="stable"),
+    )
+    return float(portfolio.final_value())
+
+
 def tstrends_labels(X: pd.DataFrame, cost: float = EPSILON) -> Work:
     """The oracle labeller. It takes a list, and the conversion is not timed."""
     prices = X.iloc[:, 0].tolist()

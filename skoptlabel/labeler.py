@@ -78,6 +78,11 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         currency is held.
     bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
         Buy at the ask and sell at the bid. By default, a bid and an ask without a close are found.
+    max_positions : int or {"long": int, "short": int}, optional
+        With ``per_asset``, the most assets to hold at a row. The labels then have the highest sum
+        of all assets' net log returns, and the account is one pot of ``initial_cash``. A number
+        counts both sides together. Labels need ``K=None``, ``D=1``, ``beta=0``, fractional shares
+        and no ``fx``.
 
     Attributes
     ----------
@@ -123,6 +128,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         delay: int = 0,
         max_gap: Any = None,
         bid_ask: Sequence[Any] | Mapping[Any, Sequence[Any]] | None = None,
+        max_positions: int | Mapping[str, int] | None = None,
     ) -> None:
         self.epsilon = epsilon
         self.beta = beta
@@ -146,6 +152,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         self.delay = delay
         self.max_gap = max_gap
         self.bid_ask = bid_ask
+        self.max_positions = max_positions
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the prices, and learn the columns. Nothing is solved.

@@ -15,8 +15,10 @@ from skoptlabel._utils.parallel import run_all
 from skoptlabel.engine.accounts.replay import buy_and_hold
 from skoptlabel.engine.panel import starts_of
 from skoptlabel.engine.problem import LABEL, Limits, Problem
+from skoptlabel.engine.search import best_few
 from skoptlabel.engine.search.choice import solve_apart, solve_together
 from skoptlabel.market.building import build_market
+from skoptlabel.market.capped import CappedMarket
 from skoptlabel.market.market import Market
 from skoptlabel.market.schedule import warn_of_idle_rows
 from skoptlabel.market.settings import Settings, check_settings
@@ -39,7 +41,8 @@ def request_of(settings: Settings) -> Request:
         fx=settings.terms.fx,
         bid_ask=settings.bid_ask,
         costs=settings.cost_columns,
-        apart=settings.terms.per_asset,
+        apart=settings.terms.per_asset and not settings.terms.places,
+        even_one=settings.terms.per_asset,
         mentioned=settings.mentioned,
         max_gap=settings.terms.max_gap,
     )
@@ -99,6 +102,8 @@ class Task:
         return self.settings.limits(self.market)
 
     def _search(self, limits: Limits) -> np.ndarray:
+        if isinstance(self.market, CappedMarket):
+            return _label_best_few(self.market)
         if self.settings.terms.per_asset:
             fills = _label_apart(self.market.problem, limits, self.settings.n_jobs)
         else:
@@ -120,6 +125,8 @@ class Task:
     @property
     def free_fills(self) -> np.ndarray:
         """The same without K and D, which a replay does not enforce either."""
+        if self._free_fills is None and isinstance(self.market, CappedMarket):
+            self._free_fills = _label_best_few(self.market)  # which passes over beta
         if self._free_fills is None:
             free = replace(self.settings, max_trades=None, min_wait=1)
             self._free_fills = self._search(free.limits(self.market))
@@ -172,6 +179,18 @@ def _label_apart(problem: Problem, limits: Limits, n_jobs: int | None) -> np.nda
         for first, part in zip(firsts, run_all(_solve_piece, pieces, n_jobs), strict=True):
             labels[starts[first] : starts[first] + len(part)] = part
     return labels.reshape(problem.prices.T.shape)
+
+
+def _label_best_few(market: CappedMarket) -> np.ndarray:
+    problem = market.problem.without_fees()
+    labels, shortfall = best_few.search(problem, market.cap, market.listing)
+    if shortfall > 1e-9:
+        warn(
+            f"The labels' sum of log returns may be up to {shortfall:.3g} below the optimum, as "
+            "these costs often make it cheaper to hold an asset long and short at once than to "
+            "leave it. They are exact without allow_short."
+        )
+    return labels
 
 
 def _too_dear(problem: Problem, codes: Sequence[int]) -> bool:

@@ -15,6 +15,7 @@ __all__ = ["main"]
 _FLAGS = {
     "price_columns": "--price-columns",
     "bid_ask": "--bid-ask",
+    "max_positions": "--max-positions",
     "max_gap": "--max-gap",
     "dayfirst": "--dayfirst or --no-dayfirst",
     "periods_per_year": "--periods-per-year",

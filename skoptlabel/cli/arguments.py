@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from skoptlabel import __version__
 
 #: The parameters for which `sweep` takes several values.
-SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q", "delay")
+SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q", "delay", "max_positions")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -87,6 +87,12 @@ def _carry(text: str) -> float | dict[str, float]:
     return {side: _number(value) for side, value in map(_pair, text.split(","))}
 
 
+def _places(text: str) -> int | dict[str, int] | None:
+    if "=" not in text:
+        return _cap(text)
+    return {side: _count(value) for side, value in map(_pair, text.split(","))}
+
+
 def _output(text: str) -> str:
     if text not in ("holding", "name", "position", "action", "advantage"):
         message = "choose holding, name, position, action or advantage; to name the file, use -o"
@@ -109,6 +115,11 @@ def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
         ("-K", _cap, "most trades per trajectory (default none)"),
         ("-D", _count, "least rows between two trades (default 1)"),
         ("-Q", _count, "trajectories that never share a holding (default 1)"),
+        (
+            "--max-positions",
+            _cap if swept else _places,
+            "with --per-asset, the most assets held at once" + ", or long=5,short=5" * (not swept),
+        ),
         ("--delay", _count, "rows from an order to its fill (default 0)"),
     ):
         group.add_argument(flag, help=text, **(_several(convert) if swept else {"type": convert}))

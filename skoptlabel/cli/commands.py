@@ -142,7 +142,7 @@ def run(arguments: argparse.Namespace) -> None:
         with _progress("reading"):
             # The labeler looks for suspect prices, and one warning is enough.
             loaded = read.load(given["files"], read.Options(**options, costs=costs), screen=False)
-    job = Input(given, loaded, swept_delay="delay" in grid)
+    job = Input(given, loaded, swept=grid)
     labeler = job.labeler
     with _progress("labelling"):
         outcome = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X)

@@ -1,5 +1,6 @@
 """From what the files held to the labeler and its table, and from its labels back to the files."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,17 @@ class Input:
     `X` is wide, but for a long file whose delay or breaks count each asset's own rows.
     """
 
-    def __init__(self, given: dict[str, Any], loaded: Loaded, swept_delay: bool) -> None:
+    def __init__(self, given: dict[str, Any], loaded: Loaded, swept: Collection[str]) -> None:
         self._loaded, frame = loaded, loaded.frame
         rates = given.get("fx", {}).values()
         self.assets = [ticker for ticker in loaded.tickers if ticker not in rates]
         parameters = _parameters(given, frame.index)
         parameters["price_columns"] = self.assets
-        counts_rows = swept_delay or given.get("delay") or given.get("max_gap")
-        self._is_long = bool(loaded.cells and given.get("per_asset") and counts_rows)
+        counts_rows = "delay" in swept or given.get("delay") or given.get("max_gap")
+        apart = given.get("per_asset") and not (
+            given.get("max_positions") or "max_positions" in swept
+        )
+        self._is_long = bool(loaded.cells and apart and counts_rows)
         if self._is_long:
             self.X = self._as_long()
             parameters["bid_ask"] = (BID, ASK) if BID in self.X else None

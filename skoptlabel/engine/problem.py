@@ -114,6 +114,12 @@ class Problem(NamedTuple):
         """The places in `holdings` of these codes."""
         return np.where(codes < 0, self.n_assets - codes, codes)
 
+    def without_fees(self) -> "Problem":
+        """With the proportional costs of its assets alone."""
+        holdings = self.holdings.copy()
+        holdings["buy_fee"] = holdings["sell_fee"] = 0.0
+        return self._replace(holdings=holdings)
+
     def fees_as_costs(self, cash: np.ndarray) -> "Problem":
         """With each fixed fee as the share that it is of this much `cash`, given by currency."""
         holdings, exchanges, most = self.holdings.copy(), self.exchanges.copy(), 1 - 1e-9
@@ -234,3 +240,25 @@ class Limits(NamedTuple):
     n_trajectories: int
     synchronous: bool
     diverse_rows: np.ndarray  # True where no two trajectories may share a holding
+
+
+class Places(NamedTuple):
+    """How many assets may be held at a row."""
+
+    long: int
+    short: int
+    total: int
+
+    @property
+    def by_side(self) -> bool:
+        """Whether each side has places of its own, rather than one cap serving both."""
+        return self.long != self.total or self.short != self.total
+
+    def hold(self, labels: np.ndarray) -> bool:
+        """Whether there is room for labels that are (assets,) or (assets, rows)."""
+        n_long, n_short = (np.count_nonzero(labels == side, axis=0) for side in (1, -1))
+        return bool(
+            np.all(
+                (n_long <= self.long) & (n_short <= self.short) & (n_long + n_short <= self.total)
+            )
+        )

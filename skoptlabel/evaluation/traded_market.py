@@ -86,7 +86,7 @@ def _of_model(
         own = Task.of_fitted(seen, parameters | _AS_READ, inputs, closed, aside=aside, screen=False)
         reaching = rows_that_reach(inputs, frame)
         if own.table.rows.cells is None:  # a step may have pivoted
-            request = replace(request, apart=False)
+            request = replace(request, apart=False, even_one=False)
         asked = callers_request(inputs, own.table, reaching, request, named)
         frame = reaching if rows is None else frame.iloc[rows]
         table = read_table(frame, asked)

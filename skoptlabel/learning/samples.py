@@ -50,7 +50,8 @@ def _pivoted(frame: pd.DataFrame, table: PriceTable, rates: list[str]) -> pd.Dat
     if features:
         raise ValueError(
             f"X is a long table with the features {listed(features)}, but a portfolio has one "
-            "label per time. Set per_asset=True on the labeler, or pivot X to one row per time."
+            "label per time. Set per_asset=True on the labeler, with max_positions in place of Q "
+            "to hold the best few; or pivot X to one row per time."
         )
     wide = pd.DataFrame(table.prices, index=table.rows.index, columns=table.assets)
     if not rates:

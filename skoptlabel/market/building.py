@@ -8,6 +8,7 @@ import numpy as np
 
 from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import BREAK, EXCHANGE, GATE, HOLDING, OPEN, Problem
+from skoptlabel.market.capped import CappedLongMarket, CappedMarket
 from skoptlabel.market.fees import spread
 from skoptlabel.market.market import ApartMarket, LongMarket, Market, Terms
 from skoptlabel.market.row_costs import quotes_of
@@ -103,7 +104,12 @@ def build_market(table: PriceTable, terms: Terms, n_trajectories: int) -> Market
         **quotes_of(table, terms.epsilon, asset_currencies, schedule.breaks),
         **({} if own is None else _clocks(own, schedule.delay)),
     )
-    kind = Market
-    if terms.per_asset:
+    kind: type[Market] = Market
+    if terms.places:
+        kind, n_trajectories = (
+            CappedLongMarket if table.rows.cells else CappedMarket,
+            len(table.assets),
+        )
+    elif terms.per_asset:
         kind, n_trajectories = ApartMarket if own is None else LongMarket, len(table.assets)
     return kind(table, terms, problem, currencies + table.assets, schedule, n_trajectories)

@@ -1,8 +1,8 @@
 """A market, and how its trajectories lie in arrays and in the caller's rows.
 
-Labels, and all that is shaped like them, are arrays of (columns, rows), oldest row first. The three
-classes here are the three meanings of those columns and rows. `build_market` chooses one, so that
-nothing else has to ask.
+Labels, and all that is shaped like them, are arrays of (columns, rows), oldest row first. The
+classes here and in `capped` are the meanings of those columns and rows. `build_market` chooses one,
+so that nothing else has to ask.
 """
 
 from collections.abc import Collection, Iterable
@@ -39,6 +39,7 @@ class Terms:
     trade_at: Collection[Any] | None
     delay: int = 0
     max_gap: pd.Timedelta | float | None = None
+    places: tuple[int, int, int] | None = None  # of `max_positions`; see `Places`
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,10 @@ class Market:
         """`to_caller`, as a frame that may share memory with `values`."""
         return pd.DataFrame(self.to_caller(values, fill), self.index, columns, copy=False)
 
+    def wealth_frame(self, values: list[np.ndarray]) -> pd.DataFrame:
+        """A value for each row of each of the ledgers of `replay`, as a frame."""
+        return self.to_frame(self.join(values), self.label_columns, np.nan)
+
     def replay(self, labels: np.ndarray, ends_only: bool = False) -> list[Ledger]:
         """The accounts of each trajectory, for labels on the rows of their fills."""
         parts = enumerate(self.split(labels))
@@ -207,13 +212,8 @@ class ApartMarket(Market):
         return [i for i, prices in parts if (prices > 0).any()] or super().quoted_trajectories()
 
 
-class LongMarket(ApartMarket):
-    """The same for a long table: one column, in which each asset has rows of its own."""
-
-    @property
-    def _own(self) -> OwnRows:
-        assert self.table.rows.own is not None
-        return self.table.rows.own
+class InLongRows(ApartMarket):
+    """Names for results that have the rows of a long table, and one column for all assets."""
 
     @property
     def index(self) -> pd.Index:
@@ -232,6 +232,15 @@ class LongMarket(ApartMarket):
         if first:
             return pd.Index(["long", "short"][: 1 + self.terms.allow_short])
         return self._position_level()
+
+
+class LongMarket(InLongRows):
+    """Each asset of a long table on its own: one column, in which each has rows of its own."""
+
+    @property
+    def _own(self) -> OwnRows:
+        assert self.table.rows.own is not None
+        return self.table.rows.own
 
     def places(self) -> list[tuple[int, slice]]:
         return [(0, self._own.of(asset)) for asset in range(self.n_trajectories)]

@@ -87,6 +87,14 @@ class Settings:
 
     def limits(self, market: Market) -> Limits:
         """The constraints on the rows of this market."""
+        if self.terms.places:
+            obstacles = {
+                "K=None": self.max_trades is not None,
+                "D=1": self.min_wait > 1,
+                "beta=0": market.problem.has_fees,
+            }
+            refuse_with_cap(obstacles, " in labels (a policy obeys D, and a replay charges beta)")
+            refuse_with_cap({"output='holding'": self.output == "advantage"})
         if self.n_trajectories > len(market.holdings):
             raise ValueError(
                 f"Q={self.n_trajectories} is above the number of holdings, which is "
@@ -148,6 +156,40 @@ def _check_cost(name: str, value: Any) -> float | str:
     return value if isinstance(value, str) else checks.check_fraction(name, value)
 
 
+def _check_places(cap: Any, per_asset: bool, allow_short: bool) -> tuple[int, int, int] | None:
+    if cap is None:
+        return None
+    if not checks.is_mapping(cap):
+        long = short = total = checks.check_count("max_positions", cap, 1)
+    elif not len(cap) or set(cap.keys()) - {"long", "short"}:
+        raise ValueError(
+            f"max_positions takes the keys 'long' and 'short', got {checks.listed(cap.keys())}."
+        )
+    elif "short" in cap and not allow_short:
+        raise ValueError("max_positions has a short side. Set allow_short=True, or leave it out.")
+    else:
+        long, short = (
+            checks.check_count(f"max_positions[{side!r}]", cap[side], 1) if side in cap else 0
+            for side in ("long", "short")
+        )
+        total = long + short
+    if not per_asset:
+        raise ValueError(
+            "max_positions gives each asset a label of its own. Set per_asset=True as well."
+        )
+    return long, short if allow_short else total, total
+
+
+def refuse_with_cap(obstacles: Mapping[str, Any], remark: str = "") -> None:
+    """Each key is the setting that is needed, and its value whether the labeler has another."""
+    if needed := [setting for setting, blocks in obstacles.items() if blocks]:
+        names = " or ".join(setting.partition("=")[0] for setting in needed)
+        raise ValueError(
+            f"max_positions cannot be combined with {names}{remark}. "
+            f"Set {' and '.join(needed)}, or max_positions=None."
+        )
+
+
 def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
     whole_shares, allow_short, per_asset = (
         checks.check_flag(name, parameters[name])
@@ -165,11 +207,17 @@ def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
             "share at every row, so it cannot be combined with whole_shares. "
             "Set whole_shares=False."
         )
+    base_currency, fx, currencies = _check_currencies(parameters)
+    places = _check_places(parameters["max_positions"], per_asset, allow_short)
+    if places:
+        refuse_with_cap(
+            {"Q=1": n_trajectories > 1, "whole_shares=False": whole_shares, "fx=None": fx}
+        )
     if per_asset and n_trajectories > 1:
         raise ValueError(
-            f"per_asset=True labels each asset on its own and needs Q=1, got Q={n_trajectories}."
+            f"per_asset=True labels each asset on its own and needs Q=1, got Q={n_trajectories}. "
+            f"To hold the best few assets, set max_positions={n_trajectories} instead of Q."
         )
-    base_currency, fx, currencies = _check_currencies(parameters)
     return Terms(
         epsilon=check_fees("epsilon", parameters["epsilon"], _check_cost),
         beta=check_fees("beta", parameters["beta"], checks.check_amount),
@@ -185,6 +233,7 @@ def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
         trade_at=_check_rows("trade_at", parameters["trade_at"], (None,)),
         delay=checks.check_count("delay", parameters["delay"], 0),
         max_gap=check_max_gap(parameters["max_gap"]),
+        places=places,
     )
 
 

@@ -59,6 +59,10 @@ def _activity(market: Market, trajectory: int, ledger: Ledger) -> _Activity:
     trades, rows = ledger.trades, ledger.trades["row"]
     before, held = ledger.amounts[rows], ledger.held
     before = np.where(before > 0, before, np.inf)
+    if ledger.exposure is not None:  # a pot
+        return _Activity(
+            ledger.exposure, trades["value"] / before, np.maximum(trades["cost"], 0.0) / before
+        )
     kept = in_units(trades["after"] / before, trades["era"] - ledger.eras[rows])
     first = 1 if market.terms.per_asset else market.n_currencies
     exposure = np.sign(held) * (np.abs(held) >= first) * 1.0

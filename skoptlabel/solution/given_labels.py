@@ -9,7 +9,7 @@ import pandas as pd
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of
 from skoptlabel.engine.problem import LABEL
-from skoptlabel.market.market import Market
+from skoptlabel.market.market import InLongRows, Market
 from skoptlabel.tables.frames import describe_row, is_table, to_frame
 
 #: The key in a frame's `attrs` that marks it as actions.
@@ -49,7 +49,7 @@ def _by_name(market: Market, frame: pd.DataFrame) -> pd.DataFrame:
         if len(held) > 1 and set(names) == set(held):
             return _from_positions(market, frame.iloc[:, [names.index(name) for name in held]])
         return frame
-    if market.table.rows.own is not None or isinstance(frame.columns, pd.RangeIndex):
+    if isinstance(market, InLongRows) or isinstance(frame.columns, pd.RangeIndex):
         return frame
     assets = market.table.assets
     meant = [_asset_in(name, assets) for name in frame.columns]

@@ -103,6 +103,18 @@ def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
     return market.to_frame(market.schedule.to_orders(ahead), market.slot_columns(1), np.nan)
 
 
+def stays(market: Market, labels: np.ndarray, ledgers: list[Ledger]) -> list[Ledger]:
+    """A ledger for each column of the labels, where a pot has one for all."""
+    if not market.terms.places:
+        return ledgers
+    if market.problem.has_fees:
+        raise ValueError(
+            "remaining_return under max_positions follows each asset on its own, where a fixed "
+            "cost would be another share of the stake. Set beta=0."
+        )
+    return Market.replay(market, labels)
+
+
 def remaining_return(ledger: Ledger) -> np.ndarray:
     """See `Solution.remaining_return`."""
     n_rows = len(ledger.held)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from skoptlabel._utils.checks import listed, warn
-from skoptlabel.engine.accounts.replay import follow
+from skoptlabel.engine.accounts.replay import Ledger, follow
 from skoptlabel.market.market import Market
 from skoptlabel.tables.suspects import row_name
 
@@ -49,13 +49,22 @@ def _positions(
                 yield asset, int(np.sign(code)), int(times[place]), place < len(ends) - 1
 
 
+def _in_a_pot(market: Market, ledger: Ledger) -> Iterator[tuple[int, int, int, bool]]:
+    """The same for its sales at a break. It sells what is delisted, so nothing freezes."""
+    trades = ledger.trades[(ledger.trades["sold"] != 0) & (ledger.trades["forced"] == 0)]
+    stale = trades[np.isnan(market.table.prices[trades["row"], trades["asset"]])]
+    return (
+        (asset, side, row, True) for asset, side, row in stale[["asset", "sold", "row"]].tolist()
+    )
+
+
 def _events(
-    market: Market, fills: np.ndarray, predicted: bool
+    market: Market, positions: Iterator[tuple[int, int, int, bool]]
 ) -> tuple[list[_Event], list[_Event]]:
     """The halts that a break dodged, and the holdings that are frozen for good."""
     dodged, frozen, n_rows = [], [], len(market.table.rows.index)
     closes = np.append(market.table_breaks, n_rows - 1)
-    for asset, side, row, is_break in _positions(market, fills, predicted):
+    for asset, side, row, is_break in positions:
         rows, prices = market.table.quotes_of(asset)
         last = int(np.searchsorted(rows, row, side="right")) - 1
         if last < 0:
@@ -91,7 +100,20 @@ def warn_of_lost_quotes(market: Market, fills: np.ndarray, predicted: bool = Tru
         and (market.table.prices[-1] > 0).all()
     ):
         return
-    dodged, frozen = _events(market, fills, predicted)
+    if market.terms.places:
+        (ledger,) = market.replay(fills)
+        dodged, frozen = _events(market, _in_a_pot(market, ledger))
+        if len(ended := ledger.trades[ledger.trades["forced"] > 0]):
+            first, more = _named(
+                market, [(a, row - 1) for a, row in ended[["asset", "row"]].tolist()]
+            )
+            warn(
+                f"{len(ended)} position(s) were held when their quotes ended, and were sold at the "
+                f"last of them: {first}.{more} Real delistings lose more; add a quote for what "
+                "holders were paid."
+            )
+    else:
+        dodged, frozen = _events(market, _positions(market, fills, predicted))
     if dodged:
         first, more = _named(market, dodged)
         warn(

@@ -58,8 +58,7 @@ class Solution:
         return self._market.replay(self._labels)
 
     def _at_fills(self, values: Iterable[np.ndarray]) -> pd.DataFrame:
-        market = self._market
-        return market.to_frame(market.join(values), market.label_columns, np.nan)
+        return self._market.wealth_frame(list(values))
 
     def _output(self, output: str) -> pd.DataFrame:
         orders = self._market.schedule.to_orders(self._labels.copy())
@@ -109,7 +108,8 @@ class Solution:
         """A row per trade: trajectory, time, from, to, shares, cost and wealth.
 
         `shares` are those held after the trade: 0 in a currency, negative when short. `cost` is
-        all that the trade paid and `wealth` the value before it, both in base currency.
+        all that the trade paid and `wealth` the value before it, both in base currency. Under
+        ``max_positions`` each purchase and each sale is a trade.
         """
         return trade_table(self._market, self._ledgers)
 
@@ -151,12 +151,19 @@ class Solution:
         that began it.
         """
         market = self._market
-        at_fills = market.join(map(hindsight.remaining_return, self._ledgers))
+        at_fills = market.join(
+            map(hindsight.remaining_return, hindsight.stays(market, self._labels, self._ledgers))
+        )
         return market.to_frame(market.schedule.to_orders(at_fills), market.label_columns, np.nan)
 
     def _search_limits(self, view: str) -> Limits:
         if self._limits is None:
             raise ValueError(f"{view} describes optimal labels. Get it from solve, not replay.")
+        if self._market.terms.places:
+            raise ValueError(
+                f"{view} is not known under max_positions, where a change to one label can move "
+                "those of every asset. Solve with max_positions=None for each asset on its own."
+            )
         return self._limits
 
     def summary(self) -> pd.DataFrame:
@@ -243,7 +250,10 @@ class Solution:
         return plot_solution(self._market, self._labels, self._ledgers, account, ax)
 
     def _headline(self) -> str:
-        n_trajectories, n_rows = self._market.n_trajectories, len(self._market.table.rows.index)
+        n_trajectories, n_rows = (
+            len(self._market.trajectory_names),
+            len(self._market.table.rows.index),
+        )
         return (
             f"Solution({'replayed' if self._limits is None else 'optimal'}, rows={n_rows}, "
             f"holdings={len(self._market.holdings)}, trajectories={n_trajectories})"

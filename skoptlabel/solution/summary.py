@@ -11,28 +11,43 @@ from skoptlabel.engine.problem import Problem
 from skoptlabel.market.market import Market
 
 
+def _of_trajectory(market: Market, trajectory: int, ledger: Ledger) -> dict[str, np.ndarray]:
+    trades, rows = ledger.trades, ledger.trades["row"]
+    to = market.slots(ledger.held[rows], trajectory)
+    before, era = ledger.amounts[rows], ledger.eras[rows]
+    after = in_units(trades["after"], trades["era"] - era)
+    sides = np.sign(ledger.held[rows]) * (market.problem.holdings["column"] >= 0)[to]
+    return {
+        "trajectory": np.full(len(rows), trajectory),
+        "time": market.table_rows(trajectory, rows),
+        "from": np.concatenate([[0], to])[:-1],
+        "to": to,
+        "shares": in_units(trades["shares"] * sides, trades["era"]),
+        "cost": in_units(np.maximum(before - after, 0.0), era),
+        "wealth": in_units(before, era),
+    }
+
+
+def _of_pot(market: Market, trajectory: int, ledger: Ledger) -> dict[str, np.ndarray]:
+    trades = ledger.trades
+    return {
+        "trajectory": np.full(len(trades), trajectory),
+        "time": trades["row"],
+        "from": market.problem.slots(trades["sold"] * (trades["asset"] + 1)),
+        "to": market.problem.slots(trades["bought"] * (trades["asset"] + 1)),
+        "shares": in_units(trades["shares"] * trades["bought"], trades["era"]),
+        "cost": in_units(np.maximum(trades["cost"], 0.0), trades["era"]),
+        "wealth": ledger.wealth()[trades["row"]],
+    }
+
+
 def trade_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
     """A row per trade, by trajectory and then by time."""
-    parts: dict[str, list[np.ndarray]] = {}
-    is_asset = market.problem.holdings["column"] >= 0
-    for trajectory, ledger in enumerate(ledgers):
-        trades, rows = ledger.trades, ledger.trades["row"]
-        to = market.slots(ledger.held[rows], trajectory)
-        before, era = ledger.amounts[rows], ledger.eras[rows]
-        after = in_units(trades["after"], trades["era"] - era)
-        sides = np.sign(ledger.held[rows]) * is_asset[to]
-        part = {
-            "trajectory": np.full(len(rows), trajectory),
-            "time": market.table_rows(trajectory, rows),
-            "from": np.concatenate([[0], to])[:-1],
-            "to": to,
-            "shares": in_units(trades["shares"] * sides, trades["era"]),
-            "cost": in_units(np.maximum(before - after, 0.0), era),
-            "wealth": in_units(before, era),
-        }
-        for name, values in part.items():
-            parts.setdefault(name, []).append(values)
-    table = pd.DataFrame({name: np.concatenate(values) for name, values in parts.items()})
+    columns_of = _of_pot if market.terms.places else _of_trajectory
+    parts = [columns_of(market, *numbered) for numbered in enumerate(ledgers)]
+    table = pd.DataFrame(
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    )
     table["trajectory"] = market.trajectory_names[table["trajectory"].to_numpy()]
     table["time"] = market.table.rows.stamps[table["time"].to_numpy()].to_flat_index()
     for name in ("from", "to"):
@@ -54,6 +69,8 @@ def _ranked_assets(problem: Problem) -> list[tuple[float, int]]:
 def benchmarks(market: Market) -> list[tuple[float, int]]:
     """Each trajectory's buy-and-hold as (log return, code); (NaN, 0) where it has no asset."""
     nothing, n_trajectories = (np.nan, 0), market.n_trajectories
+    if market.terms.places:
+        return [(market.buy_and_hold(0, 1).log_return(), 1)]
     if market.terms.per_asset:
         problems = map(market.problem_of, range(n_trajectories))
         return [[*_ranked_assets(problem), nothing][0] for problem in problems]
@@ -65,7 +82,7 @@ def _figures(ledger: Ledger, benchmark: float) -> dict[str, float]:
     figures = {
         "total_return": ledger.gains(np.array([0]), np.array([-1]))[0],
         "n_trades": ledger.n_trades,
-        "min_gap": tally["min_gap"] if ledger.n_trades > 1 else np.nan,
+        "min_gap": tally["min_gap"] if tally["min_gap"] < np.inf else np.nan,
     }
     for name in ("gain", "hold"):
         mean = tally[f"{name}_sum"] / max(tally["n_stays"], 1)

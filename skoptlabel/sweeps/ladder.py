@@ -25,7 +25,7 @@ def fits(settings: Settings, table: PriceTable) -> bool:
         len(table.assets) == settings.n_trajectories == settings.min_wait == 1
         and settings.max_trades is terms.max_gap is table.rows.own is None
         and terms.beta == Fees()
-        and not (terms.fx or terms.allow_short or terms.whole_shares)
+        and not (terms.fx or terms.allow_short or terms.whole_shares or terms.places)
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import spelt_as
+from skoptlabel.engine import memory
 from skoptlabel.market.rows import Cells, OwnRows, Rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import behaviour, columns, values
@@ -46,6 +47,16 @@ def _long_source(table: Found, pivot: Pivot, fields: list[Any], named: bool) -> 
     return choices[0]
 
 
+def _check_room(pivot: Pivot, n_assets: int, n_columns: int) -> None:
+    n_bytes = len(pivot.times) * n_assets * 8 * (2 + n_columns)  # with a copy, and the labels
+    if n_bytes > 2**25 and n_bytes > memory.SHARE * (memory.free_bytes() or np.inf):
+        raise MemoryError(
+            f"Pivoting X to {len(pivot.times):,} times × {n_assets:,} symbols needs about "
+            f"{n_bytes / 1e9:,.2f} GB of memory, more than is free. Resample the symbols to common "
+            "times, keep fewer of them, or use per_asset=True without max_positions."
+        )
+
+
 def read_long(table: Found, pivot: Pivot, times: Times, request: Request) -> PriceTable:
     """`table.wanted` may name the column of prices, and the symbols to keep."""
     symbols = {symbol: column for column, symbol in enumerate(pivot.symbols)}
@@ -68,6 +79,8 @@ def read_long(table: Found, pivot: Pivot, times: Times, request: Request) -> Pri
     others = [side for side in table.sides if side.column not in source or side.column is None]
     check_ticks(pivot, cells.assets >= 0, others)
     own = None
+    if not request.apart:
+        _check_room(pivot, len(assets), len(source) + len(table.costs))
     if request.apart and assets:
         own = OwnRows.of_cells(cells, pivot.ranks, len(pivot.times), len(assets))
 

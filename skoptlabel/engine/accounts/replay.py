@@ -26,6 +26,7 @@ class Ledger(NamedTuple):
     eras: np.ndarray
     trades: np.ndarray
     tally: np.ndarray
+    exposure: np.ndarray | None = None  # of a pot, whose `held` has a row for each asset
 
     @property
     def n_trades(self) -> int:
@@ -147,7 +148,7 @@ def _follow(
     """
     labels, holdings, exchanges, gates, clock = route
     prices, asks, bids, rates, keeps = quotes
-    held, amounts, eras, trades, _ = ledger
+    held, amounts, eras, trades = ledger.held, ledger.amounts, ledger.eras, ledger.trades
     now, tally = position[0], ledger.tally[0]
     slot, era, shares, rest = now.slot, now.era, now.shares, now.rest
     holding, quote, last_rate = holdings[slot], now.quote, now.rate

@@ -29,15 +29,21 @@ def new_tally() -> np.ndarray:
 
 
 @helper
-def count_stay(tally: Record, row: int, amount: float, era: int) -> None:
-    """Count a stay in an asset that began with the last trade and ends with this wealth."""
-    gain = in_era(amount / tally.last_amount, era, tally.last_era) - 1
-    hold = row - tally.last_row
+def count_gain(tally: Record, gain: float, hold: int) -> None:
+    """Count a stay in an asset, of this many rows."""
     tally.n_stays += 1
     tally.gain_sum += gain
     tally.gain_min, tally.gain_max = min(tally.gain_min, gain), max(tally.gain_max, gain)
     tally.hold_sum += hold
     tally.hold_min, tally.hold_max = min(tally.hold_min, hold), max(tally.hold_max, hold)
+
+
+@helper
+def count_stay(tally: Record, row: int, amount: float, era: int) -> None:
+    """Count a stay that began with the last trade and ends with this wealth."""
+    count_gain(
+        tally, in_era(amount / tally.last_amount, era, tally.last_era) - 1, row - tally.last_row
+    )
 
 
 @helper
