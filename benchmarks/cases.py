@@ -268,6 +268,7 @@ CASES = (
     panels.report,
     panels.best_few,
     panels.shared_cash,
+    panels.one_model,
     reading,
     growth,
     memory,

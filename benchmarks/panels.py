@@ -1,8 +1,15 @@
 """Hundreds of assets: the report, the best few, and one model for all."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from lightgbm import LGBMRegressor
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
 
 from benchmarks import peers
 from benchmarks.measure import (
@@ -15,7 +22,7 @@ from benchmarks.measure import (
     peak_bytes,
     random_walks,
 )
-from skoptlabel import OptimalTradeLabeler
+from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy
 
 
 def report() -> Iterator[Result]:
@@ -64,3 +71,42 @@ def shared_cash() -> Iterator[Result]:
     gap = np.abs(theirs / solution.wealth["label"].iloc[-1] - 1)
     work = f"the account of {len(solution.trades):,} trades against vectorbt's"
     yield Result(work, f"{theirs:,.0f}", gap, " relative difference", at_most=1e-9)
+
+
+def _long_table(n_rows: int, n_assets: int, n_features: int) -> pd.DataFrame:
+    prices = random_walks(n_rows, n_assets, move=0.015).rename_axis(index="date", columns="symbol")
+    long = prices.stack().rename("close").reset_index()
+    features = np.random.default_rng(1).normal(size=(n_features, len(long)))
+    return long.assign(**{f"f{i}": column for i, column in enumerate(features)})
+
+
+def one_model() -> Iterator[Result]:
+    X, names = _long_table(2_500, 500, 20), [f"f{i}" for i in range(20)]
+    y = X.groupby("symbol")["close"].pct_change().shift(-500)[:-500]
+    labeler = OptimalTradeLabeler(per_asset=True, max_positions=50, price_columns="close")
+    for name, final, guard in (("LightGBM", LGBMRegressor(verbose=-1), 1.3), ("ridge", Ridge(), 3)):
+        steps = make_pipeline(make_column_transformer(("passthrough", names)), final)
+        policy = OptimalTradePolicy(steps, labeler)
+
+        def own(steps: Any = steps) -> None:
+            for _ in range(2):
+                clone(steps).fit(X[:-500], y).predict(X)
+
+        def ours(policy: Any = policy) -> None:
+            policy.fit(X).predict(X)
+
+        t, work = medians(2, own=own, ours=ours), f"policy with {name}, 500 × 2,500 × 20"
+        ratio, unit = t["ours"] / t["own"], "× two fits and predictions"
+        yield Result(work, duration(t["ours"]), ratio, unit, at_most=guard)
+    peak = peak_bytes(ours)
+    ratio = peak / X.memory_usage(deep=True).sum()
+    yield Result("the same, peak memory", f"{peak / 1e6:.0f} MB", ratio, "× the table", at_most=4)
+    today, past = X[-500:], X[-30_500:-500]
+    held = policy.predict(past)
+    t = medians(
+        21,
+        ours=lambda: policy.predict(today, held, history=past),
+        own=lambda: policy.estimators_[0].predict(today),
+    )
+    work, beyond = "one live day of 500, with 60 of history", 1000 * (t["ours"] - t["own"])
+    yield Result(work, duration(t["ours"]), beyond, " ms beyond the estimator", at_most=20)

@@ -22,6 +22,7 @@ class PriceEstimator(BaseEstimator):
 
     _lone: str | None = None
     _sources: Sequence[str] = ()
+    _pools = False  # one estimator has learnt from all assets, under `max_positions`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Open what any earlier version stored. A parameter added since gets its default."""
@@ -87,11 +88,16 @@ class Seen(NamedTuple):
     @property
     def asked(self) -> dict[str, Any]:
         """What to ask of later rows, which may be too few to show how their columns behave."""
+        if self.estimator._pools:  # no asset has a place to keep
+            few = self.symbols or len(self.assets) == 1
+            return {"mentioned": self.symbols, "fitted": self.estimator._sources if few else ()}
         return {"symbols": self.symbols, "fitted": self.estimator._sources}
 
     def frame_of(self, X: Any) -> pd.DataFrame:
         """`X` as a frame with the fitted columns; unnamed columns are matched by position."""
         estimator, frame = self.estimator, to_frame(X)
+        if estimator._pools and is_table(X) and not (self.symbols or estimator._as_array):
+            return frame  # a wide table may have other assets
         as_given = frame if is_table(X) else frame.to_numpy()
         validate_data(estimator, as_given, skip_check_array=True, reset=False)
         columns, levels = estimator._columns, estimator._column_levels
@@ -103,7 +109,7 @@ class Seen(NamedTuple):
 
     def check_assets(self, table: PriceTable) -> None:
         """Refuse a table in which the codes would mean something else."""
-        if table.assets != self.assets:
+        if table.assets != self.assets and not self.estimator._pools:
             raise ValueError(
                 f"X has the assets {listed(table.assets)}, but fit saw {listed(self.assets)}. "
                 "Pass the same assets, name them in price_columns, or fit again."

@@ -1,117 +1,33 @@
-"""Print the tables of docs/study.md. Exits 1 where the policy misses what that page says of it."""
+"""Print the tables of docs/study.md. Name parts to run only those.
+
+Exits 1 where the policy misses what that page says of it.
+"""
 
 import sys
 import time
-from itertools import product
 
-import numpy as np
-import pandas as pd
-from joblib import Parallel, delayed
-from skfolio.datasets import load_sp500_dataset
+from joblib import Parallel
 
-from skoptlabel.datasets import load_currency_prices
-from study import runs
-from study.contenders import NAMES, OWN_BAND
-from study.markets import MARKETS
+from study import few_assets, panels
 
-SEEDS = range(6)
-RIVALS = NAMES[1:-2]
-SIGNALS = ["fast signal", "medium signal", "slow signal"]
-DAYS = 252
+PARTS = {
+    "synthetic": few_assets.report_synthetic,
+    "real": few_assets.report_real,
+    "trap": few_assets.report_trap,
+    "synthetic-panels": panels.report_synthetic,
+    "real-panels": panels.report_real,
+}
 
 
-def show(title: str, rows: dict[str, list[str]], columns: tuple[str, ...] = NAMES) -> None:
-    print(f"\n| {title} | {' | '.join(columns)} |\n| --- |{' ---: |' * len(columns)}")
-    for name, cells in rows.items():
-        print(f"| {name} | {' | '.join(cells)} |")
-
-
-def with_error(by_seed: pd.DataFrame, digits: int = 0) -> list[str]:
-    return [f"{by_seed[c].mean():.{digits}f} ± {by_seed[c].sem():.{digits}f}" for c in by_seed]
-
-
-def shares(earned: pd.DataFrame) -> pd.DataFrame:
-    """By seed, in percent: what each earned in all these settings, over what the ceiling did."""
-    sums = earned.groupby("seed").sum()
-    return 100 * sums[list(NAMES)].div(sums["ceiling"], axis=0)
-
-
-def report_synthetic(results: pd.DataFrame) -> bool:
-    table = results.set_index(
-        ["market", "assets", "learner", "cost", "seed", "contender"]
-    ).unstack()
-    earned, turnover = (
-        table[name].query("market != 'no signal'") for name in ("earned", "turnover")
-    )
-    groups = {"**all**": earned} | {name: earned.loc[[name]] for name in list(MARKETS)[:-1]}
-    for level, title in (("assets", "{} asset(s)"), ("learner", "{}"), ("cost", "cost {:.2%}")):
-        groups |= {title.format(key): part for key, part in earned.groupby(level)}
-    rows = {name: with_error(shares(part)) for name, part in groups.items()}
-    rows["trades per 100 rows"] = [f"{turnover[name].mean():.1f}" for name in NAMES]
-    show("% of the ceiling", rows)
-    print(f"\nThe ceiling makes {turnover['ceiling'].mean():.1f} trades per 100 rows.")
-    for cost, part in [("all costs", earned), *earned.groupby("cost")]:
-        print(f"Unscaled, at {cost}: {part['unscaled'].sum() / part['ceiling'].sum():.0%}")
-    lead = shares(earned).rsub(shares(earned)["policy"], axis=0)[list(RIVALS)]
-    show("the policy's lead", {"points, paired by seed": with_error(lead, 1)}, RIVALS)
-
-    cells = earned.query("market in @SIGNALS and learner == 'linear' and cost < 0.003")
-    means = cells.groupby(["assets", "market", "cost"]).mean()
-    share = (means["policy"] / means["ceiling"]).groupby("assets").mean()
-    print(
-        f"\nLinear, three signals, two lower costs: {share[1]:.1%} on one, {share[4]:.1%} on four."
-    )
-
-    noise = table.query("market == 'no signal' and cost == 0.002")
-    by_seed = 100_000 / runs.N_TEST * noise["earned"].groupby("seed").mean()[list(NAMES)]
-    trades = [f"{noise['turnover'][name].mean():.1f}" for name in NAMES]
-    show(
-        "no signal, cost 0.2 %",
-        {"% per 1,000 rows": with_error(by_seed, 1), "trades per 100 rows": trades},
-    )
-    for learner, part in noise["earned"].groupby("learner"):
-        print(f"{learner}: {part['policy'].sum() / part['classifier'].sum():.1%} of the loss")
-    calm = by_seed["policy"].mean() >= 0.1 * by_seed["classifier"].mean()
-    level = (lead[list(OWN_BAND)].mean() > -2).all()
-    ahead = (lead.drop(columns=list(OWN_BAND)).mean() > 3).all()
-    return bool(share[1] >= 0.9 and share[4] >= 0.85 and level and ahead and calm)
-
-
-def report_real(parallel: Parallel) -> None:
-    rows = {}
-    sets = {"currencies": (load_currency_prices(), 0.0005), "stocks": (load_sp500_dataset(), 0.001)}
-    for (name, (prices, cost)), delay in product(sets.items(), (0, 1)):
-        daily = (
-            sum(parallel(delayed(runs.real)(prices[c], cost, delay) for c in prices))
-            / prices.shape[1]
-        )
-        rows[f"{name}, delay {delay}"] = with_error(100 * DAYS * daily["earned"], 1)
-        rows[f"{name}, delay {delay}: trades per 100 rows"] = [
-            f"{100 * n:.1f}" for n in daily["trades"].mean()
-        ]
-    show("% a year", rows)
-
-
-def main() -> int:
+def main(wanted: list[str]) -> int:
+    if not set(wanted) <= set(PARTS):
+        sys.exit(f"Choose from {', '.join(PARTS)}.")
     start = time.perf_counter()
     with Parallel(n_jobs=-1) as parallel:
-        pieces = product(MARKETS, (4, 1), SEEDS)
-        results = parallel(delayed(runs.synthetic)(*piece) for piece in pieces)
-        met = report_synthetic(pd.DataFrame([row for rows in results for row in rows]))
-        report_real(parallel)
-        pieces = product((0.0005, 0.005, 0.02), SEEDS)
-        trap = pd.DataFrame(parallel(delayed(runs.accuracy_trap)(*piece) for piece in pieces))
-    rows = {
-        f"{cost:.2%}": [
-            f"{part['accuracy'].mean():.0%}",
-            f"{1e5 / runs.N_TEST * np.mean(part['earned']):.0f}",
-        ]
-        for cost, part in trap.groupby("cost")
-    }
-    show("cost", rows, ("accuracy", "% per 1,000 rows"))
-    print(f"\n{time.perf_counter() - start:.0f} s; targets {'met' if met else 'MISSED'}.")
-    return 0 if met else 1
+        missed = [name for name in wanted or PARTS if PARTS[name](parallel) is False]
+    print(f"\n{time.perf_counter() - start:.0f} s; claims missed: {', '.join(missed) or 'none'}.")
+    return 1 if missed else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))

@@ -34,6 +34,6 @@ def take_rows(values: Any, rows: np.ndarray | slice) -> Any:
 
 
 def as_slice(rows: np.ndarray) -> np.ndarray | slice:
-    """Rising positions as a slice where they have no gap, so that taking them copies nothing."""
-    is_whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+    """Positions as a slice where they follow one another, so that taking them copies nothing."""
+    is_whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows) and (np.diff(rows) == 1).all()
     return slice(int(rows[0]), int(rows[-1]) + 1) if is_whole else rows

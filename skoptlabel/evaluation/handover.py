@@ -59,7 +59,12 @@ class Handover:
         stop = np.searchsorted(moments, moments[test[-1]], side="right")
         rows = np.arange(self._first_row(test, inner.model.labeler_.D if inner else 0), stop)
         is_new = np.isin(rows, test)
-        if self._keys.symbols is not None and inner and not inner.model.labeler_.per_asset:
+        labeler = inner and inner.model.labeler_
+        if (
+            self._keys.symbols is not None
+            and labeler
+            and (labeler.max_positions or not labeler.per_asset)
+        ):
             is_new = np.isin(moments[rows], moments[test])  # it weighs all symbols of a time
         shown = is_new | (moments[rows] <= moments[test[0]])
         return rows[shown], is_new[shown]

@@ -8,7 +8,7 @@ import sklearn
 from sklearn.base import clone, is_classifier
 
 from skoptlabel._utils.arrays import take_rows
-from skoptlabel._utils.checks import check_flag, warn
+from skoptlabel._utils.checks import check_flag, listed, warn
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress_bar import progress_bar
 from skoptlabel._utils.public import public
@@ -59,11 +59,27 @@ def _warn_of_other_costs(inners: list[Inner | None], charged: dict[str, Any]) ->
 def _joint_market(inners: list[Inner | None]) -> dict[str, Any]:
     """What the replay needs where a search chose other labelers in other folds."""
     labelers = [inner.model.labeler_ for inner in inners if inner is not None]
-    if len({(labeler.Q, labeler.per_asset) for labeler in labelers}) > 1:
-        raise ValueError("The folds' models differ in Q or per_asset. Take those out of the grid.")
+    if len({(one.Q, one.per_asset, one.max_positions is None) for one in labelers}) > 1:
+        raise ValueError(
+            "The folds' models differ in Q or per_asset, or only some have max_positions. Take "
+            "those out of the grid."
+        )
     if not labelers:
         return {}
-    return {name: max(getattr(one, name) for one in labelers) for name in ("allow_short", "delay")}
+    joint = {name: max(getattr(one, name) for one in labelers) for name in ("allow_short", "delay")}
+    caps = [one.max_positions for one in labelers]
+    if any(cap != caps[0] for cap in caps):
+        places = [check_settings(one.get_params(deep=False)).terms.places or () for one in labelers]
+        long, short, total = np.max(places, axis=0).tolist()
+        sides = {"long": long, "short": short * joint["allow_short"]}
+        is_shared = long == short == total
+        cap = joint["max_positions"] = total if is_shared else {k: v for k, v in sides.items() if v}
+        warn(
+            f"The folds' models differ in max_positions ({listed(caps)}), and one account has one "
+            f"number of places. It gets {cap}, so a fold that holds fewer leaves some in cash. Fix "
+            "max_positions to stay fully invested."
+        )
+    return joint
 
 
 @public

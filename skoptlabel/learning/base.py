@@ -18,7 +18,9 @@ from skoptlabel.evaluation.leakage import warn_of_labelers
 from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning import routing
+from skoptlabel.learning.best_few import BestFew
 from skoptlabel.learning.history import Joined, join
+from skoptlabel.learning.long_rows import long_rows
 from skoptlabel.learning.samples import Samples, samples_of
 from skoptlabel.learning.weights import check_weights
 from skoptlabel.market.holes import warn_of_holes
@@ -110,17 +112,24 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
                 LeakageWarning,
             )
         self._learn_assets(table)
-        self._as_array = not is_table(X)
+        self._as_array, self._pools = not is_table(X), bool(market.terms.places)
         self._has_ticks, self._sees_rates = table.timed and table.rows.times.has_duplicates, True
         samples = self._samples_of(frame, task)
-        chosen = samples.arrange(market.to_caller(market.schedule.chosen()[np.newaxis])[:, 0])
+        if self._pools:
+            chosen = market.schedule.chosen()[samples.cells[0]] & BestFew(task, samples).quoted
+        else:
+            chosen = samples.arrange(market.to_caller(market.schedule.chosen()[np.newaxis])[:, 0])
         n_rows = len(market.index)
         if not chosen.any():
             raise ValueError(
                 f"X has {n_rows} sample(s), and no label that says anything. Pass at least two "
                 "rows without a break between them, and one more for each row of delay."
             )
-        rows = samples.arrange(np.arange(n_rows))
+        rows = (
+            samples.arrange(np.arange(n_rows))
+            if params or sample_weight is not None
+            else np.arange(0)
+        )
 
         self.labeler_ = clone(labeler)._adopt(X if self._as_array else frame, task)
         self.holdings_ = self.labeler_.holdings_
@@ -133,6 +142,8 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         )
 
     def _samples_of(self, frame: pd.DataFrame, task: Task) -> Samples:
+        if self._pools:
+            return long_rows(frame, task.table, task.settings)
         kinds = self._is_long, self._as_array, self._sees_rates
         return samples_of(frame, task.table, task.settings, *kinds)
 
@@ -143,17 +154,18 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         if not isinstance(self.labeler_.diversify_at, str):  # a later row may ask for it in a wait
             changes["diversify_at"] = "always"
         parameters = self.labeler_.get_params(deep=False) | changes
+        frame = seen.frame_of(X)
+        past = None if history is None or not len(history) else seen.frame_of(history)
         joined = join(
-            None if history is None or not len(history) else seen.frame_of(history),
-            seen.frame_of(X),
+            past
+            if past is None or past.columns.equals(frame.columns)
+            else past.reindex(columns=frame.columns),
+            frame,
             lambda frame: Task.of_fitted(seen, parameters, frame, screen=False),
             self._has_ticks,
             is_table(X),
         )
         return joined, self._samples_of(joined.frame, joined.task)
-
-    def _samples(self, X: Any) -> Samples:
-        return self._with_history(X, None, trade_at=None)[1]
 
     @staticmethod
     def _squeezed(values: np.ndarray) -> np.ndarray:

@@ -13,10 +13,13 @@ from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes.decisions import hold_on
 from skoptlabel.engine.problem import LABEL
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.base import TradingModel, can, from_rows
+from skoptlabel.learning.base import TradingModel, Training, can, from_rows
+from skoptlabel.learning.best_few import BestFew
 from skoptlabel.learning.early_stopping import estimator_has
+from skoptlabel.learning.history import Joined
 from skoptlabel.learning.holding import check_holding, start_of
 from skoptlabel.learning.outputs import Output, apply_all
+from skoptlabel.learning.pipelines import Learner
 from skoptlabel.learning.routing import of_rows, routed
 from skoptlabel.learning.samples import Samples
 from skoptlabel.learning.weights import regret_weights
@@ -29,6 +32,9 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     A labeler placed before a model in a Pipeline hands it the future as a feature, and labels made
     before splitting let the test fold shape the training targets. This classifier labels the rows
     it is fitted on and no others, and uses the labels only as the target.
+
+    With ``max_positions`` on the labeler, one estimator learns from all assets, in long rows, and
+    `predict` holds those of highest probability.
 
     Parameters
     ----------
@@ -110,21 +116,15 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """
         self._check_parameters()
         training = self._training(X, y, sample_weight, params)
-        task, samples, rows = training.task, training.samples, np.flatnonzero(training.chosen)
-        kept = samples.arrange(np.arange(len(task.market.index)))[rows]
-        given = None if training.weights is None else training.weights[rows]
-        targets = task.market.to_caller(task.labels)[kept].T
-        weights = [given] * len(targets)
-        if self.weighting:
-            by_regret = regret_weights(task.solve(), kept)
-            weights = [one if given is None else one * given for one in by_regret]
-        features, names = take_rows(samples.features, as_slice(rows)), task.market.label_columns
-        params = of_rows(training.params, len(training.chosen), rows)
-        del training, task, samples, rows, kept  # the estimator's steps read the table again
-        outputs = [
-            Output.fit(self.estimator, features, codes, routed(self, one, params))
-            for codes, one in zip(targets, weights, strict=True)
-        ]
+        if self._pools:
+            names, outputs = ["label"], [self._fit_to_all_assets(training)]
+        else:
+            names, features, targets, weights, params = self._lessons(training)
+            del training  # the estimator's steps read the table again, in as much memory
+            outputs = [
+                Output.fit(self.estimator, features, codes, routed(self, one, params))
+                for codes, one in zip(targets, weights, strict=True)
+            ]
         columns = zip(names, outputs, strict=True)
         if constant := [name for name, output in columns if len(output.classes) == 1]:
             warn(
@@ -135,6 +135,47 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         self.estimators_ = [output.estimator for output in outputs]
         self.classes_ = self._one_or_all([output.classes for output in outputs])
         return self
+
+    def _lessons(self, training: Training) -> tuple[Any, ...]:
+        """The names of the label columns, the features, their targets and weights, and `params`."""
+        task, samples, rows = training.task, training.samples, np.flatnonzero(training.chosen)
+        kept = samples.arrange(np.arange(len(task.market.index)))[rows]
+        given = None if training.weights is None else training.weights[rows]
+        targets = task.market.to_caller(task.labels)[kept].T
+        weights = [given] * len(targets)
+        if self.weighting:
+            by_regret = regret_weights(task.solve(), kept)
+            weights = [one if given is None else one * given for one in by_regret]
+        features = take_rows(samples.features, as_slice(rows))
+        params = of_rows(training.params, len(training.chosen), rows)
+        return task.market.label_columns, features, targets, weights, params
+
+    def _fit_to_all_assets(self, training: Training) -> Output:
+        if self.weighting or not can(self.estimator, "predict_proba"):
+            raise ValueError(
+                "With max_positions, the classifier holds the assets of highest probability, and "
+                "regret is not known. Choose an estimator with predict_proba, and weighting=None."
+            )
+        task, samples, rows = training.task, training.samples, np.flatnonzero(training.chosen)
+        codes = BestFew(task, samples).of_samples(task.labels)[rows]
+        classes, params = np.unique(codes), routed(self, training.weights, training.params)
+        if len(classes) == 1:
+            return Output.fit(self.estimator, codes[:, np.newaxis], codes, {})
+        learner = Learner(self.estimator, samples.features, params)
+        params = of_rows(params, len(training.chosen), rows)
+        rest = learner.fit(as_slice(rows), np.searchsorted(classes, codes), params)
+        return Output(learner.whole(rest), classes)
+
+    def _best_few(self, joined: Joined, samples: Samples, holding: Any) -> np.ndarray:
+        passes, classes = BestFew(joined.task, samples), self.classes_
+        rows, sides = passes.are_new(joined, samples), (1, -1)[: 1 + self.labeler_.allow_short]
+        scores = np.full((len(rows), len(sides)), -np.inf)  # for a side that no label had
+        if len(rows):
+            (found,) = apply_all(self._fitted_outputs(), "predict_proba", samples.features, rows)
+            for place, side in enumerate(sides):
+                scores[:, place] = found[:, classes == side].max(axis=1, initial=-np.inf)
+        margin = float(self._check_margin())
+        return passes.walk(joined, holding, self.labeler_.max_gap, scores, rows, margin)
 
     @property
     def estimator_(self) -> BaseEstimator:
@@ -156,6 +197,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
+        if self._pools:
+            return self._squeezed(self._best_few(*self._with_history(X, history), holding))
         joined, samples = self._with_history(X, history, trade_at=None)
         market, new = joined.task.market, joined.new
         start = start_of(joined, holding, self.labeler_.max_gap) if self._check_margin() else None
@@ -179,12 +222,23 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     @available_if(estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray | list[np.ndarray]:
         """Return the probability of each of `classes_`; a list for several label columns."""
-        return self._one_or_all(self._apply("predict_proba", self._samples(X)))
+        return self._scores("predict_proba", X)
 
     @available_if(estimator_has("decision_function"))
     def decision_function(self, X: Any) -> np.ndarray | list[np.ndarray]:
         """Return the estimator's scores; a list for several label columns."""
-        return self._one_or_all(self._apply("decision_function", self._samples(X)))
+        return self._scores("decision_function", X)
+
+    def _scores(self, method: str, X: Any) -> np.ndarray | list[np.ndarray]:
+        joined, samples = self._with_history(X, None, trade_at=None)
+        if not self._pools:
+            return self._one_or_all(self._apply(method, samples, slice(None)))
+        passes = BestFew(joined.task, samples)
+        rows = passes.are_new(joined, samples)
+        (found,) = apply_all(self._fitted_outputs(), method, samples.features, rows)
+        results = passes.as_results(found.reshape(len(rows), -1), rows)
+        columns = np.split(results, len(joined.task.market.label_columns), axis=1)
+        return self._one_or_all([one.reshape(-1, *found.shape[1:]) for one in columns])
 
     def _check_margin(self) -> float:
         if not 0 <= check_number("margin", self.margin) <= 1:
@@ -214,9 +268,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         classes = self.classes_ if isinstance(self.classes_, list) else [self.classes_]
         return list(map(Output, self.estimators_, classes))
 
-    def _apply(
-        self, method: str, samples: Samples, rows: np.ndarray | slice = slice(None)
-    ) -> list[np.ndarray]:
+    def _apply(self, method: str, samples: Samples, rows: np.ndarray | slice) -> list[np.ndarray]:
         return apply_all(self._fitted_outputs(), method, samples.features, samples.of_rows(rows))
 
     @staticmethod

@@ -10,11 +10,11 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
-from skoptlabel._utils.checks import check_count, warn
+from skoptlabel._utils.checks import check_count, check_flag, warn
 from skoptlabel._utils.public import public
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.problem import NO_ROWS
-from skoptlabel.engine.series.trailing_returns import trailing
+from skoptlabel.engine.series.trailing_returns import rank, trailing
 from skoptlabel.learning.samples import HINTS
 from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
@@ -40,6 +40,27 @@ def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int])
     return returns.T
 
 
+def _ranked(table: PriceTable, returns: np.ndarray) -> np.ndarray:
+    own, cells, (n_rows, n_assets) = table.rows.own, table.rows.cells, table.prices.shape
+    if own is None or cells is None:  # the cells of each window lie asset after asset
+        quoted = table.rows.to_caller(table.prices > 0)
+        times, assets = np.nonzero(quoted)
+        order, by_window = (
+            assets * n_rows + times,
+            returns.T.reshape(n_assets, -1, n_rows).swapaxes(0, 1),
+        )
+    else:
+        order = np.flatnonzero(own.gather(table.prices[:, 0] > 0, False))
+        order = order[np.argsort(cells.rows[order], kind="stable")]
+        times, by_window = cells.rows[order], returns.T
+    starts = frozen(np.searchsorted(times, np.arange(len(table.rows.index) + 1)))
+    for values in by_window:
+        ranks = np.zeros(values.size)
+        rank(frozen(values).ravel(), frozen(order), starts, ranks)
+        values[:] = ranks.reshape(values.shape)
+    return returns
+
+
 @public
 class TrailingReturns(TransformerMixin, PriceEstimator):
     """Each asset's return over the last few rows. Row t uses no row after t.
@@ -56,6 +77,10 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         The assets, found as `OptimalTradeLabeler` finds them. Other columns are not passed on.
     max_gap : time span such as "1h", or number, optional
         Windows start afresh after rows that are further apart than this.
+    rank : bool, default=False
+        Give each return's rank among the assets that are quoted at that time, from -1 to 1. Ties
+        share their mean rank, and an asset without a quote gets 0. Ranks suit a model that picks
+        among assets: they leave out the market's move, and have no outliers.
 
     Attributes
     ----------
@@ -82,10 +107,12 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         *,
         price_columns: Collection[Any] | None = None,
         max_gap: Any = None,
+        rank: bool = False,
     ) -> None:
         self.windows = windows
         self.price_columns = price_columns
         self.max_gap = max_gap
+        self.rank = rank
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the columns of `X`. None of its prices are kept."""
@@ -148,6 +175,8 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
                 "Pass earlier rows too, in X or as a model's history."
             )
         values = _trailing_returns(table, schedule, self._windows)
+        if check_flag("rank", self.rank):
+            values = _ranked(table, values)
         index = rows.index if rows.cells is None else rows.cells.index
         if not is_table(X):
             return values

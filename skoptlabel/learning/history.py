@@ -19,6 +19,7 @@ class Joined(NamedTuple):
     past: np.ndarray
     new: np.ndarray | slice
     past_times: np.ndarray  # each of `past` as a row of the time-ordered, wide table
+    first_time: int = 0  # the earliest such row that is new
 
 
 def _turned(frame: pd.DataFrame, n_history: int, symbols: list[str], ticks: bool) -> np.ndarray:
@@ -74,7 +75,7 @@ def join(
     ):
         raise ValueError("history must hold rows that come before those of X. Pass earlier rows.")
     if not task.market.has_a_row_per_time:
-        return Joined(frame, task, past, new, times[past])
+        return Joined(frame, task, past, new, times[past], int(times[new].min()))
     new = np.unique(times[new])
     past = np.setdiff1d(times[past], new)
-    return Joined(frame, task, past, new, past)
+    return Joined(frame, task, past, new, past, int(new[0]))

@@ -76,19 +76,20 @@ def check_holding(joined: Joined, holding: Any) -> tuple[np.ndarray, np.ndarray 
     )
 
 
-def _warn_of_doubts(market: Market, lost: list[int], hurried: list[int], min_wait: int) -> None:
-    if lost:
-        names = listed(market.trajectory_names[lost])
-        warn(
-            f"holding does not reach back to the last row of {names}, which is taken as not held. "
-            "Pass the predictions for all rows of history, or a mapping by symbol."
-        )
-    if hurried:
-        warn(
-            f"holding is too short to tell the wait of D={min_wait}, which is taken to be over. "
-            f"Pass the predictions for the last {min_wait} times of history, with 0 for any before "
-            "the first prediction."
-        )
+def warn_of_unknown_wait(min_wait: int) -> None:
+    """Where `holding` does not show when the last trade was."""
+    warn(
+        f"holding is too short to tell the wait of D={min_wait}, which is taken to be over. "
+        f"Pass the predictions for the last {min_wait} times of history, with 0 for any before "
+        "the first prediction."
+    )
+
+
+def after_breaks(market: Market, max_gap: Any) -> np.ndarray:
+    """True at the rows that follow a break. Unlike the row before, they can know it."""
+    after_break = np.zeros(len(market.problem.gates), bool)
+    after_break[schedule_of(market.table.rows, check_max_gap(max_gap)).breaks + 1] = True
+    return after_break
 
 
 def start_of(joined: Joined, holding: Any, max_gap: Any, min_wait: int = 1) -> Start:
@@ -102,8 +103,7 @@ def start_of(joined: Joined, holding: Any, max_gap: Any, min_wait: int = 1) -> S
     elif len(told):
         labels[joined.past[told]] = np.nan_to_num(values, nan=KEEP)
         earliest = joined.past_times[told].min()
-    labels, after_break = market.from_caller(labels), np.zeros(len(market.problem.gates), bool)
-    after_break[schedule_of(market.table.rows, check_max_gap(max_gap)).breaks + 1] = True
+    labels, after_break = market.from_caller(labels), after_breaks(market, max_gap)
     is_default = np.ndim(holding) == 0 and not isinstance(holding, dict) and not held.any()
     is_fresh = is_default or (
         not held.any() if not len(joined.past) else told is not None and np.isnan(values).all()
@@ -131,5 +131,12 @@ def start_of(joined: Joined, holding: Any, max_gap: Any, min_wait: int = 1) -> S
                 hurried.append(trajectory)
         marks[:first] = held[trajectory]
         marks[marks == _UNTOLD] = KEEP
-    _warn_of_doubts(market, lost, hurried, min_wait)
+    if lost:
+        names = listed(market.trajectory_names[lost])
+        warn(
+            f"holding does not reach back to the last row of {names}, which is taken as not held. "
+            "Pass the predictions for all rows of history, or a mapping by symbol."
+        )
+    if hurried:
+        warn_of_unknown_wait(min_wait)
     return Start(labels, held, after_break, bool(is_fresh))

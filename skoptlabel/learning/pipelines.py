@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from skoptlabel._utils.arrays import take_rows
+from skoptlabel._utils.arrays import as_slice, take_rows
 
 _ROW_BY_ROW = ("sklearn", "xgboost", "lightgbm", "catboost")
 
@@ -69,7 +69,7 @@ def apply(estimators: list[Any], method: str, X: Any, rows: np.ndarray | slice) 
             shared, features = list(map(id, steps)), X
             for step in steps:
                 features = features if step in (None, "passthrough") else step.transform(features)
-            features = take_rows(features, rows)
+            features = take_rows(features, as_slice(rows) if isinstance(rows, np.ndarray) else rows)
         rest = _with_steps(estimator, estimator.steps[n_first:]) if n_first else estimator
         found.append(np.asarray(getattr(rest, method)(features)))
     return found

@@ -10,7 +10,8 @@ from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.learning.advantages import Passes
-from skoptlabel.learning.base import TradingModel, can, from_rows
+from skoptlabel.learning.base import TradingModel, Training, can, from_rows
+from skoptlabel.learning.best_few import BestFew
 from skoptlabel.learning.holding import start_of
 from skoptlabel.learning.pipelines import apply
 from skoptlabel.learning.regression import Fitted, Regression
@@ -23,6 +24,18 @@ _WORST = np.log(0.01)
 # The number of rows that step 4 needs, and of the latest ones that it looks at.
 _FEWEST_TO_CALIBRATE = 1_000
 _MOST_TO_CALIBRATE = 40_000
+_MOST_POOLED = 200_000
+
+
+def _forecast(regression: Regression, targets: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Step 1: the samples that teach anything, the forecast (NaN where unknown), and its means."""
+    rows = np.flatnonzero(~np.isnan(targets).all(axis=1))
+    if not len(rows):
+        raise ValueError("X has no quote to learn from. Check price_columns, or pass more rows.")
+    fitted, forecast = regression.fit(targets), np.empty(targets.shape)
+    forecast[rows] = regression.predict(fitted, as_slice(rows))
+    forecast[np.isnan(targets) | (fitted.means == -np.inf)] = np.nan
+    return rows, forecast, fitted.means
 
 
 @public
@@ -42,6 +55,11 @@ class OptimalTradePolicy(TradingModel):
 
     `predict` then walks forward, and takes the holding whose predicted advantage, less the cost of
     getting there, is highest.
+
+    With ``max_positions`` on the labeler, one regressor learns from all assets, in long rows, and
+    serves new ones. Its first target is an asset's next return less the mean of that time, and the
+    alternative to an asset is the m-th best rather than cash. `predict` holds the best m of those
+    that are quoted.
 
     Parameters
     ----------
@@ -113,55 +131,73 @@ class OptimalTradePolicy(TradingModel):
         """
         self._check_parameters()
         training = self._training(X, y, sample_weight, params)
+        params = routed(self, training.weights, training.params)
+        regression = Regression(self.estimator, training.samples.features, params)
+        self.advantage_names_ = training.task.market.slot_columns(1).to_numpy(object)
+        self.scale_, self.reliability_ = 1.0, np.nan
+        if self._pools:
+            self._learn_best_few(training, regression)
+        else:
+            self._learn_holdings(training, regression)
+        return self
+
+    def _learn_advantages(
+        self, regression: Regression, advantages: np.ndarray, n_rows: int
+    ) -> Fitted | None:
+        """Step 3. Returns the fit where there are enough rows for step 4."""
+        fitted = regression.fit(advantages)
+        self.estimators_, self._means, self._spreads = regression.estimators(fitted), *fitted[1:]
+        if n_rows >= _FEWEST_TO_CALIBRATE:
+            return fitted
+        warn(
+            f"X has {n_rows:,} rows to learn from, too few to calibrate the policy, which needs "
+            f"{_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade on "
+            "noise. Train on a longer window, or on several symbols in a long table."
+        )
+        return None
+
+    def _learn_holdings(self, training: Training, regression: Regression) -> None:
         task, market, samples = training.task, training.task.market, training.samples
         _ = task.limits
         last_rates = np.nan_to_num(market.table.known_rates[-1], nan=1.0)
         self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
         passes = Passes(task, self._cash_by_currency, learns=True)
-        params = routed(self, training.weights, training.params)
-        regression = Regression(self.estimator, samples.features, params)
-
         growth = np.maximum(samples.arrange(market.to_caller(passes.next_growth(), np.nan)), _WORST)
         growth[~training.chosen] = np.nan
-        rows = np.flatnonzero(~np.isnan(growth).all(axis=1))
-        if not len(rows):
-            raise ValueError(
-                "X has no quote to learn from. Check price_columns, or pass more rows."
-            )
-        first = regression.fit(growth)
-        forecast = np.zeros(growth.shape)
-        forecast[rows] = regression.predict(first, as_slice(rows))
-        growth[:, first.means == -np.inf] = np.nan
-        unknown = np.isnan(growth)
+        rows, forecast, means = _forecast(regression, growth)
+        unknown = np.isnan(forecast)
         forecast[unknown] = 0.0
         ahead = samples.arrange(market.to_caller(passes.advantages(samples.restore(forecast))))
         ahead[np.isinf(ahead)] = 0.0  # at a break
         ahead[unknown] = np.nan
-        fitted = regression.fit(ahead)
-        self.estimators_, self._means, self._spreads = regression.estimators(fitted), *fitted[1:]
-        self.advantage_names_ = market.slot_columns(1).to_numpy(object)
+        if fitted := self._learn_advantages(regression, ahead, len(rows)):
+            rows, means = rows[-_MOST_TO_CALIBRATE:], np.where(unknown, 0.0, means)
+            self.reliability_ = regression.reliability(growth, rows)
+            forecast = means + self.reliability_ * (forecast - means)
+            latest = np.full(growth.shape, np.nan)
+            latest[rows[0] :] = 0.0
+            latest[rows] = regression.predict(fitted, as_slice(rows))
+            self.scale_ = passes.best_scale(samples.restore(latest), samples.restore(forecast))
 
-        self.scale_, self.reliability_ = 1.0, np.nan
-        if len(rows) < _FEWEST_TO_CALIBRATE:
-            warn(
-                f"X has {len(rows):,} rows to learn from, too few to calibrate the policy, which "
-                f"needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may "
-                "trade on noise. Train on a longer window, or on several symbols in a long table."
-            )
-            return self
-        rows = rows[-_MOST_TO_CALIBRATE:]
-        self.reliability_ = regression.reliability(growth, rows)
-        means = np.where(unknown, 0.0, first.means)
-        forecast = means + self.reliability_ * (forecast - means)
-        latest = np.full(growth.shape, np.nan)
-        latest[rows[0] :] = 0.0
-        latest[rows] = regression.predict(fitted, as_slice(rows))
-        self.scale_ = passes.best_scale(samples.restore(latest), samples.restore(forecast))
-        return self
+    def _learn_best_few(self, training: Training, regression: Regression) -> None:
+        passes = BestFew(training.task, training.samples)
+        returns = passes.excess_returns(training.chosen)
+        rows, forecast, _ = _forecast(regression, returns)
+        if fitted := self._learn_advantages(regression, passes.advantages(forecast), len(rows)):
+            # Single stocks are noisier than a market, so this takes more rows, from all times.
+            thinned = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_POOLED)).astype(int)]
+            self.reliability_, rows = regression.reliability(returns, thinned), passes.latest(rows)
+            latest = regression.predict(fitted, as_slice(rows))
+            self.scale_ = passes.best_scale(latest, rows, self.reliability_ * forecast)
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return the predicted advantages: of shape (n_rows,), or a column for each of several."""
-        return self._squeezed(self._advantages(self._samples(X), slice(None)))
+        joined, samples = self._with_history(X, None, trade_at=None)
+        if not self._pools:
+            return self._squeezed(self._advantages(samples, samples.of_rows(slice(None))))
+        passes = BestFew(joined.task, samples)
+        rows = passes.are_new(joined, samples)
+        return self._squeezed(passes.as_results(self._advantages(samples, rows), rows))
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
         """Return holding codes: of shape (n_rows,), or with a column per label column.
@@ -181,8 +217,15 @@ class OptimalTradePolicy(TradingModel):
         """
         joined, samples = self._with_history(X, history)
         task, market = joined.task, joined.task.market
+        if self._pools:
+            passes = BestFew(task, samples)
+            rows = passes.are_new(joined, samples)
+            scores = self._advantages(samples, rows)
+            return self._squeezed(passes.walk(joined, holding, self.labeler_.max_gap, scores, rows))
         start = start_of(joined, holding, self.labeler_.max_gap, task.settings.min_wait)
-        advantages = from_rows(market, joined.new, self._advantages(samples, joined.new))
+        advantages = from_rows(
+            market, joined.new, self._advantages(samples, samples.of_rows(joined.new))
+        )
         labels = Passes(task, self._cash_by_currency, learns=False).walk(advantages, start)
         return self._squeezed(market.to_caller(labels)[joined.new])
 
@@ -203,5 +246,7 @@ class OptimalTradePolicy(TradingModel):
             )
 
     def _advantages(self, samples: Samples, rows: np.ndarray | slice) -> np.ndarray:
-        found = apply(self.estimators_, "predict", samples.features, samples.of_rows(rows))
+        if isinstance(rows, np.ndarray) and not len(rows):  # nothing is quoted
+            return np.empty((0, np.size(self._means)))
+        found = apply(self.estimators_, "predict", samples.features, rows)
         return self.scale_ * Fitted(self.estimators_, self._means, self._spreads).restore(found)

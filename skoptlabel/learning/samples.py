@@ -23,6 +23,7 @@ class Samples(NamedTuple):
     features: Any  # a frame, or an array where the user gave one
     order: np.ndarray | None  # each sample's row among the labels; None where that is its own
     nearest: np.ndarray | None = None  # where some rows have no sample: each row's latest
+    cells: Any = None  # under `max_positions`: each sample's row of the wide table, and its asset
 
     def arrange(self, values: np.ndarray) -> np.ndarray:
         """Put one value per row of the labels in the order of the samples."""
@@ -60,11 +61,12 @@ def _pivoted(frame: pd.DataFrame, table: PriceTable, rates: list[str]) -> pd.Dat
     return wide.sort_index(axis=1) if table.assets == sorted(table.assets) else wide
 
 
-def _as_given(frame: pd.DataFrame, table: PriceTable) -> Samples:
+def as_given(frame: pd.DataFrame, table: PriceTable, by_cell: bool) -> Samples:
+    """The rows of `frame`. `by_cell` says that each row of a long table has a label."""
     rows, cells = table.rows, table.rows.cells
     if cells is None:
         order = None if rows.order is None else rows.to_solved(np.arange(len(frame)))
-    elif rows.own is not None:
+    elif by_cell:
         keys = cells.rows * (len(table.assets) + 1) + cells.assets
         order = None if (keys[1:] >= keys[:-1]).all() else np.argsort(keys, kind="stable")
     else:  # a portfolio of the one symbol that fit saw
@@ -73,6 +75,15 @@ def _as_given(frame: pd.DataFrame, table: PriceTable) -> Samples:
         latest = np.searchsorted(cells.rows[own], np.arange(len(rows.index)), side="right") - 1
         return Samples(frame.iloc[own], cells.rows[own], np.maximum(latest, 0))
     return Samples(frame if order is None else frame.iloc[order], order)
+
+
+def with_hints(features: pd.DataFrame, cost_columns: list[str], bid_ask: Any) -> pd.DataFrame:
+    """See `HINTS`."""
+    if not (cost_columns or bid_ask):
+        return features
+    features = features.copy(deep=False)
+    features.attrs = {**features.attrs, HINTS: {"aside": cost_columns, "bid_ask": bid_ask}}
+    return features
 
 
 def samples_of(
@@ -88,10 +99,7 @@ def samples_of(
         rates = [name_of(key) for key in settings.terms.fx.values()] if with_rates else []
         samples = Samples(_pivoted(frame, table, rates), None)
     else:
-        samples = _as_given(frame, table)
-        if settings.cost_columns or settings.bid_ask:
-            features = samples.features.copy(deep=False)
-            hints = {"aside": settings.cost_columns, "bid_ask": settings.bid_ask}
-            features.attrs = {**features.attrs, HINTS: hints}
-            samples = samples._replace(features=features)
+        samples = as_given(frame, table, by_cell=table.rows.own is not None)
+        features = with_hints(samples.features, settings.cost_columns, settings.bid_ask)
+        samples = samples._replace(features=features)
     return samples._replace(features=samples.features.to_numpy()) if as_array else samples

@@ -41,6 +41,10 @@ class CappedMarket(ApartMarket):
     def trajectory_names(self) -> pd.Index:
         return pd.Index([0], name="trajectory")
 
+    def at_cells(self, values: np.ndarray) -> np.ndarray:
+        """`from_caller`, with 0 where a symbol has no row."""
+        return self.from_caller(values)
+
     def wealth_frame(self, values: list[np.ndarray]) -> pd.DataFrame:
         rows = self.table.rows
         return pd.DataFrame({"label": rows.to_caller(values[0])}, rows.index)
@@ -88,11 +92,15 @@ class CappedLongMarket(InLongRows, CappedMarket):
         found[own] = by_asset[assets, :, rows]
         return found
 
+    def at_cells(self, values: np.ndarray) -> np.ndarray:
+        own, assets, rows = self._cells
+        found = np.zeros(self.table.prices.T.shape, values.dtype)
+        found[assets, rows] = values[own, 0]
+        return found
+
     def from_caller(self, values: np.ndarray) -> np.ndarray:
         """Between its own rows, a symbol keeps its label, unless the others take its place."""
-        own, assets, rows = self._cells
-        labels, absent = np.zeros(self.table.prices.T.shape, values.dtype), self._absent()
-        labels[assets, rows] = values[own, 0]
+        labels, absent = self.at_cells(values), self._absent()
         absent[:, self.schedule.firsts] = False
         for row in np.flatnonzero(absent.any(axis=0)).tolist():
             kept = np.where(absent[:, row] & (row <= self.ends), labels[:, row - 1], labels[:, row])

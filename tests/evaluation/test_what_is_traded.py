@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:max_gap sells",
     "ignore:The quotes of",
     "ignore:X has a hole",
+    "ignore:.*their quotes ended",
     "ignore:The training labels have one class",
 )
 N_ROWS, FOLDS, COST = 150, (70, 110, 150), 0.0002
@@ -68,7 +69,7 @@ def drawn(seed):
     start = rng.integers(20, 140)
     wide.iloc[start : start + rng.integers(1, 9), 2] = np.nan  # a halt
     wide.iloc[rng.choice([100, 135, N_ROWS]) :, 3] = np.nan  # a delisting
-    per_asset = seed % 3 == 0
+    per_asset = seed % 3 == 0 or seed >= 48
     market = {
         "per_asset": per_asset,
         "Q": 1 if per_asset else int(rng.integers(1, 3)),
@@ -77,6 +78,10 @@ def drawn(seed):
         "max_gap": "6D" if rng.random() < 0.6 else None,
         "allow_short": bool(rng.random() < 0.3),
     }
+    if seed >= 48:
+        by_side = market["allow_short"] and seed % 2
+        market["max_positions"] = {"long": 1, "short": 1} if by_side else 1 + seed % 2
+        market["D"] = market["D"] if seed % 4 < 3 else 1
     if seed % 4 < 3:
         model = policy_on_returns(epsilon=COST, **market)
     else:
@@ -97,7 +102,7 @@ def walked(case, table, model=None, **more):
     return walk_forward(model or case.model, table, folds(case, table), epsilon=COST, **more)
 
 
-SEEDS = range(48)
+SEEDS = range(72)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

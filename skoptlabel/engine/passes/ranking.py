@@ -1,0 +1,158 @@
+"""A model's passes under a cap on positions, where the alternative is the m-th best asset.
+
+Values are (rows, sides, assets), long first, with NaN where an asset has no quote. The costs of
+entering and leaving are logarithms, (rows or 1, assets), and infinite where a leg is barred.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skoptlabel.engine.jit import helper, kernel
+from skoptlabel.engine.passes.decisions import FREE
+from skoptlabel.engine.problem import SHUT, Places
+
+
+class Rules(NamedTuple):
+    """Of the rows of the orders."""
+
+    entering: np.ndarray
+    leaving: np.ndarray
+    gates: np.ndarray
+    after_break: np.ndarray
+    places: Places
+    min_wait: int
+
+
+@helper
+def _best(values: np.ndarray, chosen: np.ndarray, n_places: int) -> None:
+    """Mark the highest values above -inf. A tie goes to those marked already, then the first."""
+    members, n = np.empty(n_places, np.int64), 0
+    worst, least = 0, -np.inf
+    for was_chosen in (True, False):
+        for i in range(len(values)):
+            if chosen[i] != was_chosen or not values[i] > least:
+                continue
+            members[n if n < n_places else worst] = i
+            n = min(n + 1, n_places)
+            if n == n_places:
+                least = np.inf
+                for place in range(n):
+                    if values[members[place]] <= least:
+                        worst, least = place, values[members[place]]
+    chosen[:] = False
+    for place in range(n):
+        chosen[members[place]] = True
+
+
+@helper
+def _hurdle(values: np.ndarray, chosen: np.ndarray, n_places: int) -> float:
+    """Midway between the last value that gets a place and the first that does not."""
+    _best(values, chosen, n_places)
+    last, first = np.inf, -np.inf
+    for i in range(len(values)):
+        if chosen[i]:
+            last = min(last, values[i])
+        elif values[i] > first:
+            first = values[i]
+    return (last + first) / 2 if first > -np.inf else last
+
+
+@kernel
+def advantages(forecast: np.ndarray, rules: Rules, out: np.ndarray) -> None:
+    """Going backward: each position's worth beyond the marginal one, were the forecast true."""
+    n_rows, n_sides, n_assets = forecast.shape
+    later, chosen = np.zeros((n_sides, n_assets)), np.zeros((n_sides, n_assets), np.bool_)
+    long, short, total = rules.places
+    for row in range(n_rows - 1, -1, -1):
+        entering = rules.entering[min(row, len(rules.entering) - 1)]
+        leaving = rules.leaving[min(row, len(rules.leaving) - 1)]
+        worth = out[row]
+        for side in range(n_sides):
+            for asset in range(n_assets):
+                worth[side, asset] = forecast[row, side, asset] + later[side, asset]
+        if long == short == total:
+            worth -= _hurdle(worth.reshape(-1), chosen.reshape(-1), total)
+        else:
+            for side in range(n_sides):
+                worth[side] -= _hurdle(worth[side], chosen[side], max(short if side else long, 1))
+        for side in range(n_sides):
+            for asset in range(n_assets):
+                value = worth[side, asset]
+                if rules.gates[row] != SHUT:
+                    value = min(max(value, -leaving[asset]), entering[asset])
+                known = not (np.isnan(worth[side, asset]) or rules.after_break[row])
+                later[side, asset] = value if known else 0.0
+
+
+@kernel
+def hold_the_best(
+    scores: np.ndarray,
+    scale: float,
+    rules: Rules,
+    held: np.ndarray,
+    free_from: np.ndarray,
+    labels: np.ndarray,
+    forecast: np.ndarray,
+    start: int,
+    stop: int,
+) -> float:
+    """Decide the cells of `labels` that are FREE. `held` and `free_from` carry the state.
+
+    What is held gains the cost of leaving, and the rest loses that of entering. Returns what this
+    earns on a `forecast`, unless that is empty.
+    """
+    _, n_sides, n_assets = scores.shape
+    values, chosen = np.empty((n_sides, n_assets)), np.empty(n_assets, np.bool_)
+    sides, wanted = np.empty(n_assets, np.int64), np.empty(n_assets, np.int64)
+    (long, short, total), earned = rules.places, 0.0
+    for row in range(start, stop):
+        if rules.after_break[row]:
+            held[:], free_from[:] = 0, 0
+        entering = rules.entering[min(row, len(rules.entering) - 1)]
+        leaving = rules.leaving[min(row, len(rules.leaving) - 1)]
+        for asset in range(n_assets):
+            mark, is_quoted = labels[row, asset], not np.isnan(scores[row, 0, asset])
+            waits = rules.gates[row] == SHUT or row < free_from[asset]
+            waits = waits or (held[asset] != 0 and leaving[asset] == np.inf)
+            for side in range(n_sides):
+                code, value = 1 - 2 * side, scale * scores[row, side, asset]
+                if mark != FREE or not is_quoted or waits:
+                    kept = mark if mark != FREE else held[asset] * is_quoted
+                    value = np.inf if kept == code else -np.inf
+                else:
+                    value += leaving[asset] if held[asset] == code else -entering[asset]
+                values[side, asset] = value
+        wanted[:] = 0
+        is_shared = long == short == total
+        for turn in range(1 if is_shared else n_sides):
+            for asset in range(n_assets):
+                side = turn
+                if is_shared and n_sides > 1 and values[1, asset] > values[0, asset]:
+                    side = 1
+                sides[asset], chosen[asset] = 1 - 2 * side, held[asset] == 1 - 2 * side
+                values[0, asset] = -np.inf if wanted[asset] else values[side, asset]
+            if n_places := (short if turn else long):
+                _best(values[0], chosen, min(n_places, n_assets))
+                for asset in range(n_assets):
+                    wanted[asset] = sides[asset] if chosen[asset] else wanted[asset]
+        for asset in range(n_assets):
+            code = labels[row, asset] = wanted[asset]
+            if code != held[asset]:
+                paid = (leaving[asset] if held[asset] else 0.0) + (entering[asset] if code else 0.0)
+                earned -= paid if paid < np.inf else 0.0
+                held[asset], free_from[asset] = code, row + rules.min_wait
+            if code and len(forecast):
+                earned += forecast[row, int(code < 0), asset]
+    return earned
+
+
+@kernel
+def next_returns(prices: np.ndarray, out: np.ndarray) -> None:
+    """From each quote to the asset's next, as (assets, rows); NaN without either."""
+    for asset in range(len(prices)):
+        later = np.nan
+        for row in range(prices.shape[1] - 1, -1, -1):
+            price = prices[asset, row]
+            out[asset, row] = later / price - 1
+            later = price if price > 0 else later

@@ -1,0 +1,156 @@
+"""The part of the study on panels: one model for all assets, holding a tenth of them."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.signal import lfilter
+from skfolio.datasets import load_sp500_dataset
+from threadpoolctl import threadpool_limits
+
+from skoptlabel import TimeSplit, TrailingReturns, read_prices
+from study.panel_rules import DELAY, LEARNERS, NAMES, PanelContest, account, quick_return, with_band
+from study.tables import DAYS, show, with_error
+
+COSTS = (0.001, 0.003)
+N_TRAIN, N_TEST, N_ASSETS, N_PLACES = 1_500, 3_000, 100, 10
+PERSISTENCE = np.array([0.5, 0.98, 0, 0.5, 0.9, 0.98])  # a fast signal, a slow one, four of junk
+SIZES = {"both": (8e-4, 4e-4), "more fast": (12e-4, 2e-4), "slow": (0, 4e-4), "noise": (0, 0)}
+WINDOWS = (1, 5, 20, 60, 120, 250)
+
+
+def _draw(kind: str, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """The test rows move by their expected returns alone, so that luck has no part in a result."""
+    rng, shape = (
+        np.random.default_rng([seed, list(SIZES).index(kind)]),
+        (N_TRAIN + N_TEST, N_ASSETS),
+    )
+    signals = [
+        lfilter([np.sqrt(1 - p**2)], [1, -p], rng.normal(size=shape), axis=0) for p in PERSISTENCE
+    ]
+    moves = SIZES[kind][0] * signals[0] + SIZES[kind][1] * signals[1]
+    moves[: N_TRAIN - 1] += rng.normal(0, 0.02, (N_TRAIN - 1, N_ASSETS)) + rng.normal(
+        0, 0.01, (N_TRAIN - 1, 1)
+    )
+    prices = 100 * np.vstack([np.ones(N_ASSETS), (1 + moves[:-1]).cumprod(axis=0)])
+    return pd.DataFrame(prices).add_prefix("S"), np.stack(signals, axis=-1)
+
+
+def _ceiling(kind: str, signals: np.ndarray, epsilon: float) -> np.ndarray:
+    """The best band on the best mix of the true signals."""
+    fast, slow = (SIZES[kind][i] * PERSISTENCE[i] ** DELAY * signals[:, :, i] for i in (0, 1))
+    tried = (
+        with_band(fast + weight * slow, width * epsilon, np.zeros(N_ASSETS, bool), N_PLACES)
+        for weight, width in product((1, 2, 4, 8, 16), np.geomspace(0.05, 4, 14))
+    )
+    return max(tried, key=lambda labels: quick_return(labels, fast + slow, epsilon))
+
+
+def _excess(
+    prices: pd.DataFrame, labels: np.ndarray, epsilon: float, n_places: int
+) -> pd.DataFrame:
+    """By row: the account's log return over the benchmark's, and its costs."""
+    found = account(epsilon, n_places).replay(prices, labels.astype(int)).account[1:]
+    return found[["cost"]].assign(earned=np.log1p(found["returns"]) - np.log1p(found["benchmark"]))
+
+
+def synthetic(kind: str, seed: int) -> list[dict[str, Any]]:
+    (prices, signals), rows = _draw(kind, seed), []
+    costs = (0.002,) if kind == "noise" else COSTS
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        ceilings = {epsilon: _ceiling(kind, signals[N_TRAIN:], epsilon) for epsilon in costs}
+        for learner in LEARNERS:
+            contest = PanelContest(prices, signals, N_TRAIN, N_PLACES, learner)
+            for epsilon in costs:
+                held = {name: contest.holdings(name, epsilon, contest.nothing) for name in NAMES}
+                for name, labels in (held | {"ceiling": ceilings[epsilon]}).items():
+                    yearly = (
+                        100 * DAYS * _excess(prices[N_TRAIN:], labels, epsilon, N_PLACES).mean()
+                    )
+                    keys = {"kind": kind, "seed": seed, "learner": learner, "epsilon": epsilon}
+                    rows.append(keys | {"contender": name} | yearly.to_dict())
+    return rows
+
+
+def real_panels() -> Iterator[tuple[str, pd.DataFrame]]:
+    folder = os.environ.get("SKOPTLABEL_TEST_DATA")
+    with warnings.catch_warnings(action="ignore"):
+        paths = sorted(Path(folder, "panels").glob("*.parquet")) if folder else []
+        found = {path.stem: read_prices(path) for path in paths}
+    yield from (found | {"skfolio": load_sp500_dataset()}).items()
+
+
+def real(prices: pd.DataFrame, learner: str) -> pd.DataFrame:
+    """By row, walked forward in four folds: each contender's excess return at each cost."""
+    n_places, done = max(round(prices.shape[1] / 10), 2), {}
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        ranks = TrailingReturns(WINDOWS, rank=True).fit_transform(prices)
+        features = ranks.to_numpy().reshape(*prices.shape, len(WINDOWS))
+        for train, test in TimeSplit(4).split(prices):
+            rows = slice(test[-1] + 1)
+            contest = PanelContest(prices[rows], features[rows], len(train), n_places, learner)
+            for key in product(COSTS, NAMES):
+                held = done[key][-1][-1] if key in done else contest.nothing
+                done.setdefault(key, []).append(contest.holdings(key[1], key[0], held))
+        labels = {key: np.vstack(parts) for key, parts in done.items()}
+        return pd.DataFrame(
+            {
+                key: _excess(prices[-len(one) :], one, key[0], n_places)["earned"]
+                for key, one in labels.items()
+            }
+        )
+
+
+def report_synthetic(parallel: Parallel) -> bool:
+    pieces = parallel(delayed(synthetic)(*piece) for piece in product(SIZES, range(6)))
+    table = pd.DataFrame([row for rows in pieces for row in rows])
+    table = table.set_index(["kind", "learner", "epsilon", "seed", "contender"]).unstack()
+    earned, rows, met = table["earned"].drop("noise"), {}, True
+    for learner, least in (("ridge", 95), ("boosting", 90)):
+        own = earned.xs(learner, level="learner")
+        for name, part in [
+            (learner, own),
+            *((f"{learner}, cost {e:.1%}", p) for e, p in own.groupby("epsilon")),
+        ]:
+            sums = part.groupby("seed").sum()
+            shares = 100 * sums[list(NAMES)].div(sums["ceiling"], axis=0)
+            lead = shares.rsub(shares["policy"], axis=0)
+            rows[name] = with_error(shares[["policy"]], 1) + with_error(lead.iloc[:, 1:], 1)
+            if name == learner:
+                met &= shares["policy"].mean() >= least and lead["dropout, tuned"].mean() >= 10
+                met &= (lead.mean() >= -lead.sem()).all()
+    show("% of the ceiling, then the policy's lead", rows, NAMES)
+    print(f"\nThe ceiling earns {earned['ceiling'].mean():.1f} % a year over the benchmark.")
+    noise = table["cost"].loc["noise"].groupby("seed").mean()[list(NAMES)]
+    show("no signal, cost 0.2 %", {"costs, % a year": with_error(noise, 1)}, NAMES)
+    return bool(met and noise["policy"].mean() <= 2)
+
+
+def report_real(parallel: Parallel) -> None:
+    panels = dict(real_panels())
+    pieces = list(product(sorted(panels, key=lambda name: -panels[name].size), LEARNERS))
+    found = dict(zip(pieces, parallel(delayed(real)(panels[n], e) for n, e in pieces), strict=True))
+    for epsilon in COSTS:
+        rows, means, errors = {}, [], []
+        for name, prices in panels.items():
+            daily = (
+                100
+                * DAYS
+                * sum(found[name, learner][epsilon] for learner in LEARNERS)
+                / len(LEARNERS)
+            )
+            leads = daily.rsub(daily["policy"], axis=0).assign(policy=daily["policy"])
+            rows[f"{name} ({prices.shape[1]})"] = with_error(leads, 1)
+            means.append(leads.mean())
+            errors.append(leads.sem())
+        mean, error = sum(means) / len(means), np.sqrt(sum(e**2 for e in errors)) / len(errors)
+        rows["**mean**"] = [f"{mean[name]:.1f} ± {error[name]:.1f}" for name in NAMES]
+        show(
+            f"cost {epsilon:.1%}: % a year over the benchmark, then the policy's lead", rows, NAMES
+        )
