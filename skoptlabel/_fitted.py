@@ -22,6 +22,7 @@ class PriceEstimator(BaseEstimator):
 
     _lone: str | None = None
     _sources: Sequence[str] = ()
+    _symbol_column: str | None = None
     _pools = False  # one estimator has learnt from all assets, under `max_positions`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -51,6 +52,7 @@ class PriceEstimator(BaseEstimator):
         self._sources = [
             table.names[c] for c in table.sources[: 1 if self._is_long else len(table.assets)]
         ]
+        self._symbol_column = table.symbol_column or None
         self._lone = table.lone if len(table.assets) == 1 else None
 
     def _renaming(self, input_features: Any) -> dict[str, str]:
@@ -88,10 +90,14 @@ class Seen(NamedTuple):
     @property
     def asked(self) -> dict[str, Any]:
         """What to ask of later rows, which may be too few to show how their columns behave."""
+        keys = {"symbol_column": self.estimator._symbol_column}
         if self.estimator._pools:  # no asset has a place to keep
             few = self.symbols or len(self.assets) == 1
-            return {"mentioned": self.symbols, "fitted": self.estimator._sources if few else ()}
-        return {"symbols": self.symbols, "fitted": self.estimator._sources}
+            return keys | {
+                "mentioned": self.symbols,
+                "fitted": self.estimator._sources if few else (),
+            }
+        return keys | {"symbols": self.symbols, "fitted": self.estimator._sources}
 
     def frame_of(self, X: Any) -> pd.DataFrame:
         """`X` as a frame with the fitted columns; unnamed columns are matched by position."""

@@ -83,7 +83,9 @@ def real_panels() -> Iterator[tuple[str, pd.DataFrame]]:
     with warnings.catch_warnings(action="ignore"):
         paths = sorted(Path(folder, "panels").glob("*.parquet")) if folder else []
         found = {path.stem: read_prices(path) for path in paths}
-    yield from (found | {"skfolio": load_sp500_dataset()}).items()
+    for name, prices in (found | {"skfolio": load_sp500_dataset()}).items():
+        # One ticker belonged to a penny stock before, and its bounces would decide the result.
+        yield name, prices.loc[:, (np.abs(prices / prices.shift() - 1) > 0.5).sum() < 10]
 
 
 def real(prices: pd.DataFrame, learner: str) -> pd.DataFrame:

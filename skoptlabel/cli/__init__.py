@@ -14,6 +14,8 @@ __all__ = ["main"]
 # The library's messages name parameters; these say how the command spells them.
 _FLAGS = {
     "price_columns": "--price-columns",
+    "time_column": "--time-column",
+    "symbol_column": "--symbol-column",
     "bid_ask": "--bid-ask",
     "max_positions": "--max-positions",
     "max_gap": "--max-gap",

@@ -151,6 +151,8 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         help="CSV, TSV, Parquet (or a folder of it), Feather or .xlsx; several are joined on time",
     )
     add("--price-columns", metavar="NAME", help="the columns to take as prices", **_several(str))
+    add("--time-column", metavar="NAME", help="the column that says when a row is")
+    add("--symbol-column", metavar="NAME", help="the column that says which asset a row is of")
     add("--bid-ask", metavar="BID,ASK", help="columns of quotes; or A=BID,ASK", **_several(str))
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is February")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")

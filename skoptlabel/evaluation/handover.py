@@ -8,10 +8,11 @@ import pandas as pd
 from skoptlabel._fitted import seen_by
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.times import step_back
+from skoptlabel.evaluation.pipeline_rows import trace_rows
 from skoptlabel.evaluation.traded_market import Inner
 from skoptlabel.market.market import Market
 from skoptlabel.tables.frames import is_table, to_frame
-from skoptlabel.tables.keys import RowKeys, row_keys, trace_rows
+from skoptlabel.tables.keys import RowKeys, row_keys
 
 
 def _symbols(inner: Inner | None) -> list[str] | None:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import listed, warn
+from skoptlabel.evaluation.pipeline_rows import trace_rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import column_names
-from skoptlabel.tables.keys import trace_rows
 from skoptlabel.tables.read import read_table
 from skoptlabel.tables.request import Request
 
@@ -88,6 +88,8 @@ def callers_request(
 ) -> Request:
     """What to ask the caller's table for the assets that a model has `seen` in a step's output."""
     origins = _origins(inner, outer, seen.sources) if len(inner) == len(outer) else None
+    if seen.names != column_names(inner):  # the reader made a column, as it does "Adj Open"
+        origins, named = None, request.price_columns
     try:
         if origins is not None:
             request = _request_at_origins(request, seen, origins)

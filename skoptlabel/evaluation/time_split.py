@@ -80,7 +80,7 @@ class TimeSplit(BaseCrossValidator):
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the positions of each fold's training and test rows, in the order of `X`."""
-        keys, (test_size, train_size, gap) = row_keys(X, with_symbols=False), self._lengths()
+        keys, (test_size, train_size, gap) = row_keys(X), self._lengths()
         times, n_times = keys.calendar, int(keys.moments.max()) + 1
         order = np.argsort(keys.moments, kind="stable")
         firsts = np.searchsorted(keys.moments[order], np.arange(n_times + 1))

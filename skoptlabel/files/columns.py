@@ -10,9 +10,7 @@ import pandas as pd
 from skoptlabel._utils.naming import name_of
 from skoptlabel.files import layout, numerals
 from skoptlabel.tables.frames import LINE
-from skoptlabel.tables.names import IDENTIFIERS, SYMBOL_CODES, meaning
-
-_SAMPLE = 1000
+from skoptlabel.tables.names import SYMBOL_CODES, is_identifier, meaning
 
 
 class Columns(NamedTuple):
@@ -33,36 +31,32 @@ class Columns(NamedTuple):
         return [i for i, name in named if name or self.kinds[i] != layout.EMPTY]
 
 
-def may_be_symbols(table: Columns, column: int) -> bool:
-    """Whether a column's name is that of symbols."""
-    return meaning(name_of(table.names[column])).key in IDENTIFIERS
+def is_padded(text: str) -> bool:
+    """Whether a cell would lose zeros as a number."""
+    return len(text) > 3 and text[0] == "0" and text.isdigit()
 
 
-def holds_symbols(table: Columns, column: int) -> bool:
-    """Whether cells that could pass for numbers or gaps, as 000001 and NA do, are symbols."""
-    name, texts = name_of(table.names[column]), table.texts[column]
-    word, named = meaning(name), may_be_symbols(table, column)
-    distinct = set(texts if named else texts[:_SAMPLE])
+def kind_of(name: str, texts: Sequence[str]) -> str:
+    """Symbols are text, even those that could pass for numbers or gaps, as 000001 and NA do."""
+    word, named = meaning(name), is_identifier(name)
     if word.key in SYMBOL_CODES and (
         len(name) > 3 or not name.isupper()
     ):  # SYM and TIC are tickers
-        return not all(re.fullmatch(r"[1-9]\d*(\.0)?", text) for text in distinct)
-    if word.time or word.field or not all(map(str.isalnum, distinct)):
-        return False
-    padded = any(len(text) > 3 and text[0] == "0" for text in distinct)
-    return padded and (named or 2 * len(distinct) <= len(texts[:_SAMPLE]))
+        are_symbols = not all(re.fullmatch(r"[1-9]\d*(\.0)?", text) for text in set(texts))
+    elif word.time or word.field or not all(map(str.isalnum, texts[:100])):
+        are_symbols = False
+    else:
+        distinct = set(texts)
+        are_symbols = any(map(is_padded, distinct)) and (named or 2 * len(distinct) <= len(texts))
+    return layout.TEXT if are_symbols else layout.column_kind(texts)
 
 
 def columns_of(table: layout.Layout, decimal: str | None) -> Columns:
     """Decide which columns hold numbers, and the decimal mark."""
-    found = Columns(table.names, table.lines, table.columns, [], [], None, table.named)
-    kinds = [
-        layout.TEXT if holds_symbols(found, i) else layout.column_kind(texts)
-        for i, texts in enumerate(table.columns)
-    ]
+    kinds = list(map(kind_of, map(name_of, table.names), table.columns))
     numeric = [i for i, kind in enumerate(kinds) if kind in (layout.NUMBER, layout.EMPTY)]
     decimal = decimal or numerals.find_decimal([table.columns[i] for i in numeric])
-    return found._replace(kinds=kinds, numeric=numeric, decimal=decimal)
+    return Columns(table.names, table.lines, table.columns, kinds, numeric, decimal, table.named)
 
 
 def as_frame(table: Columns, ready: Mapping[int, Any]) -> pd.DataFrame:

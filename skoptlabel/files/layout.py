@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -35,7 +36,7 @@ def _kind(cell: str) -> str:
     return NUMBER if is_number(cell) else TEXT
 
 
-def column_kind(cells: tuple[str, ...]) -> str:
+def column_kind(cells: Sequence[str]) -> str:
     """What most of a column's cells are."""
     kinds = Counter(map(_kind, cells[:SAMPLE_ROWS]))
     if set(kinds) == {EMPTY}:

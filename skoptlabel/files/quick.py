@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.naming import name_of
 from skoptlabel.files import cells, layout, numerals
-from skoptlabel.files.columns import Columns, as_frame, columns_of, holds_symbols, may_be_symbols
+from skoptlabel.files.columns import Columns, as_frame, columns_of, is_padded, kind_of
 from skoptlabel.files.parsing import USUAL_GAPS, OddFile, expect, parse
+from skoptlabel.tables.names import is_identifier
 
 #: A smaller file is read cell by cell.
 FEWEST_BYTES = 2**15
@@ -22,6 +24,7 @@ _SAMPLE_CELLS = 4_000  # in 40 to 400 lines
 
 _PLAIN_TIME = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _TAIL_BYTES = 2**16
+_STARTS = (b"\n", b",", b";", b"\t", b"|", b'"')  # of a cell
 
 
 def _sample_starts(data: bytes) -> list[int]:
@@ -55,7 +58,8 @@ def _type(sample: Columns, column: int, separator: str) -> str:
     plain = re.compile(rf"-?\d+({re.escape(sample.decimal or '.')}\d*)?([eE][-+]?\d+)?")
     numbers = [text for text in texts if text not in USUAL_GAPS]
     unsure = sample.decimal is None and separator != ","  # a later cell may show the decimal mark
-    if unsure or may_be_symbols(sample, column) or not all(map(plain.fullmatch, numbers)):
+    coded = is_identifier(name_of(sample.names[column])) or any(map(is_padded, numbers))
+    if unsure or coded or not all(map(plain.fullmatch, numbers)):
         return "string"
     too_long = all(map(str.isdigit, numbers)) and max(map(len, numbers), default=0) > 15
     return "int64" if too_long else "float64"
@@ -71,10 +75,13 @@ def _tidy(text: pd.Series) -> Any:
     return (text.mask(empty) if empty.any() else text).array
 
 
-def _numbers(values: np.ndarray, sample: Sequence[str]) -> np.ndarray:
+def _numbers(values: np.ndarray, sample: Sequence[str], data: bytes) -> np.ndarray:
     expect(not np.isinf(values).any())
     if values.dtype.kind == "f" and all(text.lstrip("-").isdigit() for text in sample):
         expect(not (np.abs(values) > 2**53).any())
+        # A later cell may be a symbol such as 000001. Its number is then shorter than its text.
+        least = f"{np.fmin.reduce(values):.0f}".zfill(max(map(len, sample)))
+        expect(not (is_padded(least) and any(mark + least.encode() in data for mark in _STARTS)))
         with np.errstate(invalid="ignore"):
             whole = values.astype(np.int64)
         return whole if (whole == values).all() else values
@@ -117,17 +124,21 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
     for column, sample in enumerate(table.texts):
         found = parsed.pop(0)
         if found.dtype.kind in "fi":
-            values = ready[column] = _numbers(found.to_numpy(), sample)
+            values = ready[column] = _numbers(found.to_numpy(), sample, data)
         elif found.dtype.kind == "M":
             values = ready[column] = found.to_numpy()
             expect(not found.hasnans)
-        elif column in table.numeric:  # with signs or marks, which only `numerals` reads
-            values = _tidy(found)
-            table.texts[column] = tuple(pd.Series(values, dtype=object).fillna(""))
-            expect(not holds_symbols(table, column))
-            expect(table.decimal or not numerals.find_decimal([table.texts[column]]))
-        else:
-            values = ready[column] = _tidy(found)
+        else:  # its kind is judged again, by as many cells as `cells` would look at
+            values, is_numeric = _tidy(found), column in table.numeric
+            texts = tuple(
+                pd.Series(values if is_numeric else values[:1000], dtype=object).fillna("")
+            )
+            kind = kind_of(name_of(table.names[column]), texts)
+            if kind in (layout.TEXT, layout.TIME):
+                table.kinds[column], ready[column] = kind, values
+            else:  # with signs or marks, which only `numerals` reads
+                expect(is_numeric and (table.decimal or not numerals.find_decimal([texts])))
+                table.texts[column] = texts
         if table.kinds[column] == layout.EMPTY and not pd.isna(values).all():  # it starts later
             expect(column in ready and table.named)
             table.kinds[column] = layout.NUMBER

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import reduce
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -19,7 +20,7 @@ from skoptlabel.files.joining import Loaded, join
 from skoptlabel.files.parsing import OddFile
 from skoptlabel.market.settings import check_bid_ask
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.frames import USE_READ_PRICES
+from skoptlabel.tables.frames import FOR_FILES
 from skoptlabel.tables.read import read_table
 from skoptlabel.tables.request import Request
 from skoptlabel.tables.suspects import warn_of_suspect_prices
@@ -37,6 +38,8 @@ class Options(NamedTuple):
     encoding: str | None = None
     sheet: str | None = None
     bid_ask: Any = None
+    time_column: str | None = None
+    symbol_column: str | None = None
     fx: Mapping[str, str] | None = None  # these columns are kept, whatever `price_columns` says
     costs: Sequence[str] = ()
 
@@ -51,6 +54,8 @@ def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> Pric
         screen=False,
         skip_remarks=True,
         nameless=not named,
+        time_column=options.time_column,
+        symbol_column=options.symbol_column,
     )
     return read_table(frame, request)
 
@@ -115,7 +120,8 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        message = re.sub(r"\bX\b(?!')", "the file", str(error)).replace(USE_READ_PRICES, "")
+        message = reduce(lambda text, pair: text.replace(*pair), FOR_FILES.items(), str(error))
+        message = re.sub(r"\bX\b(?!')", "the file", message)
         if cells.UNCOMPUTED in message:
             message += " To compute its formulas, open the workbook in a spreadsheet and save it."
         raise ValueError(f"{path}: {message}") from None
@@ -177,50 +183,59 @@ def read_prices(
     encoding: str | None = None,
     sheet: str | None = None,
     bid_ask: Any = None,
+    time_column: str | None = None,
+    symbol_column: str | None = None,
 ) -> pd.DataFrame:
     """Read prices from CSV, TSV (both also compressed), Parquet, Feather or .xlsx files.
 
-    ``pd.read_csv`` leaves the order of the rows, the Volume column and "$1,234.50" to you, and
-    says nothing when it guesses a date wrongly. This finds the header, the times and the price
-    columns as the labeler does, and stops with the line and the remedy where a cell cannot be
-    read or the file can be read in two ways.
+        ``pd.read_csv`` leaves the order of the rows, the Volume column and "$1,234.50" to you, and
+        says nothing when it guesses a date wrongly. This finds the header, the times and the price
+        columns as the labeler does, and stops with the line and the remedy where a cell cannot be
+        read or the file can be read in two ways.
 
-    Parameters
-    ----------
-    path : path, open file, or list of them
-        A folder stands for its Parquet files. Several files are joined on time, each asset named
-        after its file.
-    price_columns : list, optional
-        The columns to take, of each file. By default every numeric one; of open, high, low and
-        close, the adjusted close or else the close.
-    dayfirst : bool, optional
-        Whether 01/02/2024 is in February. Needed only where no row settles it.
-    decimal : {".", ","}, optional
-        The decimal mark. Needed only where no cell settles it.
-    encoding : str, optional
-        Needed only to get the names of a file in an old code page right.
-    sheet : str, optional
-        The sheet to read, where a workbook has several tables.
-    bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
-        Needed only where their names do not show them.
+        Parameters
+        ----------
+        path : path, open file, or list of them
+            A folder stands for its Parquet files. Several files are joined on time, each asset named
+            after its file.
+        price_columns : list, optional
+            The columns to take, of each file. By default every numeric one; of open, high, low and
+            close, the adjusted close or else the close. "Adj Open" is made where it is absent.
+        dayfirst : bool, optional
+            Whether 01/02/2024 is in February. Needed only where no row settles it.
+        decimal : {".", ","}, optional
+            The decimal mark. Needed only where no cell settles it.
+        encoding : str, optional
+            Needed only to get the names of a file in an old code page right.
+        sheet : str, optional
+            The sheet to read, where a workbook has several tables.
+        bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
+            Needed only where their names do not show them.
+        time_column, symbol_column : str, optional
+            The columns that say when a row is, and of which asset. Needed only where the table's
+            structure does not show them. Without a header, columns are named as an error lists them.
 
-    Returns
-    -------
-    DataFrame
-        A float column per asset, with NaN for missing quotes, indexed by time and oldest first.
-        An asset with a bid and an ask has two: ``bid`` and ``ask``, or ``A_bid`` and ``A_ask``.
+        Returns
+        -------
+        DataFrame
+            A float column per asset, with NaN for missing quotes, indexed by time and oldest first.
+            An asset with a bid and an ask has two: ``bid`` and ``ask``, or ``A_bid`` and ``A_ask``.
 
-    Examples
-    --------
-    >>> from pathlib import Path
-    >>> from tempfile import TemporaryDirectory
-    >>> from skoptlabel import read_prices
-    >>> with TemporaryDirectory() as folder:
-    ...     path = Path(folder, "quotes.csv")
-    ...     _ = path.write_text("Date;Close;Volume\\n15.01.2024;1.010,5;70\\n12.01.2024;998,0;90")
-    ...     read_prices(path)["Close"].tolist()
-    [998.0, 1010.5]
+        Examples
+        --------
+        >>> from functools import reduce
+    from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from skoptlabel import read_prices
+        >>> with TemporaryDirectory() as folder:
+        ...     path = Path(folder, "quotes.csv")
+        ...     _ = path.write_text("Date;Close;Volume\\n15.01.2024;1.010,5;70\\n12.01.2024;998,0;90")
+        ...     read_prices(path)["Close"].tolist()
+        [998.0, 1010.5]
     """
     check_choice("decimal", decimal, (None, ".", ","))
     dayfirst = None if dayfirst is None else check_flag("dayfirst", dayfirst)
-    return load(path, Options(price_columns, dayfirst, decimal, encoding, sheet, bid_ask)).flat()
+    keys = time_column, symbol_column
+    return load(
+        path, Options(price_columns, dayfirst, decimal, encoding, sheet, bid_ask, *keys)
+    ).flat()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from skoptlabel._utils.extras import require
 from skoptlabel.files.decoding import check_size
-from skoptlabel.tables.names import IDENTIFIERS, meaning
+from skoptlabel.tables.names import is_identifier
 
 _PARQUET = (".parquet", ".pq")
 
@@ -88,6 +88,6 @@ def read_part(folder: Path, path: Path) -> pd.DataFrame:
     for part in path.relative_to(folder).parent.parts:
         name, has_value, value = map(unquote, part.partition("="))
         if has_value and name not in frame and name not in frame.index.names:
-            is_count = value.isdigit() and meaning(name).key not in IDENTIFIERS
+            is_count = value.isdigit() and not is_identifier(name)
             frame[name] = int(value) if is_count else value
     return frame

@@ -19,7 +19,7 @@ from skoptlabel.market.capped import CappedMarket
 from skoptlabel.task import Task
 
 _NO_FORECAST = frozen(np.empty((0, 0, 0)))
-_MOST_CELLS_TO_SCALE = 500_000
+_MOST_CELLS_TO_SCALE = 150_000
 
 
 class BestFew:

@@ -24,7 +24,7 @@ _WORST = np.log(0.01)
 # The number of rows that step 4 needs, and of the latest ones that it looks at.
 _FEWEST_TO_CALIBRATE = 1_000
 _MOST_TO_CALIBRATE = 40_000
-_MOST_POOLED = 200_000
+_MOST_POOLED = 150_000
 
 
 def _forecast(regression: Regression, targets: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -33,6 +33,8 @@ class PriceTable:
     rate_costs: dict[str, np.ndarray] = field(default_factory=dict)  # (rows, 1)
     quoted: tuple[int, ...] = ()  # which of the assets, then the rates, have a bid and an ask
     lone: str | None = None  # the one symbol of a table that was read as a wide one
+    keys: tuple[str | None, str | None] | None = None  # where the times and symbols were, in words
+    symbol_column: str | None = None
 
     @cached_property
     def known_rates(self) -> np.ndarray:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.checks import listed
 from skoptlabel._utils.public import public
 from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.problem import Limits
@@ -259,6 +261,15 @@ class Solution:
             f"holdings={len(self._market.holdings)}, trajectories={n_trajectories})"
         )
 
+    def _reading(self) -> str:
+        """What was taken for what, so that a misread shows at a glance."""
+        table = self._market.table
+        prices = f"prices: {listed((table.names[column] for column in table.sources), 3)}"
+        if table.keys is None:  # formats 1 and 2
+            return prices
+        time, symbols = table.keys
+        return f"time: {time or 'the row order'}; symbols: {symbols or 'the columns'}; {prices}"
+
     def _main_lines(self) -> pd.DataFrame | None:
         """Of a replay's report. Without a calendar, those that need none."""
         times = self._market.table.rows.times
@@ -270,13 +281,17 @@ class Solution:
 
     def __repr__(self) -> str:
         figures = self.summary()[["total_return", "n_trades", "buy_and_hold_return"]]
-        parts = [self._headline(), figures.to_string(max_rows=10, float_format=_SHORT)]
+        parts = [
+            self._headline(),
+            self._reading(),
+            figures.to_string(max_rows=10, float_format=_SHORT),
+        ]
         if (lines := self._main_lines()) is not None:
             parts.append(lines.to_string(float_format=_SHORT, na_rep=""))
         return "\n".join(parts)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><code>{self._headline()}</code></p>"]
+        parts = [f"<p><code>{self._headline()}</code><br>{escape(self._reading())}</p>"]
         if (lines := self._main_lines()) is not None:
             parts.append(lines.to_html(float_format=_SHORT, na_rep="", border=0))
         return "\n".join(

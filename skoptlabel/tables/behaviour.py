@@ -1,5 +1,6 @@
 """Tell what columns are by how they behave, whatever they are called and in any language."""
 
+import re
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -39,10 +40,75 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.corrcoef(moves)[0, 1]) if moves.size > 4 and moves.std(axis=1).all() else 0.0
 
 
-def moves_like_a_price(logs: np.ndarray) -> bool:
-    """Sizes and volumes change by a fifth or more from most rows to the next."""
+def is_wild(logs: np.ndarray) -> bool:
+    """Sizes and volumes change by a fifth or more, when they change."""
+    steps = np.abs(np.diff(logs[~np.isnan(logs)]))
+    return bool(steps.any() and np.median(steps[steps > 0]) >= 0.15)
+
+
+def usual_move(logs: np.ndarray) -> float:
+    """The mean move of a price; NaN for a size, and for whole numbers that stay or only rise."""
     known = logs[~np.isnan(logs)]
-    return len(known) > 1 and bool(np.median(np.abs(np.diff(known))) < 0.15)
+    steps = np.diff(known)
+    if not steps.any() or is_wild(logs):
+        return np.nan
+    is_whole = np.allclose(np.exp(known), np.exp(known).round(), rtol=1e-12, atol=0)
+    is_count = np.mean(steps == 0) > 0.8 or (len(steps) >= 10 and (steps >= 0).all())
+    return np.nan if is_whole and is_count else float(np.abs(steps).mean())
+
+
+def has_memory(logs: np.ndarray) -> bool:
+    """Whether rows lie close to the one before, for the range. A smooth volume's do not."""
+    known = logs[~np.isnan(logs)]
+    return len(known) > 1 and bool(
+        np.mean(np.diff(known) ** 2) < max(0.5, 20 / len(known)) * known.var()
+    )
+
+
+def are_sizes(logs: np.ndarray) -> bool:
+    """Whether a column is surely no price: it is wild, and has no memory."""
+    known = logs[~np.isnan(logs)]
+    return len(known) >= 20 and is_wild(logs) and bool(np.diff(known).var() > known.var())
+
+
+def are_codes(logs: np.ndarray, is_named_so: bool) -> bool:
+    """Whether a column holds whole numbers that stand still, named as codes or like 19731200."""
+    numbers = np.exp(logs[~np.isnan(logs)])
+    if (
+        len(numbers) < 10
+        or np.mean(np.diff(numbers) == 0) < 0.8
+        or np.abs(numbers - numbers.round()).max() > 1e-5
+    ):
+        return False
+    return is_named_so or all(
+        re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(\d\d)?", f"{n:.0f}") for n in set(numbers)
+    )
+
+
+def follows(logs: np.ndarray, close: np.ndarray) -> bool:
+    """Whether a column is the close times a factor that seldom changes."""
+    moves = np.abs(np.diff([logs - close, close]))
+    moves = moves[:, ~np.isnan(moves).any(axis=0)]
+    return bool(moves.size and np.median(moves[0]) < 0.1 * moves[1].mean())
+
+
+def are_separate(sample: np.ndarray, codes: np.ndarray, times: np.ndarray) -> bool:
+    """Whether time-ordered rows with these codes are of different assets."""
+    order, verdicts = np.argsort(codes, kind="stable"), []
+    is_own, is_other = np.diff(codes[order]) == 0, np.diff(codes) != 0
+    if (at_once := is_other & (times[1:] == times[:-1])).sum() > is_other.sum() / 4:
+        is_other = at_once
+    for logs in sample:
+        steps, others = np.abs(np.diff(logs[order])), np.abs(np.diff(logs))[is_other]
+        within, seams, between = (s[~np.isnan(s)] for s in (steps[is_own], steps[~is_own], others))
+        if within.any() and between.any() and np.median(within) < 0.15:
+            # The days of one asset, by the minute, each begin where the one before has ended.
+            is_chain = len(seams) > 2 and seams.mean() < min(between.mean() / 2, 3 * within.mean())
+            verdicts.append(
+                np.mean(np.minimum(within, np.quantile(within, 0.98))) < 0.8 * between.mean()
+                and not is_chain
+            )
+    return bool(verdicts) and all(verdicts)
 
 
 def _hugs(bound: np.ndarray, body: np.ndarray) -> bool:
@@ -68,7 +134,11 @@ def _bounded(logs: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
 def _is_about(column: np.ndarray, bars: np.ndarray) -> bool:
     """Whether a column is another fact about these bars: adjusted, lagged, or just a count."""
     steps = np.diff(column[~np.isnan(column)])
-    if not moves_like_a_price(column) or np.mean(steps == 0) > 0.8 or (steps >= 0).all():
+    if (
+        not usual_move(column) < 5 * max(_mean_step(bar[~np.isnan(bar)]) for bar in bars)
+        or np.mean(steps == 0) > 0.8
+        or (steps >= 0).all()
+    ):
         return True
     return any(
         max(_correlation(column, bar), _correlation(column[1:], bar[:-1])) > 0.8 for bar in bars

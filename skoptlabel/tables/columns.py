@@ -85,18 +85,20 @@ def _by_owner(names: list[str], candidates: Sequence[int]) -> dict[str, dict[str
     return owners
 
 
-def _refuse_other_fields(owners: dict[str, dict[str, int]], names: list[str]) -> None:
-    """No bar was found: make sure that nothing named as part of one is traded as an asset."""
+def _doubt(owners: dict[str, dict[str, int]], names: list[str]) -> str | None:
+    """No bar was found: why something named as part of one should not be traded as an asset."""
     for owner, fields in owners.items():
         suspects = [fields[field] for field in ("volume", "quote", "other") if field in fields]
         if "high" in fields and "low" in fields:
             suspects.append(fields["high"])
         if suspects and not (owner.isupper() and names[suspects[0]].isupper()):  # "ASK.L"
-            raise unclear(f"Column {names[suspects[0]]!r} does not look like an asset.", names)
+            return f"Column {names[suspects[0]]!r} does not look like an asset."
     closes = [column for field, column in owners.get("", {}).items() if field in CLOSES[:2]]
-    if closes:
-        reason = f"The columns beside {names[closes[0]]!r} may be assets, or features of it."
-        raise unclear(reason, names)
+    return (
+        f"The columns beside {names[closes[0]]!r} may be assets, or features of it."
+        if closes
+        else None
+    )
 
 
 def _choose_flat(
@@ -120,7 +122,8 @@ def _choose_flat(
         if strays or {"bid", "ask"} & {owner.lower() for owner in bars}:
             raise unclear("It is not clear which columns beside the bars are assets.", names)
         return {owner or names[c]: c for owner, c in closes.items() if c is not None}, True
-    _refuse_other_fields(owners, names)
+    if reason := _doubt(owners, names):
+        raise unclear(reason, names)
     return {names[column]: column for column in candidates}, False
 
 
@@ -181,11 +184,7 @@ def pick(frame: pd.DataFrame, names: list[str], wanted: list[Any], tickers: Choi
         elif (column := position_of(key, positions)) is not None:
             found = {names[column]: column}
         else:
-            found = {
-                name_of(tuple(part for part in parts if part != key)): column
-                for column, parts in enumerate(frame.columns)
-                if isinstance(parts, tuple) and key in parts
-            }
+            found = by_other_levels(frame, key)
         if not found:
             raise ValueError(
                 f"price_columns names {key!r}, which is not a column of X. "

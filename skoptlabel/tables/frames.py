@@ -18,6 +18,15 @@ LINE = "<line>"
 #: Ends an error about a frame that the reading of a file may have caused.
 USE_READ_PRICES = " If X comes from a file, read_prices handles this."
 
+#: End an error about the layout. `FOR_FILES` has the ways out that a file offers instead.
+SET_TIME = " Make the time the index, as X.set_index(time) does."
+SET_KEYS = " Index X by its time and its symbol, as X.set_index([time, symbol]) does."
+FOR_FILES = {
+    USE_READ_PRICES: "",
+    SET_TIME: " Name the time in time_column.",
+    SET_KEYS: " Name the time in time_column, and the symbol in symbol_column.",
+}
+
 # How the frames of other libraries become those of pandas: Dask, Spark, and the rest.
 _CONVERSIONS = ("compute", "toPandas", "to_pandas")
 

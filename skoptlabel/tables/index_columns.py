@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel.tables import dates
-from skoptlabel.tables.frames import LINE
+from skoptlabel.tables.frames import LINE, SET_TIME
 from skoptlabel.tables.names import CALENDAR, COUNTERS, ROW_NUMBERS, SYMBOL_CODES, meaning
 
 
@@ -21,7 +21,9 @@ class Side(NamedTuple):
     column: int | None  # None for the index
 
     def __str__(self) -> str:
-        return f"column {self.name!r}" if self.column is not None else "the index"
+        if self.column is None:
+            return f"the index {self.name!r}" if self.name else "the index"
+        return f"column {self.name!r}"
 
 
 class Kind(IntEnum):
@@ -34,7 +36,12 @@ class Kind(IntEnum):
     ROW_NUMBER = 4
 
 
-def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int | None]) -> list[Side]:
+def sides(
+    frame: pd.DataFrame,
+    names: list[str],
+    prices: Collection[int | None],
+    keys: Collection[str | None] = (),
+) -> list[Side]:
     """The index levels, and each column outside `prices` that is not plainly a float."""
     index = frame.index
     found = [
@@ -43,8 +50,13 @@ def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int | None])
         if name != LINE and not (name is None and isinstance(index, pd.RangeIndex))
     ]
     for column, (name, dtype) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
-        if column not in prices and (
-            dtype.kind != "f" or _is_suspect(name) or _may_be_epoch(frame, column)
+        if name in keys or (
+            column not in prices
+            and (
+                dtype.kind != "f"
+                or _is_suspect(name)
+                or ((len(names) <= 40 or not column) and _is_whole(frame, column))
+            )
         ):
             found.append(Side(name, pd.Index(frame.iloc[:, column]), column))
     return [
@@ -56,9 +68,10 @@ def sides(frame: pd.DataFrame, names: list[str], prices: Collection[int | None])
     ]
 
 
-def _may_be_epoch(frame: pd.DataFrame, column: int) -> bool:
-    """Seconds written as 1577836800.0 stand first."""
-    return column == 0 and (first := frame.iat[0, 0]) is not pd.NA and bool(first > 6e8)
+def _is_whole(frame: pd.DataFrame, column: int) -> bool:
+    """Whether floats may be keys: codes as 1301.0, or seconds, which then stand first."""
+    head = frame.iloc[:50, column].to_numpy(float, na_value=np.nan)
+    return bool((head == np.round(head)).all() or (column == 0 and head[0] > 6e8))
 
 
 def _is_suspect(name: str) -> bool:
@@ -68,6 +81,13 @@ def _is_suspect(name: str) -> bool:
 def _has_time_name(name: str) -> bool:
     word = meaning(name)
     return word.time > 0 or word.key in COUNTERS
+
+
+def is_text(values: pd.Index | pd.Series) -> bool:
+    """Whether a column holds words."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.dtype.categories
+    return pd.api.types.infer_dtype(values, skipna=True) == "string"
 
 
 def first_values(values: pd.Index, n: int) -> pd.Index:
@@ -106,17 +126,16 @@ def _are_moments(side: Side, numbers: np.ndarray, whole: bool) -> bool:
     return runs_one_way(numbers, 8)
 
 
-def _kind_of_numbers(side: Side, numbers: np.ndarray) -> Kind | None:
+def _kind_of_numbers(side: Side, numbers: np.ndarray, strict: bool) -> Kind | None:
     word, whole = meaning(side.name), numbers.dtype.kind != "f" or bool((numbers % 1 == 0).all())
     if _are_moments(side, numbers, whole):
         return Kind.MOMENT
     if word.time == 2:
-        if whole or side.column is None or runs_one_way(numbers):
+        if whole or side.column is None or runs_one_way(numbers) or not strict:
             return Kind.COUNT
         raise ValueError(
             f"Column {side.name!r} is named as a time, but its numbers are in no order. Name it in "
-            "price_columns if it is an asset, convert it with pd.to_datetime if it is the time, "
-            "or else rename it."
+            "price_columns if it is an asset, or rename it. If it is the time:" + SET_TIME
         )
     if not whole or side.name in ("T", "TS", "DT", "DS"):  # tickers
         return None
@@ -134,7 +153,7 @@ def _kind_of_numbers(side: Side, numbers: np.ndarray) -> Kind | None:
     return None
 
 
-def kind_of(side: Side) -> Kind | None:
+def kind_of(side: Side, strict: bool = False) -> Kind | None:
     """What a side says about time, by its name and its values; None for nothing."""
     values = side.values
     if values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex):
@@ -143,7 +162,7 @@ def kind_of(side: Side) -> Kind | None:
         return Kind.COUNT
     if values.dtype.kind in "fiu":
         numbers = numbers_of(values)
-        return _kind_of_numbers(side, numbers) if len(numbers) else None
+        return _kind_of_numbers(side, numbers, strict) if len(numbers) else None
     sample = [str(cell) for cell in first_values(values, 50)]
     for test, kind in ((dates.is_date, Kind.MOMENT), (dates.is_clock, Kind.CLOCK)):
         if 2 * sum(map(test, sample)) > len(sample):
@@ -153,3 +172,10 @@ def kind_of(side: Side) -> Kind | None:
     if sample and all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in sample):
         return Kind.MOMENT
     return None
+
+
+def kind_of_time(side: Side) -> Kind:
+    """The same for a side that is known to be the time, whatever its name."""
+    kind = kind_of(side._replace(name=side.name if meaning(side.name).time else "time"))
+    is_date = kind is None and dates.hints_at_date(str(side.values[0]))
+    return Kind.MOMENT if is_date else kind if kind in (Kind.MOMENT, Kind.CLOCK) else Kind.COUNT

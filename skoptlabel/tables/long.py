@@ -10,6 +10,7 @@ from skoptlabel.engine import memory
 from skoptlabel.market.rows import Cells, OwnRows, Rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import behaviour, columns, values
+from skoptlabel.tables.index_columns import is_text
 from skoptlabel.tables.picking import (
     choose,
     highest,
@@ -19,7 +20,7 @@ from skoptlabel.tables.picking import (
     refuse_rates_as_assets,
 )
 from skoptlabel.tables.request import Found, Request
-from skoptlabel.tables.symbols import Pivot, check_ticks, is_text
+from skoptlabel.tables.symbols import Pivot, check_ticks
 from skoptlabel.tables.time_axis import Times
 
 
@@ -40,7 +41,9 @@ def _long_source(table: Found, pivot: Pivot, fields: list[Any], named: bool) -> 
             rows = np.flatnonzero(pivot.columns == np.bincount(pivot.columns).argmax())
             return rows[np.argsort(pivot.rows[rows])][: behaviour.SAMPLE_ROWS]
 
-        choices = [(column,) for column in choose(table, shortlist, of_one_symbol).values()]
+        choices = [
+            (column,) for column in choose(table, shortlist, of_one_symbol, just_one=True).values()
+        ]
     if len(choices) != 1:
         reason = "X is a long table, with a row per time and symbol, and needs one price column."
         raise columns.unclear(reason, names)

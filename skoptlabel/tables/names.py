@@ -21,11 +21,7 @@ SYMBOL_CODES = {"symbol", "symbols", "sym", "ticker", "tickers", "tic", "isin", 
 SYMBOLS = SYMBOL_CODES | {
     "asset", "instrument", "security", "stock", "pair", "coin", "contract", "ric", "variable",
 }
-#: These name the asset only where they repeat from one time to the next.
-IDENTIFIERS = SYMBOLS | {
-    "id", "code", "sid", "gvkey", "assetid", "stockid", "securityid", "instrumentid", "symbolid",
-    "stkcd", "secid", "代码", "股票代码", "证券代码", "コード", "銘柄コード", "종목코드",
-}
+
 _FIELDS = {
     "open": "open", "opening": "open", "high": "high", "low": "low",
     "close": "close", "closing": "close", "last": "last", "settle": "last", "ltp": "last",
@@ -66,6 +62,7 @@ _ADJUSTED = {"adj", "adjusted"}
 _DECORATION = re.compile(
     r"^\s*\d[a-z]?\.\s|[(\[](USD|EUR|GBP|JPY|CHF|[$€£¥])[)\]]"
 )  # "4. close (USD)"
+_IDENTIFIER = re.compile(r"(?i:(^|[\W_])s?(ec)?id|code|key|stkcd|代码|コード|코드)$|[a-z]I[Dd]$")
 _FILLERS = {"price", "px"}
 _JOINED = re.compile(r"(adj(?:usted)?)?(open|high|low|close|closing|last)(adj(?:usted)?|price)?")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
@@ -114,3 +111,8 @@ def meaning(name: str) -> Meaning:
         owner = owner[: match.start()] + " " + owner[match.end() :]
     owner = re.sub(r"(?i)(?<![a-z])(price|px)(?![a-z])", " ", owner).strip(" \t_.,:/*-()[]<>'\"$€£")
     return Meaning(key, 0, "adjusted" if adjusted and field == "close" else field, owner)
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a name suggests symbols, which only the values can bear out."""
+    return meaning(name).key in SYMBOLS or bool(_IDENTIFIER.search(name))

@@ -1,5 +1,6 @@
 """The steps that wide and long tables share: picking the columns, and reading their quotes."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ from skoptlabel._utils.naming import position_of, spelt_as
 from skoptlabel.market.rows import Rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import behaviour, columns, spreads, values
+from skoptlabel.tables.names import CLOSES, is_identifier, meaning
 from skoptlabel.tables.request import Found
 
 
@@ -66,17 +68,77 @@ def price_table(
     )
 
 
-def choose(table: Found, among: list[int], rows: Callable[[], Any]) -> columns.Choice:
+def _adjusted_or(table: Found, choice: columns.Choice, rows: Callable[[], Any]) -> columns.Choice:
+    """A lone close gives way to the one column with "adj" in its name that moves as it does."""
+    (close, *more), names = choice.values(), table.names
+    rivals = [
+        c for c in table.candidates if "adj" in names[c].lower() and not meaning(names[c]).field
+    ]
+    if more or not rivals or meaning(names[close]).field == "adjusted":
+        return choice
+    if table.fitted:
+        return {names[c]: c for c in rivals if names[c] in table.fitted} or choice
+    ours, *theirs = behaviour.sample_of(table.frame, rows(), [close, *rivals])
+    found = [c for c, logs in zip(rivals, theirs, strict=True) if behaviour.follows(logs, ours)]
+    return {names[found[0]]: found[0]} if len(found) == 1 else choice
+
+
+def _by_behaviour(
+    table: Found, among: list[int], sample: np.ndarray, in_doubt: bool
+) -> list[int] | None:
+    """The prices among columns whose names do not tell; None where their moves do not either."""
+    names, moves = table.names, np.array([behaviour.usual_move(logs) for logs in sample])
+    # A volume can be as smooth as a price, but it soon forgets its level.
+    calm = 4 * np.fmax.reduce(
+        [0, *(m for c, m in zip(among, moves, strict=True) if not meaning(names[c]).field)]
+    )
+    prices = [
+        column
+        for column, logs, move in zip(among, sample, moves, strict=True)
+        if move > 0
+        and (
+            meaning(names[column]).field != "volume" or (move < calm and behaviour.has_memory(logs))
+        )
+    ]
+    rest = {
+        column: logs for column, logs in zip(among, sample, strict=True) if column not in prices
+    }
+    fields = {meaning(names[column]).field for column in prices}
+    if in_doubt and len(prices) > 1:  # an asset may be called SIZE
+        return (
+            among
+            if fields == {None, "volume"} and not any(meaning(names[c]).field for c in rest)
+            else None
+        )
+    codes = [c for c, logs in rest.items() if behaviour.are_codes(logs, is_identifier(names[c]))]
+    if codes and len(prices) > 1:
+        raise columns.unclear(f"Column {names[codes[0]]!r} holds codes, not prices.", names)
+    are_sizes = all(c in codes or behaviour.are_sizes(logs) for c, logs in rest.items())
+    return (
+        prices
+        if len(prices) == 1 and fields <= {None, *CLOSES} and (in_doubt or are_sizes)
+        else None
+    )
+
+
+def choose(
+    table: Found, among: list[int], rows: Callable[[], Any], just_one: bool = False
+) -> columns.Choice:
     """The assets by their names or, where those do not settle it, by how the first rows behave."""
     frame, names, refusal = table.frame, table.names, None
     try:
         choice, certain = columns.choose(frame, names, among)
     except ValueError as error:
         choice, certain, refusal = {}, False, error
-    if not certain and table.fitted and set(table.fitted) <= set(names):
+    if certain or len(among) < 2:
+        if refusal:
+            raise refusal
+        return choice and _adjusted_or(table, choice, rows)
+    if table.fitted and set(table.fitted) <= set(names):
         return {name: names.index(name) for name in table.fitted}
-    if not certain and frame.columns.nlevels == 1 and 4 <= len(among) <= behaviour.MOST_COLUMNS:
-        bars = behaviour.find_bars(behaviour.sample_of(frame, rows(), among))
+    if frame.columns.nlevels == 1 and (refusal or len(among) <= behaviour.MOST_COLUMNS):
+        sample = behaviour.sample_of(frame, rows(), among)
+        bars = behaviour.find_bars(sample) if len(among) <= behaviour.MOST_COLUMNS else None
         if bars and bars.close is not None and not bars.others:
             return {names[among[bars.close]]: among[bars.close]}
         if bars:
@@ -87,7 +149,17 @@ def choose(table: Found, among: list[int], rows: Callable[[], Any]) -> columns.C
             raise columns.unclear(
                 f"{found} behave as the open, high, low and close of one asset{close}.", names
             )
+        if sample.shape[1] >= 10 and (
+            prices := _by_behaviour(table, among, sample, just_one or bool(refusal))
+        ):
+            return {names[column]: column for column in prices}
     if refusal:
+        # Prices that are text, as "$16.42" is, have left only the other columns to be judged.
+        for column in table.candidates:
+            if isinstance(cell := frame.iat[0, column], str) and re.search(
+                r"\d[.,]\d|[$€£¥]", cell
+            ):
+                values.read_quotes(frame, [column])
         raise refusal
     return choice
 

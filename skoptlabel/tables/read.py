@@ -1,5 +1,6 @@
 """Read any table of prices into time-ordered arrays."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,13 +9,14 @@ from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of, position_of, spelt_as, warn_of_typos
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import columns, spreads, symbols
+from skoptlabel.tables.adjustment import warn_of_fields, with_adjusted_open
 from skoptlabel.tables.frames import check_splitting, to_frame
 from skoptlabel.tables.index_columns import sides
 from skoptlabel.tables.long import read_long
-from skoptlabel.tables.names import SYMBOL_CODES, meaning
+from skoptlabel.tables.names import CLOSES, SYMBOL_CODES, meaning
 from skoptlabel.tables.request import Found, Request
+from skoptlabel.tables.structure import find_keys
 from skoptlabel.tables.suspects import warn_of_suspect_prices
-from skoptlabel.tables.time_axis import find_times
 from skoptlabel.tables.wide import read_wide
 
 
@@ -27,6 +29,8 @@ def read_table(X: Any, request: Request) -> PriceTable:
     frame, wanted = to_frame(X), columns.as_list(request.price_columns)
     names = columns.column_names(frame)
     check_splitting(frame, names)
+    frame = with_adjusted_open(frame, names, wanted or [])
+    names = columns.column_names(frame) if wanted else names
     costs = {name: _cost_columns(frame, names, name) for name in [*request.costs, *request.aside]}
     if unknown := [name for name in request.costs if not costs[name]]:
         raise ValueError(
@@ -44,18 +48,19 @@ def read_table(X: Any, request: Request) -> PriceTable:
         if c is not None and k != names[c] and meaning(names[c]).key in SYMBOL_CODES
     }
     claimed, not_columns = set(keys.values()), [key for key in keys if keys[key] is None]
-    found = sides(frame, names, claimed.union(aside, *pairs.values()))
-    times, others = find_times(found, frame.index, request.date_order)
-    even_one = request.apart if request.even_one is None else request.even_one
-    known = {*request.symbols, *request.mentioned, *not_columns}
-    symbol_side = symbols.find_symbols(
-        others, times, frame.index, known, even_one or bool(request.symbols)
+    if request.fitted and request.symbol_column not in [*names, *frame.index.names]:
+        request = replace(request, symbol_column=None)
+    found = sides(
+        frame,
+        names,
+        claimed.union(aside, *pairs.values()),
+        (request.time_column, request.symbol_column),
     )
-
+    known = {*request.symbols, *request.mentioned, *not_columns}
+    times, symbol_side, others = find_keys(frame, found, request, known)
+    lone = symbols.lone_symbol(others)
     aside |= {side.column for side in found} - {side.column for side in others}
-    aside |= {
-        side.column for side in others if side is symbol_side or symbols.is_named_symbol(side)
-    }
+    aside |= {side.column for side in others if symbols.is_named_symbol(side)}
     if request.skip_remarks:
         aside |= {s.column for s in others if s.column not in aside and symbols.is_remark(s, times)}
     aside |= {
@@ -66,6 +71,19 @@ def read_table(X: Any, request: Request) -> PriceTable:
         and frame.iloc[:, c].isna().all()
     }
     candidates = [column for column in range(len(names)) if column not in aside]
+    # A <LAST> that was never filled in is no price, where the table has another.
+    priced = [
+        c
+        for c in candidates
+        if (word := meaning(names[c])).field in (*CLOSES, "quote") and not word.owner
+    ]
+    if len(priced) > 1 and not wanted:
+        dead = [
+            c
+            for c in priced
+            if names[c] not in request.fitted and frame.iloc[:, c].fillna(0).eq(0).all()
+        ]
+        candidates = [c for c in candidates if c not in dead or len(dead) == len(priced)]
     if request.bid_ask is None:
         pairs = spreads.find_pairs(frame, names, candidates)
     costs = {name: costs[name] for name in request.costs}
@@ -80,7 +98,7 @@ def read_table(X: Any, request: Request) -> PriceTable:
         request.fitted,
     )
     if symbol_side is None or times is None:
-        result = read_wide(table, times, symbols.lone_symbol(others), request)
+        result = read_wide(table, times, lone, request)
     else:
         pivot = symbols.pivot(symbol_side, times, frame.index, request.symbols)
         absent = [key for key in not_columns if spelt_as(key, pivot.symbols) not in pivot.symbols]
@@ -89,6 +107,13 @@ def read_table(X: Any, request: Request) -> PriceTable:
             warn_of_typos("price_columns or fx", absent, unnamed)
             pivot = pivot._replace(symbols=pivot.symbols + absent)
         result = read_long(table, pivot, times, request)
+    if wanted and (request.screen or request.skip_remarks) and not request.fitted:
+        warn_of_fields(frame, result, as_assets=request.screen)
+    result = replace(
+        result,
+        keys=(times and times.source, symbol_side and str(symbol_side)),
+        symbol_column=symbol_side and symbol_side.name,
+    )
     if request.screen:
         rates = [name_of(key) for key in request.fx.values()]
         warn_of_suspect_prices(result, rates, request.max_gap)

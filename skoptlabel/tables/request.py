@@ -30,6 +30,8 @@ class Request:
     date_order: DateOrder = field(default_factory=DateOrder)
     nameless: bool = False  # the columns of a file without a header may be anything
     fitted: Sequence[str] = ()  # the columns that behaviour chose before
+    time_column: str | None = None
+    symbol_column: str | None = None
     max_gap: Any = None  # a jump across such a break is no suspect
     skip_remarks: bool = False  # words are usual in a file's columns, and a mistake in a frame's
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of, position_of
+from skoptlabel.tables.behaviour import sample_of
 from skoptlabel.tables.columns import by_other_levels
 from skoptlabel.tables.names import CLOSES, meaning
 
@@ -51,8 +52,12 @@ def find_pairs(frame: pd.DataFrame, names: list[str], candidates: Sequence[int])
     pairs = {owner: (both[True], both[False]) for owner, both in sides.items() if len(both) == 2}
     if not pairs:
         return {}
-    if all(owner.isdigit() and len(owner) < 3 for owner in pairs):  # the levels of a book
-        pairs = {"": pairs[min(pairs, key=int)]}
+    if all(owner.isdigit() and len(owner) < 3 for owner in pairs):  # symbols, or a book's levels
+        levels = sorted(pairs, key=int)
+        bids, asks = (sample_of(frame, slice(300), [pairs[n][i] for n in levels]) for i in (0, 1))
+        crossed = (np.diff(bids, axis=0) > 0) | (np.diff(asks, axis=0) < 0)
+        if crossed.sum() <= 0.03 * crossed.size:
+            pairs = {"": pairs[levels[0]]}
     closed = {
         meaning(names[column]).owner
         for column in candidates

@@ -70,7 +70,8 @@ def _odd_columns(figures: np.ndarray, scrambled: bool) -> Iterator[tuple[np.ndar
         | (oscillator & (n >= 100)),
         "does not move like a price: a row has little to do with the one before. If it is a size, "
         f"a volume or an indicator, {_NAME_THE_ASSETS}. If it is a price, the rows look shuffled: "
-        "keep them in time order, and split them with TimeSplit or shuffle=False.",
+        "keep them in time order, and split them with TimeSplit or shuffle=False. If they are of "
+        "several assets, index X by (time, symbol), or give read_prices the symbol_column.",
     )
     yield (
         (n >= 40) & (momentum > 0.6) & (momentum * np.sqrt(n) > 5),
@@ -122,12 +123,24 @@ def _check(
         more = f" The same goes for {listed(others)}." if others else ""
         warn(f"Column {first!r}{start} {what}{more}", SuspectPricesWarning)
 
+    limits = frozen(np.exp(np.clip(12 * figures[screening.MEAN_MOVE], 0.02, 0.13)))
+
+    def has_a_spike(i: int) -> bool:
+        """One bad quote makes a short, calm series look shuffled."""
+        is_calm = figures[screening.LARGE_SHARE, i] < 0.2
+        return (
+            is_calm and screening.find_jump(frozen(series.one(i)), limits[i])[0] == screening.SPIKE
+        )
+
     for odd, what in _odd_columns(figures, scrambled):
-        if len(found := np.flatnonzero(odd & unexplained)):
+        if len(
+            found := np.array(
+                [i for i in np.flatnonzero(odd & unexplained).tolist() if not has_a_spike(i)]
+            )
+        ):
             say(found, what, int(np.argmax(series.one(found[0]) > 0)))
             unexplained[found] = False
 
-    limits = frozen(np.exp(np.clip(12 * figures[screening.MEAN_MOVE], 0.02, 0.13)))
     marked = np.empty(len(names), np.int64)
     screening.may_jump(*series, limits, marked)
     jumps = {

@@ -1,7 +1,6 @@
 """The symbols of a long table, and where each of its rows lies in the wide one."""
 
-from collections.abc import Collection, Sequence
-from itertools import chain
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -12,9 +11,9 @@ from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.series.grouping import count_by_symbol, first_rows
-from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
-from skoptlabel.tables.index_columns import Side, first_values
-from skoptlabel.tables.names import COUNTERS, IDENTIFIERS, SYMBOL_CODES, SYMBOLS, meaning
+from skoptlabel.tables.frames import SET_KEYS, USE_READ_PRICES, describe_row
+from skoptlabel.tables.index_columns import Side, is_text
+from skoptlabel.tables.names import SYMBOL_CODES, SYMBOLS, meaning
 from skoptlabel.tables.time_axis import Times
 
 
@@ -47,21 +46,6 @@ class Pivot(NamedTuple):
         return wide[:, [distinct.index(column) for column in columns]]
 
 
-def _tells_rows_apart(side: Side, times: Times) -> bool:
-    """Whether times repeat, and do so once per value of this side."""
-    n_rows = len(times.keys)
-    if len(pd.unique(times.keys)) > 0.8 * n_rows or not 1 < side.values.nunique() <= n_rows / 2:
-        return False
-    return bool(pd.MultiIndex.from_arrays([times.keys, side.values]).duplicated().mean() < 0.1)
-
-
-def is_text(values: pd.Index | pd.Series) -> bool:
-    """Whether a column holds words."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        values = values.dtype.categories
-    return pd.api.types.infer_dtype(values, skipna=True) == "string"
-
-
 def is_named_symbol(side: Side) -> bool:
     """Whether both its name and its type say that a side holds symbols."""
     key = meaning(side.name).key
@@ -74,52 +58,23 @@ def is_remark(side: Side, times: Times | None) -> bool:
     """Whether a side holds words that are neither misspelt prices nor, perhaps, symbols."""
     if not is_text(side.values):
         return False
-    sample = pd.Series(first_values(side.values, 100), dtype=object)
+    sample = pd.Series(side.values.dropna().unique()[:100], dtype=object)  # not its first cells
     if not sample.str.contains(r"\d").mean() < 0.5:
         return False
     return side.values.nunique() == 1 or (times is not None and pd.Index(times.keys).is_unique)
 
 
-def _varies(values: pd.Index) -> bool:
+def varies(values: pd.Index) -> bool:
+    """Whether there is more than one value."""
     return values[:1000].nunique() > 1 or values.hasnans or values.nunique() > 1
 
 
 def lone_symbol(others: list[Side]) -> str | None:
     """In a table that is not long: the word that stands in every row, and may be its symbol."""
     for side in sorted(others, key=lambda side: not is_named_symbol(side)):
-        if (is_named_symbol(side) or is_text(side.values)) and not _varies(side.values):
+        if (is_named_symbol(side) or is_text(side.values)) and not varies(side.values):
             return str(side.values[0])
     return None
-
-
-def find_symbols(
-    others: list[Side], times: Times | None, index: pd.Index, known: Collection[str], even_one: bool
-) -> Side | None:
-    """The side that says which of several assets a row is about, if there is one.
-
-    One symbol is enough if it is among the `known`, or with `even_one`.
-    """
-    for side in others:
-        always = times is not None and (even_one or str(side.values[0]) in known)
-        if is_named_symbol(side) and (always or _varies(side.values)):
-            if times is None:
-                raise ValueError(
-                    f"X has several symbols in {side} but no times to line them up by. "
-                    "Add a time column, or pivot X to one column per asset."
-                )
-            return side
-    if times is None:
-        return None
-    unnamed = [
-        side
-        for side in others
-        if is_text(side.values)
-        or meaning(side.name).key in IDENTIFIERS
-        or (side.column is None and index.nlevels > 1 and meaning(side.name).key not in COUNTERS)
-    ]
-    familiar = (side for side in unnamed if str(side.values[0]) in known)
-    telling = (side for side in unnamed if _tells_rows_apart(side, times))
-    return next(chain(familiar, telling), None)
 
 
 def _warn_of_near_twins(symbols: list[str]) -> None:
@@ -176,7 +131,9 @@ def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) ->
             f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row."
             + USE_READ_PRICES
         )
-    present = [str(name) for name in pd.factorize(names.to_numpy(), sort=True)[1]]
+    if names.dtype.kind == "f" and (names % 1 == 0).all():
+        names = names.astype(np.int64)
+    present = [str(name) for name in pd.Index(pd.factorize(names.to_numpy(), sort=True)[1])]
     _warn_of_near_twins(present)
     laid_out = list(dict.fromkeys([*known, *present]))
     columns = (
@@ -212,5 +169,5 @@ def check_ticks(pivot: Pivot, kept: np.ndarray, sides: list[Side]) -> None:
                     f"{pivot.symbols[first]!r} has several rows at one time, which {side} tells "
                     f"apart ({listed(values[repeated['symbol'] == first].unique(), 3)}), so they "
                     "are not ticks. Keep one value of that column, add it to the symbol, or name "
-                    "only other symbols in price_columns."
+                    "only other symbols in price_columns. If the keys are other columns:" + SET_KEYS
                 )

@@ -8,8 +8,15 @@ import pandas as pd
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables import dates
 from skoptlabel.tables.clock_changes import second_pass, unfolded
-from skoptlabel.tables.frames import describe_row
-from skoptlabel.tables.index_columns import Kind, Side, kind_of, numbers_of, runs_one_way
+from skoptlabel.tables.frames import SET_TIME, describe_row
+from skoptlabel.tables.index_columns import (
+    Kind,
+    Side,
+    kind_of,
+    kind_of_time,
+    numbers_of,
+    runs_one_way,
+)
 from skoptlabel.tables.names import CALENDAR, meaning
 
 
@@ -29,6 +36,7 @@ class Times(NamedTuple):
     unit: str | None = None  # see `Rows`, also for the next
     coarse: bool = False
     in_order: bool = False  # known to be, as an index remembers
+    source: str = ""  # where they were found, in words
 
 
 def _keys(labels: pd.Index) -> np.ndarray:
@@ -87,6 +95,8 @@ def _read(side: Side, kind: Kind, order: DateOrder, index: pd.Index) -> Times:
         keys = numbers_of(values)
         labels, unit = _moments(keys, locate) if kind is Kind.MOMENT else (pd.Index(keys), None)
         keys = _keys(labels) if kind is Kind.MOMENT else keys  # the numbers may be in several units
+    elif kind is Kind.COUNT:  # words that were named as the time are taken as they come
+        keys, labels = pd.factorize(values)[0], values
     else:
         keys, labels = _read_text(side, order, locate)
     return Times(keys, labels.rename(side.name or None), in_index, unit)
@@ -110,7 +120,8 @@ def _refuse_unread_dates(found: list[Side], index: pd.Index) -> None:
                 row = int(np.argmax(side.values.notna()))
                 raise ValueError(
                     f"Cannot read {sample[0]!r} in {side}, {describe_row(index, row)}, as a date. "
-                    "Write times like 2024-01-31 09:30, or convert them with pd.to_datetime."
+                    "Write times like 2024-01-31 09:30, or convert them with pd.to_datetime. If "
+                    "the time is another column:" + SET_TIME
                 )
 
 
@@ -151,26 +162,27 @@ def _reconcile(times: Times, rival: Times, names: str, index: pd.Index) -> Times
     row = int(clashes[0])
     raise ValueError(
         f"{names} both hold times, and order the rows differently: {describe_row(index, row)} has "
-        f"{times.labels[row]} and {rival.labels[row]}. Make the right one the index, "
-        "or drop the other."
+        f"{times.labels[row]} and {rival.labels[row]}.{SET_TIME}"
     )
 
 
 def find_times(
-    found: list[Side], index: pd.Index, order: DateOrder
+    found: list[Side], index: pd.Index, order: DateOrder, named: Side | None = None
 ) -> tuple[Times | None, list[Side]]:
     """The time axis, if there is one, and the sides that have nothing to do with time."""
-    kinds = [kind_of(side) for side in found]
+    kinds = [
+        kind_of_time(side) if side is named else kind_of(side, named is None) for side in found
+    ]
     others = [side for side, kind in zip(found, kinds, strict=True) if kind is None]
     timed = [(side, kind) for side, kind in zip(found, kinds, strict=True) if kind is not None]
 
-    def rank(item: tuple[Side, Kind]) -> tuple[int, bool, int, bool]:
+    def rank(item: tuple[Side, Kind]) -> tuple[bool, int, bool, int, bool]:
         side, kind = item
         word = meaning(side.name)
-        return kind, side.column is not None, -word.time, word.key != "year"
+        return side is not named, kind, side.column is not None, -word.time, word.key != "year"
 
     timed.sort(key=lambda item: (rank(item), item[0].values.dtype.kind in "fiu"))
-    if not timed or timed[0][1] > Kind.MOMENT:
+    if not named and (not timed or timed[0][1] > Kind.MOMENT):
         _refuse_unread_dates(others, index)
     if not timed or timed[0][1] > Kind.CLOCK:
         return None, others
@@ -183,9 +195,11 @@ def find_times(
             raise
         main, kind = rivals.pop(0)  # as an epoch beside dates that read two ways
         times = _read(main, kind, order, index)
-    named = [side for side in others if meaning(side.name).time == 2]
-    if named and len(pd.unique(times.keys)) < len(index):  # it would have ordered the ties
-        _refuse_unread_dates(named, index)
+    unread = [side for side in others if meaning(side.name).time == 2]
+    if (
+        unread and not named and len(pd.unique(times.keys)) < len(index)
+    ):  # it would have ordered the ties
+        _refuse_unread_dates(unread, index)
     if kind is Kind.CLOCK and not runs_one_way(times.keys):
         raise ValueError(
             f"The times of day in {main} are out of order and may span several days. "
@@ -209,7 +223,7 @@ def find_times(
         except ValueError:  # a second time column need not be complete
             continue
         times = _reconcile(times, rival, f"{main.name!r} and {side.name!r}", index)
-    return times, others
+    return times._replace(source=str(main)), others
 
 
 def time_order(keys: np.ndarray) -> np.ndarray | slice | None:

@@ -43,23 +43,13 @@ def _first_rows(rows: Rows) -> np.ndarray | slice:
 def _without_sizes(table: Found, rows: Rows) -> Found:
     """Ticks without a header: a price and its size, or a bid, an ask and their sizes."""
     among = table.candidates
-    if len(rows.index) < 10 or not 2 <= len(among) <= 4:
-        return table
     sample = behaviour.sample_of(table.frame, _first_rows(rows), among)
-    numeric = all(table.frame.dtypes.iloc[column].kind in "fiu" for column in among)
     zeros = (table.frame.iloc[:, among] == 0).all().to_numpy()
-    places = [
-        i
-        for i, logs in enumerate(sample)
-        if behaviour.moves_like_a_price(logs) or (np.isnan(logs).all() and not zeros[i])
-    ]
-    if not (numeric and places):
-        return table
-    prices = [among[place] for place in places]
+    places = [i for i, logs in enumerate(sample) if not (behaviour.is_wild(logs) or zeros[i])]
     for bid, ask in (places, places[::-1]) if len(places) == 2 else ():
         if behaviour.are_quotes(sample[bid], sample[ask]):
             return table._replace(pairs={"": (among[bid], among[ask])})
-    return table._replace(candidates=prices)
+    return table._replace(candidates=[among[place] for place in places] or among)
 
 
 def _quoted_assets(table: Found, named: bool) -> columns.Choice:
@@ -102,7 +92,9 @@ def read_wide(table: Found, times: Times | None, lone: str | None, request: Requ
     """`lone` is the symbol that every row has, if there is one."""
     frame, names, rows = table.frame, table.names, _rows(table.frame.index, times)
     if request.nameless and table.wanted is None and not (table.pairs or request.fx):
-        table = _without_sizes(table, rows)
+        table = (
+            _without_sizes(table, rows) if len(table.candidates) <= 4 < len(frame) / 2 else table
+        )
     quoted = _quoted_assets(table, request.bid_ask is not None)
     tickers = columns.two_level_aliases(frame, table.candidates) | quoted
     rate_columns = rate_columns_of(request.fx, {name: i for i, name in enumerate(names)}, tickers)

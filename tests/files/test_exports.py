@@ -57,6 +57,35 @@ def test_each_export_has_its_expected_result(real_data):
             assert total == pytest.approx(case.total_return, rel=5e-5), case.file
 
 
+WAYS_OUT = {
+    "csmar_daily.csv": ("time_column", {"time_column": "Trddt", "symbol_column": "Stkcd"}),
+    "futures_contracts.csv": ("price_columns", {"price_columns": "PRICE"}),
+    "futures_settle.csv": ("price_columns", {"price_columns": "Settle"}),
+}
+
+
+def test_each_further_export_has_its_expected_result(real_data):
+    folder = real_data / "more-exports"
+    for case in pd.read_csv(folder / "expected.csv").itertuples():
+        parameter, options = WAYS_OUT.get(case.file, (None, {}))
+        if parameter:
+            with pytest.raises(ValueError, match=parameter):
+                read_prices(folder / case.file)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            prices = read_prices(folder / case.file, **options)
+            solution = OptimalTradeLabeler().solve(prices)
+        assert bool(caught) == (case.outcome == "warn" or "splits" in case.what_is_awkward), (
+            case.file
+        )
+        assert not any("shuffled" in str(one.message) for one in caught)
+        assert (len(prices), solution.positions.shape[1]) == (case.rows, case.assets), case.file
+        assert str(prices.index[0]).startswith(case.first_time)
+        total = solution.summary()["total_return"].iloc[0]
+        assert total == pytest.approx(case.total_return, rel=5e-5), case.file
+    assert read_prices(real_data / "checks/files/mt4_headerless.csv").columns.tolist() == ["x5"]
+
+
 def test_the_frame_of_a_wrongly_split_export_is_refused(real_data):
     frame = pd.read_csv(real_data / "exports/coinmarketcap_semicolon.csv")
     with pytest.raises(ValueError, match="read_prices"):

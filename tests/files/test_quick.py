@@ -1,5 +1,6 @@
 """The quick way through a large file gives what the way cell by cell gives."""
 
+import io
 import sys
 import warnings
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skoptlabel import read_prices
 from skoptlabel.files import parsing, quick
 from skoptlabel.tables import dates
 from tests.markets import as_long, bars, quoted, walk
@@ -160,3 +162,20 @@ def test_a_word_for_the_present_is_no_time(read, parser, word, n_rows):
     lines[-3] = ",".join([word, *lines[-3].split(",")[1:]])
     with pytest.raises(ValueError, match=f"Cannot read '{word}' in .*line {n_rows - 1}"):
         read("\n".join(lines))
+
+
+@pytest.mark.parametrize("n_errors", [100, 300])
+def test_a_column_that_starts_with_errors_is_not_dropped(n_errors):
+    table = walk(400, [f"S{i}" for i in range(150)]).round(2).astype(object)
+    table.iloc[:n_errors, 5] = "#VALUE!"
+    with pytest.raises(ValueError, match="'#VALUE!' in column 'S5', line 2"):
+        read_prices(io.BytesIO(table.to_csv().encode()))
+
+
+@pytest.mark.parametrize("name", ["ts_code", "which"])
+@pytest.mark.parametrize("n_rows", [450, 1500])
+def test_padded_symbols_that_come_late_keep_their_zeros(name, n_rows):
+    symbols = ["600000", "600001", "000001", "000002"]
+    table = as_long(walk(n_rows, symbols).round(2)).rename(columns={"symbol": name})
+    found = read_prices(io.BytesIO(table.to_csv(index=False).encode()))
+    assert found.columns.tolist() == sorted(symbols)

@@ -200,7 +200,8 @@ def test_the_adjusted_close_comes_first(name):
     X = bars(CLEAN["A"]).assign(**{name: CLEAN["B"], "Dividends": 0.0, "symbol": "X"})
     same_labels(X, CLEAN[["B"]])
     same_labels(X.assign(**{name: np.nan}), CLEAN[["A"]])
-    same_labels(X, CLEAN[["A"]], price_columns="Close")
+    with pytest.warns(UserWarning, match="'Close' is not adjusted"):
+        same_labels(X, CLEAN[["A"]], price_columns="Close")
 
 
 @pytest.mark.parametrize("names", [["Close", "Volume"], ["price", "size"], ["last", "Volume BTC"]])
@@ -433,8 +434,11 @@ def dated(*days):
         ),
         ("prices.csv", "read_prices"),
         (long_table().drop(columns="Date"), "several symbols.*no times"),
-        (long_table(price="value").assign(prev_close=1.0), "long table.*price_columns"),
-        (long_table(price="x").assign(y=1.0), "long table.*price_columns"),
+        (
+            long_table(price="value").assign(prev_close=lambda f: f["value"] * 1.01),
+            "long table.*price_columns",
+        ),
+        (long_table(price="x").assign(y=lambda f: 2 * f["x"]), "long table.*price_columns"),
         (long_table().assign(symbol=["A"] * 119 + [None]), "symbol is missing"),
     ],
 )

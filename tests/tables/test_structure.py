@@ -1,0 +1,220 @@
+"""Keys and prices that only their structure shows, and the ways to name them."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from skoptlabel import (
+    OptimalTradeLabeler,
+    SuspectPricesWarning,
+    make_trading_scorer,
+    read_prices,
+    walk_forward,
+)
+from skoptlabel.cli import main
+from tests.learning.models import on_returns, policy_on_returns
+from tests.markets import as_long, bars, walk
+
+WIDE = walk(60, [1301, 1332, 7203]) * [1, 3, 0.5]
+LONG = as_long(WIDE).astype({"symbol": int}).set_axis(["Date", "which", "worth"], axis=1)
+STEPS = LONG.assign(Date=LONG.groupby("which").cumcount() + 500).rename(columns={"Date": "k"})
+RNG = np.random.default_rng(0)
+
+
+def earned(table, **parameters):
+    return OptimalTradeLabeler(**parameters).solve(table).summary()["total_return"].tolist()
+
+
+def through_a_file(table, **options):
+    return read_prices(io.StringIO(table.to_csv(index=False)), **options)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        LONG,
+        LONG.astype({"which": float}),
+        LONG.assign(which=LONG["which"].rank(method="dense").astype(int), flag=1),
+        LONG.assign(traded=RNG.lognormal(9, 1, 180).round(), change=RNG.normal(size=180)),
+        LONG.assign(Date=LONG["Date"].astype("M8[ns]").astype(int)).rename(columns={"Date": "w"}),
+        STEPS,
+        STEPS[["worth", "which", "k"]],
+        STEPS.astype({"which": str}).assign(which=lambda f: "S" + f["which"]),
+    ],
+)
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_panel_under_any_names(table, shuffled):
+    table = table.sample(frac=1, random_state=0) if shuffled else table
+    assert earned(table) == earned(WIDE)
+    assert earned(through_a_file(table)) == pytest.approx(earned(WIDE))
+
+
+@pytest.mark.parametrize("names", [["time_id", "stock_id"], [None, None], ["a", "b"]])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_an_index_decides(names, swapped):
+    table = STEPS.set_index(["k", "which"]).rename_axis(names)
+    assert earned(table.swaplevel() if swapped else table) == earned(WIDE)
+
+
+def test_an_index_decides_whatever_its_types():
+    expiry = pd.to_datetime(LONG["which"], unit="D")
+    assert earned(LONG.set_index(["Date", expiry])[["worth"]]) == earned(WIDE)
+    words = "t" + STEPS["k"].astype(str)
+    assert earned(
+        STEPS.set_index([words.rename(None), "S" + LONG["which"].astype(str)])[["worth"]]
+    ) == earned(WIDE)
+
+
+@pytest.mark.parametrize("column", ["number", "size"])
+def test_a_trades_number_or_size_is_no_symbol(column):
+    ticks = walk(300, ["price"], move=0.001).set_axis(WIDE.index.repeat(5))
+    values = np.tile([1, 2, 3, 4, 5], (60, 1))
+    table = ticks.assign(
+        **{
+            column: values.ravel()
+            if column == "number"
+            else 100 * RNG.permuted(values, axis=1).ravel()
+        }
+    )
+    assert earned(table, price_columns="price") == earned(ticks)
+    assert "symbols: the columns" in repr(OptimalTradeLabeler(price_columns="price").solve(table))
+
+
+def test_the_days_of_one_asset_are_no_panel_of_days():
+    table = walk(200, ["price"], dated=False).assign(a=np.arange(200) // 20, b=np.arange(200) % 20)
+    with pytest.raises(ValueError, match=r"form a grid.*set_index"):
+        earned(table)
+
+
+def test_a_grid_that_does_not_show_its_time_has_a_way_out(tmp_path, capsys):
+    table = STEPS.assign(other=STEPS["k"].map(dict(enumerate(RNG.permutation(60), 500))))
+    with pytest.raises(
+        ValueError, match=r"not clear which is the time.*X.set_index\(\[time, symbol"
+    ):
+        earned(table)
+    assert earned(table.set_index(["k", "which"]), price_columns="worth") == earned(WIDE)
+    with pytest.raises(ValueError, match=r"time_column.*symbol_column"):
+        through_a_file(table)
+    keys = {"time_column": "k", "symbol_column": "which", "price_columns": "worth"}
+    np.testing.assert_allclose(through_a_file(table, **keys), WIDE)
+    with pytest.raises(ValueError, match=r"time_column names 'kk'. Choose from"):
+        through_a_file(table, time_column="kk")
+    table.to_csv(path := tmp_path / "grid.csv", index=False)
+    flags = "--time-column k --symbol-column which --price-columns worth"
+    assert main(["label", str(path), *flags.split()]) == 0
+    assert "1=1301, 2=1332, 3=7203" in capsys.readouterr().err
+
+
+def test_the_key_that_does_not_split_a_series():
+    table = LONG.assign(ticker="T" + LONG["which"].astype(str))
+    assert OptimalTradeLabeler().fit(table).holdings_[1] == "T1301"
+    table.loc[30:59, "ticker"] = "RENAMED"
+    assert earned(table) == earned(WIDE)
+    alone = table[:60].rename(columns={"which": "company_id"})
+    assert earned(through_a_file(alone)) == pytest.approx(earned(WIDE[[1301]]))
+
+
+def test_a_model_remembers_the_symbols_for_a_single_day():
+    table = LONG.sort_values("Date", kind="stable")
+    model = policy_on_returns(per_asset=True, max_positions=1).fit(table)
+    assert model.predict(table[-3:], history=table[:-3]).sum() == 1
+    expected = walk_forward(model, WIDE, 2).wealth
+    for form in (table, STEPS.set_index(["k", "which"])):
+        np.testing.assert_allclose(walk_forward(model, form, 2).wealth, expected)
+
+
+ONE = walk(60, ["PRC"])
+VOLUME = RNG.lognormal(12, 0.1, 60).round()
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"VOL": VOLUME, "RET": RNG.normal(0, 0.01, 60), "SHROUT": 8456, "CUSIP": "03783310"},
+        {"VOLUME": VOLUME},
+        {"lots": RNG.lognormal(3, 1, 60)},
+        {"contract": 202403},
+    ],
+)
+def test_the_one_column_that_moves_like_a_price(others):
+    assert OptimalTradeLabeler().fit(ONE.assign(**others)).holdings_.tolist() == ["cash", "PRC"]
+
+
+def test_names_that_mislead():
+    assert earned(WIDE.set_axis(["A", "SIZE", "B"], axis=1)) == earned(WIDE)
+    with pytest.raises(ValueError, match="'Volume' does not look like an asset"):
+        earned(WIDE.assign(Volume=VOLUME))
+    with pytest.raises(ValueError, match="'next' holds codes"):
+        earned(WIDE.assign(next=19731200))
+    quotes = pd.DataFrame({"<BID>": ONE["PRC"], "<ASK>": ONE["PRC"] + 0.01})
+    for last in (0.0, np.nan):
+        assert earned(quotes.assign(**{"<LAST>": last})) == earned(quotes)
+    adjusted = ONE["PRC"] * np.repeat([0.9, 1], 30)
+    assert earned(bars(ONE["PRC"]).assign(adjcp=adjusted, AdjFactor=1.0)) == earned(adjusted)
+
+
+def test_bars_without_a_header_and_with_a_time_of_day():
+    table = bars(ONE["PRC"]).assign(Volume=VOLUME).reset_index()
+    table.insert(1, "clock", "00:00")
+    found = read_prices(io.StringIO(table.to_csv(index=False, header=False)))
+    np.testing.assert_allclose(found, ONE)
+
+
+def test_numbered_symbols_are_no_levels_of_a_book():
+    table = LONG.assign(which=LONG["which"] % 7, bid=LONG["worth"], ask=LONG["worth"] * 1.001)
+    table = table.drop(columns="worth")
+    assert earned(through_a_file(table)) == pytest.approx(earned(table))
+
+
+FACTOR = np.repeat([0.95, 1], 30)
+YAHOO = bars(ONE["PRC"]).assign(**{"Adj Close": ONE["PRC"] * FACTOR})
+
+
+def test_the_adjusted_open():
+    expected, recipe = (
+        earned(YAHOO["Open"] * FACTOR, delay=1),
+        {"price_columns": "Adj Open", "delay": 1},
+    )
+    long = pd.concat({"A": YAHOO, "B": YAHOO * 2}, names=["symbol"])
+    for table in (YAHOO, long.reset_index(), long.unstack(0), long.unstack(0).swaplevel(axis=1)):
+        assert earned(table, **recipe) == pytest.approx(expected)
+    found = through_a_file(YAHOO.reset_index(), price_columns="Adj Open")
+    np.testing.assert_allclose(found["Adj Open"], YAHOO["Open"] * FACTOR)
+    model = on_returns(**recipe)
+    steps = make_pipeline(FunctionTransformer(lambda f: f.assign(x=1.0)), model).fit(YAHOO)
+    assert make_trading_scorer()(steps, YAHOO) == model.score(YAHOO.assign(x=1.0))
+    with pytest.raises(ValueError, match="made from an open, a close and an adjusted close"):
+        earned(bars(ONE["PRC"]), **recipe)
+
+
+def test_doubtful_fields():
+    with pytest.warns(UserWarning, match="'Open' is not adjusted.*'Adj Open'"):
+        earned(YAHOO, price_columns="Open")
+    with pytest.warns(UserWarning, match="'Open', 'Close' are fields of one bar"):
+        earned(bars(ONE["PRC"]), price_columns=["Open", "Close"])
+
+
+def test_a_fall_over_two_rows_and_one_bad_quote():
+    for factors in ([1 / 300, 1e-5], [0.05, 1e-5], [2.4]):
+        table = walk(60, move=0.003)
+        table.iloc[1 : 1 + len(factors), 0] *= factors
+        with pytest.warns(SuspectPricesWarning, match="comes straight back"):
+            earned(table)
+
+
+def test_messages_name_the_cause():
+    dollars = pd.DataFrame({"AAPL": "$" + ONE["PRC"].round(2).astype(str), "Volume": VOLUME})
+    with pytest.raises(ValueError, match=r"Text where a price should be: '\$100.13'.*read_prices"):
+        earned(dollars)
+    with pytest.raises(ValueError, match="Text where a price should be") as caught:
+        through_a_file(ONE.astype(object).mask(ONE > 101, "1x2").reset_index())
+    assert "read_prices" not in str(caught.value)
+
+
+def test_the_display_says_what_was_taken():
+    line = "time: column 'Date'; symbols: column 'which'; prices: 'worth'"
+    assert line in repr(OptimalTradeLabeler().solve(LONG)).splitlines()
