@@ -188,50 +188,49 @@ def read_prices(
 ) -> pd.DataFrame:
     """Read prices from CSV, TSV (both also compressed), Parquet, Feather or .xlsx files.
 
-        ``pd.read_csv`` leaves the order of the rows, the Volume column and "$1,234.50" to you, and
-        says nothing when it guesses a date wrongly. This finds the header, the times and the price
-        columns as the labeler does, and stops with the line and the remedy where a cell cannot be
-        read or the file can be read in two ways.
+    ``pd.read_csv`` leaves the order of the rows, the Volume column and "$1,234.50" to you, and
+    says nothing when it guesses a date wrongly. This finds the header, the times and the price
+    columns as the labeler does, and stops with the line and the remedy where a cell cannot be
+    read or the file can be read in two ways.
 
-        Parameters
-        ----------
-        path : path, open file, or list of them
-            A folder stands for its Parquet files. Several files are joined on time, each asset named
-            after its file.
-        price_columns : list, optional
-            The columns to take, of each file. By default every numeric one; of open, high, low and
-            close, the adjusted close or else the close. "Adj Open" is made where it is absent.
-        dayfirst : bool, optional
-            Whether 01/02/2024 is in February. Needed only where no row settles it.
-        decimal : {".", ","}, optional
-            The decimal mark. Needed only where no cell settles it.
-        encoding : str, optional
-            Needed only to get the names of a file in an old code page right.
-        sheet : str, optional
-            The sheet to read, where a workbook has several tables.
-        bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
-            Needed only where their names do not show them.
-        time_column, symbol_column : str, optional
-            The columns that say when a row is, and of which asset. Needed only where the table's
-            structure does not show them. Without a header, columns are named as an error lists them.
+    Parameters
+    ----------
+    path : path, open file, or list of them
+        A folder stands for its Parquet files. Several files are joined on time, each asset named
+        after its file.
+    price_columns : list, optional
+        The columns to take, of each file. By default every numeric one; of open, high, low and
+        close, the adjusted close or else the close. "Adj Open" is made where it is absent.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February. Needed only where no row settles it.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only where no cell settles it.
+    encoding : str, optional
+        Needed only to get the names of a file in an old code page right.
+    sheet : str, optional
+        The sheet to read, where a workbook has several tables.
+    bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
+        Needed only where their names do not show them.
+    time_column, symbol_column : str, optional
+        The columns that say when a row is, and of which asset. Needed only where the table's
+        structure does not show them.
 
-        Returns
-        -------
-        DataFrame
-            A float column per asset, with NaN for missing quotes, indexed by time and oldest first.
-            An asset with a bid and an ask has two: ``bid`` and ``ask``, or ``A_bid`` and ``A_ask``.
+    Returns
+    -------
+    DataFrame
+        A float column per asset, with NaN for missing quotes, indexed by time and oldest first.
+        An asset with a bid and an ask has two: ``bid`` and ``ask``, or ``A_bid`` and ``A_ask``.
 
-        Examples
-        --------
-        >>> from functools import reduce
-    from pathlib import Path
-        >>> from tempfile import TemporaryDirectory
-        >>> from skoptlabel import read_prices
-        >>> with TemporaryDirectory() as folder:
-        ...     path = Path(folder, "quotes.csv")
-        ...     _ = path.write_text("Date;Close;Volume\\n15.01.2024;1.010,5;70\\n12.01.2024;998,0;90")
-        ...     read_prices(path)["Close"].tolist()
-        [998.0, 1010.5]
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from skoptlabel import read_prices
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "quotes.csv")
+    ...     _ = path.write_text("Date;Close;Volume\\n15.01.2024;1.010,5;70\\n12.01.2024;998,0;90")
+    ...     read_prices(path)["Close"].tolist()
+    [998.0, 1010.5]
     """
     check_choice("decimal", decimal, (None, ".", ","))
     dayfirst = None if dayfirst is None else check_flag("dayfirst", dayfirst)

@@ -41,9 +41,9 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
 
 
 def is_wild(logs: np.ndarray) -> bool:
-    """Sizes and volumes change by a fifth or more, when they change."""
+    """Of a size's changes, a third or more are of about a fifth."""
     steps = np.abs(np.diff(logs[~np.isnan(logs)]))
-    return bool(steps.any() and np.median(steps[steps > 0]) >= 0.15)
+    return bool(steps.any() and np.mean(steps[steps > 0] >= 0.15) > 1 / 3)
 
 
 def usual_move(logs: np.ndarray) -> float:
@@ -68,7 +68,7 @@ def has_memory(logs: np.ndarray) -> bool:
 def are_sizes(logs: np.ndarray) -> bool:
     """Whether a column is surely no price: it is wild, and has no memory."""
     known = logs[~np.isnan(logs)]
-    return len(known) >= 20 and is_wild(logs) and bool(np.diff(known).var() > known.var())
+    return len(known) >= 40 and is_wild(logs) and bool(np.diff(known).var() > known.var())
 
 
 def are_codes(logs: np.ndarray, is_named_so: bool) -> bool:

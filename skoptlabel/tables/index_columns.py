@@ -70,6 +70,9 @@ def sides(
 
 def _is_whole(frame: pd.DataFrame, column: int) -> bool:
     """Whether floats may be keys: codes as 1301.0, or seconds, which then stand first."""
+    first = frame.iat[0, column]
+    if first is pd.NA or not (float(first).is_integer() or first > 6e8):
+        return False
     head = frame.iloc[:50, column].to_numpy(float, na_value=np.nan)
     return bool((head == np.round(head)).all() or (column == 0 and head[0] > 6e8))
 

@@ -90,7 +90,12 @@ def _grid_keys(
     frame: pd.DataFrame, found: list[Side], symbol: Side | None, strict: bool
 ) -> tuple[Side, Side] | None:
     """The same in a table with no dates, where two columns form a grid."""
-    few = [s for s in found if 1 < s.values.nunique() <= len(frame) / 2] if len(found) < 20 else []
+    plain = [s for s in found if s.values.dtype.kind in "fiu" or is_text(s.values)]
+    few = (
+        [s for s in plain if 1 < s.values.nunique() <= len(frame) / 2]
+        if 1 < len(plain) < 20
+        else []
+    )
     grids, sure = [], []
     for time, side in permutations(few, 2):
         keys, is_symbol = (

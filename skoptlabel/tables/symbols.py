@@ -133,11 +133,11 @@ def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) ->
         )
     if names.dtype.kind == "f" and (names % 1 == 0).all():
         names = names.astype(np.int64)
-    present = [str(name) for name in pd.Index(pd.factorize(names.to_numpy(), sort=True)[1])]
+    present = list(map(str, pd.Index(pd.factorize(names.to_numpy(), sort=True)[1]).tolist()))
     _warn_of_near_twins(present)
     laid_out = list(dict.fromkeys([*known, *present]))
     columns = (
-        pd.Index(laid_out).get_indexer([str(name) for name in names]).astype(np.int32)[columns]
+        pd.Index(laid_out).get_indexer(list(map(str, names.tolist()))).astype(np.int32)[columns]
     )
 
     moments = moments_of(times.keys)

@@ -178,7 +178,8 @@ def test_a_labelers_output_as_a_feature_of_an_outer_pipeline_warns():
     parts = [("prices", "passthrough"), ("labels", OptimalTradeLabeler())]
     features = FeatureUnion(parts, verbose_feature_names_out=False)
     inner = OptimalTradeClassifier(
-        RandomForestClassifier(5), OptimalTradeLabeler(price_columns=["A"])
+        RandomForestClassifier(5, max_features=None, random_state=0),
+        OptimalTradeLabeler(price_columns=["A"]),
     )
     model = make_pipeline(features.set_output(transform="pandas"), inner)
     assert "LeakageWarning: X has the column 'label'" in said(lambda: model.fit(PAST))[1]

@@ -25,7 +25,7 @@ HELD, FORBIDDEN, NO_ENTRY, NO_EXIT = 1, 2, 4, 8
 
 _NONE = -(2**61)
 _LEAST = _NONE // 2
-_MARK_EVERY = 4  # rows; a forward sweep can resume at these
+_MARK_EVERY = 2  # rows; a forward sweep can resume at these
 _CELLS_AT_ONCE = 2**25
 
 # How a hub was reached: forward through position i >= 0, or as cash, or back through -3 - i.
@@ -244,5 +244,5 @@ def fill(net: Network, n_places: int) -> int:
             break
         total += int(flow.hubs[-1])
         n_stays = _add_unit(net, flow, path)
-        block = _MARK_EVERY * min(max(n_rows // n_stays, 8), 256)  # a few stays long
+        block = _MARK_EVERY * min(max(n_rows // n_stays, 2), 512)  # a few stays long
     return total

@@ -127,12 +127,10 @@ def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
         size = abs(np.log(price / before))
         if min(abs(size - np.log(100)), abs(size - np.log(1000))) < 0.15:  # a change of unit
             return SPLIT, row, price / before
-        if size > _WILD:  # far beyond any market, however its neighbours behave
-            return (
-                SPIKE if _comes_back(prices, row, before, 3 * size) else SPLIT,
-                row,
-                price / before,
-            )
+        if size > _WILD and _comes_back(
+            prices, row, before, 3 * size
+        ):  # whatever its neighbours do
+            return SPIKE, row, price / before
         # Many rows of a wild market come this far, so look around only where it may count.
         usual = (
             _usual_move(prices, row, size)
