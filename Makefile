@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test bench study clean
+.PHONY: demo test docs bench study clean
 
 demo: $(VENV)/.installed
 	$(BIN)/skoptlabel demo
@@ -14,6 +14,10 @@ test: $(VENV)/.installed-test
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "The site is in build/docs/index.html"
+
 # The peers get an environment of their own. tstrends pins pandas 2 and vectorbt needs pandas 3,
 # but the labeller of tstrends runs without its dependencies.
 bench: $(VENV)-bench/.installed
@@ -23,19 +27,15 @@ study: $(VENV)/.installed-study
 	$(BIN)/python -m study
 
 clean:
-	rm -rf $(VENV) $(VENV)-bench build dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-bench build dist docs/generated .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.installed-test: $(VENV)/.installed
-	$(BIN)/$(INSTALL) --editable ".[test]"
-	touch $@
-
-$(VENV)/.installed-study: $(VENV)/.installed
-	$(BIN)/$(INSTALL) --editable ".[study]"
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(BIN)/$(INSTALL) --editable ".[$*]"
 	touch $@
 
 $(VENV)-bench/.installed: pyproject.toml

@@ -1,5 +1,11 @@
-"""Build a training table for any tool: features from the past, a target from the future."""
+"""
+A training table for any tool
+=============================
 
+Features come from the past, and the target from the future.
+"""
+
+import matplotlib.pyplot as plt
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from skoptlabel import OptimalTradeLabeler, TrailingReturns
@@ -17,7 +23,10 @@ print(table[["GBP_return_1", "GBP_return_20", "label"]].tail(), end="\n\n")
 
 model = HistGradientBoostingClassifier(max_iter=30, max_depth=3, random_state=0)
 model.fit(table.drop(columns="label"), table["label"])
-traded = labeler.replay(held_out, model.predict(features.loc[held_out.index])).summary().iloc[0]
+track = labeler.replay(held_out, model.predict(features.loc[held_out.index]))
+traded = track.summary().iloc[0]
 print("Held out, 2022 to 2024, after costs:")
 print(f"  model         {traded['total_return']:+8.1%} in {traded['n_trades']:.0f} trades")
 print(f"  buy and hold  {traded['buy_and_hold_return']:+8.1%}")
+track.plot()
+plt.show()

@@ -1,9 +1,12 @@
-"""Walk a policy forward over ten currencies, with each order filled a day later.
+"""
+Time each of ten currencies
+===========================
 
-One model learns from all of them. Expect no edge from trailing returns of daily prices. The picture
-needs matplotlib, and goes to policy.png.
+One policy learns from all of them, long and short, with each order filled a day later. Expect no
+edge from trailing returns of daily prices.
 """
 
+import matplotlib.pyplot as plt
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -18,7 +21,8 @@ policy = OptimalTradePolicy(
     make_pipeline(TrailingReturns(windows=(1, 5, 20)), StandardScaler(), Ridge()),
     labeler=OptimalTradeLabeler(epsilon=REAL_COST, per_asset=True, allow_short=True, delay=1),
 )
-track = walk_forward(policy, long, cv=5, epsilon=REAL_COST, progress=True)
+track = walk_forward(policy, long, cv=5, epsilon=REAL_COST)
 
-print(track.summary()[["total_return", "n_trades", "buy_and_hold_return"]].round(2))
-track.plot()[0].figure.savefig("policy.png")
+print(track)
+track.plot()
+plt.show()

@@ -1,8 +1,12 @@
-"""Label once, split afterwards, and purge each fold by when its labels became final.
+"""
+Purge folds by when labels settle
+=================================
 
-Needs the purgedcv package: pip install purgedcv.
+Label once, split afterwards, and purge each fold by when its labels became final. Needs the
+purgedcv package.
 """
 
+import matplotlib.pyplot as plt
 from purgedcv import WalkForwardSplit
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
@@ -31,3 +35,7 @@ for train, test in folds.split(X):
         f"from {times[test[0]]:%Y-%m-%d}: {test[0] - len(train):3d} rows purged, "
         f"model {traded['total_return']:+6.1%}, buy and hold {traded['buy_and_hold_return']:+6.1%}"
     )
+
+wait = (settled_at - times).dt.days
+wait.plot(figsize=(10, 3.5), lw=0.7, ylabel="days until the label is final")
+plt.show()

@@ -1,4 +1,11 @@
-"""Three trajectories over eleven currencies, never two of them in the same one."""
+"""
+Diversify over currencies
+=========================
+
+Three trajectories over eleven currencies, never two of them in the same one.
+"""
+
+import matplotlib.pyplot as plt
 
 from skoptlabel import Fees, OptimalTradeLabeler
 from skoptlabel.datasets import load_currency_prices
@@ -19,3 +26,5 @@ solution = OptimalTradeLabeler(
 print(solution.names.iloc[::100], end="\n\n")
 print(solution.trades.drop(columns="shares").head().to_string(), end="\n\n")
 print(solution.summary()[["total_return", "n_trades", "min_gap"]].round(3))
+solution.plot()
+plt.show()

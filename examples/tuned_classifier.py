@@ -1,8 +1,12 @@
-"""Tune the labels' cost and the margin, then trade a period that the search never saw.
+"""
+Tune a classifier
+=================
 
-Currencies are close to random walks, so expect little. The figures are printed as they come.
+Tune the labels' cost and the margin, then trade a period that the search never saw. Currencies are
+close to random walks, so expect little.
 """
 
+import matplotlib.pyplot as plt
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
@@ -32,7 +36,6 @@ search = GridSearchCV(
     {"labeler__epsilon": [0.0005, 0.005], "margin": [0, 0.05, 0.1, 0.3]},
     cv=TimeSplit(5),
     scoring=make_trading_scorer(epsilon=REAL_COST),
-    n_jobs=-1,
 ).fit(past)
 
 columns = ["param_labeler__epsilon", "param_margin", "mean_test_score", "std_test_score"]
@@ -40,13 +43,12 @@ print("Net log return per validation fold:")
 print(pd.DataFrame(search.cv_results_)[columns].round(4).to_string(index=False))
 
 account = OptimalTradeLabeler(epsilon=REAL_COST)
-traded = (
-    account.replay(held_out, search.best_estimator_.predict(held_out, history=past))
-    .summary()
-    .iloc[0]
-)
+track = account.replay(held_out, search.best_estimator_.predict(held_out, history=past))
+traded = track.summary().iloc[0]
 hindsight = account.solve(held_out).summary().iloc[0]
 print(f"\nHeld out, 2022 to 2024, with {search.best_params_}:")
 print(f"  model         {traded['total_return']:+8.1%} in {traded['n_trades']:.0f} trades")
 print(f"  buy and hold  {traded['buy_and_hold_return']:+8.1%}")
 print(f"  hindsight     {hindsight['total_return']:+8.1%}")
+track.plot()
+plt.show()

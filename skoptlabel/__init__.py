@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from skoptlabel.sweeps.grid import sweep
     from skoptlabel.sweeps.result import SweepResult
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "EarlyStopping",

@@ -39,9 +39,11 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     D : int, default=1
         The least number of rows between two trades.
     Q : int, default=1
-        The number of trajectories. Each is the best that shares no holding with an earlier one.
+        The number of trajectories, which are equal sums of money. Each is the best that shares no
+        holding with an earlier one. For the best few of many assets, see ``max_positions``.
     initial_cash : float, default=100_000.0
-        The money at the start, split equally among the trajectories.
+        The money at the start, split equally among the trajectories. With ``per_asset`` alone,
+        each asset gets all of it. It matters only with ``beta`` or whole shares.
     whole_shares : bool, default=False
         Round shares down, and keep the rest as cash until the next trade.
     base_currency : str, default="cash"
@@ -52,8 +54,9 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     currencies : mapping, optional
         The currency of each asset that is not quoted in base, as in ``{"NDX": "USD"}``.
     price_columns : list, optional
-        The assets. By default, every column that is not a time or a rate; of open, high, low and
-        close columns, the adjusted close or else the close.
+        The assets, by name or position. By default, every column that is not a time or a rate; of
+        open, high, low and close columns, the adjusted close or else the close. "Adj Open" is made
+        where it is absent.
     per_asset : bool, default=False
         Label each asset on its own against cash, in a 0/1 column each. Needs ``Q=1``.
     synchronous : bool, default=False
@@ -177,7 +180,9 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         Returns
         -------
         DataFrame or ndarray
-            What `output` selects: a frame with the index of `X`, or an array for an array.
+            What `output` selects: a frame with the index of `X`, or an array for an array. Labels
+            are int32, in the column ``label``; ``label_0``, ``label_1``, ... with ``Q > 1``; or
+            ``label_<asset>`` with ``per_asset`` on a wide table.
         """
         seen = seen_by(self)
         task = Task.of(self.get_params(deep=False), seen.frame_of(X), **seen.asked)

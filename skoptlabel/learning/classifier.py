@@ -193,7 +193,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             With the columns seen in `fit`.
         holding : int, array or mapping, default=0
             What is held before the first row, which matters with a `margin`: a code, one per label
-            column, a mapping by asset, or the predictions for the last rows of `history`.
+            column, a mapping by asset, or the predictions for the latest rows of `history`.
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """

@@ -50,8 +50,9 @@ class OptimalTradePolicy(TradingModel):
     1. It fits the regressor to each holding's log growth over the next row.
     2. It runs the backward pass of the search over those *fitted* growths, at the real costs.
     3. It fits the regressor to the advantages that come out.
-    4. It scales these by the factor with which they earn most on the forecast. Advantages level
-       off at the cost of a trade, so a smooth fit reaches that cost too seldom.
+    4. It scales these by the factor with which they earn most on the forecast, shrunk by
+       ``reliability_``. Advantages level off at the cost of a trade, so a smooth fit reaches that
+       cost too seldom. This looks at the latest 40,000 rows; of a panel, at 150,000.
 
     `predict` then walks forward, and takes the holding whose predicted advantage, less the cost of
     getting there, is highest.
@@ -211,7 +212,7 @@ class OptimalTradePolicy(TradingModel):
             With the columns seen in `fit`.
         holding : int, array or mapping, default=0
             What is held before the first row: a code, one per label column, a mapping by asset, or
-            the predictions for the last rows of `history`, which also tell the wait of ``D``.
+            the predictions for the latest rows of `history`, which alone tell the wait of ``D``.
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """

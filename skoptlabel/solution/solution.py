@@ -176,8 +176,10 @@ class Solution:
         DataFrame
             ``total_return``, ``n_trades``, ``min_gap`` (the least distance between two trades),
             the mean, least and greatest ``gain`` and ``hold`` (length) of the stays in assets,
-            and ``buy_and_hold_return``. Returns and gains are fractions. A figure with nothing to
-            measure is NaN.
+            and ``buy_and_hold_return``: for trajectory q, the (q + 1)-th best asset in hindsight,
+            bought with costs and kept; with ``per_asset`` the asset itself, and with
+            ``max_positions`` all assets in equal parts. Returns and gains are fractions. A figure
+            with nothing to measure is NaN.
         """
         return summary_table(self._market, self._ledgers)
 

@@ -66,7 +66,8 @@ def is_remark(side: Side, times: Times | None) -> bool:
 
 def varies(values: pd.Index) -> bool:
     """Whether there is more than one value."""
-    return values[:1000].nunique() > 1 or values.hasnans or values.nunique() > 1
+    some = values[:: len(values) // 100 + 1]
+    return some.nunique() > 1 or values.hasnans or values.nunique() > 1
 
 
 def lone_symbol(others: list[Side]) -> str | None:

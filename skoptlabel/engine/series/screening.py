@@ -18,7 +18,7 @@ SAMPLE = 250  # quotes
 # A jump is this many times the asset's usual move. Student's t with 3 degrees of freedom has one in
 # 5,000 rows, and two that cancel in about 50,000,000.
 _FAR = 20
-_WILD = 3.9  # a factor of 50
+_WILD = 3.9  # a factor of 50, which is no move of a market, whatever its neighbours do
 _NEIGHBOURS = 40  # on either side, for the usual move
 _SPLITS = (2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0)
 
@@ -127,9 +127,7 @@ def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
         size = abs(np.log(price / before))
         if min(abs(size - np.log(100)), abs(size - np.log(1000))) < 0.15:  # a change of unit
             return SPLIT, row, price / before
-        if size > _WILD and _comes_back(
-            prices, row, before, 3 * size
-        ):  # whatever its neighbours do
+        if size > _WILD and _comes_back(prices, row, before, 3 * size):
             return SPIKE, row, price / before
         # Many rows of a wild market come this far, so look around only where it may count.
         usual = (
