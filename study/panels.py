@@ -126,7 +126,7 @@ def report_synthetic(parallel: Parallel) -> bool:
             rows[name] = with_error(shares[["policy"]], 1) + with_error(lead.iloc[:, 1:], 1)
             if name == learner:
                 met &= shares["policy"].mean() >= least and lead["dropout, tuned"].mean() >= 10
-                met &= (lead.mean() >= -lead.sem()).all()
+            met &= (lead.mean() >= -lead.sem()).all()
     show("% of the ceiling, then the policy's lead", rows, NAMES)
     print(f"\nThe ceiling earns {earned['ceiling'].mean():.1f} % a year over the benchmark.")
     noise = table["cost"].loc["noise"].groupby("seed").mean()[list(NAMES)]

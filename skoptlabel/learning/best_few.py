@@ -21,6 +21,11 @@ from skoptlabel.task import Task
 _NO_FORECAST = frozen(np.empty((0, 0, 0)))
 _MOST_CELLS_TO_SCALE = 150_000
 
+# The backward pass knows the later forecasts, so it leaves too promptly and undervalues a slow
+# signal. Higher costs make up for that. On mixes of a fast and a slow signal, a half more gains
+# about a point of the study's ceiling; three times the costs lose.
+_PATIENCE = 1.5
+
 
 class BestFew:
     """The passes over a table. Values come and go as (samples, sides)."""
@@ -89,8 +94,11 @@ class BestFew:
 
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
         """The backward pass, with a forecast in place of `excess_returns`."""
-        ahead = np.empty(self._shape)
-        ranking.advantages(self._by_side(forecast), self._training_rules(), ahead)
+        ahead, rules = np.empty(self._shape), self._training_rules()
+        rules = rules._replace(
+            entering=frozen(_PATIENCE * rules.entering), leaving=frozen(_PATIENCE * rules.leaving)
+        )
+        ranking.advantages(self._by_side(forecast), rules, ahead)
         return np.where(np.isnan(forecast), np.nan, ahead[self._rows, :, self._assets])
 
     def latest(self, known: np.ndarray) -> np.ndarray:

@@ -93,6 +93,11 @@ class Learner:
                     self._steps = first.steps
                     self._rest = _with_steps(estimator, estimator.steps[n_first:])
 
+    @property
+    def may_look_back(self) -> bool:
+        """Whether the rest may make features from earlier rows too."""
+        return _n_looking_back(self._rest) != 0
+
     def fit(self, rows: np.ndarray | slice, y: np.ndarray, params: dict[str, Any]) -> Any:
         """A fitted clone of the rest."""
         rest = clone(self._rest)

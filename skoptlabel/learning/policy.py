@@ -24,7 +24,10 @@ _WORST = np.log(0.01)
 # The number of rows that step 4 needs, and of the latest ones that it looks at.
 _FEWEST_TO_CALIBRATE = 1_000
 _MOST_TO_CALIBRATE = 40_000
-_MOST_POOLED = 150_000
+_MOST_POOLED = 150_000  # single stocks are noisier than a market
+
+# The targets of step 3 hold none of the market's noise, so a large panel need not show them all.
+_MOST_ADVANTAGES = 400_000
 
 
 def _forecast(regression: Regression, targets: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -58,9 +61,9 @@ class OptimalTradePolicy(TradingModel):
     getting there, is highest.
 
     With ``max_positions`` on the labeler, one regressor learns from all assets, in long rows, and
-    serves new ones. Its first target is an asset's next return less the mean of that time, and the
-    alternative to an asset is the m-th best rather than cash. `predict` holds the best m of those
-    that are quoted.
+    serves new ones. Its first target is an asset's next return less the mean of that time, the
+    alternative to an asset is the m-th best rather than cash, and step 2 takes 1.5 times the costs.
+    Step 3 learns from at most 400,000 rows. `predict` holds the best m of those that are quoted.
 
     Parameters
     ----------
@@ -143,17 +146,17 @@ class OptimalTradePolicy(TradingModel):
         return self
 
     def _learn_advantages(
-        self, regression: Regression, advantages: np.ndarray, n_rows: int
+        self, regression: Regression, advantages: np.ndarray, rows: np.ndarray
     ) -> Fitted | None:
         """Step 3. Returns the fit where there are enough rows for step 4."""
-        fitted = regression.fit(advantages)
+        fitted = regression.fit(advantages, rows)
         self.estimators_, self._means, self._spreads = regression.estimators(fitted), *fitted[1:]
-        if n_rows >= _FEWEST_TO_CALIBRATE:
+        if len(rows) >= _FEWEST_TO_CALIBRATE:
             return fitted
         warn(
-            f"X has {n_rows:,} rows to learn from, too few to calibrate the policy, which needs "
-            f"{_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade on "
-            "noise. Train on a longer window, or on several symbols in a long table."
+            f"X has {len(rows):,} rows to learn from, too few to calibrate the policy, which "
+            f"needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade "
+            "on noise. Train on a longer window, or on several symbols in a long table."
         )
         return None
 
@@ -171,7 +174,7 @@ class OptimalTradePolicy(TradingModel):
         ahead = samples.arrange(market.to_caller(passes.advantages(samples.restore(forecast))))
         ahead[np.isinf(ahead)] = 0.0  # at a break
         ahead[unknown] = np.nan
-        if fitted := self._learn_advantages(regression, ahead, len(rows)):
+        if fitted := self._learn_advantages(regression, ahead, rows):
             rows, means = rows[-_MOST_TO_CALIBRATE:], np.where(unknown, 0.0, means)
             self.reliability_ = regression.reliability(growth, rows)
             forecast = means + self.reliability_ * (forecast - means)
@@ -184,10 +187,10 @@ class OptimalTradePolicy(TradingModel):
         passes = BestFew(training.task, training.samples)
         returns = passes.excess_returns(training.chosen)
         rows, forecast, _ = _forecast(regression, returns)
-        if fitted := self._learn_advantages(regression, passes.advantages(forecast), len(rows)):
-            # Single stocks are noisier than a market, so this takes more rows, from all times.
-            thinned = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_POOLED)).astype(int)]
-            self.reliability_, rows = regression.reliability(returns, thinned), passes.latest(rows)
+        ahead, some = passes.advantages(forecast), regression.sample(rows, _MOST_ADVANTAGES)
+        if fitted := self._learn_advantages(regression, ahead, some):
+            some, rows = regression.sample(rows, _MOST_POOLED), passes.latest(rows)
+            self.reliability_ = regression.reliability(returns, some)
             latest = regression.predict(fitted, as_slice(rows))
             self.scale_ = passes.best_scale(latest, rows, self.reliability_ * forecast)
 

@@ -68,6 +68,12 @@ class Regression:
             [one for (one,) in estimators], np.concatenate(means), np.concatenate(spreads)
         )
 
+    def sample(self, rows: np.ndarray, most: int) -> np.ndarray:
+        """At most so many rows: from all times, or the latest if the estimator needs them whole."""
+        if len(rows) <= most or self._learner.may_look_back:
+            return rows[-most:]
+        return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
     def predict(self, fitted: Fitted, rows: np.ndarray | slice) -> np.ndarray:
         """For these samples."""
         return fitted.restore(self._learner.predict(fitted.estimators, rows))

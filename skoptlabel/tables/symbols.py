@@ -79,9 +79,9 @@ def lone_symbol(others: list[Side]) -> str | None:
 
 
 def _warn_of_near_twins(symbols: list[str]) -> None:
-    folded = pd.Index([normalize("NFKC", symbol).casefold().strip(" .") for symbol in symbols])
-    if folded.has_duplicates:
-        twins = listed(pd.Index(symbols)[folded.duplicated(keep=False)])
+    folded = [normalize("NFKC", symbol).casefold().strip(" .") for symbol in symbols]
+    if len(set(folded)) < len(folded):
+        twins = listed(sorted(pd.Index(symbols)[pd.Index(folded).duplicated(keep=False)]))
         warn(
             f"The symbols {twins} are labelled as different assets. "
             "If they are one, fix the spelling."
@@ -134,12 +134,14 @@ def pivot(symbols: Side, times: Times, index: pd.Index, known: Sequence[str]) ->
         )
     if names.dtype.kind == "f" and (names % 1 == 0).all():
         names = names.astype(np.int64)
-    present = list(map(str, pd.Index(pd.factorize(names.to_numpy(), sort=True)[1]).tolist()))
-    _warn_of_near_twins(present)
-    laid_out = list(dict.fromkeys([*known, *present]))
-    columns = (
-        pd.Index(laid_out).get_indexer(list(map(str, names.tolist()))).astype(np.int32)[columns]
-    )
+    spelt = list(map(str, names.to_numpy(object).tolist()))
+    _warn_of_near_twins(spelt)
+    laid_out = list(dict.fromkeys(known))
+    if not set(spelt) <= set(known):
+        order = np.argsort(pd.factorize(names.to_numpy(), sort=True)[0])
+        laid_out = list(dict.fromkeys([*known, *(spelt[i] for i in order)]))
+    places = {symbol: place for place, symbol in enumerate(laid_out)}
+    columns = np.array([places[symbol] for symbol in spelt], np.int32)[columns]
 
     moments = moments_of(times.keys)
     ranks, ticks = _counts(columns, moments, len(laid_out))

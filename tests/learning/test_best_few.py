@@ -10,6 +10,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import LinearSVC
 from xgboost import XGBRegressor
 
@@ -69,11 +70,32 @@ def test_the_policy_equals_its_steps_written_out():
 
     ahead = [np.zeros(20)]
     for forecast in fitted(returns - returns.mean(axis=1, keepdims=True))[-2::-1]:
-        worth = forecast + np.clip(ahead[-1], -sell, buy)
+        worth = forecast + np.clip(ahead[-1], -1.5 * sell, 1.5 * buy)
         ahead.append(worth - np.sort(worth)[-5:-3].mean())
     scores = policy.scale_ * fitted(ahead[:0:-1])
     np.testing.assert_allclose(policy.decision_function(WIDE), scores, atol=1e-12)
     np.testing.assert_array_equal(policy.predict(WIDE), best_few(scores, sell, buy, 4))
+
+
+@pytest.mark.parametrize("looks_back", [False, True])
+def test_a_large_panel_is_thinned_only_for_an_estimator_that_needs_no_neighbours(
+    monkeypatch, looks_back
+):
+    shown = []
+
+    class Spy(Ridge):
+        def fit(self, X, y):
+            shown.append(X.index)
+            return super().fit(X, y)
+
+    monkeypatch.setattr("skoptlabel.learning.policy._MOST_ADVANTAGES", 2990)  # every other row
+    nested = make_pipeline(FunctionTransformer(), Spy())
+    policy = model().set_params(estimator=make_pipeline(nested) if looks_back else Spy()).fit(WIDE)
+    every, some = shown[:2]
+    assert (len(every), len(some)) == (5980, 2990)
+    assert len(some.unique("symbol")) == 20
+    assert some.equals(every[-2990:]) if looks_back else len(some.unique("time")) == 299
+    assert policy.predict(WIDE).sum() == 4 * 300
 
 
 @pytest.mark.parametrize("margin", [0, 0.05])
