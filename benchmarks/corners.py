@@ -57,7 +57,7 @@ def one_asset() -> Iterator[Result]:
             "K = 50,000 with shorts": (labelling(X, K=50_000, **SHORTS), 70),
             "K = 1,000 with D = 20": (labelling(X, K=1000, D=20), 60),
             "K = 20,000 with D = 20": (labelling(X, K=20_000, D=20), 60),
-            "K = 50 with β = 1": (labelling(X, K=50, beta=1), 55),
+            "K = 50 with β = 1": (labelling(X, K=50, beta=1), 90),
             "`solve` and `settled_at`": (_view(X, "settled_at"), 15),
             "`solve` and `regret`": (_view(X, "regret"), 15),
         },

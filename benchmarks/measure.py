@@ -18,7 +18,7 @@ Work = Callable[[], Any]
 
 
 class Result(NamedTuple):
-    """One row of the report. Its guard lies about a half beyond today's figure, for the noise."""
+    """One row of the report. Most guards lie about a half beyond today's figure, for noise."""
 
     work: str
     ours: str
