@@ -134,18 +134,14 @@ def policy() -> Iterator[Result]:
             clone(steps).fit(X[:-1], y).predict(X)
 
     t = medians(7, own=own, ours=lambda: OptimalTradePolicy(steps).fit(X).predict(X))
-    work, unit = (
-        "policy with `Ridge`, `fit` and `predict`, 1 × 1,000,000",
-        "× two fits and predictions",
-    )
+    work = "policy with `Ridge`, `fit` and `predict`, 1 × 1,000,000"
+    unit = "× two fits and predictions"
     yield Result(work, duration(t["ours"]), t["ours"] / t["own"], unit, at_most=3)
 
 
 def walking() -> Iterator[Result]:
-    X, model = (
-        random_walks(41_000, 1),
-        OptimalTradePolicy(make_pipeline(TrailingReturns(), Ridge())),
-    )
+    X = random_walks(41_000, 1)
+    model = OptimalTradePolicy(make_pipeline(TrailingReturns(), Ridge()))
 
     def walked(n_folds: int) -> Work:
         cv = TimeSplit(n_folds, test_size=250, max_train_size=1001)

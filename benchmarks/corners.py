@@ -116,10 +116,8 @@ def long_tables() -> Iterator[Result]:
         )
     steps = make_pipeline(TrailingReturns(), LogisticRegression(max_iter=5, tol=1))
     for n_rows in (200_000, 20_000_000):
-        X, model = (
-            _ticks(n_rows),
-            OptimalTradeClassifier(steps, OptimalTradeLabeler(per_asset=True)),
-        )
+        X = _ticks(n_rows)
+        model = OptimalTradeClassifier(steps, OptimalTradeLabeler(per_asset=True))
         for name, job in (
             ("labels", labelling(X, per_asset=True)),
             ("the classifier's `fit`", lambda X=X, model=model: model.fit(X)),

@@ -115,21 +115,17 @@ class PanelContest:
     @cached_property
     def _own_scores(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The shrunk forecast of the training rows, and each rule's scores for all rows."""
-        y, forecast, half = (
-            self._targets(1, self.n_train),
-            self.forecast(1, False),
-            self.n_train // 2,
-        )
+        y = self._targets(1, self.n_train)
+        forecast = self.forecast(1, False)
+        half = self.n_train // 2
         agreement = swings = 0.0
         for start, stop in ((0, half), (half, self.n_train)):
             seen = y.copy()
             seen[start:stop] = np.nan
             found = self._regress(seen, start, stop)
             found -= np.nanmean(found)
-            agreement, swings = (
-                agreement + np.nansum(found * y[start:stop]),
-                swings + np.nansum(found**2),
-            )
+            agreement = agreement + np.nansum(found * y[start:stop])
+            swings = swings + np.nansum(found**2)
         share = 1 / (1 + max(swings / agreement - 1, 0) / 2) if agreement > 0 else 0.0
         known = forecast[: self.n_train]
         later = self._regress(np.where(np.isnan(y), np.nan, discounted(np.nan_to_num(known))))

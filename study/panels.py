@@ -27,10 +27,8 @@ WINDOWS = (1, 5, 20, 60, 120, 250)
 
 def _draw(kind: str, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
     """The test rows move by their expected returns alone, so that luck has no part in a result."""
-    rng, shape = (
-        np.random.default_rng([seed, list(SIZES).index(kind)]),
-        (N_TRAIN + N_TEST, N_ASSETS),
-    )
+    rng = np.random.default_rng([seed, list(SIZES).index(kind)])
+    shape = (N_TRAIN + N_TEST, N_ASSETS)
     signals = [
         lfilter([np.sqrt(1 - p**2)], [1, -p], rng.normal(size=shape), axis=0) for p in PERSISTENCE
     ]

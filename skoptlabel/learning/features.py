@@ -45,10 +45,8 @@ def _ranked(table: PriceTable, returns: np.ndarray) -> np.ndarray:
     if own is None or cells is None:  # the cells of each window lie asset after asset
         quoted = table.rows.to_caller(table.prices > 0)
         times, assets = np.nonzero(quoted)
-        order, by_window = (
-            assets * n_rows + times,
-            returns.T.reshape(n_assets, -1, n_rows).swapaxes(0, 1),
-        )
+        order = assets * n_rows + times
+        by_window = returns.T.reshape(n_assets, -1, n_rows).swapaxes(0, 1)
     else:
         order = np.flatnonzero(own.gather(table.prices[:, 0] > 0, False))
         order = order[np.argsort(cells.rows[order], kind="stable")]

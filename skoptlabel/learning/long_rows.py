@@ -46,10 +46,8 @@ def _stacked(frame: pd.DataFrame, table: PriceTable, settings: Settings) -> Samp
             columns[field] = values.reindex(columns=range(len(places))).to_numpy()[origins, assets]
         shared = [column for column in shared if str(frame.columns[column][level]) not in places]
     elif table.bids is not None and table.asks is not None:
-        columns, bid_ask = (
-            {"bid": table.bids[rows, assets], "ask": table.asks[rows, assets]},
-            ("bid", "ask"),
-        )
+        columns = {"bid": table.bids[rows, assets], "ask": table.asks[rows, assets]}
+        bid_ask = ("bid", "ask")
     else:
         columns = {"close": table.prices[rows, assets]}
     columns |= {table.names[column]: frame.iloc[:, column].array.take(origins) for column in shared}

@@ -106,10 +106,8 @@ def build_market(table: PriceTable, terms: Terms, n_trajectories: int) -> Market
     )
     kind: type[Market] = Market
     if terms.places:
-        kind, n_trajectories = (
-            CappedLongMarket if table.rows.cells else CappedMarket,
-            len(table.assets),
-        )
+        kind = CappedLongMarket if table.rows.cells else CappedMarket
+        n_trajectories = len(table.assets)
     elif terms.per_asset:
         kind, n_trajectories = ApartMarket if own is None else LongMarket, len(table.assets)
     return kind(table, terms, problem, currencies + table.assets, schedule, n_trajectories)

@@ -254,10 +254,8 @@ class Solution:
         return plot_solution(self._market, self._labels, self._ledgers, account, ax)
 
     def _headline(self) -> str:
-        n_trajectories, n_rows = (
-            len(self._market.trajectory_names),
-            len(self._market.table.rows.index),
-        )
+        n_trajectories = len(self._market.trajectory_names)
+        n_rows = len(self._market.table.rows.index)
         return (
             f"Solution({'replayed' if self._limits is None else 'optimal'}, rows={n_rows}, "
             f"holdings={len(self._market.holdings)}, trajectories={n_trajectories})"

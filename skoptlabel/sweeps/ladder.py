@@ -31,10 +31,8 @@ def fits(settings: Settings, table: PriceTable) -> bool:
 
 def _rows_of_buy_and_hold(problem: Problem) -> list[int]:
     """Where it begins and where it is valued, with the first and the last row."""
-    asks, last = (
-        (problem.prices if problem.asks is None else problem.asks)[:, 0],
-        len(problem.gates) - 1,
-    )
+    asks = (problem.prices if problem.asks is None else problem.asks)[:, 0]
+    last = len(problem.gates) - 1
     return [
         0,
         int(np.argmax((asks > 0) & (problem.gates != SHUT))),

@@ -98,10 +98,8 @@ def _grid_keys(
     )
     grids, sure = [], []
     for time, side in permutations(few, 2):
-        keys, is_symbol = (
-            time.values.to_numpy(),
-            side is symbol if symbol else kind_of(side) is None,
-        )
+        keys = time.values.to_numpy()
+        is_symbol = side is symbol if symbol else kind_of(side) is None
         if (
             is_symbol
             and keys.dtype.kind in "fiu"

@@ -118,12 +118,10 @@ def _buy(
             price = quotes.prices[asset, row]
             trade = _note(ledger, pot, position, row, asset, shares * price, stake - shares * price)
             trade.bought, trade.shares, pot.cash = side, shares, pot.cash - stake
-            position.side, position.shares, position.quote, position.since = (
-                side,
-                shares,
-                price,
-                row,
-            )
+            position.side = side
+            position.shares = shares
+            position.quote = price
+            position.since = row
             position.stake, position.era = stake, pot.era
             position.keeps = quotes.bids[asset, row] / price if quotes.bids[asset, row] > 0 else 1.0
             free, free_long, free_short = free - 1, free_long - (side > 0), free_short - (side < 0)

@@ -165,10 +165,8 @@ def _relaxed(
         enter, leave = (table[step, ENTER] & keep) - penalty, table[step, LEAVE] & keep
         l0, l1, lead = l0 + leave, l1 + leave, NONE
         if short:
-            opening, cover = (
-                (table[step, ENTER + 2] & keep) - penalty,
-                table[step, LEAVE + 2] & keep,
-            )
+            opening = (table[step, ENTER + 2] & keep) - penalty
+            cover = table[step, LEAVE + 2] & keep
             s0, s1 = s0 + cover, s1 + cover
             new0, new1 = max(c1, l1) + opening, max(c0, l0) + opening
             lead = max(new0 - short0, new1 - short1)
