@@ -40,6 +40,11 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.corrcoef(moves)[0, 1]) if moves.size > 4 and moves.std(axis=1).all() else 0.0
 
 
+def _are_whole(logs: np.ndarray) -> bool:
+    numbers = np.exp(logs)
+    return np.allclose(numbers, numbers.round(), rtol=1e-12, atol=0, equal_nan=True)
+
+
 def is_wild(logs: np.ndarray) -> bool:
     """Of a size's changes, a third or more are of about a fifth."""
     steps = np.abs(np.diff(logs[~np.isnan(logs)]))
@@ -52,9 +57,8 @@ def usual_move(logs: np.ndarray) -> float:
     steps = np.diff(known)
     if not steps.any() or is_wild(logs):
         return np.nan
-    is_whole = np.allclose(np.exp(known), np.exp(known).round(), rtol=1e-12, atol=0)
     is_count = np.mean(steps == 0) > 0.8 or (len(steps) >= 10 and (steps >= 0).all())
-    return np.nan if is_whole and is_count else float(np.abs(steps).mean())
+    return np.nan if is_count and _are_whole(known) else float(np.abs(steps).mean())
 
 
 def has_memory(logs: np.ndarray) -> bool:
@@ -95,10 +99,11 @@ def follows(logs: np.ndarray, close: np.ndarray) -> bool:
 def are_separate(sample: np.ndarray, codes: np.ndarray, times: np.ndarray) -> bool:
     """Whether time-ordered rows with these codes are of different assets."""
     order, verdicts = np.argsort(codes, kind="stable"), []
+    counts = np.array([_are_whole(logs) and len(set(logs)) == len(logs) for logs in sample], bool)
     is_own, is_other = np.diff(codes[order]) == 0, np.diff(codes) != 0
     if (at_once := is_other & (times[1:] == times[:-1])).sum() > is_other.sum() / 4:
         is_other = at_once
-    for logs in sample:
+    for logs in sample if counts.all() else sample[~counts]:  # a row's number says nothing
         steps, others = np.abs(np.diff(logs[order])), np.abs(np.diff(logs))[is_other]
         within, seams, between = (s[~np.isnan(s)] for s in (steps[is_own], steps[~is_own], others))
         if within.any() and between.any() and np.median(within) < 0.15:

@@ -162,6 +162,21 @@ def _least_cutting(keys: np.ndarray, side: Side, others: list[Side]) -> Side:
     return side
 
 
+def _unnamed_clock(frame: pd.DataFrame, times: Times, others: list[Side]) -> Side | None:
+    """Without a header, 093000 after the date is a time of day, unless it parts the prices."""
+    for side in others[:2]:
+        digits = side.values[:_SAMPLE].astype(str)
+        if (
+            side.name == f"x{side.column}"
+            and digits.str.fullmatch(r"([01]?\d|2[0-3])?([0-5]\d){0,2}").all()
+            and digits.str.len().max() > 2
+            and _is_grid(times.keys, side)
+            and not _parts_prices(frame, times.keys, side, [side.column])
+        ):
+            return side
+    return None
+
+
 def _symbol_side(
     frame: pd.DataFrame, times: Times, others: list[Side], known: Collection[str], even_one: bool
 ) -> Side | None:
@@ -232,6 +247,10 @@ def find_keys(
                 f"X has several symbols in {named} but no times to line them up by.{SET_KEYS}"
             )
         return None, None, others
+    if request.nameless and side is None and (clock := _unnamed_clock(frame, times, others)):
+        found = [one._replace(name="time") if one is clock else one for one in found]
+        times, others = find_times(found, frame.index, request.date_order, time)
+        assert times is not None
     if side is None and (side := _symbol_side(frame, times, others, known, even_one)):
         side = side if str(side.values[0]) in known else _least_cutting(times.keys, side, others)
         others = [one for one in others if one is not side]

@@ -41,6 +41,7 @@ def through_a_file(table, **options):
         LONG.assign(which=LONG["which"].rank(method="dense").astype(int), flag=1),
         LONG.assign(traded=RNG.lognormal(9, 1, 180).round(), change=RNG.normal(size=180)),
         LONG.assign(Date=LONG["Date"].astype("M8[ns]").astype(int)).rename(columns={"Date": "w"}),
+        LONG.assign(serial=np.arange(180)),
         STEPS,
         STEPS[["worth", "which", "k"]],
         STEPS.astype({"which": str}).assign(which=lambda f: "S" + f["which"]),
@@ -162,6 +163,21 @@ def test_bars_without_a_header_and_with_a_time_of_day():
     table.insert(1, "clock", "00:00")
     found = read_prices(io.StringIO(table.to_csv(index=False, header=False)))
     np.testing.assert_allclose(found, ONE)
+
+
+@pytest.mark.parametrize("kind", [str, int])
+@pytest.mark.parametrize("form", ["%H%M", "%H%M%S"])
+def test_digits_after_a_date_are_a_time_of_day_or_a_symbol(kind, form):
+    def read(table):
+        text = table.sample(frac=1, random_state=0).to_csv(index=False, header=False)
+        return read_prices(io.StringIO(text))
+
+    hours, table = pd.date_range("2024-01-02", periods=240, freq="h"), bars(walk(240, ["A"])["A"])
+    keys = pd.DataFrame({"d": hours.strftime("%Y%m%d"), "t": hours.strftime(form).astype(kind)})
+    fields = table[["Open", "High", "Low", "Close"]].reset_index(drop=True)
+    np.testing.assert_allclose(read(keys.join(fields)).squeeze(), table["Close"])
+    codes = LONG["which"].replace(7203, 1414).astype(str).str.zfill(6).astype(kind)
+    np.testing.assert_allclose(read(LONG.assign(which=codes)), WIDE)
 
 
 def test_numbered_symbols_are_no_levels_of_a_book():
