@@ -17,15 +17,18 @@ templates_path = ["templates"]
 myst_heading_anchors = 3
 
 default_role = "py:obj"
+autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+strip_signature_backslash = True  # or napoleon drops the underscore of scale_
+toc_object_entries_show_parents = "hide"
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "generated/gallery",
     "filename_pattern": r"\.py",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "NumberOfCodeLinesSortKey",
     "download_all_examples": False,
     "write_computation_times": False,
     "reference_url": {},
@@ -40,8 +43,8 @@ html_sidebars = {"index": [], "tutorial": []}
 
 def _is_not_ours(app, what, name, member, skip, options):
     """scikit-learn documents what it adds to every estimator."""
-    module = getattr(getattr(member, "fget", member), "__module__", None) or "skoptlabel"
-    return skip or not module.startswith("skoptlabel") or name.endswith("_request") or None
+    is_theirs = str(getattr(member, "__module__", "")).startswith("sklearn")
+    return skip or is_theirs or name.endswith(("_request", "_routing")) or None
 
 
 def setup(app):

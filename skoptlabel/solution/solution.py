@@ -82,12 +82,12 @@ class Solution:
 
     @cached_property
     def positions(self) -> pd.DataFrame:
-        """A column per holding but the base currency: 1 where held, -1 where short, else 0."""
+        """A column per holding but the base currency, with 1 where held, -1 where short, or 0."""
         return self._output("position")
 
     @cached_property
     def actions(self) -> pd.DataFrame:
-        """The change of `positions` at each row: +1 to enter a holding, -1 to leave it."""
+        """The change of `positions` at each row, which is +1 to enter a holding and -1 to leave."""
         return self._output("action")
 
     @cached_property
@@ -107,7 +107,7 @@ class Solution:
 
     @cached_property
     def trades(self) -> pd.DataFrame:
-        """A row per trade: trajectory, time, from, to, shares, cost and wealth.
+        """A row per trade, with its trajectory, time, from, to, shares, cost and wealth.
 
         `shares` are those held after the trade: 0 in a currency, negative when short. `cost` is
         all that the trade paid and `wealth` the value before it, both in base currency. Under
