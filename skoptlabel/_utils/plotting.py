@@ -53,5 +53,5 @@ def extremes(values: np.ndarray) -> np.ndarray:
 
 def legend_above(ax: Any, key: dict[str, Any], n_columns: int) -> None:
     """Outside the Axes, where it covers no line."""
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 0.98)}
+    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
     ax.legend(key.values(), key, ncols=n_columns, fontsize="small", frameon=False, **place)
