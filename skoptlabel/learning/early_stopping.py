@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
@@ -71,6 +71,9 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
     classes_ : ndarray
         For a classifier, the classes in those rows.
     """
+
+    # So that `set_fit_request` takes it. LightGBM's early stopping is a callback.
+    __metadata_request__fit: ClassVar = {"callbacks": None}
 
     def __init__(self, estimator: BaseEstimator, validation_fraction: float = 0.2) -> None:
         self.estimator = estimator

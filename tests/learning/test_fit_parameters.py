@@ -143,8 +143,10 @@ def test_too_short_a_history_warns_unless_it_is_passed():
 
 
 @pytest.mark.usefixtures("routing")
-def test_a_callback_is_routed_through_early_stopping():
-    booster = LGBMClassifier(n_estimators=500, verbose=-1, n_jobs=1).set_fit_request(callbacks=True)
-    model = OptimalTradeClassifier(make_pipeline(TrailingReturns(), EarlyStopping(booster)))
+@pytest.mark.parametrize("asker", ["booster", "wrapper"])
+def test_a_callback_is_routed_through_early_stopping(asker):
+    wrapper = EarlyStopping(LGBMClassifier(n_estimators=500, verbose=-1, n_jobs=1))
+    (wrapper.estimator if asker == "booster" else wrapper).set_fit_request(callbacks=True)
+    model = OptimalTradeClassifier(make_pipeline(TrailingReturns(), wrapper))
     model.fit(momentum(800, 0.3), callbacks=[early_stopping(5, verbose=False)])
     assert 0 < model.estimator_[-1].estimator_.best_iteration_ < 100
