@@ -39,7 +39,7 @@ def git(*arguments):
 
 
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
+def released(tmp_path_factory, pytestconfig):
     """The folder in which each release has run its programs."""
     try:
         shallow = git("rev-parse", "--is-shallow-repository").strip() == b"true"
@@ -50,15 +50,19 @@ def released(tmp_path_factory):
     folders = {}
     for release, names in RELEASES.items():
         folder = folders[release] = tmp_path_factory.mktemp(release)
-        archive = git("archive", "--format=zip", release, "skoptlabel")
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
-        # Compiling an old release takes longer than running it unoptimised.
-        settings = {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}", "NUMBA_OPT": "0"}
+        # Most of the time goes into compiling, so the code is kept, and is not optimised.
+        cache = getattr(pytestconfig, "cache", None)
+        code = cache.mkdir(release) if cache else folder
+        if not (code / "complete").exists():
+            archive = git("archive", "--format=zip", release, "skoptlabel")
+            zipfile.ZipFile(io.BytesIO(archive)).extractall(code)
+            (code / "complete").touch()
+        settings = {"PYTHONPATH": f"{code}{os.pathsep}{ROOT}", "NUMBA_OPT": "0"}
         command = [sys.executable, "-m", "tests.release.record", *names]
         run = subprocess.run(
             command, cwd=folder, env=os.environ | settings, capture_output=True, text=True
         )
-        assert run.stdout.startswith(str(folder)), run.stderr
+        assert run.stdout.startswith(str(code)), run.stderr
     yield folders
     plt.close("all")
 
