@@ -39,9 +39,7 @@ def is_padded(text: str) -> bool:
 def kind_of(name: str, texts: Sequence[str]) -> str:
     """Symbols are text, even those that could pass for numbers or gaps, as 000001 and NA do."""
     word, named = meaning(name), is_identifier(name)
-    if word.key in SYMBOL_CODES and (
-        len(name) > 3 or not name.isupper()
-    ):  # SYM and TIC are tickers
+    if word.key in SYMBOL_CODES and not (len(name) == 3 and name.isupper()):  # SYM is a ticker
         are_symbols = not all(re.fullmatch(r"[1-9]\d*(\.0)?", text) for text in set(texts))
     elif word.time or word.field or not all(map(str.isalnum, texts[:100])):
         are_symbols = False

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import listed, warn
+from skoptlabel._utils.naming import name_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.names import CLOSES, meaning
 from skoptlabel.tables.values import read_quotes
@@ -23,28 +24,37 @@ def _bars(names: list[str]) -> dict[str, dict[str, int]]:
 
 
 def with_adjusted_open(frame: pd.DataFrame, names: list[str], wanted: list[Any]) -> pd.DataFrame:
-    """Where "Adj Open" is wanted and absent, it stands in the place of each open."""
-    key = next(
-        (k for k in wanted if isinstance(k, str) and meaning(k).key in ("adjopen", "adjustedopen")),
-        None,
-    )
-    if key is None or any(key in name for name in names):
+    """Where "Adj Open" or a ticker's is wanted and absent, it stands in the place of the open."""
+    keys = {
+        word.owner: key
+        for key in map(name_of, wanted)
+        if (word := meaning(key)).field == "open"
+        and "adj" in word.key
+        and not any(key in name for name in names)
+    }
+    if not keys:
         return frame
-    bars = [bar for bar in _bars(names).values() if bar.keys() >= {"open", "close", "adjusted"}]
+    bars = {
+        owner: bar
+        for owner, bar in _bars(names).items()
+        if bar.keys() >= {"open", "close", "adjusted"} and keys.keys() & {owner, ""}
+    }
     if not bars:
         raise ValueError(
-            f"price_columns names {key!r}, which is made from an open, a close and an adjusted "
-            f"close, but X has {listed(names)}. If its prices are adjusted already, name the open."
+            f"price_columns names {listed(keys.values())}, which is made from an open, a close and "
+            f"an adjusted close, but X has {listed(names)}. If its prices are adjusted already, "
+            "name the open."
         )
     frame, labels = frame.copy(deep=False), frame.columns.tolist()
-    for bar in bars:
+    for owner, bar in bars.items():
         opens, close, adjusted = read_quotes(frame, [bar["open"], bar["close"], bar["adjusted"]]).T
         frame.isetitem(bar["open"], opens * adjusted / close)
-        old, other = labels[bar["open"]], labels[bar["close"]]
-        is_flat = not isinstance(old, tuple)
-        labels[bar["open"]] = (
-            key if is_flat else tuple(a if a == b else key for a, b in zip(old, other, strict=True))
-        )
+        label, other, field = labels[bar["open"]], labels[bar["close"]], keys.get("", "Adj Open")
+        if isinstance(label, tuple):
+            label = tuple(a if a == b else field for a, b in zip(label, other, strict=True))
+        else:
+            label = keys.get(owner, f"{owner}_{field}" if len(bars) > 1 else field)
+        labels[bar["open"]] = label
     return frame.set_axis(pd.Index(labels).set_names(frame.columns.names), axis=1)
 
 
@@ -54,20 +64,16 @@ def warn_of_fields(frame: pd.DataFrame, table: PriceTable, as_assets: bool) -> N
     for bar in _bars(names).values():
         taken = [column for column in bar.values() if column in sources]
         raw = [column for column in taken if column != bar.get("adjusted")]
-        if (
-            as_assets
-            and len(taken) > 1
-            and not all(names[c] in ("LOW", "OPEN", "PX", "MID") for c in taken)
-        ):
+        are_tickers = all(names[c] in ("LOW", "OPEN", "PX", "MID") for c in taken)
+        if as_assets and len(taken) > 1 and not are_tickers:
             warn(
                 f"{listed(names[c] for c in taken)} are fields of one bar, but are traded as "
                 "different assets, at profits that nobody can have. Name one in price_columns."
             )
             return
         if raw and bar.keys() >= {"close", "adjusted"}:
-            both = frame.iloc[:, [bar["close"], bar["adjusted"]]].apply(
-                pd.to_numeric, errors="coerce"
-            )
+            both = frame.iloc[:, [bar["close"], bar["adjusted"]]]
+            both = both.apply(pd.to_numeric, errors="coerce")
             close, adjusted = both.to_numpy(float, na_value=np.nan).T
             if (np.abs(adjusted - close) > 1e-4 * close).any():
                 warn(

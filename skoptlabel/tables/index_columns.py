@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from enum import IntEnum
+from numbers import Number
 from typing import NamedTuple
 
 import numpy as np
@@ -50,25 +51,22 @@ def sides(
         if name != LINE and not (name is None and isinstance(index, pd.RangeIndex))
     ]
     for column, (name, dtype) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
-        if name in keys or (
-            column not in prices
-            and (
-                dtype.kind != "f"
-                or _is_suspect(name)
-                or ((len(names) <= 40 or not column) and _is_whole(frame, column))
-            )
-        ):
+        is_odd = dtype.kind != "f" or _is_suspect(name)
+        may_be_key = is_odd or ((len(names) <= 40 or not column) and is_whole(frame, column))
+        if name in keys or (may_be_key and column not in prices):
             found.append(Side(name, pd.Index(frame.iloc[:, column]), column))
-    return [
-        side._replace(values=pd.Index(side.values.to_numpy()))
-        if isinstance(side.values, pd.CategoricalIndex)
-        and side.values.categories.inferred_type != "string"
-        else side
-        for side in found
-    ]
+    return [side._replace(values=_unboxed(side.values)) for side in found]
 
 
-def _is_whole(frame: pd.DataFrame, column: int) -> bool:
+def _unboxed(values: pd.Index) -> pd.Index:
+    """Numbers and times as such, where they are held as categories or as objects."""
+    if isinstance(values, pd.CategoricalIndex) and values.categories.inferred_type != "string":
+        return pd.Index(values.to_numpy())
+    is_boxed = values.dtype == object and isinstance(values[0], Number)
+    return values.infer_objects() if is_boxed else values
+
+
+def is_whole(frame: pd.DataFrame, column: int) -> bool:
     """Whether floats may be keys: codes as 1301.0, or seconds, which then stand first."""
     first = frame.iat[0, column]
     if first is pd.NA or not (float(first).is_integer() or first > 6e8):

@@ -89,36 +89,23 @@ def _by_behaviour(
     """The prices among columns whose names do not tell; None where their moves do not either."""
     names, moves = table.names, np.array([behaviour.usual_move(logs) for logs in sample])
     # A volume can be as smooth as a price, but it soon forgets its level.
-    calm = 4 * np.fmax.reduce(
-        [0, *(m for c, m in zip(among, moves, strict=True) if not meaning(names[c]).field)]
-    )
-    prices = [
-        column
-        for column, logs, move in zip(among, sample, moves, strict=True)
-        if move > 0
-        and (
-            meaning(names[column]).field != "volume" or (move < calm and behaviour.has_memory(logs))
-        )
-    ]
-    rest = {
-        column: logs for column, logs in zip(among, sample, strict=True) if column not in prices
-    }
-    fields = {meaning(names[column]).field for column in prices}
+    fields = [meaning(names[column]).field for column in among]
+    calm = 4 * np.fmax.reduce([0, *(m for m, f in zip(moves, fields, strict=True) if not f)])
+    prices, rest = [], {}
+    for column, logs, move, field in zip(among, sample, moves, fields, strict=True):
+        if move > 0 and (field != "volume" or (move < calm and behaviour.has_memory(logs))):
+            prices.append(column)
+        else:
+            rest[column] = logs
+    named = {meaning(names[column]).field for column in prices}
     if in_doubt and len(prices) > 1:  # an asset may be called SIZE
-        return (
-            among
-            if fields == {None, "volume"} and not any(meaning(names[c]).field for c in rest)
-            else None
-        )
+        are_assets = named == {None, "volume"} and not any(meaning(names[c]).field for c in rest)
+        return among if are_assets else None
     codes = [c for c, logs in rest.items() if behaviour.are_codes(logs, is_identifier(names[c]))]
     if codes and len(prices) > 1:
         raise columns.unclear(f"Column {names[codes[0]]!r} holds codes, not prices.", names)
-    are_sizes = all(c in codes or behaviour.are_sizes(logs) for c, logs in rest.items())
-    return (
-        prices
-        if len(prices) == 1 and fields <= {None, *CLOSES} and (in_doubt or are_sizes)
-        else None
-    )
+    is_sure = in_doubt or all(c in codes or behaviour.are_sizes(logs) for c, logs in rest.items())
+    return prices if len(prices) == 1 and named <= {None, *CLOSES} and is_sure else None
 
 
 def choose(
@@ -149,16 +136,14 @@ def choose(
             raise columns.unclear(
                 f"{found} behave as the open, high, low and close of one asset{close}.", names
             )
-        if sample.shape[1] >= 10 and (
-            prices := _by_behaviour(table, among, sample, just_one or bool(refusal))
-        ):
+        in_doubt = just_one or bool(refusal)
+        if sample.shape[1] >= 10 and (prices := _by_behaviour(table, among, sample, in_doubt)):
             return {names[column]: column for column in prices}
     if refusal:
         # Prices that are text, as "$16.42" is, have left only the other columns to be judged.
         for column in table.candidates:
-            if isinstance(cell := frame.iat[0, column], str) and re.search(
-                r"\d[.,]\d|[$€£¥]", cell
-            ):
+            cell = frame.iat[0, column]
+            if isinstance(cell, str) and re.search(r"\d[.,]\d|[$€£¥]", cell):
                 values.read_quotes(frame, [column])
         raise refusal
     return choice

@@ -1,5 +1,6 @@
 """Read any table of prices into time-ordered arrays."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,18 @@ from skoptlabel.tables.wide import read_wide
 
 def _cost_columns(frame: pd.DataFrame, names: list[str], name: str) -> dict[str, int]:
     return {"": names.index(name)} if name in names else columns.by_other_levels(frame, name)
+
+
+def _without_blank_prices(
+    frame: pd.DataFrame, names: list[str], among: list[int], fitted: Sequence[str]
+) -> list[int]:
+    """A <LAST> that was never filled in is no price, where the table has another."""
+    words = {c: meaning(names[c]) for c in among}
+    priced = [c for c, word in words.items() if word.field in (*CLOSES, "quote") and not word.owner]
+    if len(priced) < 2:
+        return among
+    blank = [c for c in priced if names[c] not in fitted and frame.iloc[:, c].fillna(0).eq(0).all()]
+    return [c for c in among if c not in blank or blank == priced]
 
 
 def read_table(X: Any, request: Request) -> PriceTable:
@@ -50,14 +63,11 @@ def read_table(X: Any, request: Request) -> PriceTable:
     claimed, not_columns = set(keys.values()), [key for key in keys if keys[key] is None]
     if request.fitted and request.symbol_column not in [*names, *frame.index.names]:
         request = replace(request, symbol_column=None)
-    found = sides(
-        frame,
-        names,
-        claimed.union(aside, *pairs.values()),
-        (request.time_column, request.symbol_column),
-    )
+    prices = claimed.union(aside, *pairs.values())
+    found = sides(frame, names, prices, (request.time_column, request.symbol_column))
     known = {*request.symbols, *request.mentioned, *not_columns}
-    times, symbol_side, others = find_keys(frame, found, request, known)
+    times, symbol_side, others = find_keys(frame, found, request, known, prices)
+    found += [symbol_side] if symbol_side else []
     lone = symbols.lone_symbol(others)
     aside |= {side.column for side in found} - {side.column for side in others}
     aside |= {side.column for side in others if symbols.is_named_symbol(side)}
@@ -71,32 +81,13 @@ def read_table(X: Any, request: Request) -> PriceTable:
         and frame.iloc[:, c].isna().all()
     }
     candidates = [column for column in range(len(names)) if column not in aside]
-    # A <LAST> that was never filled in is no price, where the table has another.
-    priced = [
-        c
-        for c in candidates
-        if (word := meaning(names[c])).field in (*CLOSES, "quote") and not word.owner
-    ]
-    if len(priced) > 1 and not wanted:
-        dead = [
-            c
-            for c in priced
-            if names[c] not in request.fitted and frame.iloc[:, c].fillna(0).eq(0).all()
-        ]
-        candidates = [c for c in candidates if c not in dead or len(dead) == len(priced)]
+    if not wanted:
+        candidates = _without_blank_prices(frame, names, candidates, request.fitted)
     if request.bid_ask is None:
         pairs = spreads.find_pairs(frame, names, candidates)
     costs = {name: costs[name] for name in request.costs}
-    table = Found(
-        frame,
-        names,
-        candidates,
-        pairs,
-        costs,
-        wanted,
-        [side for side in found if side is not symbol_side],
-        request.fitted,
-    )
+    beside = [side for side in found if side is not symbol_side]
+    table = Found(frame, names, candidates, pairs, costs, wanted, beside, request.fitted)
     if symbol_side is None or times is None:
         result = read_wide(table, times, lone, request)
     else:

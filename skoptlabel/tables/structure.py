@@ -4,16 +4,18 @@ What the user names decides, then a (time, symbol) index. Otherwise a symbol sho
 its values recur from time to time, once each, and prices move less within one than between them.
 """
 
-from collections.abc import Collection
-from itertools import permutations
+from collections.abc import Collection, Iterator
+from itertools import chain, permutations
+from numbers import Number
 
 import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import listed
 from skoptlabel.tables import behaviour, symbols
+from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.frames import SET_KEYS
-from skoptlabel.tables.index_columns import Kind, Side, is_text, kind_of
+from skoptlabel.tables.index_columns import Kind, Side, is_text, is_whole, kind_of, runs_one_way
 from skoptlabel.tables.names import CLOSES, COUNTERS, is_identifier, meaning
 from skoptlabel.tables.request import Request
 from skoptlabel.tables.time_axis import Times, find_times
@@ -32,11 +34,22 @@ def _named(found: list[Side], parameter: str, name: str | None) -> Side | None:
 
 def _is_grid(keys: np.ndarray, side: Side, most_times: float = 0.8) -> bool:
     """Whether times repeat, and do so once per value of this side."""
-    if not 1 < side.values.nunique() <= len(keys) / 2 or len(pd.unique(keys)) > most_times * len(
-        keys
-    ):
+    n_rows = len(keys)
+    if not 1 < side.values.nunique() <= n_rows / 2 or len(pd.unique(keys)) > most_times * n_rows:
         return False
     return bool(pd.MultiIndex.from_arrays([keys, side.values]).duplicated().mean() < 0.1)
+
+
+def _recurs(keys: np.ndarray, side: Side) -> bool:
+    """Whether values come back at the next time, or lie far apart at one. A price's do neither."""
+    last = min(len(keys), 10 * _SAMPLE) - 1
+    rows = np.flatnonzero(keys <= np.partition(keys, last)[last])
+    moments, ranks = symbols.moments_of(keys[rows]), pd.factorize(side.values[rows], sort=True)[0]
+    cells = moments * (ranks.max() + 2) + ranks
+    if np.isin(cells - (ranks.max() + 2), cells)[moments > 0].sum() > 0.5 * (moments > 0).sum():
+        return True
+    spans = pd.Series(ranks).groupby(moments).agg(["min", "max"]).diff(axis=1)["max"]
+    return bool(spans[spans > 0].mean() > 0.2 * ranks.max())
 
 
 def _parts_prices(
@@ -44,14 +57,13 @@ def _parts_prices(
 ) -> bool:
     """Whether prices move less from a value's row to its next than to the table's next row."""
     codes = pd.factorize(side.values)[0]
-    rows = (
-        np.flatnonzero(codes % (len(codes) // _SAMPLE // 20 + 1) == 0)
-        if codes.max() > 99
-        else np.arange(len(codes))
-    )
+    every = len(codes) // _SAMPLE // 20 + 1 if codes.max() > 99 else 1
+    rows = np.flatnonzero(codes % every == 0)
     rows = rows[np.argsort(keys[rows], kind="stable")][:_SAMPLE]
     columns = [
-        c for c, dtype in enumerate(frame.dtypes) if dtype.kind in "fiu" and c not in skipped
+        c
+        for c, dtype in enumerate(frame.dtypes)
+        if c not in skipped and (dtype.kind in "fiu" or isinstance(frame.iat[0, c], Number))
     ]
     named = [c for c in columns if meaning(str(frame.columns[c])).field in (*CLOSES, "quote")]
     sample = behaviour.sample_of(frame, rows, (named or columns)[: behaviour.MOST_COLUMNS])
@@ -78,12 +90,9 @@ def _index_keys(found: list[Side], frame: pd.DataFrame) -> tuple[Side, Side] | N
     is_finer = kind in (Kind.CLOCK, Kind.PART) or symbol.values.dtype.kind == "m"
     is_finer |= word.key in COUNTERS or (kind is not None and word.time == 2)
     counts_rows = symbol.values[:_SAMPLE].is_unique and time.values.nunique() > 1
+    counts_rows = counts_rows and symbol.values.is_unique
     is_dated = rank[:3] == (True, 0, True) and any(kind_of(s) is Kind.MOMENT for s in found)
-    return (
-        None
-        if is_finer or is_dated or (counts_rows and symbol.values.is_unique)
-        else (time, symbol)
-    )
+    return None if is_finer or is_dated or counts_rows else (time, symbol)
 
 
 def _grid_keys(
@@ -91,23 +100,18 @@ def _grid_keys(
 ) -> tuple[Side, Side] | None:
     """The same in a table with no dates, where two columns form a grid."""
     plain = [s for s in found if s.values.dtype.kind in "fiu" or is_text(s.values)]
-    few = (
-        [s for s in plain if 1 < s.values.nunique() <= len(frame) / 2]
-        if 1 < len(plain) < 20
-        else []
-    )
+    if len(plain) >= 20:  # pairs are many, and keys stand at one end or are named so
+        named = [s for s in plain[4:-2] if is_identifier(s.name)][:4]
+        plain = plain[:4] + named + plain[-2:]
+    sizes = [(s, n) for s in plain if len(plain) > 1 and (n := s.values.nunique()) > 1]
     grids, sure = [], []
-    for time, side in permutations(few, 2):
-        keys = time.values.to_numpy()
-        is_symbol = side is symbol if symbol else kind_of(side) is None
-        if (
-            is_symbol
-            and keys.dtype.kind in "fiu"
-            and not time.values.hasnans
-            and _is_grid(keys, side)
-        ):
-            filled = len(frame) / time.values.nunique() / side.values.nunique()
-            if filled > 0.2 and _parts_prices(frame, keys, side, (time.column, side.column)):
+    for (time, n_times), (side, n_symbols) in permutations(sizes, 2):
+        if n_times > len(frame) / 2 or time.values.dtype.kind not in "fiu":
+            continue
+        keys, filled = time.values.to_numpy(), len(frame) / n_times / n_symbols
+        is_symbol = 0.2 < filled < 1.2 and (side is symbol if symbol else kind_of(side) is None)
+        if is_symbol and not time.values.hasnans and _is_grid(keys, side):
+            if _parts_prices(frame, keys, side, (time.column, side.column)):
                 sure.append((time, side))
             elif filled > 0.9 and frame.shape[1] > 2 and len(frame) >= 12 and kind_of(time) is None:
                 grids.append((time, side))
@@ -122,35 +126,21 @@ def _grid_keys(
 
 def _n_faults(keys: np.ndarray, side: Side, rival: Side) -> int:
     """How often `side` cuts a series that `rival` carries on, or joins two across a long pause."""
-    table = pd.DataFrame(
-        {
-            "time": symbols.moments_of(keys),
-            "ours": pd.factorize(side.values)[0],
-            "theirs": pd.factorize(rival.values)[0],
-        }
-    ).sort_values("time")
-    cut, joined = (table.groupby(name).diff().dropna() for name in ("theirs", "ours"))
-    return int(
-        ((cut["ours"] != 0) & (cut["time"] <= 5)).sum()
-        + ((joined["theirs"] != 0) & (joined["time"] > 5)).sum()
-    )
+    ours, theirs = (pd.factorize(one.values)[0] for one in (side, rival))
+    table = pd.DataFrame({"time": symbols.moments_of(keys), "ours": ours, "theirs": theirs})
+    cut, joined = (table.sort_values("time").groupby(n).diff().dropna() for n in ("theirs", "ours"))
+    n_cuts = ((cut["ours"] != 0) & (cut["time"] <= 5)).sum()
+    return int(n_cuts + ((joined["theirs"] != 0) & (joined["time"] > 5)).sum())
 
 
 def _least_cutting(keys: np.ndarray, side: Side, others: list[Side]) -> Side:
     """Where two sides would serve, as an ID and a ticker do."""
     step = len(keys) // _SAMPLE + 1
     for rival in (rival for rival in others if rival is not side and not rival.values.hasnans):
-        n_ours, n_theirs, n_pairs = (
-            len(set(v))
-            for v in (
-                side.values[::step],
-                rival.values[::step],
-                zip(side.values[::step], rival.values[::step], strict=True),
-            )
-        )
-        if n_pairs > 1.5 * n_ours + 1 or not (
-            is_identifier(rival.name) or 1 < n_theirs >= n_ours / 2
-        ):
+        pairs = set(zip(side.values[::step], rival.values[::step], strict=True))
+        n_ours, n_theirs = (len(set(values)) for values in zip(*pairs, strict=True))
+        may_serve = is_identifier(rival.name) or 1 < n_theirs >= n_ours / 2
+        if len(pairs) > 1.5 * n_ours + 1 or not may_serve:
             continue
         ours, theirs = (pd.factorize(one.values)[0] for one in (side, rival))
         if np.array_equal(ours, theirs) or pd.MultiIndex.from_arrays([keys, theirs]).has_duplicates:
@@ -177,8 +167,29 @@ def _unnamed_clock(frame: pd.DataFrame, times: Times, others: list[Side]) -> Sid
     return None
 
 
+def _unlikely_symbols(
+    frame: pd.DataFrame, times: Times, found: list[Side], prices: Collection[int | None]
+) -> Iterator[Side]:
+    """Other dates, as of expiry; and other floats that are whole, or as few as strikes are."""
+    seen = {side.column for side in found}.union(prices)
+    if frame.shape[1] < 2 or (n_times := len(pd.unique(times.keys))) > 0.8 * len(frame):
+        return
+    yield from (s for s in found if str(s) != times.source and kind_of(s) is Kind.MOMENT)
+    most = 2 * len(frame) // n_times
+    for column, name in enumerate(column_names(frame)):
+        if column not in seen:
+            values = pd.Index(frame.iloc[:, column])
+            if is_whole(frame, column) or values[: 9 * most].nunique() <= most >= values.nunique():
+                yield Side(name, values, column)
+
+
 def _symbol_side(
-    frame: pd.DataFrame, times: Times, others: list[Side], known: Collection[str], even_one: bool
+    frame: pd.DataFrame,
+    times: Times,
+    others: list[Side],
+    unlikely: Iterator[Side],
+    known: Collection[str],
+    even_one: bool,
 ) -> Side | None:
     for side in others:
         if symbols.is_named_symbol(side) and (
@@ -188,18 +199,17 @@ def _symbol_side(
     plain = [s for s in others if is_text(s.values) or is_identifier(s.name) or s.column is None]
     if familiar := [side for side in plain if str(side.values[0]) in known]:
         return familiar[0]
-    repeats = bool(others) and not (times.in_order and times.labels.is_unique)
-    for side in sorted(
-        others if repeats else plain, key=lambda side: not any(side is s for s in plain)
-    ):
-        if any(side is s for s in plain) and _is_grid(times.keys, side):
-            return side
+    if grid := next((side for side in plain if _is_grid(times.keys, side)), None):
+        return grid
+    distinct = (times.in_order and times.labels.is_unique) or runs_one_way(times.keys, len(frame))
+    for side in plain if distinct else chain(others, unlikely):
         # The ticks of several assets need not share their times.
         most_times = 1.0 if is_identifier(side.name) else 0.8
         if (
-            side.values.dtype.kind in "fiu"
-            and meaning(side.name).field is None
+            meaning(side.name).field is None
+            and not is_text(side.values)
             and _is_grid(times.keys, side, most_times)
+            and (is_identifier(side.name) or _recurs(times.keys, side))
             and _parts_prices(frame, times.keys, side, [side.column])
         ):
             return side
@@ -211,36 +221,30 @@ def find_keys(
     found: list[Side],
     request: Request,
     known: Collection[str],
+    prices: Collection[int | None] = (),
     strict: bool = True,
 ) -> tuple[Times | None, Side | None, list[Side]]:
     """The times, the symbols where the table is long, and the sides that are no times.
 
-    One symbol is enough if it is among the `known`, or if the request says so.
+    One symbol is enough if it is among the `known`, or if the request says so. The columns in
+    `prices` are no keys.
     """
-    even_one = bool(request.symbols) or (
-        request.apart if request.even_one is None else request.even_one
-    )
-    time, side = (
-        _named(found, name, getattr(request, name)) for name in ("time_column", "symbol_column")
-    )
-    if (
-        time is None
-        and (levels := _index_keys(found, frame))
-        and (side is None or side is levels[1])
-    ):
+    even_one = request.apart if request.even_one is None else request.even_one
+    even_one = even_one or bool(request.symbols)
+    time = _named(found, "time_column", request.time_column)
+    side = _named(found, "symbol_column", request.symbol_column)
+    levels = None if time else _index_keys(found, frame)
+    if levels and (side is None or side is levels[1]):
         time, side = levels
     found = [one for one in found if one is not side]
     times, others = find_times(found, frame.index, request.date_order, time)
-    named = side or next(
-        (s for s in others if symbols.is_named_symbol(s) and symbols.varies(s.values)), None
-    )
-    if times is None and (
-        grid := _grid_keys(frame, [*found, side] if side else found, named, strict)
-    ):
+    spelt = (s for s in others if symbols.is_named_symbol(s) and symbols.varies(s.values))
+    named = side or next(spelt, None)
+    grid = None if times else _grid_keys(frame, [*found, side] if side else found, named, strict)
+    if grid:
         time, side = grid
-        times, others = find_times(
-            [one for one in found if one is not side], frame.index, request.date_order, time
-        )
+        found = [one for one in found if one is not side]
+        times, others = find_times(found, frame.index, request.date_order, time)
     if times is None:
         if named and strict:
             raise ValueError(
@@ -251,7 +255,8 @@ def find_keys(
         found = [one._replace(name="time") if one is clock else one for one in found]
         times, others = find_times(found, frame.index, request.date_order, time)
         assert times is not None
-    if side is None and (side := _symbol_side(frame, times, others, known, even_one)):
+    unlikely = _unlikely_symbols(frame, times, found, prices)
+    if side is None and (side := _symbol_side(frame, times, others, unlikely, known, even_one)):
         side = side if str(side.values[0]) in known else _least_cutting(times.keys, side, others)
         others = [one for one in others if one is not side]
     if side is None or even_one or str(side.values[0]) in known or symbols.varies(side.values):

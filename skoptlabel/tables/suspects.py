@@ -133,11 +133,8 @@ def _check(
         )
 
     for odd, what in _odd_columns(figures, scrambled):
-        if len(
-            found := np.array(
-                [i for i in np.flatnonzero(odd & unexplained).tolist() if not has_a_spike(i)]
-            )
-        ):
+        found = np.array([i for i in np.flatnonzero(odd & unexplained) if not has_a_spike(int(i))])
+        if len(found):
             say(found, what, int(np.argmax(series.one(found[0]) > 0)))
             unexplained[found] = False
 

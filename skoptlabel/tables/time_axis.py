@@ -196,9 +196,7 @@ def find_times(
         main, kind = rivals.pop(0)  # as an epoch beside dates that read two ways
         times = _read(main, kind, order, index)
     unread = [side for side in others if meaning(side.name).time == 2]
-    if (
-        unread and not named and len(pd.unique(times.keys)) < len(index)
-    ):  # it would have ordered the ties
+    if unread and not named and len(pd.unique(times.keys)) < len(index):  # it would order the ties
         _refuse_unread_dates(unread, index)
     if kind is Kind.CLOCK and not runs_one_way(times.keys):
         raise ValueError(

@@ -1,6 +1,7 @@
 """Keys and prices that only their structure shows, and the ways to name them."""
 
 import io
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,55 @@ def test_a_panel_under_any_names(table, shuffled):
     table = table.sample(frac=1, random_state=0) if shuffled else table
     assert earned(table) == earned(WIDE)
     assert earned(through_a_file(table)) == pytest.approx(earned(WIDE))
+
+
+CODES = LONG["which"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        LONG.astype({"which": object}),
+        LONG.astype(object),
+        STEPS.astype(object),
+        LONG.assign(which=CODES.map(Decimal)),
+        LONG.assign(which=CODES / 8),
+        LONG.assign(which=pd.to_datetime(CODES, unit="D")),
+        LONG.assign(which=CODES.map({1301: 20300315, 1332: 20300621, 7203: 20300920})),
+    ],
+)
+def test_a_symbol_of_any_type(table):
+    assert earned(table) == earned(WIDE)
+    model = policy_on_returns(per_asset=True, max_positions=1)
+    np.testing.assert_allclose(*(walk_forward(model, form, 2).wealth for form in (table, WIDE)))
+
+
+def test_true_and_false_as_symbols():
+    assert earned(LONG.assign(which=CODES > 1301)[:120]) == earned(WIDE[[1301, 1332]])
+
+
+@pytest.mark.parametrize("table", [STEPS, LONG.astype({"which": float})])
+def test_keys_among_many_features(table):
+    features = pd.DataFrame(np.random.default_rng(1).integers(1, 6, (180, 50))).add_prefix("f")
+    assert earned(table.join(features), price_columns="worth") == earned(WIDE)
+
+
+@pytest.mark.parametrize("step", [1, 5, 20])
+@pytest.mark.parametrize("per_second", [2, 5])
+def test_a_whole_price_is_no_symbol_for_one_that_follows_it(step, per_second):
+    rng = np.random.default_rng(step)
+    future = 20_000 + rng.normal(0, step, 5000).round().astype(int).cumsum()
+    seconds = np.sort(rng.integers(0, 5000 // per_second, 5000)) + 1_700_000_000
+    ticks = pd.DataFrame({"ES": future, "SPY": future / 10.3}, pd.to_datetime(seconds, unit="s"))
+    assert OptimalTradeLabeler().fit(ticks).holdings_[1:].tolist() == ["ES", "SPY"]
+
+
+def test_symbols_that_take_turns_or_seldom_trade():
+    wide = walk(200, range(100, 120)) * np.arange(1, 21)
+    rolling = np.abs(np.arange(200)[:, np.newaxis] // 10 - np.arange(20)) <= 1
+    for quoted in (rolling, np.random.default_rng(0).random(wide.shape) < 0.25):
+        table = as_long(wide.where(quoted)).dropna().astype({"symbol": int})
+        assert earned(table.set_axis(LONG.columns, axis=1)) == earned(table)
 
 
 @pytest.mark.parametrize("names", [["time_id", "stock_id"], [None, None], ["a", "b"]])
@@ -205,6 +255,16 @@ def test_the_adjusted_open():
     assert make_trading_scorer()(steps, YAHOO) == model.score(YAHOO.assign(x=1.0))
     with pytest.raises(ValueError, match="made from an open, a close and an adjusted close"):
         earned(bars(ONE["PRC"]), **recipe)
+
+
+def test_the_adjusted_open_of_one_ticker():
+    table = YAHOO.add_prefix("A_").join((YAHOO**2).add_prefix("B_"))
+    both = pd.concat({"A": YAHOO, "B": YAHOO**2}, axis=1)
+    expected = earned((YAHOO["Open"] * FACTOR) ** 2)
+    assert earned(table, price_columns="B_Adj Open") == pytest.approx(expected)
+    assert earned(both, price_columns=[("B", "Adj Open")]) == pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"Choose from .*'A_Adj Open'"):
+        earned(table, price_columns="Adj Open")
 
 
 def test_doubtful_fields():
