@@ -105,6 +105,7 @@ def _by_behaviour(
     if codes and len(prices) > 1:
         raise columns.unclear(f"Column {names[codes[0]]!r} holds codes, not prices.", names)
     is_sure = in_doubt or all(c in codes or behaviour.are_sizes(logs) for c, logs in rest.items())
+    is_sure &= not any(columns.is_plain_price(names[c]) for c in rest)
     return prices if len(prices) == 1 and named <= {None, *CLOSES} and is_sure else None
 
 

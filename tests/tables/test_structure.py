@@ -139,6 +139,23 @@ def test_the_days_of_one_asset_are_no_panel_of_days():
     table = walk(200, ["price"], dated=False).assign(a=np.arange(200) // 20, b=np.arange(200) % 20)
     with pytest.raises(ValueError, match=r"form a grid.*set_index"):
         earned(table)
+    with pytest.warns(UserWarning, match="form a grid.*taken as one series"):
+        assert earned(table, price_columns="price") == earned(table["price"])
+
+
+@pytest.mark.parametrize(("name", "n_values"), [("exchange_id", 14), ("order_id", 500)])
+def test_the_number_of_a_venue_or_an_order_is_no_symbol(name, n_values):
+    rng = np.random.default_rng(0)
+    seconds = np.sort(rng.integers(0, 750, 1500)) + 1_700_000_000
+    ticks = walk(1500, ["price"], move=0.002).set_axis(pd.to_datetime(seconds, unit="s"))
+    table = ticks.assign(**{name: rng.integers(1, n_values + 1, 1500)})
+    assert earned(table, price_columns="price") == earned(ticks)
+
+
+def test_a_close_that_stands_still_does_not_give_way_to_a_feature():
+    table = walk(15, ["Close"]).assign(Close=100.0, hh=np.arange(15) % 12 + 9)
+    with pytest.raises(ValueError, match="price_columns"):
+        earned(table)
 
 
 def test_a_grid_that_does_not_show_its_time_has_a_way_out(tmp_path, capsys):
