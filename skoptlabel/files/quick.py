@@ -15,7 +15,7 @@ from skoptlabel._utils.naming import name_of
 from skoptlabel.files import cells, layout, numerals
 from skoptlabel.files.columns import Columns, as_frame, columns_of, is_padded, kind_of
 from skoptlabel.files.parsing import USUAL_GAPS, OddFile, expect, parse
-from skoptlabel.tables.names import is_identifier
+from skoptlabel.tables.names import is_identifier, meaning
 
 #: A smaller file is read cell by cell.
 FEWEST_BYTES = 2**15
@@ -24,7 +24,6 @@ _SAMPLE_CELLS = 4_000  # in 40 to 400 lines
 
 _PLAIN_TIME = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _TAIL_BYTES = 2**16
-_STARTS = (b"\n", b",", b";", b"\t", b"|", b'"')  # of a cell
 
 
 def _sample_starts(data: bytes) -> list[int]:
@@ -75,13 +74,14 @@ def _tidy(text: pd.Series) -> Any:
     return (text.mask(empty) if empty.any() else text).array
 
 
-def _numbers(values: np.ndarray, sample: Sequence[str], data: bytes) -> np.ndarray:
+def _numbers(values: np.ndarray, sample: Sequence[str], data: bytes, starts: str) -> np.ndarray:
+    """`starts` are the marks after which a cell may begin, where the column may hold symbols."""
     expect(not np.isinf(values).any())
     if values.dtype.kind == "f" and all(text.lstrip("-").isdigit() for text in sample):
         expect(not (np.abs(values) > 2**53).any())
         # A later cell may be a symbol such as 000001. Its number is then shorter than its text.
         least = f"{np.fmin.reduce(values):.0f}".zfill(max(map(len, sample)))
-        expect(not (is_padded(least) and any(mark + least.encode() in data for mark in _STARTS)))
+        expect(not (is_padded(least) and any((mark + least).encode() in data for mark in starts)))
         with np.errstate(invalid="ignore"):
             whole = values.astype(np.int64)
         return whole if (whole == values).all() else values
@@ -120,11 +120,13 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
         raise OddFile from None
 
     ready: dict[int, Any] = {}
-    is_blank = np.ones(len(table.lines), bool)
+    is_blank, quote = np.ones(len(table.lines), bool), '"' * (b'"' in data)
     for column, sample in enumerate(table.texts):
         found = parsed.pop(0)
         if found.dtype.kind in "fi":
-            values = ready[column] = _numbers(found.to_numpy(), sample, data)
+            word = meaning(name_of(table.names[column]))
+            starts = "" if word.field or word.time else (separator if column else "\n") + quote
+            values = ready[column] = _numbers(found.to_numpy(), sample, data, starts)
         elif found.dtype.kind == "M":
             values = ready[column] = found.to_numpy()
             expect(not found.hasnans)

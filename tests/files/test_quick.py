@@ -174,8 +174,10 @@ def test_a_column_that_starts_with_errors_is_not_dropped(n_errors):
 
 @pytest.mark.parametrize("name", ["ts_code", "which"])
 @pytest.mark.parametrize("n_rows", [450, 1500])
-def test_padded_symbols_that_come_late_keep_their_zeros(name, n_rows):
+@pytest.mark.parametrize("form", [{}, {"sep": "\t"}, {"quoting": 1}, {"index": True}])
+def test_padded_symbols_that_come_late_keep_their_zeros(name, n_rows, form):
     symbols = ["600000", "600001", "000001", "000002"]
     table = as_long(walk(n_rows, symbols).round(2)).rename(columns={"symbol": name})
-    found = read_prices(io.BytesIO(table.to_csv(index=False).encode()))
+    table = table.set_index(name) if "index" in form else table
+    found = read_prices(io.BytesIO(table.to_csv(**{"index": False} | form).encode()))
     assert found.columns.tolist() == sorted(symbols)
