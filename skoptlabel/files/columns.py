@@ -36,12 +36,18 @@ def is_padded(text: str) -> bool:
     return len(text) > 3 and text[0] == "0" and text.isdigit()
 
 
+def is_named_otherwise(name: str) -> bool:
+    """Whether a name is that of a time or of a bar's field, whose cells are never symbols."""
+    word = meaning(name)
+    return bool(word.time or word.field)
+
+
 def kind_of(name: str, texts: Sequence[str]) -> str:
     """Symbols are text, even those that could pass for numbers or gaps, as 000001 and NA do."""
     word, named = meaning(name), is_identifier(name)
     if word.key in SYMBOL_CODES and not (len(name) == 3 and name.isupper()):  # SYM is a ticker
         are_symbols = not all(re.fullmatch(r"[1-9]\d*(\.0)?", text) for text in set(texts))
-    elif word.time or word.field or not all(map(str.isalnum, texts[:100])):
+    elif is_named_otherwise(name) or not all(map(str.isalnum, texts[:100])):
         are_symbols = False
     else:
         distinct = set(texts)

@@ -13,9 +13,16 @@ import pandas as pd
 
 from skoptlabel._utils.naming import name_of
 from skoptlabel.files import cells, layout, numerals
-from skoptlabel.files.columns import Columns, as_frame, columns_of, is_padded, kind_of
+from skoptlabel.files.columns import (
+    Columns,
+    as_frame,
+    columns_of,
+    is_named_otherwise,
+    is_padded,
+    kind_of,
+)
 from skoptlabel.files.parsing import USUAL_GAPS, OddFile, expect, parse
-from skoptlabel.tables.names import is_identifier, meaning
+from skoptlabel.tables.names import is_identifier
 
 #: A smaller file is read cell by cell.
 FEWEST_BYTES = 2**15
@@ -124,8 +131,8 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
     for column, sample in enumerate(table.texts):
         found = parsed.pop(0)
         if found.dtype.kind in "fi":
-            word = meaning(name_of(table.names[column]))
-            starts = "" if word.field or word.time else (separator if column else "\n") + quote
+            may_be_symbols = not is_named_otherwise(name_of(table.names[column]))
+            starts = (separator if column else "\n") + quote if may_be_symbols else ""
             values = ready[column] = _numbers(found.to_numpy(), sample, data, starts)
         elif found.dtype.kind == "M":
             values = ready[column] = found.to_numpy()

@@ -51,9 +51,10 @@ def sides(
         if name != LINE and not (name is None and isinstance(index, pd.RangeIndex))
     ]
     for column, (name, dtype) in enumerate(zip(names, frame.dtypes.tolist(), strict=True)):
-        is_odd = dtype.kind != "f" or _is_suspect(name)
-        may_be_key = is_odd or ((len(names) <= 40 or not column) and is_whole(frame, column))
-        if name in keys or (may_be_key and column not in prices):
+        if column in prices and name not in keys:
+            continue
+        is_odd = name in keys or dtype.kind != "f" or _is_suspect(name)
+        if is_odd or ((len(names) <= 40 or not column) and is_whole(frame, column)):
             found.append(Side(name, pd.Index(frame.iloc[:, column]), column))
     return [side._replace(values=_unboxed(side.values)) for side in found]
 

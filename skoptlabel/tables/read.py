@@ -67,7 +67,8 @@ def read_table(X: Any, request: Request) -> PriceTable:
     found = sides(frame, names, prices, (request.time_column, request.symbol_column))
     known = {*request.symbols, *request.mentioned, *not_columns}
     times, symbol_side, others = find_keys(frame, found, request, known, prices)
-    found += [symbol_side] if symbol_side else []
+    if symbol_side:
+        aside.add(symbol_side.column)
     lone = symbols.lone_symbol(others)
     aside |= {side.column for side in found} - {side.column for side in others}
     aside |= {side.column for side in others if symbols.is_named_symbol(side)}

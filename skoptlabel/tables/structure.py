@@ -58,11 +58,11 @@ def _index_keys(found: list[Side], frame: pd.DataFrame) -> tuple[Side, Side] | N
 
 
 def _grid_keys(
-    frame: pd.DataFrame, found: list[Side], symbol: Side | None, strict: bool, priced: bool
+    frame: pd.DataFrame, found: list[Side], symbol: Side | None, strict: bool, request: Request
 ) -> tuple[Side, Side] | None:
     """The same in a table with no dates, where two columns form a grid.
 
-    One that parts no prices may be a week and its days, so it stops no table that is `priced`.
+    One that parts no prices may be a week and its days, so it stops no table of known prices.
     """
     plain = [s for s in found if s.values.dtype.kind in "fiu" or is_text(s.values)]
     if len(plain) >= 20:  # pairs are many, and keys stand at one end or are named so
@@ -86,6 +86,8 @@ def _grid_keys(
     if strict and (sure or grids):
         names = listed(dict.fromkeys(side.name for pair in sure or grids for side in pair))
         doubt = f"{names} form a grid, but it is not clear which is the time."
+        fields = (meaning(name).field for name in column_names(frame))
+        priced = request.price_columns is not None or any(f in ("high", "quote") for f in fields)
         if sure or not priced:
             raise ValueError(doubt + SET_KEYS)
         warn(
@@ -134,13 +136,11 @@ def find_keys(
     times, others = find_times(found, frame.index, request.date_order, time)
     spelt = (s for s in others if symbols.is_named_symbol(s) and symbols.varies(s.values))
     named = side or next(spelt, None)
-    if times is None:
-        fields = (meaning(name).field for name in column_names(frame))
-        priced = request.price_columns is not None or any(f in ("high", "quote") for f in fields)
-        if grid := _grid_keys(frame, [*found, side] if side else found, named, strict, priced):
-            time, side = grid
-            found = [one for one in found if one is not side]
-            times, others = find_times(found, frame.index, request.date_order, time)
+    every = [*found, side] if side else found
+    if times is None and (grid := _grid_keys(frame, every, named, strict, request)):
+        time, side = grid
+        found = [one for one in found if one is not side]
+        times, others = find_times(found, frame.index, request.date_order, time)
     if times is None:
         if named and strict:
             raise ValueError(

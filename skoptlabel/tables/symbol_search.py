@@ -17,9 +17,10 @@ from skoptlabel.tables.names import CLOSES, is_identifier, meaning
 from skoptlabel.tables.time_axis import Times
 
 SAMPLE = 5_000
+_MOST_TIMES = 0.8  # times repeat where there are no more of them than this share of the rows
 
 
-def is_grid(keys: np.ndarray, side: Side, most_times: float = 0.8) -> bool:
+def is_grid(keys: np.ndarray, side: Side, most_times: float = _MOST_TIMES) -> bool:
     """Whether times repeat, and do so once per value of this side."""
     n_rows = len(keys)
     if not 1 < side.values.nunique() <= n_rows / 2 or len(pd.unique(keys)) > most_times * n_rows:
@@ -61,7 +62,8 @@ def _n_faults(keys: np.ndarray, side: Side, rival: Side) -> int:
     """How often `side` cuts a series that `rival` carries on, or joins two across a long pause."""
     ours, theirs = (pd.factorize(one.values)[0] for one in (side, rival))
     table = pd.DataFrame({"time": symbols.moments_of(keys), "ours": ours, "theirs": theirs})
-    cut, joined = (table.sort_values("time").groupby(n).diff().dropna() for n in ("theirs", "ours"))
+    table = table.sort_values("time")
+    cut, joined = (table.groupby(name).diff().dropna() for name in ("theirs", "ours"))
     n_cuts = ((cut["ours"] != 0) & (cut["time"] <= 5)).sum()
     return int(n_cuts + ((joined["theirs"] != 0) & (joined["time"] > 5)).sum())
 
@@ -90,7 +92,7 @@ def unlikely_symbols(
 ) -> Iterator[Side]:
     """Other dates, as of expiry; and other floats that are whole, or as few as strikes are."""
     seen = {side.column for side in found}.union(prices)
-    if frame.shape[1] < 2 or (n_times := len(pd.unique(times.keys))) > 0.8 * len(frame):
+    if frame.shape[1] < 2 or (n_times := len(pd.unique(times.keys))) > _MOST_TIMES * len(frame):
         return
     yield from (s for s in found if str(s) != times.source and kind_of(s) is Kind.MOMENT)
     most = 2 * len(frame) // n_times
@@ -109,6 +111,7 @@ def find_symbols(
     known: Collection[str],
     even_one: bool,
 ) -> Side | None:
+    """By its name, by a `known` value, or by structure; the `unlikely` sides are tried last."""
     for side in others:
         if symbols.is_named_symbol(side) and (
             even_one or symbols.varies(side.values) or str(side.values[0]) in known
@@ -125,7 +128,7 @@ def find_symbols(
     distinct = (times.in_order and times.labels.is_unique) or runs_one_way(times.keys, len(frame))
     for side in plain if distinct else chain(others, unlikely):
         # The ticks of several assets need not share their times.
-        most_times = 1.0 if is_identifier(side.name) else 0.8
+        most_times = 1.0 if is_identifier(side.name) else _MOST_TIMES
         if (
             meaning(side.name).field is None
             and not is_text(side.values)
