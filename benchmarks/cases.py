@@ -109,19 +109,21 @@ def many_currencies() -> Iterator[Result]:
 def sweeps() -> Iterator[Result]:
     X, grid = random_walks(1_000_000, 1), {"epsilon": np.geomspace(1e-4, 1e-2, 64)}
 
-    def swept(n_jobs: int) -> Work:
-        return lambda: sweep(OptimalTradeLabeler(), X, grid, n_jobs=n_jobs)
-
-    t = medians(7, one=swept(1), two=swept(2), cumsum=cumsum(X))
-    work = "`sweep`, 64 costs × 1,000,000 rows, with its summary"
-    yield Result(
-        work, duration(t["one"]), t["one"] / 64 / t["cumsum"], f"{CUMSUM} per point", at_most=3.5
-    )
+    t = medians(7, ours=lambda: sweep(OptimalTradeLabeler(), X, grid), cumsum=cumsum(X))
+    work, took = "`sweep`, 64 costs × 1,000,000 rows, with its summary", duration(t["ours"])
+    yield Result(work, took, t["ours"] / 64 / t["cumsum"], f"{CUMSUM} per point", at_most=3)
     peer = peers.faster(medians(3, **peers.vectorbt_engines(X, grid["epsilon"])))
-    yield Result(work, duration(t["one"]), peer / t["one"], "× faster than vectorbt's labels alone")
-    work = "the same, two jobs"
+    yield Result(work, took, peer / t["ours"], "× faster than vectorbt's labels alone")
+
+    # Up to half of that sweep's time is the system's, for 256 MB of labels, and hides a second job.
+    def capped(n_jobs: int) -> Work:
+        caps = {"K": range(1000, 9000, 1000)}
+        return lambda: sweep(OptimalTradeLabeler(D=20), X, caps, n_jobs=n_jobs)
+
+    t = medians(7, one=capped(1), two=capped(2))
+    work = "`sweep`, 8 values of K with D = 20, on two jobs"
     yield Result(
-        work, duration(t["two"]), t["one"] / t["two"], "× faster than one job", at_least=0.8
+        work, duration(t["two"]), t["one"] / t["two"], "× faster than one job", at_least=1.1
     )
 
 
