@@ -51,13 +51,20 @@ def is_wild(logs: np.ndarray) -> bool:
     return bool(steps.any() and np.mean(steps[steps > 0] >= 0.15) > 1 / 3)
 
 
+def _moves_by_ticks(logs: np.ndarray) -> bool:
+    """Whether most changes are of a usual tick, as those of a coarse price are."""
+    sizes = np.abs(np.diff(np.exp(logs).round()))
+    return bool(np.isin(sizes, (1, 5, 10, 50, 100)).sum() > np.count_nonzero(sizes) / 2)
+
+
 def usual_move(logs: np.ndarray) -> float:
     """The mean move of a price; NaN for a size, and for whole numbers that stay or only rise."""
     known = logs[~np.isnan(logs)]
     steps = np.diff(known)
     if not steps.any() or is_wild(logs):
         return np.nan
-    is_count = np.mean(steps == 0) > 0.8 or (len(steps) >= 10 and (steps >= 0).all())
+    stays = np.mean(steps == 0) > 0.8 and not _moves_by_ticks(known)
+    is_count = stays or (len(steps) >= 10 and (steps >= 0).all())
     return np.nan if is_count and _are_whole(known) else float(np.abs(steps).mean())
 
 
@@ -113,6 +120,21 @@ def are_separate(sample: np.ndarray, codes: np.ndarray, times: np.ndarray) -> bo
                 np.mean(np.minimum(within, np.quantile(within, 0.98))) < 0.8 * between.mean()
                 and not is_chain
             )
+    return bool(verdicts) and all(verdicts)
+
+
+def runs_on(sample: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether each run of rows with one code may begin where the run before it has ended."""
+    verdicts = []
+    for column in sample:
+        logs, own = column[~np.isnan(column)], codes[~np.isnan(column)]
+        steps, is_seam = np.abs(np.diff(logs)), np.diff(own) != 0
+        if 0 < is_seam.sum() < len(steps) / 2 and steps[~is_seam].any() and not is_wild(logs):
+            firsts, lasts = logs[np.r_[True, is_seam]], logs[np.r_[is_seam, True]]
+            # Two assets are as far from end to start as from start to end, or they start alike.
+            across, apart = (np.abs(ends[1:] - firsts[:-1]).mean() for ends in (lasts, firsts))
+            by_chance = (1 + 4 / np.sqrt(is_seam.sum())) * steps[~is_seam].mean()
+            verdicts.append(steps[is_seam].mean() < min(max(0.75 * across, by_chance), 2 * apart))
     return bool(verdicts) and all(verdicts)
 
 

@@ -17,6 +17,7 @@ from skoptlabel.tables.symbol_search import (
     find_symbols,
     is_grid,
     least_cutting,
+    may_be_periods,
     parts_prices,
     unlikely_symbols,
 )
@@ -62,22 +63,25 @@ def _grid_keys(
 ) -> tuple[Side, Side] | None:
     """The same in a table with no dates, where two columns form a grid.
 
-    One that parts no prices may be a week and its days, so it stops no table of known prices.
+    One that may be a week and its days stops no table of known prices.
     """
     plain = [s for s in found if s.values.dtype.kind in "fiu" or is_text(s.values)]
     if len(plain) >= 20:  # pairs are many, and keys stand at one end or are named so
         named = [s for s in plain[4:-2] if is_identifier(s.name)][:4]
         plain = plain[:4] + named + plain[-2:]
     sizes = [(s, n) for s in plain if len(plain) > 1 and (n := s.values.nunique()) > 1]
-    grids, sure = [], []
+    grids: list[tuple[Side, Side]] = []
+    sure: list[tuple[Side, Side]] = []
     for (time, n_times), (side, n_symbols) in permutations(sizes, 2):
         if n_times > len(frame) / 2 or time.values.dtype.kind not in "fiu":
             continue
         keys, filled = time.values.to_numpy(), len(frame) / n_times / n_symbols
         is_symbol = 0.2 < filled < 1.2 and (side is symbol if symbol else kind_of(side) is None)
         if is_symbol and not time.values.hasnans and is_grid(keys, side):
-            if parts_prices(frame, keys, side, (time.column, side.column)):
-                sure.append((time, side))
+            if parts_prices(frame, keys, side, both := (time.column, side.column)):
+                is_named = side is symbol or is_identifier(side.name)
+                in_doubt = not is_named and may_be_periods(frame, side, both)
+                (grids if in_doubt else sure).append((time, side))
             elif filled > 0.9 and frame.shape[1] > 2 and len(frame) >= 12 and kind_of(time) is None:
                 grids.append((time, side))
     sure = [pair for pair in sure if meaning(pair[0].name).time] or sure

@@ -40,6 +40,18 @@ def _recurs(keys: np.ndarray, side: Side) -> bool:
     return bool(spans[spans > 0].mean() > 0.2 * ranks.max())
 
 
+def _likely_prices(
+    frame: pd.DataFrame, rows: np.ndarray | slice, skipped: Collection[int | None]
+) -> np.ndarray:
+    columns = [
+        c
+        for c, dtype in enumerate(frame.dtypes)
+        if c not in skipped and (dtype.kind in "fiu" or isinstance(frame.iat[0, c], Number))
+    ]
+    named = [c for c in columns if meaning(str(frame.columns[c])).field in (*CLOSES, "quote")]
+    return behaviour.sample_of(frame, rows, (named or columns)[: behaviour.MOST_COLUMNS])
+
+
 def parts_prices(
     frame: pd.DataFrame, keys: np.ndarray, side: Side, skipped: Collection[int | None]
 ) -> bool:
@@ -48,14 +60,14 @@ def parts_prices(
     every = len(codes) // SAMPLE // 20 + 1 if codes.max() > 99 else 1
     rows = np.flatnonzero(codes % every == 0)
     rows = rows[np.argsort(keys[rows], kind="stable")][:SAMPLE]
-    columns = [
-        c
-        for c, dtype in enumerate(frame.dtypes)
-        if c not in skipped and (dtype.kind in "fiu" or isinstance(frame.iat[0, c], Number))
-    ]
-    named = [c for c in columns if meaning(str(frame.columns[c])).field in (*CLOSES, "quote")]
-    sample = behaviour.sample_of(frame, rows, (named or columns)[: behaviour.MOST_COLUMNS])
-    return behaviour.are_separate(sample, codes[rows], keys[rows])
+    return behaviour.are_separate(_likely_prices(frame, rows, skipped), codes[rows], keys[rows])
+
+
+def may_be_periods(frame: pd.DataFrame, side: Side, skipped: Collection[int | None]) -> bool:
+    """Whether the rows, as they lie, could be one series that `side` cuts into weeks or days."""
+    rows = slice(20 * SAMPLE)
+    codes = pd.factorize(side.values[rows])[0]
+    return behaviour.runs_on(_likely_prices(frame, rows, skipped), codes)
 
 
 def _n_faults(keys: np.ndarray, side: Side, rival: Side) -> int:

@@ -143,6 +143,25 @@ def test_the_days_of_one_asset_are_no_panel_of_days():
         assert earned(table, price_columns="price") == earned(table["price"])
 
 
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(("n_runs", "length", "night"), [(12, 5, 1), (50, 5, 1), (40, 390, 10)])
+def test_short_periods_or_many_are_no_panel(n_runs, length, night, way):
+    a, b = np.divmod(np.arange(n_runs * length), length)
+    for seed in range(10):
+        moves = np.random.default_rng(seed).normal(0, 0.001, len(a)) * np.where(b, 1, night)
+        table = pd.DataFrame({"a": a, "b": b, "price": 100 * np.exp(moves.cumsum())})
+        table = table[::way].reset_index(drop=True)
+        with pytest.warns(UserWarning, match="form a grid.*taken as one series"):
+            assert earned(table, price_columns="price") == earned(table["price"])
+
+
+def test_assets_that_start_alike_are_no_periods():
+    a, b = np.divmod(np.arange(800), 200)
+    for seed in range(10):
+        wide = 100 * np.exp(np.random.default_rng(seed).normal(0, 0.01, (200, 4)).cumsum(axis=0))
+        assert earned(pd.DataFrame({"a": a, "b": b, "price": wide.ravel("F")})) == earned(wide)
+
+
 @pytest.mark.parametrize(("name", "n_values"), [("exchange_id", 14), ("order_id", 500)])
 def test_the_number_of_a_venue_or_an_order_is_no_symbol(name, n_values):
     rng = np.random.default_rng(0)
@@ -203,6 +222,7 @@ VOLUME = RNG.lognormal(12, 0.1, 60).round()
     "others",
     [
         {"VOL": VOLUME, "RET": RNG.normal(0, 0.01, 60), "SHROUT": 8456, "CUSIP": "03783310"},
+        {"VOL": VOLUME, "SHROUT": np.repeat([8456, 8490, 8456], 20)},
         {"VOLUME": VOLUME},
         {"lots": RNG.lognormal(3, 1, 60)},
         {"contract": 202403},
@@ -210,6 +230,13 @@ VOLUME = RNG.lognormal(12, 0.1, 60).round()
 )
 def test_the_one_column_that_moves_like_a_price(others):
     assert OptimalTradeLabeler().fit(ONE.assign(**others)).holdings_.tolist() == ["cash", "PRC"]
+
+
+@pytest.mark.parametrize("tick", [1, 5])
+def test_a_whole_price_that_seldom_moves_is_not_dropped_as_a_count(tick):
+    table = ONE.assign(coarse=tick * np.repeat([30, 31, 30, 29], 15))
+    with pytest.raises(ValueError, match=r"'Volume' does not look like an asset.*price_columns"):
+        earned(table.assign(Volume=VOLUME))
 
 
 def test_names_that_mislead():
