@@ -127,14 +127,16 @@ def runs_on(sample: np.ndarray, codes: np.ndarray) -> bool:
     """Whether each run of rows with one code may begin where the run before it has ended."""
     verdicts = []
     for column in sample:
-        logs, own = column[~np.isnan(column)], codes[~np.isnan(column)]
-        steps, is_seam = np.abs(np.diff(logs)), np.diff(own) != 0
-        if 0 < is_seam.sum() < len(steps) / 2 and steps[~is_seam].any() and not is_wild(logs):
+        quoted = ~np.isnan(column)
+        logs, is_seam = column[quoted], np.diff(codes[quoted]) != 0
+        steps = np.abs(np.diff(logs))
+        within, seams = steps[~is_seam], steps[is_seam]
+        if 0 < len(seams) < len(within) and within.any() and not is_wild(logs):
             firsts, lasts = logs[np.r_[True, is_seam]], logs[np.r_[is_seam, True]]
             # Two assets are as far from end to start as from start to end, or they start alike.
             across, apart = (np.abs(ends[1:] - firsts[:-1]).mean() for ends in (lasts, firsts))
-            by_chance = (1 + 4 / np.sqrt(is_seam.sum())) * steps[~is_seam].mean()
-            verdicts.append(steps[is_seam].mean() < min(max(0.75 * across, by_chance), 2 * apart))
+            by_chance = (1 + 4 / np.sqrt(len(seams))) * within.mean()
+            verdicts.append(seams.mean() < min(max(0.75 * across, by_chance), 2 * apart))
     return bool(verdicts) and all(verdicts)
 
 

@@ -77,13 +77,16 @@ def _grid_keys(
             continue
         keys, filled = time.values.to_numpy(), len(frame) / n_times / n_symbols
         is_symbol = 0.2 < filled < 1.2 and (side is symbol if symbol else kind_of(side) is None)
-        if is_symbol and not time.values.hasnans and is_grid(keys, side):
-            if parts_prices(frame, keys, side, both := (time.column, side.column)):
-                is_named = side is symbol or is_identifier(side.name)
-                in_doubt = not is_named and may_be_periods(frame, side, both)
-                (grids if in_doubt else sure).append((time, side))
-            elif filled > 0.9 and frame.shape[1] > 2 and len(frame) >= 12 and kind_of(time) is None:
+        if not is_symbol or time.values.hasnans or not is_grid(keys, side):
+            continue
+        both, is_named = (time.column, side.column), side is symbol or is_identifier(side.name)
+        if not parts_prices(frame, keys, side, both):
+            if filled > 0.9 and frame.shape[1] > 2 and len(frame) >= 12 and kind_of(time) is None:
                 grids.append((time, side))
+        elif is_named or not may_be_periods(frame, side, both):
+            sure.append((time, side))
+        else:
+            grids.append((time, side))
     sure = [pair for pair in sure if meaning(pair[0].name).time] or sure
     if len({symbols.moments_of(time.values.to_numpy()).tobytes() for time, _ in sure}) == 1:
         return sure[0]
