@@ -45,6 +45,12 @@ def _are_whole(logs: np.ndarray) -> bool:
     return np.allclose(numbers, numbers.round(), rtol=1e-12, atol=0, equal_nan=True)
 
 
+def _without_counters(sample: np.ndarray) -> np.ndarray:
+    """A row's number says nothing of its asset."""
+    counts = np.array([_are_whole(logs) and len(set(logs)) == len(logs) for logs in sample], bool)
+    return sample if counts.all() else sample[~counts]
+
+
 def is_wild(logs: np.ndarray) -> bool:
     """Of a size's changes, a third or more are of about a fifth."""
     steps = np.abs(np.diff(logs[~np.isnan(logs)]))
@@ -68,12 +74,17 @@ def usual_move(logs: np.ndarray) -> float:
     return np.nan if is_count and _are_whole(known) else float(np.abs(steps).mean())
 
 
+def _roughness(logs: np.ndarray) -> float:
+    """The moves against the range: about 2 for noise, and near 0 for a price."""
+    known = logs[~np.isnan(logs)]
+    steps = np.diff(known)
+    return float(np.mean(steps**2) / known.var()) if steps.any() else np.inf
+
+
 def has_memory(logs: np.ndarray) -> bool:
     """Whether rows lie close to the one before, for the range. A smooth volume's do not."""
-    known = logs[~np.isnan(logs)]
-    return len(known) > 1 and bool(
-        np.mean(np.diff(known) ** 2) < max(0.5, 20 / len(known)) * known.var()
-    )
+    n_known = int(np.count_nonzero(~np.isnan(logs)))
+    return n_known > 1 and _roughness(logs) < max(0.5, 20 / n_known)
 
 
 def are_sizes(logs: np.ndarray) -> bool:
@@ -103,41 +114,43 @@ def follows(logs: np.ndarray, close: np.ndarray) -> bool:
     return bool(moves.size and np.median(moves[0]) < 0.1 * moves[1].mean())
 
 
-def are_separate(sample: np.ndarray, codes: np.ndarray, times: np.ndarray) -> bool:
+def are_separate(sample: np.ndarray, codes: np.ndarray, times: np.ndarray, dated: bool) -> bool:
     """Whether time-ordered rows with these codes are of different assets."""
     order, verdicts = np.argsort(codes, kind="stable"), []
-    counts = np.array([_are_whole(logs) and len(set(logs)) == len(logs) for logs in sample], bool)
     is_own, is_other = np.diff(codes[order]) == 0, np.diff(codes) != 0
     if (at_once := is_other & (times[1:] == times[:-1])).sum() > is_other.sum() / 4:
         is_other = at_once
-    for logs in sample if counts.all() else sample[~counts]:  # a row's number says nothing
+    for logs in _without_counters(sample):
         steps, others = np.abs(np.diff(logs[order])), np.abs(np.diff(logs))[is_other]
         within, seams, between = (s[~np.isnan(s)] for s in (steps[is_own], steps[~is_own], others))
-        if within.any() and between.any() and np.median(within) < 0.15:
+        if not (within.any() and between.any() and np.median(within) < 0.15):
+            continue
+        parts = np.mean(np.minimum(within, np.quantile(within, 0.98))) < 0.8 * between.mean()
+        if not parts and has_memory(logs):  # without it, this is a price in neither reading
+            return False
+        if parts and (has_memory(logs[order]) or len(within) < 5 * len(seams)):
             # The days of one asset, by the minute, each begin where the one before has ended.
             is_chain = len(seams) > 2 and seams.mean() < min(between.mean() / 2, 3 * within.mean())
-            verdicts.append(
-                np.mean(np.minimum(within, np.quantile(within, 0.98))) < 0.8 * between.mean()
-                and not is_chain
-            )
-    return bool(verdicts) and all(verdicts)
+            verdicts.append((_roughness(logs[order]), dated or not is_chain))
+    return min(verdicts, default=(0, False))[1]  # of the column that is most like a price
 
 
 def runs_on(sample: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether each run of rows with one code may begin where the run before it has ended."""
-    verdicts = []
-    for column in sample:
+    """Whether the rows may be one series: each run of one code begins where the last has ended."""
+    for column in sorted(_without_counters(sample), key=_roughness):  # the most like a price first
         quoted = ~np.isnan(column)
         logs, is_seam = column[quoted], np.diff(codes[quoted]) != 0
         steps = np.abs(np.diff(logs))
         within, seams = steps[~is_seam], steps[is_seam]
+        if len(codes) < 60 and 0 < steps.max(initial=0) < 0.15:  # too few rows to rule out chance
+            return True
         if 0 < len(seams) < len(within) and within.any() and not is_wild(logs):
             firsts, lasts = logs[np.r_[True, is_seam]], logs[np.r_[is_seam, True]]
             # Two assets are as far from end to start as from start to end, or they start alike.
             across, apart = (np.abs(ends[1:] - firsts[:-1]).mean() for ends in (lasts, firsts))
             by_chance = (1 + 4 / np.sqrt(len(seams))) * within.mean()
-            verdicts.append(seams.mean() < min(max(0.75 * across, by_chance), 2 * apart))
-    return bool(verdicts) and all(verdicts)
+            return bool(seams.mean() < min(max(0.75 * across, by_chance), 2 * apart))
+    return False
 
 
 def _hugs(bound: np.ndarray, body: np.ndarray) -> bool:

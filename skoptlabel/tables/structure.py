@@ -9,7 +9,7 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.tables import symbols
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.frames import SET_KEYS
-from skoptlabel.tables.index_columns import Kind, Side, is_text, kind_of
+from skoptlabel.tables.index_columns import Kind, Side, is_text, kind_of, runs_one_way
 from skoptlabel.tables.names import COUNTERS, is_identifier, meaning
 from skoptlabel.tables.request import Request
 from skoptlabel.tables.symbol_search import (
@@ -22,6 +22,11 @@ from skoptlabel.tables.symbol_search import (
     unlikely_symbols,
 )
 from skoptlabel.tables.time_axis import Times, find_times
+
+_IF_A_PANEL = (
+    "If they are a panel, index X by (time, symbol), or give read_prices the time_column and the "
+    "symbol_column."
+)
 
 
 def _named(found: list[Side], parameter: str, name: str | None) -> Side | None:
@@ -59,7 +64,12 @@ def _index_keys(found: list[Side], frame: pd.DataFrame) -> tuple[Side, Side] | N
 
 
 def _grid_keys(
-    frame: pd.DataFrame, found: list[Side], symbol: Side | None, strict: bool, request: Request
+    frame: pd.DataFrame,
+    found: list[Side],
+    symbol: Side | None,
+    known: Collection[str],
+    strict: bool,
+    request: Request,
 ) -> tuple[Side, Side] | None:
     """The same in a table with no dates, where two columns form a grid.
 
@@ -80,6 +90,7 @@ def _grid_keys(
         if not is_symbol or time.values.hasnans or not is_grid(keys, side):
             continue
         both, is_named = (time.column, side.column), side is symbol or is_identifier(side.name)
+        is_named = is_named or all(str(value) in known for value in side.values.unique())
         if not parts_prices(frame, keys, side, both):
             if filled > 0.9 and frame.shape[1] > 2 and len(frame) >= 12 and kind_of(time) is None:
                 grids.append((time, side))
@@ -97,10 +108,7 @@ def _grid_keys(
         priced = request.price_columns is not None or any(f in ("high", "quote") for f in fields)
         if sure or not priced:
             raise ValueError(doubt + SET_KEYS)
-        warn(
-            f"{doubt} The rows are taken as one series. If they are a panel, index X by (time, "
-            "symbol), or give read_prices the time_column and the symbol_column."
-        )
+        warn(f"{doubt} The rows are taken as one series. {_IF_A_PANEL}")
     return None
 
 
@@ -117,6 +125,21 @@ def _unnamed_clock(frame: pd.DataFrame, times: Times, others: list[Side]) -> Sid
         ):
             return side
     return None
+
+
+def _warn_of_restarts(frame: pd.DataFrame, times: Times, found: list[Side]) -> None:
+    """Steps that start again each day would sort the days of one series into each other."""
+    if times.labels.dtype.kind not in "fiu" or runs_one_way(times.keys):
+        return
+    for side in (side for side in found if is_grid(times.keys, side)):
+        keys = [one.column for one in found if one is side or str(one) == times.source]
+        if may_be_periods(frame, side, keys):
+            warn(
+                f"The time in {times.source} starts again with each value of {side}, while the "
+                "prices run on. The rows are sorted by that time alone. If they are one series, "
+                f"replace it with a time that goes on rising. {_IF_A_PANEL}"
+            )
+            return
 
 
 def find_keys(
@@ -144,7 +167,7 @@ def find_keys(
     spelt = (s for s in others if symbols.is_named_symbol(s) and symbols.varies(s.values))
     named = side or next(spelt, None)
     every = [*found, side] if side else found
-    if times is None and (grid := _grid_keys(frame, every, named, strict, request)):
+    if times is None and (grid := _grid_keys(frame, every, named, known, strict, request)):
         time, side = grid
         found = [one for one in found if one is not side]
         times, others = find_times(found, frame.index, request.date_order, time)
@@ -158,10 +181,12 @@ def find_keys(
         found = [one._replace(name="time") if one is clock else one for one in found]
         times, others = find_times(found, frame.index, request.date_order, time)
         assert times is not None
-    unlikely = unlikely_symbols(frame, times, found, prices)
-    if side is None and (side := find_symbols(frame, times, others, unlikely, known, even_one)):
+    unlikely, wanted = unlikely_symbols(frame, times, found, prices), request.price_columns
+    if not side and (side := find_symbols(frame, times, others, unlikely, known, even_one, wanted)):
         side = side if str(side.values[0]) in known else least_cutting(times.keys, side, others)
         others = [one for one in others if one is not side]
+    if side is None and strict:
+        _warn_of_restarts(frame, times, found)
     if side is None or even_one or str(side.values[0]) in known or symbols.varies(side.values):
         return times, side, others
     return times, None, [side._replace(name="symbol"), *others]

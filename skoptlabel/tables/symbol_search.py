@@ -6,12 +6,14 @@ Its values recur from time to time, once each, and prices move less within one t
 from collections.abc import Collection, Iterator
 from itertools import chain
 from numbers import Number
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.naming import name_of
 from skoptlabel.tables import behaviour, symbols
-from skoptlabel.tables.columns import column_names
+from skoptlabel.tables.columns import as_list, column_names
 from skoptlabel.tables.index_columns import Kind, Side, is_text, is_whole, kind_of, runs_one_way
 from skoptlabel.tables.names import CLOSES, is_identifier, meaning
 from skoptlabel.tables.time_axis import Times
@@ -53,14 +55,26 @@ def _likely_prices(
 
 
 def parts_prices(
-    frame: pd.DataFrame, keys: np.ndarray, side: Side, skipped: Collection[int | None]
+    frame: pd.DataFrame,
+    keys: np.ndarray,
+    side: Side,
+    skipped: Collection[int | None],
+    dated: bool = False,
 ) -> bool:
     """Whether prices move less from a value's row to its next than to the table's next row."""
     codes = pd.factorize(side.values)[0]
     every = len(codes) // SAMPLE // 20 + 1 if codes.max() > 99 else 1
     rows = np.flatnonzero(codes % every == 0)
     rows = rows[np.argsort(keys[rows], kind="stable")][:SAMPLE]
-    return behaviour.are_separate(_likely_prices(frame, rows, skipped), codes[rows], keys[rows])
+    sample = _likely_prices(frame, rows, skipped)
+    return behaviour.are_separate(sample, codes[rows], keys[rows], dated)
+
+
+def _beside(frame: pd.DataFrame, price_columns: Any) -> set[int]:
+    """The other columns, where the prices are named."""
+    names, wanted = column_names(frame), set(map(name_of, as_list(price_columns) or []))
+    others = {column for column, name in enumerate(names) if name not in wanted}
+    return others if len(others) < len(names) else set()
 
 
 def may_be_periods(frame: pd.DataFrame, side: Side, skipped: Collection[int | None]) -> bool:
@@ -122,6 +136,7 @@ def find_symbols(
     unlikely: Iterator[Side],
     known: Collection[str],
     even_one: bool,
+    price_columns: Any,
 ) -> Side | None:
     """By its name, by a `known` value, or by structure; the `unlikely` sides are tried last."""
     for side in others:
@@ -146,7 +161,8 @@ def find_symbols(
             and not is_text(side.values)
             and is_grid(times.keys, side, most_times)
             and (is_identifier(side.name) or _recurs(times.keys, side))
-            and parts_prices(frame, times.keys, side, [side.column])
         ):
-            return side
+            skipped = {side.column, *_beside(frame, price_columns)}
+            if parts_prices(frame, times.keys, side, skipped, times.labels.dtype.kind == "M"):
+                return side
     return None

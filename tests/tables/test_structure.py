@@ -6,12 +6,14 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skoptlabel import (
     OptimalTradeLabeler,
     SuspectPricesWarning,
+    TimeSplit,
     make_trading_scorer,
     read_prices,
     walk_forward,
@@ -86,6 +88,41 @@ def test_keys_among_many_features(table):
     assert earned(table.join(features), price_columns="worth") == earned(WIDE)
 
 
+def with_features(table, seed, by=None):
+    """Calm ones, as prices are: noise, a factor that is mostly 1, and slow ones of each asset."""
+    rng = np.random.default_rng(seed)
+    slow = pd.DataFrame(rng.normal(0, 0.1, (len(table), 8)), table.index).add_prefix("slow")
+    slow = slow.groupby(table[by] if by else np.zeros(len(table)))
+    return table.assign(
+        ratio=rng.normal(1, 0.01, len(table)),
+        factor=np.where(rng.random(len(table)) < 0.02, 0.98, 1),
+        **np.exp(slow.transform(lambda column: column.ewm(alpha=0.2).mean())),
+    )
+
+
+@pytest.mark.parametrize("table", [LONG, STEPS])
+@pytest.mark.parametrize("seed", range(5))
+def test_features_do_not_hide_the_symbol(table, seed):
+    table = with_features(table, seed, by="which")
+    assert earned(table, price_columns="worth") == earned(WIDE)
+    with pytest.raises(ValueError, match=r"a long table.*price_columns"):
+        earned(table)
+
+
+def test_the_named_price_shows_the_symbol():
+    rng = np.random.default_rng(0)
+    common = np.tile(walk(60).to_numpy().ravel(), 3) * rng.normal(1, 1e-4, 180)
+    table = LONG.assign(common=common)
+    assert earned(table, price_columns="worth") == earned(WIDE)
+    assert earned(through_a_file(table, price_columns="worth")) == pytest.approx(earned(WIDE))
+
+
+def test_dated_assets_that_end_where_the_next_begins():
+    wide = walk(240, ["A"]).to_numpy().reshape(4, 60).T
+    table = as_long(pd.DataFrame(wide, WIDE.index, [11, 12, 13, 14])).astype({"symbol": int})
+    assert earned(table.set_axis(LONG.columns, axis=1)) == earned(wide)
+
+
 @pytest.mark.parametrize("step", [1, 5, 20])
 @pytest.mark.parametrize("per_second", [2, 5])
 def test_a_whole_price_is_no_symbol_for_one_that_follows_it(step, per_second):
@@ -144,15 +181,40 @@ def test_the_days_of_one_asset_are_no_panel_of_days():
 
 
 @pytest.mark.parametrize("way", [1, -1])
-@pytest.mark.parametrize(("n_runs", "length", "night"), [(12, 5, 1), (50, 5, 1), (40, 390, 10)])
+@pytest.mark.parametrize(
+    ("n_runs", "length", "night"), [(3, 5, 1), (12, 5, 1), (50, 5, 1), (40, 390, 10)]
+)
 def test_short_periods_or_many_are_no_panel(n_runs, length, night, way):
     a, b = np.divmod(np.arange(n_runs * length), length)
-    for seed in range(10):
+    for seed in range(max(10, 150 // n_runs)):
         moves = np.random.default_rng(seed).normal(0, 0.001, len(a)) * np.where(b, 1, night)
-        table = pd.DataFrame({"a": a, "b": b, "price": 100 * np.exp(moves.cumsum())})
-        table = table[::way].reset_index(drop=True)
+        table = pd.DataFrame({"a": a, "b": b, "worth": 100 * np.exp(moves.cumsum())})
+        table = (with_features(table, seed) if seed < 5 else table)[::way].reset_index(drop=True)
         with pytest.warns(UserWarning, match="form a grid.*taken as one series"):
-            assert earned(table, price_columns="price") == earned(table["price"])
+            assert earned(table, price_columns="worth") == earned(table["worth"])
+
+
+@pytest.mark.parametrize("name", ["day", "session"])
+def test_a_time_that_starts_again_each_day(name):
+    day, minute = np.divmod(np.arange(600), 60)
+    table = walk(600, ["price"], dated=False).assign(**{name: day, "time": 900 + minute})
+    with pytest.warns(UserWarning, match=f"'time' starts again with each value of .*{name}"):
+        earned(table, price_columns="price")
+    rising = table.assign(time=table["time"] + 10_000 * day)
+    assert earned(rising, price_columns="price") == earned(table["price"])
+
+
+@pytest.mark.parametrize("per_asset", [False, True])
+def test_a_model_knows_its_symbols_in_a_few_undated_rows(per_asset):
+    table = pd.DataFrame({"time": np.arange(450) // 3, "symbol": np.arange(450) % 3})
+    table["close"] = walk(150, "ABC", move=0.003).to_numpy().ravel()
+    model, cv = on_returns(epsilon=0.0001, per_asset=per_asset), TimeSplit(3, test_size=6)
+    model = make_pipeline(FunctionTransformer(lambda rows: rows[::-1]), model)
+    forms = table, table.set_axis(["a", "b", "close"], axis=1)
+    np.testing.assert_array_equal(*(walk_forward(model, X, cv, history=6).wealth for X in forms))
+    np.testing.assert_array_equal(
+        *(cross_val_score(model, X, cv=cv, scoring=make_trading_scorer()) for X in forms)
+    )
 
 
 def test_assets_that_start_alike_are_no_periods():
