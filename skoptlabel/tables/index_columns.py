@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from skoptlabel.tables import dates
 from skoptlabel.tables.frames import LINE, SET_TIME
@@ -55,8 +56,19 @@ def sides(
             continue
         is_odd = name in keys or dtype.kind != "f" or _is_suspect(name)
         if is_odd or ((len(names) <= 40 or not column) and is_whole(frame, column)):
-            found.append(Side(name, pd.Index(frame.iloc[:, column]), column))
-    return [side._replace(values=_unboxed(side.values)) for side in found]
+            found.append(side_of(frame, name, column))
+    return [side._replace(values=_unboxed(side.values)) for side in found if _is_plain(side.values)]
+
+
+def side_of(frame: pd.DataFrame, name: str, column: int) -> Side:
+    """A column as a side. An index cannot hold float16."""
+    values = frame.iloc[:, column]
+    return Side(name, pd.Index(values, dtype="f4" if values.dtype == "f2" else None), column)
+
+
+def _is_plain(values: pd.Index) -> bool:
+    """Lists and the like, such as a trade's conditions or an embedding, are no keys."""
+    return values.dtype.kind != "O" or is_text(values) or all(map(is_hashable, values))
 
 
 def _unboxed(values: pd.Index) -> pd.Index:
@@ -70,7 +82,7 @@ def _unboxed(values: pd.Index) -> pd.Index:
 def is_whole(frame: pd.DataFrame, column: int) -> bool:
     """Whether floats may be keys: codes as 1301.0, or seconds, which then stand first."""
     first = frame.iat[0, column]
-    if first is pd.NA or not (float(first).is_integer() or first > 6e8):
+    if first is pd.NA or not (float(first).is_integer() or float(first) > 6e8):
         return False
     head = frame.iloc[:50, column].to_numpy(float, na_value=np.nan)
     return bool((head == np.round(head)).all() or (column == 0 and head[0] > 6e8))
@@ -129,7 +141,10 @@ def _are_moments(side: Side, numbers: np.ndarray, whole: bool) -> bool:
 
 
 def _kind_of_numbers(side: Side, numbers: np.ndarray, strict: bool) -> Kind | None:
-    word, whole = meaning(side.name), numbers.dtype.kind != "f" or bool((numbers % 1 == 0).all())
+    word = meaning(side.name)
+    whole = numbers.dtype.kind != "f" or bool(
+        np.isfinite(numbers).all() and not (numbers % 1).any()
+    )
     if _are_moments(side, numbers, whole):
         return Kind.MOMENT
     if word.time == 2:

@@ -9,7 +9,8 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.tables import symbols
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.frames import SET_KEYS
-from skoptlabel.tables.index_columns import Kind, Side, is_text, kind_of, runs_one_way
+from skoptlabel.tables.index_columns import Kind, Side, is_text, kind_of
+from skoptlabel.tables.missed_keys import IF_A_PANEL, warn_of_missed_keys
 from skoptlabel.tables.names import COUNTERS, is_identifier, meaning
 from skoptlabel.tables.request import Request
 from skoptlabel.tables.symbol_search import (
@@ -22,11 +23,6 @@ from skoptlabel.tables.symbol_search import (
     unlikely_symbols,
 )
 from skoptlabel.tables.time_axis import Times, find_times
-
-_IF_A_PANEL = (
-    "If they are a panel, index X by (time, symbol), or give read_prices the time_column and the "
-    "symbol_column."
-)
 
 
 def _named(found: list[Side], parameter: str, name: str | None) -> Side | None:
@@ -108,7 +104,7 @@ def _grid_keys(
         priced = request.price_columns is not None or any(f in ("high", "quote") for f in fields)
         if sure or not priced:
             raise ValueError(doubt + SET_KEYS)
-        warn(f"{doubt} The rows are taken as one series. {_IF_A_PANEL}")
+        warn(f"{doubt} The rows are taken as one series. {IF_A_PANEL}")
     return None
 
 
@@ -125,21 +121,6 @@ def _unnamed_clock(frame: pd.DataFrame, times: Times, others: list[Side]) -> Sid
         ):
             return side
     return None
-
-
-def _warn_of_restarts(frame: pd.DataFrame, times: Times, found: list[Side]) -> None:
-    """Steps that start again each day would sort the days of one series into each other."""
-    if times.labels.dtype.kind not in "fiu" or runs_one_way(times.keys):
-        return
-    for side in (side for side in found if is_grid(times.keys, side)):
-        keys = [one.column for one in found if one is side or str(one) == times.source]
-        if may_be_periods(frame, side, keys):
-            warn(
-                f"The time in {times.source} starts again with each value of {side}, while the "
-                "prices run on. The rows are sorted by that time alone. If they are one series, "
-                f"replace it with a time that goes on rising. {_IF_A_PANEL}"
-            )
-            return
 
 
 def find_keys(
@@ -186,7 +167,7 @@ def find_keys(
         side = side if str(side.values[0]) in known else least_cutting(times.keys, side, others)
         others = [one for one in others if one is not side]
     if side is None and strict:
-        _warn_of_restarts(frame, times, found)
+        warn_of_missed_keys(frame, times, found, prices)
     if side is None or even_one or str(side.values[0]) in known or symbols.varies(side.values):
         return times, side, others
     return times, None, [side._replace(name="symbol"), *others]

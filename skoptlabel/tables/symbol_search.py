@@ -14,7 +14,15 @@ import pandas as pd
 from skoptlabel._utils.naming import name_of
 from skoptlabel.tables import behaviour, symbols
 from skoptlabel.tables.columns import as_list, column_names
-from skoptlabel.tables.index_columns import Kind, Side, is_text, is_whole, kind_of, runs_one_way
+from skoptlabel.tables.index_columns import (
+    Kind,
+    Side,
+    is_text,
+    is_whole,
+    kind_of,
+    runs_one_way,
+    side_of,
+)
 from skoptlabel.tables.names import CLOSES, is_identifier, meaning
 from skoptlabel.tables.time_axis import Times
 
@@ -22,24 +30,50 @@ SAMPLE = 5_000
 _MOST_TIMES = 0.8  # times repeat where there are no more of them than this share of the rows
 
 
+def count_times(keys: np.ndarray) -> int:
+    """The number of different times."""
+    if (keys[1:] >= keys[:-1]).all():
+        return 1 + int(np.count_nonzero(keys[1:] != keys[:-1]))
+    return len(pd.unique(keys))
+
+
+def earliest(keys: np.ndarray) -> np.ndarray:
+    """All rows of the first times, enough to judge a table by."""
+    last = min(len(keys), 10 * SAMPLE) - 1
+    return np.flatnonzero(keys <= np.partition(keys, last)[last])
+
+
 def is_grid(keys: np.ndarray, side: Side, most_times: float = _MOST_TIMES) -> bool:
     """Whether times repeat, and do so once per value of this side."""
+
+    def repeats(rows: slice) -> float:
+        return float(pd.MultiIndex.from_arrays([keys[rows], side.values[rows]]).duplicated().mean())
+
     n_rows = len(keys)
-    if not 1 < side.values.nunique() <= n_rows / 2 or len(pd.unique(keys)) > most_times * n_rows:
+    firsts = range(0, n_rows - SAMPLE, n_rows // 4 + 1)  # a few stretches rule out most ticks
+    if firsts and all(repeats(slice(first, first + SAMPLE)) > 0.15 for first in firsts):
         return False
-    return bool(pd.MultiIndex.from_arrays([keys, side.values]).duplicated().mean() < 0.1)
+    if not 1 < side.values.nunique() <= n_rows / 2 or count_times(keys) > most_times * n_rows:
+        return False
+    return repeats(slice(None)) < 0.1
 
 
-def _recurs(keys: np.ndarray, side: Side) -> bool:
+def recurs(keys: np.ndarray, side: Side, or_spreads: bool = True) -> bool:
     """Whether values come back at the next time, or lie far apart at one. A price's do neither."""
-    last = min(len(keys), 10 * SAMPLE) - 1
-    rows = np.flatnonzero(keys <= np.partition(keys, last)[last])
+    rows = earliest(keys)
     moments, ranks = symbols.moments_of(keys[rows]), pd.factorize(side.values[rows], sort=True)[0]
     cells = moments * (ranks.max() + 2) + ranks
     if np.isin(cells - (ranks.max() + 2), cells)[moments > 0].sum() > 0.5 * (moments > 0).sum():
         return True
+    if not or_spreads or len(rows) < 5 * ranks.max():
+        return False
     spans = pd.Series(ranks).groupby(moments).agg(["min", "max"]).diff(axis=1)["max"]
     return bool(spans[spans > 0].mean() > 0.2 * ranks.max())
+
+
+def _may_be_ranks(side: Side) -> bool:
+    """Each day's ranks part the prices too, as well as the symbols do."""
+    return side.values.dtype.kind in "fiu" and bool((side.values <= 1).any())
 
 
 def _likely_prices(
@@ -118,15 +152,15 @@ def unlikely_symbols(
 ) -> Iterator[Side]:
     """Other dates, as of expiry; and other floats that are whole, or as few as strikes are."""
     seen = {side.column for side in found}.union(prices)
-    if frame.shape[1] < 2 or (n_times := len(pd.unique(times.keys))) > _MOST_TIMES * len(frame):
+    if frame.shape[1] < 2 or (n_times := count_times(times.keys)) > _MOST_TIMES * len(frame):
         return
     yield from (s for s in found if str(s) != times.source and kind_of(s) is Kind.MOMENT)
     most = 2 * len(frame) // n_times
-    for column, name in enumerate(column_names(frame)):
-        if column not in seen:
-            values = pd.Index(frame.iloc[:, column])
+    for column, (name, dtype) in enumerate(zip(column_names(frame), frame.dtypes, strict=True)):
+        if column not in seen and dtype.kind == "f":
+            values = (side := side_of(frame, name, column)).values
             if is_whole(frame, column) or values[: 9 * most].nunique() <= most >= values.nunique():
-                yield Side(name, values, column)
+                yield side
 
 
 def find_symbols(
@@ -149,18 +183,18 @@ def find_symbols(
         return familiar[0]
     for side in (side for side in plain if is_grid(times.keys, side)):
         # The numbers of venues or of orders seldom meet at one time either, but leave it sparse.
-        is_full = len(frame) > 0.75 * side.values.nunique() * len(pd.unique(times.keys))
+        is_full = len(frame) > 0.75 * side.values.nunique() * count_times(times.keys)
         if is_full or is_text(side.values) or side.column is None:
             return side
     distinct = (times.in_order and times.labels.is_unique) or runs_one_way(times.keys, len(frame))
-    for side in plain if distinct else chain(others, unlikely):
+    for side in plain if distinct else chain(sorted(others, key=_may_be_ranks), unlikely):
         # The ticks of several assets need not share their times.
         most_times = 1.0 if is_identifier(side.name) else _MOST_TIMES
         if (
             meaning(side.name).field is None
             and not is_text(side.values)
             and is_grid(times.keys, side, most_times)
-            and (is_identifier(side.name) or _recurs(times.keys, side))
+            and (is_identifier(side.name) or recurs(times.keys, side))
         ):
             skipped = {side.column, *_beside(frame, price_columns)}
             if parts_prices(frame, times.keys, side, skipped, times.labels.dtype.kind == "M"):

@@ -117,6 +117,49 @@ def test_the_named_price_shows_the_symbol():
     assert earned(through_a_file(table, price_columns="worth")) == pytest.approx(earned(WIDE))
 
 
+def test_each_days_rank_is_not_the_symbol():
+    wide = walk(60, [11, 12, 13, 14])
+    table = as_long(wide).astype({"symbol": int}).set_axis(["Date", "which", "close"], axis=1)
+    table.insert(1, "rank", table.groupby("Date")["close"].rank().astype(int))
+    assert earned(table) == earned(wide)
+
+
+def test_a_symbol_in_two_columns():
+    wide = walk(60, range(6)) * np.arange(1, 7)
+    table = as_long(wide).astype({"symbol": int}).set_axis(["Date", "which", "mark"], axis=1)
+    expiry, strike = np.divmod(table.pop("which"), 3)
+    table = table.assign(expiry=pd.to_datetime(20_000 + expiry, unit="D"), strike=97.5 + strike)
+    with pytest.warns(UserWarning, match="'expiry', 'strike' tell them apart.*Join those"):
+        through_a_file(table)
+    symbol = table["expiry"].astype(str) + table["strike"].astype(str)
+    assert earned(table.set_index(["Date", symbol])) == earned(wide)
+
+
+def test_a_trades_side_size_and_venue_are_no_symbol_together():
+    rng = np.random.default_rng(0)
+    seconds, side = np.sort(rng.integers(0, 3000, 6000)), rng.integers(0, 2, 6000)
+    price = 4000 + rng.normal(0, 0.05, 6000).cumsum().round() + side
+    ticks = pd.DataFrame({"price": price}, pd.to_datetime(seconds, unit="s"))
+    table = ticks.assign(side=side, lot=rng.integers(1, 5, 6000), venue=rng.integers(1, 4, 6000))
+    assert earned(table, price_columns="price", epsilon=0) == earned(ticks, epsilon=0)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [[1, 2]] * 180,
+        ["a"] * 100 + [{"b": 1}] * 80,
+        np.ones(180, "f2"),
+        pd.array([None] * 180, "Int64"),
+        [1.0, np.inf] * 90,
+    ],
+)
+def test_a_column_of_any_type_may_stand_beside_the_prices(cells):
+    ticks = walk(180, ["worth"]).set_axis(WIDE.index.repeat(3))
+    for table, expected in ((LONG, WIDE), (STEPS, WIDE), (ticks, ticks)):
+        assert earned(table.assign(odd=cells), price_columns="worth") == earned(expected)
+
+
 def test_dated_assets_that_end_where_the_next_begins():
     wide = walk(240, ["A"]).to_numpy().reshape(4, 60).T
     table = as_long(pd.DataFrame(wide, WIDE.index, [11, 12, 13, 14])).astype({"symbol": int})

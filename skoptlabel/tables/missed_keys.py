@@ -1,0 +1,71 @@
+"""Warn where times repeat, no symbol was found, and yet the rows do not behave as ticks."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.checks import listed, warn
+from skoptlabel.tables.index_columns import Side, runs_one_way
+from skoptlabel.tables.symbol_search import (
+    count_times,
+    earliest,
+    is_grid,
+    may_be_periods,
+    parts_prices,
+    recurs,
+    unlikely_symbols,
+)
+from skoptlabel.tables.time_axis import Times
+
+IF_A_PANEL = (
+    "If they are a panel, index X by (time, symbol), or give read_prices the time_column and the "
+    "symbol_column."
+)
+
+
+def _period(frame: pd.DataFrame, times: Times, found: list[Side]) -> Side | None:
+    """The days of one series, where its time is a count that starts again with each."""
+    if times.labels.dtype.kind not in "fiu" or runs_one_way(times.keys):
+        return None
+    clock = [side.column for side in found if str(side) == times.source]
+    grids = (side for side in found if is_grid(times.keys, side))
+    return next((s for s in grids if may_be_periods(frame, s, [s.column, *clock])), None)
+
+
+def _parts_of_a_symbol(frame: pd.DataFrame, times: Times, sides: list[Side]) -> list[Side]:
+    """The sides that only together tell the assets apart, as an expiry and a strike do."""
+    if len(sides) < 2:
+        return []
+    rows = earliest(times.keys)
+    keys, codes = times.keys[rows], np.zeros(len(rows), np.int64)
+    parts, most = [], 2 * len(rows) / count_times(keys)
+    for side in sides:
+        own, values = pd.factorize(side.values[rows], use_na_sentinel=False)
+        if 1 < len(values) <= most:
+            parts.append(side)
+            codes = pd.factorize(codes * len(values) + own)[0]
+    joint, skipped = Side("", pd.Index(codes), None), [side.column for side in parts]
+    is_key = len(parts) > 1 and is_grid(keys, joint) and recurs(keys, joint, or_spreads=False)
+    return parts if is_key and parts_prices(frame.iloc[rows], keys, joint, skipped, True) else []
+
+
+def warn_of_missed_keys(
+    frame: pd.DataFrame, times: Times, found: list[Side], prices: Collection[int | None]
+) -> None:
+    """`found` are all sides of a table that is taken as a wide one."""
+    if (times.in_order and times.labels.is_unique) or runs_one_way(times.keys, len(frame)):
+        return
+    sides = [*found, *unlikely_symbols(frame, times, found, prices)]
+    sides = list({str(s): s for s in sides if str(s) != times.source}.values())
+    if side := _period(frame, times, found):
+        warn(
+            f"The time in {times.source} starts again with each value of {side}, while the prices "
+            "run on. The rows are sorted by that time alone. If they are one series, replace it "
+            f"with a time that goes on rising. {IF_A_PANEL}"
+        )
+    elif parts := _parts_of_a_symbol(frame, times, sides):
+        warn(
+            f"The rows of one time are taken as ticks, but {listed(s.name for s in parts)} tell "
+            f"them apart as a symbol would. {IF_A_PANEL} Join those columns to make the symbol."
+        )
