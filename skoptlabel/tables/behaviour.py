@@ -10,6 +10,7 @@ import pandas as pd
 
 MOST_COLUMNS = 20
 SAMPLE_ROWS = 300
+FEW_ROWS = 60  # under this, one series can look like several by chance
 
 
 class Bars(NamedTuple):
@@ -142,7 +143,7 @@ def runs_on(sample: np.ndarray, codes: np.ndarray) -> bool:
         logs, is_seam = column[quoted], np.diff(codes[quoted]) != 0
         steps = np.abs(np.diff(logs))
         within, seams = steps[~is_seam], steps[is_seam]
-        if len(codes) < 60 and 0 < steps.max(initial=0) < 0.15:  # too few rows to rule out chance
+        if len(codes) < FEW_ROWS and 0 < steps.max(initial=0) < 0.15:
             return True
         if 0 < len(seams) < len(within) and within.any() and not is_wild(logs):
             firsts, lasts = logs[np.r_[True, is_seam]], logs[np.r_[is_seam, True]]

@@ -9,8 +9,8 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.tables import symbols
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.frames import SET_KEYS
-from skoptlabel.tables.index_columns import Kind, Side, is_text, kind_of
-from skoptlabel.tables.missed_keys import IF_A_PANEL, warn_of_missed_keys
+from skoptlabel.tables.index_columns import Kind, Side, is_text, kind_of, runs_one_way
+from skoptlabel.tables.key_doubts import IF_A_PANEL, warn_of_missed_keys, warn_of_pieces
 from skoptlabel.tables.names import COUNTERS, is_identifier, meaning
 from skoptlabel.tables.request import Request
 from skoptlabel.tables.symbol_search import (
@@ -40,15 +40,26 @@ def _lateness(side: Side) -> tuple[bool, int, bool, bool]:
     return kind is not Kind.MOMENT, -meaning(side.name).time, kind is None, like_symbols
 
 
-def _index_keys(found: list[Side], frame: pd.DataFrame) -> tuple[Side, Side] | None:
+def _groups_one_series(frame: pd.DataFrame, time: Side, level: Side) -> bool:
+    """Whether a level only marks pieces, as "train" and "test" do, or a groupby's months."""
+    if is_identifier(level.name) or not (time.values[:SAMPLE].is_unique and time.values.is_unique):
+        return False
+    keys = pd.factorize(time.values, sort=True)[0]
+    codes = pd.factorize(level.values[keys.argsort()])[0]
+    return runs_one_way(codes) or not parts_prices(frame, keys, level, (), dated=True)
+
+
+def _index_keys(
+    found: list[Side], frame: pd.DataFrame, known: Collection[str]
+) -> tuple[Side, Side] | None:
     """The time and the symbol, where the index has two levels that are these."""
     levels = [(_lateness(side), side) for side in found if side.column is None]
     if len(levels) != 2:
         return None
     (rank, time), (other_rank, symbol) = sorted(levels, key=lambda level: level[0])
     if rank == other_rank and time.values.dtype.kind == symbol.values.dtype.kind == "i":
-        ways = permutations((time, symbol))
-        forward, backward = (parts_prices(frame, t.values.to_numpy(), s, ()) for t, s in ways)
+        ways = ((t.values.to_numpy(), s) for t, s in permutations((time, symbol)))
+        forward, backward = (parts_prices(frame, *way, (), dated=True) for way in ways)
         time, symbol = (symbol, time) if backward and not forward else (time, symbol)
     word, kind = meaning(symbol.name), kind_of(symbol)
     is_finer = kind in (Kind.CLOCK, Kind.PART) or symbol.values.dtype.kind == "m"
@@ -56,7 +67,10 @@ def _index_keys(found: list[Side], frame: pd.DataFrame) -> tuple[Side, Side] | N
     counts_rows = symbol.values[:SAMPLE].is_unique and time.values.nunique() > 1
     counts_rows = counts_rows and symbol.values.is_unique
     is_dated = rank[:3] == (True, 0, True) and any(kind_of(s) is Kind.MOMENT for s in found)
-    return None if is_finer or is_dated or counts_rows else (time, symbol)
+    if is_finer or is_dated or counts_rows:
+        return None
+    is_known = str(symbol.values[0]) in known
+    return (time, symbol) if is_known or not _groups_one_series(frame, time, symbol) else None
 
 
 def _grid_keys(
@@ -140,9 +154,11 @@ def find_keys(
     even_one = even_one or bool(request.symbols)
     time = _named(found, "time_column", request.time_column)
     side = _named(found, "symbol_column", request.symbol_column)
-    levels = None if time else _index_keys(found, frame)
+    levels = None if time else _index_keys(found, frame, known)
     if levels and (side is None or side is levels[1]):
         time, side = levels
+        if strict and not request.symbol_column:
+            warn_of_pieces(frame, time, side)
     found = [one for one in found if one is not side]
     times, others = find_times(found, frame.index, request.date_order, time)
     spelt = (s for s in others if symbols.is_named_symbol(s) and symbols.varies(s.values))

@@ -200,6 +200,29 @@ def test_an_index_decides_whatever_its_types():
     ) == earned(WIDE)
 
 
+@pytest.mark.parametrize("per_asset", [False, True])
+@pytest.mark.parametrize("wide", [WIDE, WIDE[[1301]]])
+@pytest.mark.parametrize("pieces", [["all"] * 60, ["train"] * 40 + ["test"] * 20, [1, 2, 3] * 20])
+def test_a_level_that_only_groups_the_rows_of_one_series(pieces, wide, per_asset):
+    table = pd.concat(dict(list(wide.groupby(np.array(pieces)))))
+    assert earned(table, per_asset=per_asset) == earned(wide, per_asset=per_asset)
+
+
+def test_an_index_of_ticks_that_never_meet():
+    ticks = LONG.assign(Date=LONG["Date"] + pd.to_timedelta(LONG["which"], unit="s"))
+    named = ticks.rename(columns={"which": "symbol"})
+    assert earned(ticks.set_index(["Date", "which"])) == earned(named)
+
+
+def test_numbered_pieces_of_one_series():
+    prices = walk(300, dated=False)
+    table = pd.concat({i: prices[i : i + 50].reset_index(drop=True) for i in range(0, 300, 50)})
+    with pytest.warns(UserWarning, match=r"begin where.*reset_index\(drop=True\)"):
+        earned(table)
+    panel = prices.to_numpy().reshape(6, 50).T
+    assert earned(table.rename_axis(["symbol", "time"])) == earned(panel)
+
+
 @pytest.mark.parametrize("column", ["number", "size"])
 def test_a_trades_number_or_size_is_no_symbol(column):
     ticks = walk(300, ["price"], move=0.001).set_axis(WIDE.index.repeat(5))

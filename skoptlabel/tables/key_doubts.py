@@ -1,4 +1,4 @@
-"""Warn where times repeat, no symbol was found, and yet the rows do not behave as ticks."""
+"""Warn where the prices speak against the keys that were taken."""
 
 from collections.abc import Collection
 
@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import listed, warn
+from skoptlabel.tables.behaviour import FEW_ROWS
 from skoptlabel.tables.index_columns import Side, runs_one_way
+from skoptlabel.tables.names import is_identifier
 from skoptlabel.tables.symbol_search import (
     count_times,
     earliest,
@@ -48,6 +50,17 @@ def _parts_of_a_symbol(frame: pd.DataFrame, times: Times, sides: list[Side]) -> 
     joint, skipped = Side("", pd.Index(codes), None), [side.column for side in parts]
     is_key = len(parts) > 1 and is_grid(keys, joint) and recurs(keys, joint, or_spreads=False)
     return parts if is_key and parts_prices(frame.iloc[rows], keys, joint, skipped, True) else []
+
+
+def warn_of_pieces(frame: pd.DataFrame, time: Side, symbol: Side) -> None:
+    """``pd.concat`` gives the pieces of one series the index that it gives several assets."""
+    is_plain = not time.name and time.values.dtype.kind == "i" and not is_identifier(symbol.name)
+    if is_plain and len(frame) >= FEW_ROWS and may_be_periods(frame, symbol, ()):
+        warn(
+            "The index of X is taken as its times and symbols, but each symbol's prices begin "
+            "where those of the last have ended. If they are one series, pass "
+            "X.reset_index(drop=True). If not, name the levels 'time' and 'symbol'."
+        )
 
 
 def warn_of_missed_keys(
