@@ -115,8 +115,18 @@ def follows(logs: np.ndarray, close: np.ndarray) -> bool:
     return bool(moves.size and np.median(moves[0]) < 0.1 * moves[1].mean())
 
 
-def are_separate(sample: np.ndarray, codes: np.ndarray, times: np.ndarray, dated: bool) -> bool:
-    """Whether time-ordered rows with these codes are of different assets."""
+def are_separate(
+    sample: np.ndarray,
+    codes: np.ndarray,
+    times: np.ndarray,
+    dated: bool = False,
+    clearly: bool = False,
+) -> bool:
+    """Whether time-ordered rows with these codes are of different assets.
+
+    If the times are `dated`, the codes cannot be days. `clearly` is by more than chance in a few
+    rows, or than a bid and an ask differ.
+    """
     order, verdicts = np.argsort(codes, kind="stable"), []
     is_own, is_other = np.diff(codes[order]) == 0, np.diff(codes) != 0
     if (at_once := is_other & (times[1:] == times[:-1])).sum() > is_other.sum() / 4:
@@ -126,7 +136,8 @@ def are_separate(sample: np.ndarray, codes: np.ndarray, times: np.ndarray, dated
         within, seams, between = (s[~np.isnan(s)] for s in (steps[is_own], steps[~is_own], others))
         if not (within.any() and between.any() and np.median(within) < 0.15):
             continue
-        parts = np.mean(np.minimum(within, np.quantile(within, 0.98))) < 0.8 * between.mean()
+        move = np.mean(np.minimum(within, np.quantile(within, 0.98)))
+        parts = (max(4 * move, 0.01) if clearly else move / 0.8) < between.mean()
         if not parts and has_memory(logs):  # without it, this is a price in neither reading
             return False
         if parts and (has_memory(logs[order]) or len(within) < 5 * len(seams)):

@@ -35,21 +35,22 @@ def _period(frame: pd.DataFrame, times: Times, found: list[Side]) -> Side | None
     return next((s for s in grids if may_be_periods(frame, s, [s.column, *clock])), None)
 
 
-def _parts_of_a_symbol(frame: pd.DataFrame, times: Times, sides: list[Side]) -> list[Side]:
-    """The sides that only together tell the assets apart, as an expiry and a strike do."""
-    if len(sides) < 2:
-        return []
+def _telling_sides(frame: pd.DataFrame, times: Times, sides: list[Side]) -> list[Side]:
+    """A symbol with several ticks at a time; or its parts, as an expiry and a strike are."""
     rows = earliest(times.keys)
-    keys, codes = times.keys[rows], np.zeros(len(rows), np.int64)
-    parts, most = [], 2 * len(rows) / count_times(keys)
+    frame, keys, codes = frame.iloc[rows], times.keys[rows], np.zeros(len(rows), np.int64)
+    parts, (moments, distinct) = [], pd.factorize(keys)
     for side in sides:
         own, values = pd.factorize(side.values[rows], use_na_sentinel=False)
-        if 1 < len(values) <= most:
-            parts.append(side)
+        per_time = len(pd.unique(moments * len(values) + own)) / len(distinct)
+        if per_time > 1.2 and len(values) <= 2 * len(rows) / len(distinct):
+            parts.append(side._replace(values=pd.Index(own)))
             codes = pd.factorize(codes * len(values) + own)[0]
     joint, skipped = Side("", pd.Index(codes), None), [side.column for side in parts]
     is_key = len(parts) > 1 and is_grid(keys, joint) and recurs(keys, joint, or_spreads=False)
-    return parts if is_key and parts_prices(frame.iloc[rows], keys, joint, skipped, True) else []
+    if is_key and parts_prices(frame, keys, joint, skipped, dated=True):
+        return parts
+    return [s for s in parts if parts_prices(frame, keys, s, skipped, dated=True, clearly=True)][:1]
 
 
 def warn_of_pieces(frame: pd.DataFrame, time: Side, symbol: Side) -> None:
@@ -67,7 +68,7 @@ def warn_of_missed_keys(
     frame: pd.DataFrame, times: Times, found: list[Side], prices: Collection[int | None]
 ) -> None:
     """`found` are all sides of a table that is taken as a wide one."""
-    if (times.in_order and times.labels.is_unique) or runs_one_way(times.keys, len(frame)):
+    if (times.in_order and times.labels.is_unique) or 1.2 * count_times(times.keys) > len(frame):
         return
     sides = [*found, *unlikely_symbols(frame, times, found, prices)]
     sides = list({str(s): s for s in sides if str(s) != times.source}.values())
@@ -77,8 +78,9 @@ def warn_of_missed_keys(
             "run on. The rows are sorted by that time alone. If they are one series, replace it "
             f"with a time that goes on rising. {IF_A_PANEL}"
         )
-    elif parts := _parts_of_a_symbol(frame, times, sides):
+    elif sides and (parts := _telling_sides(frame, times, sides)):
+        joining = " Join those columns to make the symbol." if len(parts) > 1 else ""
         warn(
-            f"The rows of one time are taken as ticks, but {listed(s.name for s in parts)} tell "
-            f"them apart as a symbol would. {IF_A_PANEL} Join those columns to make the symbol."
+            "The rows are taken as the ticks of one series, but their prices differ by "
+            f"{listed(side.name for side in parts)} as by a symbol. {IF_A_PANEL}{joining}"
         )

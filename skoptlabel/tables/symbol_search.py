@@ -89,11 +89,7 @@ def _likely_prices(
 
 
 def parts_prices(
-    frame: pd.DataFrame,
-    keys: np.ndarray,
-    side: Side,
-    skipped: Collection[int | None],
-    dated: bool = False,
+    frame: pd.DataFrame, keys: np.ndarray, side: Side, skipped: Collection[int | None], **how: bool
 ) -> bool:
     """Whether prices move less from a value's row to its next than to the table's next row."""
     codes = pd.factorize(side.values)[0]
@@ -101,7 +97,7 @@ def parts_prices(
     rows = np.flatnonzero(codes % every == 0)
     rows = rows[np.argsort(keys[rows], kind="stable")][:SAMPLE]
     sample = _likely_prices(frame, rows, skipped)
-    return behaviour.are_separate(sample, codes[rows], keys[rows], dated)
+    return behaviour.are_separate(sample, codes[rows], keys[rows], **how)
 
 
 def _beside(frame: pd.DataFrame, price_columns: Any) -> set[int]:
@@ -197,6 +193,8 @@ def find_symbols(
             and (is_identifier(side.name) or recurs(times.keys, side))
         ):
             skipped = {side.column, *_beside(frame, price_columns)}
-            if parts_prices(frame, times.keys, side, skipped, times.labels.dtype.kind == "M"):
+            dated = times.labels.dtype.kind == "M"
+            thin = len(frame) < behaviour.FEW_ROWS and not is_grid(times.keys, side)
+            if parts_prices(frame, times.keys, side, skipped, dated=dated, clearly=thin):
                 return side
     return None

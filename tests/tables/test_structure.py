@@ -129,10 +129,33 @@ def test_a_symbol_in_two_columns():
     table = as_long(wide).astype({"symbol": int}).set_axis(["Date", "which", "mark"], axis=1)
     expiry, strike = np.divmod(table.pop("which"), 3)
     table = table.assign(expiry=pd.to_datetime(20_000 + expiry, unit="D"), strike=97.5 + strike)
-    with pytest.warns(UserWarning, match="'expiry', 'strike' tell them apart.*Join those"):
+    with pytest.warns(UserWarning, match="differ by 'expiry', 'strike' as.*Join those"):
         through_a_file(table)
     symbol = table["expiry"].astype(str) + table["strike"].astype(str)
     assert earned(table.set_index(["Date", symbol])) == earned(wide)
+
+
+@pytest.mark.parametrize("kind", [int, str])
+@pytest.mark.filterwarnings("ignore::skoptlabel.SuspectPricesWarning")
+def test_a_symbol_with_several_ticks_at_a_time(kind):
+    table = LONG.assign(Date=LONG["Date"].dt.floor("7D"), which=LONG["which"].astype(kind))
+    with pytest.warns(UserWarning, match="ticks of one series.*differ by 'which' as.*index X"):
+        earned(table, price_columns="worth")
+    assert earned(table.set_index(["Date", "which"])) == earned(WIDE)
+
+
+def test_the_sessions_of_ticks_are_no_symbols():
+    session = np.arange(900) // 300
+    ticks = walk(900, ["price"], move=0.001).mul(1.03**session, axis=0)
+    ticks.index = pd.to_datetime(np.arange(900) // 3, unit="s")
+    assert earned(ticks.assign(session=session), price_columns="price") == earned(ticks)
+
+
+def test_a_venue_in_a_few_rows_is_no_symbol_by_chance():
+    for seed in range(40):
+        prices = walk(12, ["price"], seed)
+        table = prices.assign(exchange_id=np.random.default_rng(seed + 1).integers(1, 4, 12))
+        assert earned(table, price_columns="price") == earned(prices)
 
 
 def test_a_trades_side_size_and_venue_are_no_symbol_together():
