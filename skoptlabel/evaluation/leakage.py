@@ -51,7 +51,10 @@ def warn_if_implausible(task: Task, ledgers: Sequence[Ledger]) -> None:
     still = np.fmax([kept for kept, _ in benchmarks(market)], 0).sum()
     if earned.sum() <= still:
         return
-    optimal = task.free_fills
+    try:
+        optimal = task.free_fills
+    except ValueError:  # Q leaves a trajectory no path, so there is nothing to compare with
+        return
     best = sum(ledger.log_return() for ledger in market.replay(optimal, ends_only=True))
     if best - still < 1e-9 or (share := (earned.sum() - still) / (best - still)) <= IMPLAUSIBLE:
         return

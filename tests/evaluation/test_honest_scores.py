@@ -36,7 +36,7 @@ from skoptlabel import (
     walk_forward,
 )
 from skoptlabel.datasets import load_currency_prices
-from tests.learning.models import Spy, on_returns
+from tests.learning.models import Parrot, Spy, on_returns
 from tests.markets import as_long, momentum, quoted, sessions, walk
 
 X = walk(1200)
@@ -347,3 +347,14 @@ def test_a_misspelt_symbol_is_not_taken_for_one_that_lists_later():
         OptimalTradeClassifier(Spy(), OptimalTradeLabeler(price_columns=["APPL", "IBM"])).fit(
             as_long(walk(50, ["AAPL", "IBM"]))
         )
+
+
+def test_the_alarm_stops_no_score_where_hindsight_has_no_path():
+    prices = walk(60, ["A", "B"])
+    model = OptimalTradeClassifier(Parrot(), OptimalTradeLabeler(Q=2)).fit(prices)
+    unquoted = prices.copy()
+    unquoted.iloc[0] = np.nan
+    with pytest.raises(ValueError, match="No path for trajectory 1"):
+        model.labeler_.transform(unquoted)
+    replay = model.labeler_.replay(unquoted, model.predict(unquoted))
+    assert model.score(unquoted) == pytest.approx(np.log(replay.account["wealth"].iloc[-1] / 1e5))
