@@ -10,7 +10,6 @@ from skoptlabel.tables.behaviour import FEW_ROWS
 from skoptlabel.tables.index_columns import Side, runs_one_way
 from skoptlabel.tables.names import is_identifier
 from skoptlabel.tables.symbol_search import (
-    count_times,
     earliest,
     is_grid,
     may_be_periods,
@@ -18,7 +17,7 @@ from skoptlabel.tables.symbol_search import (
     recurs,
     unlikely_symbols,
 )
-from skoptlabel.tables.time_axis import Times
+from skoptlabel.tables.time_axis import Times, count_times
 
 IF_A_PANEL = (
     "If they are a panel, index X by (time, symbol), or give read_prices the time_column and the "
@@ -68,7 +67,7 @@ def warn_of_missed_keys(
     frame: pd.DataFrame, times: Times, found: list[Side], prices: Collection[int | None]
 ) -> None:
     """`found` are all sides of a table that is taken as a wide one."""
-    if (times.in_order and times.labels.is_unique) or 1.2 * count_times(times.keys) > len(frame):
+    if times.surely_distinct or 1.2 * count_times(times.keys) > len(frame):
         return
     sides = [*found, *unlikely_symbols(frame, times, found, prices)]
     sides = list({str(s): s for s in sides if str(s) != times.source}.values())

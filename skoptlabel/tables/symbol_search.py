@@ -24,17 +24,10 @@ from skoptlabel.tables.index_columns import (
     side_of,
 )
 from skoptlabel.tables.names import CLOSES, is_identifier, meaning
-from skoptlabel.tables.time_axis import Times
+from skoptlabel.tables.time_axis import Times, count_times
 
 SAMPLE = 5_000
 _MOST_TIMES = 0.8  # times repeat where there are no more of them than this share of the rows
-
-
-def count_times(keys: np.ndarray) -> int:
-    """The number of different times."""
-    if (keys[1:] >= keys[:-1]).all():
-        return 1 + int(np.count_nonzero(keys[1:] != keys[:-1]))
-    return len(pd.unique(keys))
 
 
 def earliest(keys: np.ndarray) -> np.ndarray:
@@ -89,7 +82,12 @@ def _likely_prices(
 
 
 def parts_prices(
-    frame: pd.DataFrame, keys: np.ndarray, side: Side, skipped: Collection[int | None], **how: bool
+    frame: pd.DataFrame,
+    keys: np.ndarray,
+    side: Side,
+    skipped: Collection[int | None],
+    dated: bool = False,
+    clearly: bool = False,
 ) -> bool:
     """Whether prices move less from a value's row to its next than to the table's next row."""
     codes = pd.factorize(side.values)[0]
@@ -97,7 +95,7 @@ def parts_prices(
     rows = np.flatnonzero(codes % every == 0)
     rows = rows[np.argsort(keys[rows], kind="stable")][:SAMPLE]
     sample = _likely_prices(frame, rows, skipped)
-    return behaviour.are_separate(sample, codes[rows], keys[rows], **how)
+    return behaviour.are_separate(sample, codes[rows], keys[rows], dated, clearly)
 
 
 def _beside(frame: pd.DataFrame, price_columns: Any) -> set[int]:
@@ -182,7 +180,7 @@ def find_symbols(
         is_full = len(frame) > 0.75 * side.values.nunique() * count_times(times.keys)
         if is_full or is_text(side.values) or side.column is None:
             return side
-    distinct = (times.in_order and times.labels.is_unique) or runs_one_way(times.keys, len(frame))
+    distinct = times.surely_distinct or runs_one_way(times.keys, len(frame))
     for side in plain if distinct else chain(sorted(others, key=_may_be_ranks), unlikely):
         # The ticks of several assets need not share their times.
         most_times = 1.0 if is_identifier(side.name) else _MOST_TIMES

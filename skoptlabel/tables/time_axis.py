@@ -38,6 +38,19 @@ class Times(NamedTuple):
     in_order: bool = False  # known to be, as an index remembers
     source: str = ""  # where they were found, in words
 
+    @property
+    def surely_distinct(self) -> bool:
+        """Whether an index remembers that no time repeats, which saves a pass over the rows."""
+        return self.in_order and self.labels.is_unique
+
+
+def count_times(keys: np.ndarray) -> int:
+    """The number of different times."""
+    later, earlier = keys[1:], keys[:-1]
+    if (later >= earlier).all() or (later <= earlier).all():
+        return 1 + int(np.count_nonzero(later != earlier))
+    return len(pd.unique(keys))
+
 
 def _keys(labels: pd.Index) -> np.ndarray:
     return to_naive(labels).to_numpy().view("i8")
@@ -196,7 +209,7 @@ def find_times(
         main, kind = rivals.pop(0)  # as an epoch beside dates that read two ways
         times = _read(main, kind, order, index)
     unread = [side for side in others if meaning(side.name).time == 2]
-    if unread and not named and len(pd.unique(times.keys)) < len(index):  # it would order the ties
+    if unread and not named and count_times(times.keys) < len(index):  # it would order the ties
         _refuse_unread_dates(unread, index)
     if kind is Kind.CLOCK and not runs_one_way(times.keys):
         raise ValueError(
@@ -211,7 +224,7 @@ def find_times(
         if days and finer.labels.dtype.kind == "m":
             labels = (times.labels + finer.labels).rename(times.labels.name)
             times = times._replace(labels=labels, in_index=False, unit=None)
-        elif len(pd.unique(times.keys)) > times.labels.nunique():
+        elif count_times(times.keys) > times.labels.nunique():
             times = times._replace(coarse=True)
     if not (times.coarse or times.in_order) and (again := second_pass(times.labels)) is not None:
         times = times._replace(keys=unfolded(times.labels, again))
