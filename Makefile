@@ -3,10 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test docs bench study clean
+.PHONY: demo quick test docs bench study clean
 
 demo: $(VENV)/.installed
 	$(BIN)/skoptlabel demo
+
+quick: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n 2 --dist loadfile --quick
 
 test: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -13,12 +13,14 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
+from lightgbm import LGBMClassifier
 from sklearn.base import clone
-from sklearn.linear_model import Ridge
-from sklearn.pipeline import make_pipeline
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from benchmarks import panels, peers
-from benchmarks.corners import long_tables, many_assets, one_asset
+from benchmarks.corners import long_tables, many_assets, named_ticks, one_asset
 from benchmarks.measure import (
     CUMSUM,
     Result,
@@ -32,6 +34,7 @@ from benchmarks.measure import (
 )
 from benchmarks.reading import reading
 from skoptlabel import (
+    OptimalTradeClassifier,
     OptimalTradeLabeler,
     OptimalTradePolicy,
     TimeSplit,
@@ -139,6 +142,26 @@ def policy() -> Iterator[Result]:
     work = "policy with `Ridge`, `fit` and `predict`, 1 × 1,000,000"
     unit = "× two fits and predictions"
     yield Result(work, duration(t["ours"]), t["ours"] / t["own"], unit, at_most=3)
+
+
+def advantage_target() -> Iterator[Result]:
+    X = random_walks(1_000_000, 1)
+    advantage = OptimalTradeLabeler(output="advantage").fit_transform(X).iloc[:-1, 0]
+    y, weights = advantage > 0, advantage.abs() / advantage.abs().mean()
+    for name, final in (
+        ("logistic", LogisticRegression()),
+        ("LightGBM", LGBMClassifier(verbose=-1)),
+    ):
+        steps = Pipeline(
+            [("returns", TrailingReturns()), ("scale", StandardScaler()), ("last", final)]
+        )
+        t = medians(
+            5,
+            own=lambda steps=steps: clone(steps).fit(X[:-1], y, last__sample_weight=weights),
+            ours=lambda steps=steps: OptimalTradeClassifier(steps, target="advantage").fit(X),
+        )
+        work = f"classifier of the advantage, {name}, `fit`, 1 × 1,000,000"
+        yield Result(work, duration(t["ours"]), t["ours"] / t["own"], "× its own fit", at_most=1.3)
 
 
 def walking() -> Iterator[Result]:
@@ -258,15 +281,19 @@ CASES = (
     many_assets,
     peers_speed,
     execution,
+    named_ticks,
     long_tables,
     many_currencies,
     sweeps,
     policy,
+    advantage_target,
     walking,
     panels.report,
     panels.best_few,
     panels.shared_cash,
     panels.one_model,
+    panels.universe,
+    panels.short_lives,
     reading,
     growth,
     memory,

@@ -82,6 +82,14 @@ def many_assets() -> Iterator[Result]:
             "`per_asset` with shorts": (labelling(X, **apart | SHORTS), 9),
             "`per_asset` with K = 20": (labelling(X, K=20, **apart), 13),
             "`per_asset`, `solve` and `settled_at`": (_view(X, "settled_at", **apart), 15),
+            "`per_asset`, `solve` and `advantage_settled_at`": (
+                _view(X, "advantage_settled_at", **apart),
+                6,
+            ),
+            "one portfolio, `solve` and `advantage_settled_at`": (
+                _view(X, "advantage_settled_at"),
+                60,
+            ),
             "`per_asset`, `solve` and `regret`": (_view(X, "regret", **apart), 15),
         },
     )
@@ -95,6 +103,22 @@ def _ticks(n_rows: int) -> pd.DataFrame:
     names = pd.Index([f"S{i}" for i in range(1000)])
     times = pd.date_range("2024-01-01", periods=n_rows, freq="ms")
     return pd.DataFrame({"time": times, "symbol": names[symbols], "close": 100 * np.exp(logs)})
+
+
+def named_ticks() -> Iterator[Result]:
+    """Three integer columns stand beside the price, and each could be a symbol."""
+    rng, n_rows = np.random.default_rng(0), 1_000_000
+    prices = random_walks(n_rows, 1)
+    seconds = np.sort(rng.integers(0, n_rows // 3, n_rows)) + 1_700_000_000
+    X = pd.DataFrame({"time": pd.to_datetime(seconds, unit="s"), "price": prices["A0"].to_numpy()})
+    for name, n_values in (("side", 2), ("venue", 4), ("lot", 49)):
+        X[name] = rng.integers(1, n_values + 1, n_rows)
+    fitted = OptimalTradeLabeler(EPSILON, price_columns="price").fit(X)
+    jobs = {
+        "ticks beside three integer columns, after a fit": (lambda: fitted.transform(X), 4.0),
+        "the same with named keys": (labelling(X, time_column="time", price_columns="price"), 4.0),
+    }
+    yield from _against_cumsum(prices, jobs)
 
 
 def long_tables() -> Iterator[Result]:

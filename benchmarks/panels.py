@@ -1,6 +1,8 @@
 """Hundreds of assets: the report, the best few, and one model for all."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -72,6 +74,14 @@ def shared_cash() -> Iterator[Result]:
     work = f"the account of {len(solution.trades):,} trades against vectorbt's"
     yield Result(work, f"{theirs:,.0f}", gap, " relative difference", at_most=1e-9)
 
+    labeler.set_params(allow_short=True, max_positions={"long": 3, "short": 3})
+    solution = labeler.replay(X, labeler.fit_transform(X).shift(fill_value=0))
+    account = solution.account
+    wealth = peers.vectorbt_wealth(X, solution.trades, epsilon)
+    gap = np.abs(wealth / (account["wealth"] * (1 - account["cost"])) - 1).max()
+    work = f"the same with shorts, {len(solution.trades):,} trades, at every row"
+    yield Result(work, f"{wealth[-1]:,.0f}", gap, " relative difference", at_most=1e-9)
+
 
 def _long_table(n_rows: int, n_assets: int, n_features: int) -> pd.DataFrame:
     prices = random_walks(n_rows, n_assets, move=0.015).rename_axis(index="date", columns="symbol")
@@ -110,3 +120,65 @@ def one_model() -> Iterator[Result]:
     )
     work, beyond = "one live day of 500, with 60 of history", 1000 * (t["ours"] - t["own"])
     yield Result(work, duration(t["ours"]), beyond, " ms beyond the estimator", at_most=20)
+
+
+def _with_members(X: pd.DataFrame) -> pd.DataFrame:
+    """Each asset enters or leaves the universe once in a thousand rows."""
+    flips = np.random.default_rng(2).random(X.shape) < 0.001
+    members = pd.DataFrame(flips.cumsum(axis=0) % 2 == 0, X.index, X.columns)
+    return pd.concat({"close": X, "member": members}, axis=1)
+
+
+def universe() -> Iterator[Result]:
+    wide = _with_members(random_walks(5_000, 500, move=0.015))
+    long = wide.stack().rename_axis(["date", "symbol"]).reset_index()
+    for (shape, X), cap in product({"wide": wide, "long": long}.items(), (None, 50)):
+        market = {"per_asset": True, "max_positions": cap, "price_columns": "close"}
+        plain = labelling(X.drop(columns="member"), **market)
+        t = medians(5, plain=plain, ours=labelling(X, universe="member", **market))
+        work = f"`universe`, 500 × 5,000, {shape}, `max_positions={cap}`"
+        yield Result(work, duration(t["ours"]), t["ours"] / t["plain"], "× without", at_most=1.5)
+
+
+def _contracts(n_days: int, n_alive: int, life: int) -> pd.DataFrame:
+    """Symbols that each live for some days, and are replaced at different times."""
+    day, track = np.repeat(np.arange(n_days), n_alive), np.tile(np.arange(n_alive), n_days)
+    number = (day + track % life) // life * n_alive + track
+    names = pd.Series(np.arange(number.max() + 1)).map("C{:07}".format)
+    return pd.DataFrame(
+        {
+            "date": pd.bdate_range("1990", periods=n_days)[day],
+            "symbol": names.array[number],
+            "close": random_walks(n_days, n_alive, move=0.015).to_numpy().ravel(),
+            "signal": np.random.default_rng(1).normal(size=len(day)),
+        }
+    )
+
+
+def short_lives() -> Iterator[Result]:
+    labeler = OptimalTradeLabeler(per_asset=True, max_positions=10, price_columns="close")
+    steps = make_pipeline(make_column_transformer(("passthrough", ["signal"])), Ridge())
+    small, large = _contracts(200, 100, 20), _contracts(2_000, 100, 20)
+    policy = OptimalTradePolicy(steps, labeler)
+    jobs = {
+        "labels": labeler.fit_transform,
+        "the account": lambda X: labeler.solve(X).account,
+        "the policy's `fit` and `predict`": lambda X: policy.fit(X).predict(X),
+    }
+    for name, job in jobs.items():
+        works = {"small": partial(job, small), "large": partial(job, large)}
+        t, peaks = medians(3, **works), {size: peak_bytes(work) for size, work in works.items()}
+        work = f"{name}, 100 contracts of 20 days, 200 → 2,000 days"
+        yield Result(work, duration(t["large"]), t["large"] / t["small"], "× the time", at_most=14)
+        ratio, size = peaks["large"] / peaks["small"], f"{peaks['large'] / len(large):.0f} B a row"
+        yield Result("the same, peak memory", size, ratio, "× as much", at_most=14)
+    labeler.set_params(max_positions=50)
+    for work, X in (
+        ("those contracts", large),
+        ("12,000 symbols, 3,000 alive on 2,500 days", _contracts(2_500, 3_000, 833)),
+    ):
+        seconds = medians(1, ours=partial(labeler.fit_transform, X))["ours"]
+        per_row = peak_bytes(partial(labeler.fit_transform, X)) / len(X)
+        yield Result(
+            f"the best 50 of {work}", duration(seconds), per_row, " bytes a row", at_most=300
+        )

@@ -58,6 +58,26 @@ def vectorbt_account(X: pd.DataFrame, labels: np.ndarray, cost: float, n_places:
     return float(portfolio.final_value())
 
 
+def vectorbt_wealth(X: pd.DataFrame, trades: pd.DataFrame, cost: float) -> np.ndarray:
+    """The wealth after each row's trades, from 100,000, for our numbers of shares."""
+    names = trades["to"].astype(str).where(trades["to"] != "cash", trades["from"].astype(str))
+    held = trades.assign(asset=names.str.removeprefix("short ")).groupby(["time", "asset"]).last()
+    targets = held["shares"].unstack().reindex(index=X.index, columns=X.columns)
+    vectorbt.settings["engine"] = "numba"
+    portfolio = vectorbt.Portfolio.from_orders(
+        X,
+        targets,
+        size_type="targetamount",
+        direction="both",
+        fees=cost,
+        init_cash=100_000,
+        cash_sharing=True,
+        group_by=True,
+        call_seq="auto",
+    )
+    return portfolio.value().to_numpy()
+
+
 def tstrends_labels(X: pd.DataFrame, cost: float = EPSILON) -> Work:
     """The oracle labeller. It takes a list, and the conversion is not timed."""
     prices = X.iloc[:, 0].tolist()

@@ -30,10 +30,11 @@ past, held_out = prices.loc[:"2021"], prices.loc["2022":]
 model = OptimalTradeClassifier(
     make_pipeline(TrailingReturns(windows=(1, 5, 20)), StandardScaler(), LogisticRegression()),
     labeler=OptimalTradeLabeler(),
+    target="advantage",
 )
 search = GridSearchCV(
     model,
-    {"labeler__epsilon": [0.0005, 0.005], "margin": [0, 0.05, 0.1, 0.3]},
+    {"labeler__epsilon": [0.002, 0.005, 0.01], "margin": [0.02, 0.05, 0.1]},
     cv=TimeSplit(5),
     scoring=make_trading_scorer(epsilon=REAL_COST),
 ).fit(past)

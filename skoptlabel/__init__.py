@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from skoptlabel.sweeps.grid import sweep
     from skoptlabel.sweeps.result import SweepResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "EarlyStopping",
@@ -70,7 +70,7 @@ _HOMES = {
 forward_moved_modules()
 
 
-if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
+if not TYPE_CHECKING:  # hidden from type checkers, which would accept any misspelt name
 
     def __getattr__(name: str) -> Any:
         if name == "datasets":

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skoptlabel._utils.checks import listed
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table, to_frame
+from skoptlabel.tables.layout import Layout
 
 
 class PriceEstimator(BaseEstimator):
@@ -22,7 +23,8 @@ class PriceEstimator(BaseEstimator):
 
     _lone: str | None = None
     _sources: Sequence[str] = ()
-    _symbol_column: str | None = None
+    _layout: str | None = None  # a `Layout` as text
+    _symbol_column: str | None = None  # all that format 3 kept of its layout
     _pools = False  # one estimator has learnt from all assets, under `max_positions`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -48,12 +50,18 @@ class PriceEstimator(BaseEstimator):
         return frame
 
     def _learn_assets(self, table: PriceTable) -> None:
-        self._assets, self._is_long = list(table.assets), table.rows.cells is not None
+        self._assets, self._is_long = list(table.assets), table.is_long
         self._sources = [
             table.names[c] for c in table.sources[: 1 if self._is_long else len(table.assets)]
         ]
-        self._symbol_column = table.symbol_column or None
+        self._layout = table.layout.to_text()
         self._lone = table.lone if len(table.assets) == 1 else None
+
+    def _fitted_layout(self) -> Layout:
+        """Earlier releases stored no time, so their estimators go on inferring it."""
+        if self._layout is None:
+            return Layout(symbol=self._symbol_column, is_long=self._is_long)
+        return Layout.from_text(self._layout)
 
     def _renaming(self, input_features: Any) -> dict[str, str]:
         """Check the argument of ``get_feature_names_out``, and map the fitted names to it."""
@@ -72,9 +80,9 @@ class PriceEstimator(BaseEstimator):
 
 
 class Seen(NamedTuple):
-    """The fitted table, on whose assets the meaning of each code rests.
+    """The assets that an estimator was fitted on. They say what each holding code means.
 
-    Format 1 stores the first two fields under this name.
+    Pickles of format 1 hold the first two fields under this class's name.
     """
 
     assets: list[str]
@@ -84,14 +92,14 @@ class Seen(NamedTuple):
 
     @property
     def serves_any_symbol(self) -> bool:
-        """Whether what was learnt per asset has one column, which suits any long table."""
+        """Whether it learnt one thing for all symbols, and so can serve new ones."""
         return bool(self.symbols) or len(self.assets) == 1
 
     @property
     def asked(self) -> dict[str, Any]:
-        """What to ask of later rows, which may be too few to show how their columns behave."""
-        keys = {"symbol_column": self.estimator._symbol_column}
-        if self.estimator._pools:  # no asset has a place to keep
+        """The fields of a `Request` that read a later table as the fitted one was read."""
+        keys = {"earlier": self.estimator._fitted_layout()}
+        if self.estimator._pools:  # one model serves all, so no asset needs its old code
             few = self.symbols or len(self.assets) == 1
             return keys | {
                 "mentioned": self.symbols,

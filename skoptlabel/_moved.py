@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "skoptlabel.learning.outputs": "skoptlabel.learning.estimators.outputs",
     "skoptlabel.engine.replay": "skoptlabel.engine.accounts.replay",
     "skoptlabel.learning.scorer": "skoptlabel.evaluation.scorer",
     "skoptlabel.learning.splitting": "skoptlabel.evaluation.time_split",

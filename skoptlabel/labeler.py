@@ -12,6 +12,8 @@ from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
 from skoptlabel._utils.public import public
 from skoptlabel.market.fees import Fees
 from skoptlabel.solution import Solution, views
+from skoptlabel.tables.columns import as_list
+from skoptlabel.tables.describe import as_arguments
 from skoptlabel.tables.frames import is_table
 from skoptlabel.task import Task
 
@@ -27,23 +29,75 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     The labels look ahead: they are targets, never features. Do not put this transformer before a
     model in a Pipeline; use `OptimalTradeClassifier` or `OptimalTradePolicy`.
 
+    Most work needs only ``epsilon``, and ``per_asset`` for a table of several assets. The
+    parameters are listed by purpose:
+
+    - costs and constraints: ``epsilon``, ``beta``, ``K``, ``D``, ``Q``;
+    - what can be held: ``per_asset``, ``max_positions``, ``universe``, ``allow_short``, ``carry``;
+    - how orders are filled: ``delay``, ``max_gap``, ``trade_at``;
+    - where things are in X: ``price_columns``, ``bid_ask``, ``time_column``, ``symbol_column``;
+    - money: ``initial_cash``, ``whole_shares``, ``base_currency``, ``fx``, ``currencies``;
+    - several trajectories: ``synchronous``, ``diversify_at``;
+    - the result: ``output``, ``n_jobs``.
+
+    A *holding* is what money is in: cash, a currency or an asset. A *trajectory* is one sum of
+    money, which is all in one holding at a time. There is one, unless ``Q`` or ``per_asset`` says
+    otherwise.
+
     Parameters
     ----------
     epsilon : float, str or Fees, default=0.001
-        The proportional cost of each leg of a trade (sell, exchange, buy). 0.01 is 1 %. A str names
-        the column of X that holds it row by row, with NaN where there is no trade.
+        The proportional cost of each purchase, sale and exchange of currency. 0.01 is 1 %. The
+        higher it is, the longer the labels stay the same. A str names the column of X that holds
+        the cost of each row, with NaN where no trade is possible.
     beta : float or Fees, default=0.0
-        The fixed cost of each leg, in the currency that the leg ends in.
+        The fixed cost of each of those, in the currency that it ends in.
     K : int, optional
         The most trades that a trajectory may make.
     D : int, default=1
         The least number of rows between two trades.
     Q : int, default=1
-        The number of trajectories, which are equal sums of money. Each is the best that shares no
+        The number of trajectories, which start with equal sums. Each is the best that shares no
         holding with an earlier one. For the best few of many assets, see ``max_positions``.
+    per_asset : bool, default=False
+        Label each asset on its own: 1 to hold it, and 0 for cash. Needs ``Q=1``. Without it, a
+        label names the one best holding among all.
+    max_positions : int or {"long": int, "short": int}, optional
+        With ``per_asset``, the most assets to hold at a row. The labels then have the highest sum
+        of all assets' net log returns, and the account is one pot of ``initial_cash``. A number
+        counts longs and shorts together. Labels need ``K=None``, ``D=1``, ``beta=0``, fractional
+        shares and no ``fx``.
+    universe : str, optional
+        With ``per_asset``, the name of a true-or-false column of a long table, or of a field of
+        two-level columns, such as membership of an index. An asset is held from a row to the next
+        only where it is true. A missing value is false, and so is a time at which a symbol has no
+        row. A leaver is sold by the order of its first false row.
+    allow_short : bool, default=False
+        Let each asset be held short. The label of a short is the negative of the asset's.
+    carry : float or {"long": float, "short": float}, default=0.0
+        The fraction of a position that is paid for each row in an asset.
+    delay : int, default=0
+        The number of rows from an order to its fill. Labels stay on the row of the order.
+    max_gap : time span such as "1h", or number, optional
+        Hold only cash between rows that are further apart than this, as overnight. Such a gap is
+        called a *break*.
+    trade_at : collection of index labels, optional
+        The only rows at which to trade.
+    price_columns : list, optional
+        The assets, by name or position. By default, every column that is not a time or a rate. Of
+        open, high, low and close columns, it is the adjusted close or else the close. "Adj Open"
+        is made where it is absent.
+    bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
+        Buy at the ask and sell at the bid. A bid and an ask without a close are found by default.
+    time_column : column or index level, or a list of them, optional
+        Where X holds the time. A list is for a time in parts, such as a date and a time of day.
+        An index without a name is called "index", and its levels "level_0" and "level_1". By
+        default it is found; see ``layout_``.
+    symbol_column : column or index level, optional
+        Where a long table says which asset a row is about. By default it is found.
     initial_cash : float, default=100_000.0
         The money at the start, split equally among the trajectories. With ``per_asset`` alone,
-        each asset gets all of it. It matters only with ``beta`` or whole shares.
+        each asset gets all of it. It affects the labels only with ``beta`` or whole shares.
     whole_shares : bool, default=False
         Round shares down, and keep the rest as cash until the next trade.
     base_currency : str, default="cash"
@@ -53,45 +107,24 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         per unit of base.
     currencies : mapping, optional
         The currency of each asset that is not quoted in base, as in ``{"NDX": "USD"}``.
-    price_columns : list, optional
-        The assets, by name or position. By default, every column that is not a time or a rate; of
-        open, high, low and close columns, the adjusted close or else the close. "Adj Open" is made
-        where it is absent.
-    per_asset : bool, default=False
-        Label each asset on its own against cash, in a 0/1 column each. Needs ``Q=1``.
     synchronous : bool, default=False
         Let later trajectories trade only at the rows where the first one does.
     diversify_at : "always", "start" or collection of index labels, default="always"
         The rows at which trajectories must differ.
-    trade_at : collection of index labels, optional
-        The only rows at which to trade.
-    allow_short : bool, default=False
-        Give each asset a short holding, coded as the negative of its code.
-    carry : float or {"long": float, "short": float}, default=0.0
-        The fraction of a position paid for each row in an asset.
     output : {"holding", "name", "position", "action", "advantage"}, default="holding"
-        Which of `Solution.labels`, ``names``, ``positions``, ``actions`` and ``advantage``
-        `transform` returns.
+        What `transform` returns: `Solution.labels`, ``names``, ``positions``, ``actions`` or
+        ``advantage``. The last is the best target for a model of your own.
     n_jobs : int, optional
         The number of joblib workers that share the assets of ``per_asset``.
-    delay : int, default=0
-        The number of rows from an order to its fill. Labels stay on the row of the order.
-    max_gap : time span such as "1h", or number, optional
-        Rows further apart than this have a break between them, across which only the base
-        currency is held.
-    bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
-        Buy at the ask and sell at the bid. By default, a bid and an ask without a close are found.
-    max_positions : int or {"long": int, "short": int}, optional
-        With ``per_asset``, the most assets to hold at a row. The labels then have the highest sum
-        of all assets' net log returns, and the account is one pot of ``initial_cash``. A number
-        counts both sides together. Labels need ``K=None``, ``D=1``, ``beta=0``, fractional shares
-        and no ``fx``.
 
     Attributes
     ----------
     holdings_ : ndarray of str
         The names by code: the base currency, the currencies of `fx`, then the assets. A short is
         in ``holdings_[abs(code)]``.
+    layout_ : dict
+        What `fit` took for the ``time_column``, the ``symbol_column``, the ``price_columns`` and
+        ``bid_ask``; None where X has none. Pass these back as parameters to get the same reading.
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
@@ -132,6 +165,9 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         max_gap: Any = None,
         bid_ask: Sequence[Any] | Mapping[Any, Sequence[Any]] | None = None,
         max_positions: int | Mapping[str, int] | None = None,
+        time_column: Any = None,
+        symbol_column: Any = None,
+        universe: str | None = None,
     ) -> None:
         self.epsilon = epsilon
         self.beta = beta
@@ -156,9 +192,21 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         self.max_gap = max_gap
         self.bid_ask = bid_ask
         self.max_positions = max_positions
+        self.time_column = time_column
+        self.symbol_column = symbol_column
+        self.universe = universe
+
+    @property
+    def layout_(self) -> dict[str, Any]:
+        """The columns that `fit` took for the time, the symbol and the prices."""
+        seen, named = seen_by(self), as_list(self.price_columns)
+        layout = self._fitted_layout()
+        if layout.prices is None and named is None:  # stored by an earlier release
+            named = list(self._sources) if seen.symbols else seen.assets
+        return as_arguments(layout, self._columns, named, bool(self.per_asset))
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the parameters and the prices, and learn the columns. Nothing is solved.
+        """Check the parameters and the prices, and learn the layout of `X`. Nothing is solved.
 
         Parameters
         ----------

@@ -24,25 +24,29 @@ from skoptlabel.market.schedule import warn_of_idle_rows
 from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import Solution
+from skoptlabel.solution.caveats import warn_of_caveats
 from skoptlabel.solution.given_labels import read_labels, warn_of_actions
 from skoptlabel.solution.hindsight import advantage_table
-from skoptlabel.solution.lost_quotes import warn_of_lost_quotes
 from skoptlabel.solution.views import output_frame
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.load import load_table
 from skoptlabel.tables.request import Request
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
 
 
 def request_of(settings: Settings) -> Request:
-    """What these settings ask of a table."""
+    """The options with which to read a table under these settings."""
     return Request(
         price_columns=settings.price_columns,
         fx=settings.terms.fx,
         bid_ask=settings.bid_ask,
         costs=settings.cost_columns,
+        time_column=settings.time_column,
+        symbol_column=settings.symbol_column,
+        universe=settings.universe,
+        apart_if_sparse=bool(settings.terms.places),
         apart=settings.terms.per_asset and not settings.terms.places,
-        even_one=settings.terms.per_asset,
+        one_symbol_is_long=settings.terms.per_asset,
         mentioned=settings.mentioned,
         max_gap=settings.terms.max_gap,
     )
@@ -73,7 +77,7 @@ class Task:
         """
         settings = check_settings(parameters)
         request = replace(request_of(settings), **asked)
-        table = read_table(X, request)
+        table = load_table(X, request)
         settings = settings.within(table) if request.fold else settings
         return cls(settings, table.snapshot() if lasting else table)
 
@@ -81,14 +85,15 @@ class Task:
     def of_fitted(
         cls, seen: Seen, parameters: Mapping[str, Any], X: Any, closed: bool = True, **asked: Any
     ) -> "Task":
-        """The same for a later fold, in which the codes of a fitted model keep their meaning.
+        """Like `of`, for a table that a fitted model is given later. Its codes keep their meaning.
 
-        A portfolio cannot hold a symbol that it has not seen, so if `closed` that is no asset.
+        A portfolio has no code for a symbol that it has not seen. If `closed`, such a symbol is
+        left out.
         """
         apart = bool(parameters["per_asset"])
         closed, asked = closed and not apart, asked | seen.asked | {"fold": True}
         task = cls.of(parameters, X, closed=closed and bool(seen.symbols), **asked)
-        is_long = task.table.rows.cells is not None
+        is_long = task.table.is_long
         if is_long and closed and seen.lone and not seen.symbols:
             asked["symbols"] = [seen.lone]
             return cls.of(parameters, X, closed=True, **asked)
@@ -106,6 +111,7 @@ class Task:
             return _label_best_few(self.market)
         if self.settings.terms.per_asset:
             fills = _label_apart(self.market.problem, limits, self.settings.n_jobs)
+            fills = fills.reshape(self.table.prices.shape[1], -1)
         else:
             fills = solve_together(self.market.problem, limits)
         _warn_if_cash_is_short(self.market, fills)
@@ -124,7 +130,7 @@ class Task:
 
     @property
     def free_fills(self) -> np.ndarray:
-        """The same without K and D, which a replay does not enforce either."""
+        """The optimal labels without K and D: the most that any replay can earn."""
         if self._free_fills is None and isinstance(self.market, CappedMarket):
             self._free_fills = _label_best_few(self.market)  # which passes over beta
         if self._free_fills is None:
@@ -135,7 +141,7 @@ class Task:
     @property
     def labels(self) -> np.ndarray:
         """The optimal labels, on the rows of their orders."""
-        return self.market.schedule.to_orders(self.fills)
+        return self.market.to_orders(self.fills)
 
     def output(self) -> pd.DataFrame:
         """What the labeler's ``output`` selects. It may share memory with `fills`."""
@@ -155,7 +161,7 @@ class Task:
         """The accounts of a user's labels."""
         fills = self.fills_of(labels)
         warn_of_actions(self.market, labels, fills)
-        warn_of_lost_quotes(self.market, fills, predicted=False)
+        warn_of_caveats(self.market, fills, predicted=False)
         return Solution(self.market, fills, None)
 
 
@@ -178,7 +184,7 @@ def _label_apart(problem: Problem, limits: Limits, n_jobs: int | None) -> np.nda
         labels = np.empty(starts[-1], LABEL)
         for first, part in zip(firsts, run_all(_solve_piece, pieces, n_jobs), strict=True):
             labels[starts[first] : starts[first] + len(part)] = part
-    return labels.reshape(problem.prices.T.shape)
+    return labels
 
 
 def _label_best_few(market: CappedMarket) -> np.ndarray:
@@ -194,7 +200,7 @@ def _label_best_few(market: CappedMarket) -> np.ndarray:
 
 
 def _too_dear(problem: Problem, codes: Sequence[int]) -> bool:
-    """Whether fees or rounding bar all these holdings, though more money would buy one."""
+    """Whether there is too little cash to buy any of these, after fees and rounding."""
 
     def can_enter(cash: float) -> bool:
         return any(buy_and_hold(problem._replace(cash=cash), code).n_trades for code in codes)

@@ -1,6 +1,6 @@
 """Print the tables of docs/study.md. Name parts to run only those.
 
-Exits 1 where the policy misses what that page says of it.
+Exits 1 where a model misses what that page says of it.
 """
 
 import sys

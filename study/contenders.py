@@ -1,13 +1,14 @@
 """The ways to get from a training table to holdings for later rows.
 
 Each tuned one tries 24 settings on the last 30 % of the training rows, and is then fitted again on
-all of them. The policy and the plain classifier tune nothing. The two "own band" rules choose
+all of them. The policy and the untuned classifier tune nothing. The two "own band" rules choose
 their band as the policy chooses its scale: on their own forecast, shrunk by its reliability.
 """
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.signal import lfilter
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, KBinsDiscretizer, StandardScaler
 
 from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, OptimalTradePolicy
 
@@ -34,7 +35,11 @@ LEARNERS: dict[str, tuple[Callable[[], Any], Callable[[], Any]]] = {
         lambda: HistGradientBoostingClassifier(**_BOOSTING),
     ),
 }
-MARGINS = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6)
+MARGINS = {
+    "labels": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6),
+    "advantage": (0.005, 0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2),
+}
+USUAL_MOVES = (0.3, 1, 2)  # the label costs of the advantage
 
 
 def bands(n: int) -> np.ndarray:
@@ -69,26 +74,33 @@ def next_return(logs: np.ndarray, horizon: int) -> np.ndarray:
     return logs[horizon:] - logs[:-horizon]
 
 
-def fixed_horizon(logs: np.ndarray, horizon: int) -> np.ndarray:
-    return next_return(logs, horizon) > 0
-
-
-def triple_barrier(logs: np.ndarray, horizon: int) -> np.ndarray:
-    """Which barrier is touched first, at one standard deviation of the horizon; else the sign."""
+def return_at_barrier(logs: np.ndarray, horizon: int) -> np.ndarray:
+    """At the first barrier touched, or else at the horizon. They lie one deviation away."""
     paths = np.lib.stride_tricks.sliding_window_view(logs, horizon + 1)
     paths = paths - paths[:, :1]
     touched = np.abs(paths) > np.diff(logs).std() * np.sqrt(horizon)
     touched[:, -1] = True
-    return paths[np.arange(len(paths)), touched.argmax(axis=1)] > 0
+    return paths[np.arange(len(paths)), touched.argmax(axis=1)]
+
+
+class Baseline(NamedTuple):
+    """One of the usual targets, which all come from a later move of the price."""
+
+    move: Callable[[np.ndarray, int], np.ndarray]
+    horizons: tuple[int, ...]
+    learns: str  # the "move" itself, its "sign", or its "weighted sign"
 
 
 BASELINES = {
-    "next return": (next_return, (1,)),
-    "fixed horizon": (fixed_horizon, (2, 5, 20)),
-    "triple barrier": (triple_barrier, (3, 10, 30)),
+    "next return": Baseline(next_return, (1,), "move"),
+    "fixed horizon": Baseline(next_return, (2, 5, 20), "sign"),
+    "triple barrier": Baseline(return_at_barrier, (3, 10, 30), "sign"),
+    "fixed horizon, weighted": Baseline(next_return, (2, 5, 20), "weighted sign"),
+    "triple barrier, weighted": Baseline(return_at_barrier, (3, 10, 30), "weighted sign"),
 }
 OWN_BAND = ("own band", "own band, discounted")
-NAMES = ("policy", *OWN_BAND, *BASELINES, "classifier, tuned", "classifier", "buy and hold")
+RIVALS = (*OWN_BAND, *BASELINES, "advantage, band", "advantage", "labels")
+NAMES = ("policy", *RIVALS, "labels, untuned", "buy and hold")
 
 
 def discounted(forecast: np.ndarray) -> np.ndarray:
@@ -116,7 +128,9 @@ class Contest:
         self.X, self.n_assets, self.n_train, self.delay = X, n_assets, n_train, delay
         self.n_tune = int(0.7 * n_train)
         self.regressor, self.classifier = LEARNERS[learner]
-        self._scores: dict[tuple[str, int, int], np.ndarray] = {}
+        self._scores: dict[tuple[str, float, int], np.ndarray] = {}
+        self._classifiers: dict[tuple[str, float, int], OptimalTradeClassifier] = {}
+        self._validations: dict[tuple[str, float, float], np.ndarray] = {}
 
     @cached_property
     def logs(self) -> np.ndarray:
@@ -124,6 +138,9 @@ class Contest:
 
     def _steps(self, final: Any) -> Any:
         features = FunctionTransformer(lambda X: np.asarray(X)[:, self.n_assets :])
+        if isinstance(final, HistGradientBoostingClassifier):  # it is slow to bin weighted rows
+            bins = KBinsDiscretizer(63, encode="ordinal", quantile_method="averaged_inverted_cdf")
+            return make_pipeline(features, bins, final)
         return make_pipeline(features, StandardScaler(), final)
 
     def labeler(self, epsilon: float) -> OptimalTradeLabeler:
@@ -133,32 +150,50 @@ class Contest:
     def _tuning_score(self, codes: np.ndarray, epsilon: float) -> float:
         return net_log_return(self.logs[self.n_tune : self.n_train], codes, epsilon, self.delay)
 
-    def _baseline_scores(self, name: str, horizon: int, n_rows: int) -> np.ndarray:
-        """For the rows after the first `n_rows`, in standard deviations of those before."""
-        if (name, horizon, n_rows) not in self._scores:
-            X, columns = self.X.to_numpy(), []
-            for logs in self.logs[self.delay : n_rows].T:
-                y = BASELINES[name][0](logs, horizon)
-                if y.dtype == bool:
-                    model = self._steps(self.classifier()).fit(X[: len(y)], y)
-                    columns.append(model.predict_proba(X)[:, 1] - 0.5)
-                else:
-                    columns.append(self._steps(self.regressor()).fit(X[: len(y)], y).predict(X))
+    def _learn(self, what: str, moves: np.ndarray) -> np.ndarray:
+        """A score for every row of the table, from the moves after its first rows."""
+        X = self.X.to_numpy()
+        if what == "move":
+            return self._steps(self.regressor()).fit(X[: len(moves)], moves).predict(X)
+        model = self._steps(self.classifier())
+        weights = np.abs(moves) / np.abs(moves).mean() if what == "weighted sign" else None
+        model.fit(X[: len(moves)], moves > 0, **{f"{model.steps[-1][0]}__sample_weight": weights})
+        return model.predict_proba(X)[:, 1] - 0.5
+
+    def _target_scores(self, name: str, setting: float, n_rows: int) -> np.ndarray:
+        """For the rows after the first `n_rows`, in standard deviations of those before.
+
+        The `setting` is a baseline's horizon, or the label cost of the advantage.
+        """
+        if (name, setting, n_rows) not in self._scores:
+            if name in BASELINES:
+                baseline = BASELINES[name]
+                moves = (
+                    baseline.move(logs, int(setting)) for logs in self.logs[self.delay : n_rows].T
+                )
+                columns = [self._learn(baseline.learns, one) for one in moves]
+            else:
+                lessons = self.classifier_of("advantage", setting, n_rows).estimators_
+                columns = [lesson.predict_proba(self.X)[:, 1] - 0.5 for lesson in lessons]
             scores = np.column_stack(columns)
-            self._scores[name, horizon, n_rows] = scores[n_rows:] / scores[:n_rows].std()
-        return self._scores[name, horizon, n_rows]
+            self._scores[name, setting, n_rows] = scores[n_rows:] / scores[:n_rows].std()
+        return self._scores[name, setting, n_rows]
 
-    def _baseline(self, name: str, epsilon: float, held: int) -> np.ndarray:
-        horizons, n_validation = BASELINES[name][1], self.n_train - self.n_tune
+    @cached_property
+    def _advantage_costs(self) -> list[float]:
+        usual_move = np.diff(self.logs[: self.n_tune], axis=0).std()
+        return [times * usual_move for times in USUAL_MOVES]
 
-        def score(setting: tuple[int, float]) -> float:
-            scores = self._baseline_scores(name, setting[0], self.n_tune)[:n_validation]
-            return self._tuning_score(with_band(scores, setting[1], 0), epsilon)
+    def _with_tuned_band(self, name: str, epsilon: float, held: int) -> np.ndarray:
+        settings = BASELINES[name].horizons if name in BASELINES else self._advantage_costs
+        n_validation = self.n_train - self.n_tune
 
-        horizon, band = max(
-            ((h, b) for h in horizons for b in bands(24 // len(horizons))), key=score
-        )
-        return with_band(self._baseline_scores(name, horizon, self.n_train), band, held)
+        def score(pair: tuple[float, float]) -> float:
+            scores = self._target_scores(name, pair[0], self.n_tune)[:n_validation]
+            return self._tuning_score(with_band(scores, pair[1], 0), epsilon)
+
+        setting, band = max(product(settings, bands(24 // len(settings))), key=score)
+        return with_band(self._target_scores(name, setting, self.n_train), band, held)
 
     def _regress(self, y: np.ndarray, rows: slice) -> np.ndarray:
         """A forecast of each column for all rows of the table, from a fit to some."""
@@ -186,25 +221,35 @@ class Contest:
         )
         return with_band(scores[self.n_train :], band, held)
 
-    def _classifier(self, epsilon: float, n_rows: int) -> OptimalTradeClassifier:
-        model = OptimalTradeClassifier(self._steps(self.classifier()), self.labeler(epsilon))
-        return model.fit(self.X[:n_rows])
+    def classifier_of(self, target: str, cost: float, n_rows: int) -> OptimalTradeClassifier:
+        """Fitted to the first rows, and without a margin."""
+        if (target, cost, n_rows) not in self._classifiers:
+            steps = self._steps(self.classifier())
+            model = OptimalTradeClassifier(steps, self.labeler(cost), target=target)
+            self._classifiers[target, cost, n_rows] = model.fit(self.X[:n_rows])
+        return self._classifiers[target, cost, n_rows].set_params(margin=0)
 
-    def _tuned_classifier(self, epsilon: float) -> OptimalTradeClassifier:
-        tried, validation = [], self.X[self.n_tune : self.n_train]
-        for cost in (0, epsilon, 3 * epsilon):
-            model = self._classifier(cost, self.n_tune)
-            for margin in MARGINS:
-                codes = model.set_params(margin=margin).predict(validation)
-                tried.append((self._tuning_score(codes, epsilon), cost, margin))
-        _, cost, margin = max(tried)
-        return self._classifier(cost, self.n_train).set_params(margin=margin)
+    def _validation(self, target: str, cost: float, margin: float) -> np.ndarray:
+        if (target, cost, margin) not in self._validations:
+            model = self.classifier_of(target, cost, self.n_tune).set_params(margin=margin)
+            rows = self.X[self.n_tune : self.n_train]
+            self._validations[target, cost, margin] = model.predict(rows)
+        return self._validations[target, cost, margin]
+
+    def _tuned_classifier(self, target: str, epsilon: float) -> OptimalTradeClassifier:
+        costs = {"labels": [0, epsilon, 3 * epsilon], "advantage": self._advantage_costs}
+        _, cost, margin = max(
+            (self._tuning_score(self._validation(target, cost, margin), epsilon), cost, margin)
+            for cost in costs[target]
+            for margin in MARGINS[target]
+        )
+        return self.classifier_of(target, cost, self.n_train).set_params(margin=margin)
 
     def holdings(self, name: str, epsilon: float, held: int = 0) -> np.ndarray:
         """A contender's codes for the rows after the training rows."""
         train, test = self.X[: self.n_train], self.X[self.n_train :]
-        if name in BASELINES:
-            return self._baseline(name, epsilon, held)
+        if name in BASELINES or name == "advantage, band":
+            return self._with_tuned_band(name, epsilon, held)
         if name in OWN_BAND:
             return self._own_band(name, epsilon, held)
         if name == "buy and hold":
@@ -216,8 +261,8 @@ class Contest:
             model = self._policy = OptimalTradePolicy(
                 self._steps(self.regressor()), self.labeler(epsilon)
             ).fit(train)
-        elif name == "classifier":
-            model = self._classifier(epsilon, self.n_train)
+        elif name == "labels, untuned":
+            model = self.classifier_of("labels", epsilon, self.n_train)
         else:
-            model = self._tuned_classifier(epsilon)
+            model = self._tuned_classifier(name, epsilon)
         return model.predict(test, holding=held)

@@ -9,12 +9,12 @@ from skfolio.datasets import load_sp500_dataset
 
 from skoptlabel.datasets import load_currency_prices
 from study import runs
-from study.contenders import NAMES, OWN_BAND
+from study.contenders import BASELINES, NAMES, OWN_BAND, RIVALS
 from study.markets import MARKETS
 from study.tables import DAYS, show, with_error
 
 SEEDS = range(6)
-RIVALS = NAMES[1:-2]
+USUAL_LABELS = [name for name, baseline in BASELINES.items() if baseline.learns != "move"]
 SIGNALS = ["fast signal", "medium signal", "slow signal"]
 
 
@@ -44,6 +44,11 @@ def report_synthetic(parallel: Parallel) -> bool:
         print(f"Unscaled, at {cost}: {part['unscaled'].sum() / part['ceiling'].sum():.0%}")
     lead = shares(earned).rsub(shares(earned)["policy"], axis=0)[list(RIVALS)]
     show("the policy's lead", {"points, paired by seed": with_error(lead, 1)}, RIVALS)
+    ours = shares(earned)[["advantage, band", "advantage"]]
+    leads = {name: shares(earned)[USUAL_LABELS].rsub(ours[name], axis=0) for name in ours}
+    show("the lead of", {name: with_error(one, 1) for name, one in leads.items()}, USUAL_LABELS)
+    show("% of the ceiling", {"all": with_error(ours, 1)}, list(ours))
+    best_to_learn = ours.mean().min() >= 86 and (leads["advantage, band"].mean() >= 0).all()
 
     cells = earned.query("market in @SIGNALS and learner == 'linear' and cost < 0.003")
     means = cells.groupby(["assets", "market", "cost"]).mean()
@@ -61,11 +66,11 @@ def report_synthetic(parallel: Parallel) -> bool:
         NAMES,
     )
     for learner, part in noise["earned"].groupby("learner"):
-        print(f"{learner}: {part['policy'].sum() / part['classifier'].sum():.1%} of the loss")
-    calm = by_seed["policy"].mean() >= 0.1 * by_seed["classifier"].mean()
+        print(f"{learner}: {part['policy'].sum() / part['labels, untuned'].sum():.1%} of the loss")
+    calm = by_seed["policy"].mean() >= 0.1 * by_seed["labels, untuned"].mean()
     level = (lead[list(OWN_BAND)].mean() > -2).all()
     ahead = (lead.drop(columns=list(OWN_BAND)).mean() > 3).all()
-    return bool(share[1] >= 0.9 and share[4] >= 0.85 and level and ahead and calm)
+    return bool(share[1] >= 0.9 and share[4] >= 0.85 and level and ahead and calm and best_to_learn)
 
 
 def report_real(parallel: Parallel) -> None:
@@ -84,13 +89,13 @@ def report_real(parallel: Parallel) -> None:
 
 
 def report_trap(parallel: Parallel) -> None:
-    pieces = product((0.0005, 0.005, 0.02), SEEDS)
+    pieces = product(("labels", "advantage"), (0.0005, 0.005, 0.02), SEEDS)
     trap = pd.DataFrame(parallel(delayed(runs.accuracy_trap)(*piece) for piece in pieces))
     rows = {
-        f"{cost:.2%}": [
+        f"{target}, {cost:.2%}": [
             f"{part['accuracy'].mean():.0%}",
             f"{1e5 / runs.N_TEST * np.mean(part['earned']):.0f}",
         ]
-        for cost, part in trap.groupby("cost")
+        for (target, cost), part in trap.groupby(["target", "cost"])
     }
-    show("cost", rows, ("accuracy", "% per 1,000 rows"))
+    show("target and cost", rows, ("accuracy", "% per 1,000 rows"))

@@ -28,14 +28,25 @@ LEARNERS: dict[str, Callable[[], Any]] = {
 NAMES = ("policy", *OWN_BAND, "band, tuned", "dropout, tuned", "Qlib's rule", "the m best")
 HORIZONS = (1, 5, 20)
 DELAY = 1
+LONGEST_GAP = 10  # as in the policy
+QLIB_PACE = 0.1  # its LightGBM benchmark drops 5 of 50 a day
+PACES = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
+
+
+@numba.njit
+def _in_short_gaps(scores: np.ndarray, held: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """The held assets that keep their places without a quote, as they do in the policy."""
+    gaps[:] = np.where(np.isnan(scores), gaps + 1, 0)
+    return held & (gaps > 0) & (gaps <= LONGEST_GAP)
 
 
 @numba.njit
 def with_band(scores: np.ndarray, band: float, held: np.ndarray, n_places: int) -> np.ndarray:
     """The best scores, after adding the band to what is held and taking it from the rest."""
-    labels = np.zeros(scores.shape, np.bool_)
+    labels, gaps = np.zeros(scores.shape, np.bool_), np.zeros(len(held), np.int64)
     for row in range(len(scores)):
         worth = np.nan_to_num(scores[row] + np.where(held, band, -band), nan=-np.inf)
+        worth[_in_short_gaps(scores[row], held, gaps)] = np.inf
         for asset in np.argpartition(-worth, n_places)[:n_places]:
             labels[row, asset] = worth[asset] > -np.inf
         held = labels[row]
@@ -43,18 +54,28 @@ def with_band(scores: np.ndarray, band: float, held: np.ndarray, n_places: int) 
 
 
 @numba.njit
-def with_dropout(scores: np.ndarray, n_drop: int, held: np.ndarray, n_places: int) -> np.ndarray:
+def with_dropout(
+    scores: np.ndarray, pace: float, held: np.ndarray, n_places: int, due: float = 0.0
+) -> np.ndarray:
     """Qlib's top-k dropout. Of those held and the best `n_drop` others, the held ones among the
-    last `n_drop` are sold, and the best others fill the places."""
-    labels = np.zeros(scores.shape, np.bool_)
+    last `n_drop` are sold, and the best others fill the places.
+
+    `n_drop` averages `pace` times the places, so a small book drops one only every few rows.
+    `due` is the part of a drop that is owed at the start.
+    """
+    labels, gaps = np.zeros(scores.shape, np.bool_), np.zeros(len(held), np.int64)
     for row in range(len(scores)):
+        due += pace * n_places
+        n_drop = int(due + 1e-9)
+        due -= n_drop
+        labels[row] = _in_short_gaps(scores[row], held, gaps)
         ranked = np.argsort(-np.nan_to_num(scores[row], nan=-np.inf))
         ranked = ranked[~np.isnan(scores[row][ranked])]
         is_held = held[ranked]
-        others = ranked[~is_held][: n_drop + n_places - is_held.sum()]
+        others = ranked[~is_held][: n_drop + n_places - is_held.sum() - labels[row].sum()]
         pool = ranked[is_held | (np.cumsum(~is_held) <= len(others))]
         labels[row, ranked[is_held]] = True
-        labels[row, pool[-n_drop:]] = False
+        labels[row, pool[max(len(pool) - n_drop, 0) :]] = False
         labels[row, others[: n_places - labels[row].sum()]] = True
         held = labels[row]
     return labels
@@ -163,9 +184,8 @@ class PanelContest:
                 with_band, lambda h: np.nanstd(self.forecast(h, True)) * bands(8), epsilon, held
             )
         if name == "dropout, tuned":
-            drops = {max(round(share * n_places), 1) for share in (0, 0.1, 0.2, 0.3, 0.5)}
-            return self._tuned(with_dropout, lambda _: sorted(drops), epsilon, held)
+            return self._tuned(with_dropout, lambda _: PACES, epsilon, held)
         scores = self.forecast(1, False)[self.n_train :]
         if name == "Qlib's rule":
-            return with_dropout(scores, max(round(n_places / 10), 1), held, n_places)
+            return with_dropout(scores, QLIB_PACE, held, n_places)
         return with_band(scores, 0.0, held, n_places)

@@ -15,7 +15,17 @@ from skfolio.datasets import load_sp500_dataset
 from threadpoolctl import threadpool_limits
 
 from skoptlabel import TimeSplit, TrailingReturns, read_prices
-from study.panel_rules import DELAY, LEARNERS, NAMES, PanelContest, account, quick_return, with_band
+from study.panel_rules import (
+    DELAY,
+    LEARNERS,
+    NAMES,
+    QLIB_PACE,
+    PanelContest,
+    account,
+    quick_return,
+    with_band,
+    with_dropout,
+)
 from study.tables import DAYS, show, with_error
 
 COSTS = (0.001, 0.003)
@@ -87,22 +97,38 @@ def real_panels() -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def real(prices: pd.DataFrame, learner: str) -> pd.DataFrame:
-    """By row, walked forward in four folds: each contender's excess return at each cost."""
-    n_places, done = max(round(prices.shape[1] / 10), 2), {}
+    """By row, walked forward in four folds: each contender's excess return at each cost.
+
+    Under the cost 0 stand the holdings of the lower cost, replayed for free.
+    """
+    n_places, done, forecasts = max(round(prices.shape[1] / 10), 2), {}, []
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         ranks = TrailingReturns(WINDOWS, rank=True).fit_transform(prices)
         features = ranks.to_numpy().reshape(*prices.shape, len(WINDOWS))
         for train, test in TimeSplit(4).split(prices):
             rows = slice(test[-1] + 1)
             contest = PanelContest(prices[rows], features[rows], len(train), n_places, learner)
+            forecasts.append(contest.forecast(1, False)[len(train) :])
             for key in product(COSTS, NAMES):
                 held = done[key][-1][-1] if key in done else contest.nothing
                 done.setdefault(key, []).append(contest.holdings(key[1], key[0], held))
-        labels = {key: np.vstack(parts) for key, parts in done.items()}
+        books = {key: [np.vstack(parts)] for key, parts in done.items()}
+
+        # Which days a small book drops on is luck, so Qlib's rule gets the mean of five.
+        phases = [
+            with_dropout(np.vstack(forecasts), QLIB_PACE, contest.nothing, n_places, phase / 5)
+            for phase in range(5)
+        ]
+        books |= {(epsilon, "Qlib's rule"): phases for epsilon in COSTS}
+        books |= {(0.0, name): books[COSTS[0], name] for name in NAMES}
+
+        def earned(labels: np.ndarray, epsilon: float) -> pd.Series:
+            return _excess(prices[-len(labels) :], labels, epsilon, n_places)["earned"]
+
         return pd.DataFrame(
             {
-                key: _excess(prices[-len(one) :], one, key[0], n_places)["earned"]
-                for key, one in labels.items()
+                key: sum(earned(labels, key[0]) for labels in book) / len(book)
+                for key, book in books.items()
             }
         )
 
@@ -136,7 +162,7 @@ def report_real(parallel: Parallel) -> None:
     panels = dict(real_panels())
     pieces = list(product(sorted(panels, key=lambda name: -panels[name].size), LEARNERS))
     found = dict(zip(pieces, parallel(delayed(real)(panels[n], e) for n, e in pieces), strict=True))
-    for epsilon in COSTS:
+    for epsilon in (*COSTS, 0.0):
         rows, means, errors = {}, [], []
         for name, prices in panels.items():
             daily = (
@@ -151,6 +177,7 @@ def report_real(parallel: Parallel) -> None:
             errors.append(leads.sem())
         mean, error = sum(means) / len(means), np.sqrt(sum(e**2 for e in errors)) / len(errors)
         rows["**mean**"] = [f"{mean[name]:.1f} ± {error[name]:.1f}" for name in NAMES]
+        rows["the same, with the error between panels"] = with_error(pd.DataFrame(means), 1)
         show(
             f"cost {epsilon:.1%}: % a year over the benchmark, then the policy's lead", rows, NAMES
         )

@@ -74,11 +74,20 @@ def real(prices: pd.Series, epsilon: float, delay: int) -> pd.DataFrame:
     return pd.DataFrame(results)
 
 
-def accuracy_trap(epsilon: float, seed: int) -> dict[str, float]:
-    """The plain classifier on a random walk: how often it is right, and what it earns."""
+def accuracy_trap(target: str, epsilon: float, seed: int) -> dict[str, Any]:
+    """A classifier without a margin on a random walk: how often it is right, and what it earns."""
     X, _ = markets.draw("no signal", 1, N_TRAIN + N_TEST, [seed])
-    contest = Contest(X, 1, N_TRAIN, "linear")
-    codes, labeler = contest.holdings("classifier", epsilon), contest.labeler(epsilon)
-    logs = labeler.replay(X[N_TRAIN:], codes).log_wealth["label"]
-    right = labeler.fit_transform(X[N_TRAIN:])["label"] == codes
-    return {"cost": epsilon, "accuracy": right.mean(), "earned": logs.iloc[-1] - logs.iloc[0]}
+    contest, test = Contest(X, 1, N_TRAIN, "linear"), X[N_TRAIN:]
+    codes = contest.classifier_of(target, epsilon, N_TRAIN).predict(test)
+    best, replayed = (
+        contest.labeler(epsilon).solve(test),
+        contest.labeler(epsilon).replay(test, codes),
+    )
+    truth = best.labels if target == "labels" else best.advantage > 0
+    logs = replayed.log_wealth["label"]
+    return {
+        "target": target,
+        "cost": epsilon,
+        "accuracy": (truth.iloc[:, 0] == codes).mean(),
+        "earned": logs.iloc[-1] - logs.iloc[0],
+    }

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,32 @@ def real_data():
     return Path(folder)
 
 
-def pytest_collection_modifyitems(items):
+# What `--quick` leaves out: these start other processes, or have few cases that take long.
+SLOW = (
+    "test_promises.py",
+    "test_limits.py",
+    "test_examples.py",
+    "test_typing.py",
+    "test_dask",
+    "test_no_model_beats_a_fair_game",
+)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # no need to search all imported libraries for garbage again and again
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="run one case of each test, if not slow")
+
+
+def pytest_collection_modifyitems(config, items):
     """The slowest file first, so that the other worker does not wait for it at the end."""
     items.sort(key=lambda item: item.path.name != "test_promises.py")
+    if config.getoption("--quick"):
+        first_cases = {}
+        for item in items:
+            first_cases.setdefault(item.nodeid.partition("[")[0], item)
+        items[:] = [
+            item for name, item in first_cases.items() if not any(slow in name for slow in SLOW)
+        ]

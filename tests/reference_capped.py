@@ -10,7 +10,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 class CappedMarket:
     """Of wide prices with numbers for times. All arrays are (rows of the fills, assets)."""
 
-    def __init__(self, mids, bids, asks, cap, *, shorts, carry, delay, max_gap, trade_at):
+    def __init__(
+        self, mids, bids, asks, cap, *, shorts, carry, delay, max_gap, trade_at, members=None
+    ):
         self.n_rows, self.n_assets = mids.shape
         self.sides = (1, -1) if shorts else (1,)
         self.caps = (
@@ -30,6 +32,9 @@ class CappedMarket:
         self.open = {
             t for t, at in self.order_of.items() if trade_at is None or times[at] in trade_at
         }
+        self.outside = np.zeros(mids.shape, bool)  # by the row of the fill
+        for row, order in self.order_of.items() if members is not None else ():
+            self.outside[row] = ~np.asarray(members)[order]
         self.ends = [np.flatnonzero(column > 0).max(initial=0) for column in mids.to_numpy().T]
         self.prices, self.bids, self.asks = mids.ffill().to_numpy(), np.array(bids), np.array(asks)
         self.moves = np.nan_to_num(self.prices[1:] / self.prices[:-1], nan=1)
@@ -42,11 +47,13 @@ class CappedMarket:
         """Its log factor; -inf where it is not offered."""
         price = self.prices[row, asset]
         factor = price / self.asks[row, asset] if buying else self.bids[row, asset] / price
-        allowed = row in self.open or (row in self.breaks and not buying)
+        allowed = row in self.open or (
+            not buying and (row in self.breaks or self.outside[row, asset])
+        )
         return np.log(factor) if allowed and factor > 0 else -np.inf
 
     def may_hold(self, row, asset):
-        return row not in self.breaks and row < self.ends[asset]
+        return row not in self.breaks and row < self.ends[asset] and not self.outside[row, asset]
 
     def step(self, row, before, after):
         if not self.fits(after):
@@ -66,7 +73,7 @@ class CappedMarket:
     def fills(self, labels):
         fills = np.zeros((self.n_rows - 1, self.n_assets), int)
         for row, order in self.order_of.items():
-            fills[row] = labels[order]
+            fills[row] = labels[order] * ~self.outside[row]
         return fills
 
     def value(self, labels):
@@ -120,25 +127,28 @@ class CappedMarket:
         return -found.fun / 1e3
 
     def wealth(self, labels, cash, fee):
-        fills, values, sides, keeps, wealth = self.fills(labels), {}, {}, {}, []
+        """As a broker keeps it: signed shares, and a deposit for each short."""
+        fills, shares, deposits, keeps, wealth = self.fills(labels), {}, {}, {}, []
         for row in range(self.n_rows):
-            for asset, side in sides.items():
-                values[asset] *= np.exp(self.growth(row - 1, asset, side))
+            prices = self.prices[row]
+            for asset, n in shares.items():
+                deposits[asset] += self.carry * min(n, 0) * prices[asset]
+                shares[asset] = n * (1 - self.carry) if n > 0 else n
                 if self.bids[row, asset] > 0:
-                    keeps[asset] = self.bids[row, asset] / self.prices[row, asset]
-            wealth.append(cash + sum(values.values()))
-            if row == self.n_rows - 1:
-                return wealth
-            for asset in sorted(sides):
-                asked = fills[row, asset] != sides[asset] and self.leg(row, asset, False) > -np.inf
+                    keeps[asset] = self.bids[row, asset] / prices[asset]
+            wealth.append(cash + sum(deposits[a] + n * prices[a] for a, n in shares.items()))
+            if wealth[-1] <= 0 or row == self.n_rows - 1:
+                return [*np.maximum(wealth, 0), *np.zeros(self.n_rows - 1 - row)]
+            for asset, n in sorted(shares.items()):
+                asked = fills[row, asset] != np.sign(n) and self.leg(row, asset, False) > -np.inf
                 if asked or row > self.ends[asset]:
-                    cash = max(cash + values.pop(asset) * keeps[asset] - fee, 0)
-                    del sides[asset]
+                    paid = abs(n) * prices[asset] * (1 - keeps[asset]) + fee
+                    cash += deposits[asset] + shares.pop(asset) * prices[asset] - paid
+                    cash = cash if -1 in self.sides else max(cash, 0)
             for asset, side in enumerate(fills[row]):
-                if side and asset not in sides and self.fits([*sides.values(), side]):
-                    stake = cash / (self.total - len(sides))
+                if side and asset not in shares and self.fits([*np.sign([*shares.values()]), side]):
+                    stake = cash / (self.total - len(shares))
                     if (value := (stake - fee) * np.exp(self.leg(row, asset, True))) > 0:
-                        values[asset], sides[asset], cash = value, side, cash - stake
-                        keeps[asset] = np.nan_to_num(
-                            self.bids[row, asset] / self.prices[row, asset], nan=1
-                        )
+                        shares[asset], cash = side * value / prices[asset], cash - stake
+                        deposits[asset] = value - side * value
+                        keeps[asset] = np.nan_to_num(self.bids[row, asset] / prices[asset], nan=1)

@@ -13,7 +13,8 @@ class ExecutedMarket(Market):
     """
 
     def __init__(self, X, own=None, **p):
-        self.X, self.pairs, self.delay = X, p.get("bid_ask") or {}, p.get("delay", 0)
+        self.pairs, self.delay = p.get("bid_ask") or {}, p.get("delay", 0)
+        self.index, self.values = X.index, X.to_dict("list")
         plain = X[[name for name in X if "_" not in name and name != "cost"]].copy()
         for name, (bid, ask) in self.pairs.items():
             plain[name] = ((X[bid] + X[ask]) / 2).where(X[bid] <= X[ask])
@@ -47,16 +48,17 @@ class ExecutedMarket(Market):
         """Side 0 is the bid and side 1 the ask."""
         values = self.quotes[name]
         if self.column.get(name) in self.pairs:
-            sides = self.X[self.pairs[self.column[name]][side]].tolist()
+            sides = self.values[self.pairs[self.column[name]][side]]
             values = [one if mid > 0 else math.nan for one, mid in zip(sides, values, strict=True)]
         return self.known(values, t, forced)
 
     def leg(self, leg, key, t, forced):
         epsilon, beta = self.costs(leg, key)
         if isinstance(epsilon, str):
-            column = self.X[epsilon]
-            epsilon = self.known(column.tolist(), t, forced)
-            epsilon = column.fillna(0).max() if forced and math.isnan(epsilon) else epsilon
+            column = self.values[epsilon]
+            epsilon = self.known(column, t, forced)
+            if forced and math.isnan(epsilon):
+                epsilon = max(0 if math.isnan(cost) else cost for cost in column)
         return epsilon, beta
 
     def trade(self, position, to, t, forced=False):
@@ -123,7 +125,7 @@ class ExecutedMarket(Market):
         )
         where = p.get("diversify_at", "always")
         diverse = (
-            {"always": self.X.index, "start": self.X.index[:1]}[where]
+            {"always": self.index, "start": self.index[:1]}[where]
             if isinstance(where, str)
             else where
         )
@@ -137,7 +139,7 @@ class ExecutedMarket(Market):
             if free and stretch[-1] not in self.breaks:
                 free = stretch[stretch.index(free[0]) :]
             for t in free:
-                if self.X.index[t] in diverse and any(abs(labels[t]) == abs(e[t]) for e in earlier):
+                if self.index[t] in diverse and any(abs(labels[t]) == abs(e[t]) for e in earlier):
                     return False
         return (p.get("K") is None or len(trades) <= p["K"]) and allowed.issuperset(chosen)
 

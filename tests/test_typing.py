@@ -24,6 +24,7 @@ def test_mypy_finds_the_mistakes_and_nothing_else():
         "-m",
         "mypy",
         "--config-file=",
+        "--cache-dir=.mypy_cache/user",  # with other options, it would void the project's cache
         "--ignore-missing-imports",
         "-c",
         PROGRAM,

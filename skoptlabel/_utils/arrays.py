@@ -1,12 +1,13 @@
 """Small operations on arrays."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 
 def last_known(quotes: np.ndarray, firsts: np.ndarray | None = None) -> np.ndarray:
-    """Fill each gap with the quote before it, but from no row before the latest of `firsts`."""
+    """Fill each gap with the last quote. The filling starts afresh at each row in `firsts`."""
     gaps = np.isnan(quotes)
     if not gaps.any():
         return quotes
@@ -17,7 +18,7 @@ def last_known(quotes: np.ndarray, firsts: np.ndarray | None = None) -> np.ndarr
 
 
 def ranges(firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The ranges of these sizes from these numbers, one after another."""
+    """Concatenate ranges, given the first number and the size of each."""
     return np.repeat(firsts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
 
 
@@ -31,6 +32,15 @@ def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:
 def take_rows(values: Any, rows: np.ndarray | slice) -> Any:
     """Some rows of a frame, a Series or an array."""
     return values.iloc[rows] if hasattr(values, "iloc") else values[rows]
+
+
+def take_columns(frame: Any, columns: Sequence[int]) -> Any:
+    """A frame's columns at these positions. pandas takes neighbours much faster as a slice."""
+    positions = list(columns)
+    if positions and positions == list(range(positions[0], positions[0] + len(positions))):
+        is_whole = len(positions) == frame.shape[1]
+        return frame if is_whole else frame.iloc[:, positions[0] : positions[-1] + 1]
+    return frame.iloc[:, positions]
 
 
 def as_slice(rows: np.ndarray) -> np.ndarray | slice:

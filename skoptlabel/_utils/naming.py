@@ -35,7 +35,7 @@ def position_of(key: Any, positions: dict[str, int]) -> int | None:
 
 
 def warn_of_typos(parameter: str, absent: Iterable[Any], known: Collection[str]) -> None:
-    """A fold may lack a symbol. One that is spelt almost like another is more likely a mistake."""
+    """Warn of a named symbol that is absent, if the table has one that is spelt almost alike."""
     spellings = {name.casefold(): name for name in known}
     for key in absent:
         if close := get_close_matches(name_of(key).casefold(), spellings, 1, 0.75):

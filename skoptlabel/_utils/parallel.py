@@ -48,7 +48,7 @@ def run_all(
     Threads are the default, as the kernels release the GIL; ``joblib.parallel_config`` overrides
     that. Progress is counted in the `sizes` of the pieces.
     """
-    # Left to resolve None beside a preference for threads, joblib drops the configured number.
+    # Resolve n_jobs here: if it is None and threads are preferred, joblib ignores its config.
     n_jobs = effective_n_jobs(n_jobs)
     run = _Run(uuid4(), os.getpid(), min(n_jobs, len(pieces)))
     try:

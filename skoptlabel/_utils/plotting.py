@@ -31,12 +31,12 @@ def panels(ax: Any, heights: Sequence[float], most: int) -> np.ndarray:
 
 
 def as_given(ax: Any, axes: np.ndarray) -> Any:
-    """One Axes for one Axes, else the array."""
+    """Return the single Axes if the user passed one, and else the array of all."""
     return ax if isinstance(ax, pyplot().Axes) else axes
 
 
 def plain(name: Any) -> str:
-    """A user's name as a label: dollar signs would start a formula."""
+    """Escape the dollar signs in a name, which matplotlib would read as a formula."""
     return str(name).replace("$", r"\$")
 
 
@@ -52,6 +52,6 @@ def extremes(values: np.ndarray) -> np.ndarray:
 
 
 def legend_above(ax: Any, key: dict[str, Any], n_columns: int) -> None:
-    """Outside the Axes, where it covers no line."""
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
-    ax.legend(key.values(), key, ncols=n_columns, fontsize="small", frameon=False, **place)
+    """Draw the legend above the Axes, where it covers no line."""
+    corner = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
+    ax.legend(key.values(), key, ncols=n_columns, fontsize="small", frameon=False, **corner)

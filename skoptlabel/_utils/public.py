@@ -1,4 +1,4 @@
-"""Where a public name says that it lives."""
+"""Make public classes and functions report ``skoptlabel`` as their module."""
 
 from typing import TypeVar
 

@@ -102,7 +102,7 @@ def _output(text: str) -> str:
 
 def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
     group = parser.add_argument_group(
-        "costs and constraints" + " (each takes several values)" * swept
+        "costs and constraints (each takes several values)" if swept else "costs and constraints"
     )
     for flag, convert, text in (
         ("--epsilon", _cost, "cost of each leg, as 0.01 for 1 %% (default 0.001), or its column"),
@@ -110,7 +110,7 @@ def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
         (
             "--carry",
             _number if swept else _carry,
-            "fraction paid per row in an asset" + ", or long=0,short=0.001" * (not swept),
+            "fraction paid per row in an asset" + ("" if swept else ", or long=0,short=0.001"),
         ),
         ("-K", _cap, "most trades per trajectory (default none)"),
         ("-D", _count, "least rows between two trades (default 1)"),
@@ -118,7 +118,8 @@ def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
         (
             "--max-positions",
             _cap if swept else _places,
-            "with --per-asset, the most assets held at once" + ", or long=5,short=5" * (not swept),
+            "with --per-asset, the most assets held at once"
+            + ("" if swept else ", or long=5,short=5"),
         ),
         ("--delay", _count, "rows from an order to its fill (default 0)"),
     ):
@@ -126,6 +127,7 @@ def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
 
     add = parser.add_argument_group("market").add_argument
     add("--per-asset", action="store_true", help="label each asset on its own against cash")
+    add("--universe", metavar="COLUMN", help="with --per-asset, true where an asset may be held")
     add("--allow-short", action="store_true", help="add a short holding for each asset")
     add("--whole-shares", action="store_true", help="round shares down")
     add("--synchronous", action="store_true", help="all trajectories trade when the first does")
@@ -171,6 +173,7 @@ def _add_output(parser: argparse.ArgumentParser, swept: bool) -> None:
     )
     add("--summary", type=Path, metavar="FILE", help="also write the summary as a table")
     if not swept:
+        add("--settled-at", action="store_true", help="add when each label or advantage was final")
         add("--report", type=Path, metavar="FILE", help="also write return, risk and alpha")
         add("--periods-per-year", type=_number, metavar="N", help="for a report without dates")
     add("--plot", type=Path, metavar="FILE", help="save a picture, such as labels.png")

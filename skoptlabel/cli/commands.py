@@ -56,6 +56,16 @@ def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame) -> _Outcome:
     return _Outcome(labels, solution.summary().reset_index(), solution)
 
 
+def _settling_times(job: Input, outcome: _Outcome) -> pd.DataFrame:
+    """A column for each of the advantages, or else for each column of holding codes."""
+    assert isinstance(outcome.result, Solution)
+    if job.labeler.output == "advantage":
+        times = job.widened(outcome.result.advantage_settled_at, "advantage")
+        return times.add_prefix("settled_at_")
+    times = job.widened(outcome.result.settled_at, "settled_at")
+    return times.rename(columns=lambda name: name.replace("label", "settled_at", 1))
+
+
 def _sweep(labeler: OptimalTradeLabeler, prices: pd.DataFrame, grid: dict[str, Any]) -> _Outcome:
     result = sweep(labeler, prices, grid, n_jobs=labeler.n_jobs)
     names = [
@@ -73,7 +83,7 @@ def _setting(name: str, value: float | str) -> str:
 
 def _with_times(labels: pd.DataFrame) -> pd.DataFrame:
     name = labels.index.name or ("row" if isinstance(labels.index, pd.RangeIndex) else "time")
-    table = labels.rename_axis("_" * (name in labels.columns) + name).reset_index()
+    table = labels.rename_axis(f"_{name}" if name in labels.columns else name).reset_index()
     table.attrs = {}  # Parquet would store them
     return table
 
@@ -113,7 +123,7 @@ def _describe(loaded: Loaded, labeler: OptimalTradeLabeler, outcome: _Outcome) -
     if not labeler.per_asset:
         names = [labeler.base_currency, *(labeler.fx or {}), *(labeler.price_columns or [])]
         codes = [f"{code}={name}" for code, name in enumerate(names[:_MOST_CODES])]
-        lines.append("codes: " + ", ".join(codes) + ", ..." * (len(names) > _MOST_CODES))
+        lines.append("codes: " + ", ".join([*codes, "..."] if len(names) > len(codes) else codes))
     shown = outcome.summary[[*outcome.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
     table = shown.to_string(index=False, max_rows=100, float_format="{:.4g}".format)
     return "\n".join([*lines, table])
@@ -146,7 +156,10 @@ def run(arguments: argparse.Namespace) -> None:
     labeler = job.labeler
     with _progress("labelling"):
         outcome = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X)
-    _write(given, outcome._replace(labels=job.widened(outcome.labels)))
+    labels = job.widened(outcome.labels)
+    if given.get("settled_at"):
+        labels = pd.concat([labels, _settling_times(job, outcome)], axis=1)
+    _write(given, outcome._replace(labels=labels))
     print(
         _describe(loaded, labeler, outcome),
         file=sys.stdout if given["command"] == "demo" else sys.stderr,

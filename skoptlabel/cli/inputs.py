@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skoptlabel.files.joining import ASK, BID, PRICE, Loaded
+from skoptlabel.files.joining import ASK, BID, MEMBER, PRICE, Loaded
 from skoptlabel.labeler import OptimalTradeLabeler
 
 _EVERY_ROW = "<every row>"  # a symbol that keeps the times at which no asset has a row
@@ -24,6 +24,8 @@ class Input:
         self.assets = [ticker for ticker in loaded.tickers if ticker not in rates]
         parameters = _parameters(given, frame.index)
         parameters["price_columns"] = self.assets
+        if "universe" in parameters:
+            parameters["universe"] = MEMBER
         counts_rows = "delay" in swept or given.get("delay") or given.get("max_gap")
         apart = given.get("per_asset") and not (
             given.get("max_positions") or "max_positions" in swept
@@ -57,32 +59,36 @@ class Input:
             long[BID], long[ASK] = np.fmax(long[BID], price), np.fmax(long[ASK], price)
         return pd.DataFrame(long)
 
-    def widened(self, labels: pd.DataFrame) -> pd.DataFrame:
-        """With a row per time. Between an asset's own rows, it holds what it held."""
+    def widened(self, labels: pd.DataFrame, output: str | None = None) -> pd.DataFrame:
+        """With a row per time. `output` says what the values are; by default, the labeler's."""
         if not self._is_long:
             return labels
-        output, index, columns = self.labeler.output, self._loaded.frame.index, {}
+        output, columns = output or self.labeler.output, {}
         for name in labels:
             point, _, side = name.rpartition(" ")
-            for place, asset in enumerate(self.assets):
-                own = self._tickers == place
-                values = labels[name][own].set_axis(self._rows[own])
-                every_row = pd.RangeIndex(len(index))
-                if output in ("action", "advantage"):
-                    values = values.reindex(
-                        every_row, fill_value=0 if output == "action" else np.nan
-                    )
-                else:
-                    empty = self.labeler.base_currency if output == "name" else 0
-                    values = values.reindex(every_row, method="ffill", fill_value=empty)
-                title = f"label_{asset}" if output in ("holding", "name") else asset
+            for position, asset in enumerate(self.assets):
+                own = self._tickers == position
+                title = f"label_{asset}" if output in ("holding", "name", "settled_at") else asset
                 title = f"short {title}" if side == "short" else title
-                columns[f"{point} {title}".lstrip()] = values
-        return pd.DataFrame(columns).set_axis(index)
+                values = labels[name][own].set_axis(self._rows[own])
+                columns[f"{point} {title}".lstrip()] = self._at_every_row(values, output)
+        return pd.DataFrame(columns).set_axis(self._loaded.frame.index)
+
+    def _at_every_row(self, values: pd.Series, output: str) -> pd.Series:
+        """Between an asset's own rows, it holds what it held."""
+        every_row = pd.RangeIndex(len(self._loaded.frame))
+        if output in ("advantage", "settled_at"):
+            return values.reindex(every_row)
+        if output == "action":
+            return values.reindex(every_row, fill_value=0)
+        empty = self.labeler.base_currency if output == "name" else 0
+        return values.reindex(every_row, method="ffill", fill_value=empty)
 
 
 def _parameters(given: dict[str, Any], index: pd.Index) -> dict[str, Any]:
     parameters = {name: given[name] for name in OptimalTradeLabeler().get_params() if name in given}
+    for name in ("time_column", "symbol_column"):  # the reading of the files has used these
+        parameters.pop(name, None)
     for name in parameters.keys() & {"trade_at", "diversify_at"}:
         if name == "diversify_at" and parameters[name] in (["always"], ["start"]):
             parameters[name] = parameters[name][0]

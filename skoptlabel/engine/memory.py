@@ -14,7 +14,7 @@ from skoptlabel._utils.progress import n_processes, report
 #: The searches that run at once may take this share of what was free before the first.
 SHARE = 0.8
 
-_ALWAYS_ALLOWED = 2**25  # not worth asking the system
+ALWAYS_ALLOWED = 2**25  # not worth asking the system
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _OWN_CGROUPS = Path("/proc/self/cgroup")
@@ -115,7 +115,7 @@ def _refusal(n_bytes: int, n_rows: int, max_trades: int | None, reason: str) -> 
 @contextmanager
 def reserving(n_bytes: int, n_rows: int, max_trades: int | None) -> Iterator[None]:
     """Keep about `n_bytes` for the search inside, or raise an error that says what to reduce."""
-    counted = n_bytes > _ALWAYS_ALLOWED
+    counted = n_bytes > ALWAYS_ALLOWED
     if counted and (limit := _budget.take(n_bytes)) is not None:
         shared = f", shared by {n_processes.get()} processes" if n_processes.get() > 1 else ""
         reason = f"; the limit is {limit / 1e9:,.2f} GB ({SHARE:.0%} of what is free{shared})"

@@ -56,7 +56,7 @@ class Quotes(NamedTuple):
 class Problem(NamedTuple):
     """A market, oldest row first, with NaN for missing quotes. Its rows are those of the fills.
 
-    A holding's place in `holdings` is its *slot*: currencies, then assets, then any shorts. The
+    A holding's position in `holdings` is its *slot*: currencies, then assets, then any shorts. The
     slot of a non-negative code is the code; that of a short is ``n_assets - code``.
 
     All that a trade costs at one row and not at another is in `asks`, `bids` and `keeps`, where NaN
@@ -111,7 +111,7 @@ class Problem(NamedTuple):
         return self.has_fees or bool(self.holdings["whole"].any())
 
     def slots(self, codes: np.ndarray) -> np.ndarray:
-        """The places in `holdings` of these codes."""
+        """The positions in `holdings` of these codes."""
         return np.where(codes < 0, self.n_assets - codes, codes)
 
     def without_fees(self) -> "Problem":
@@ -142,7 +142,9 @@ class Problem(NamedTuple):
             return frozen(values[rows].T if by_column else values[rows])
 
         prices = part(self.prices)
-        asks, bids = (prices if side is None else part(side) for side in (self.asks, self.bids))
+        asks, bids = (
+            prices if quotes is None else part(quotes) for quotes in (self.asks, self.bids)
+        )
         keeps = _NO_KEEPS if self.keeps is None else frozen(self.keeps[rows])
         return Quotes(prices, asks, bids, part(self.rates), keeps)
 
@@ -240,6 +242,31 @@ class Limits(NamedTuple):
     n_trajectories: int
     synchronous: bool
     diverse_rows: np.ndarray  # True where no two trajectories may share a holding
+
+
+#: The flags of a `Listing`: no order can be given for this fill; the asset is outside the
+#: universe, which is a break of its own; its last quote lies before this row.
+NO_ORDER, OUTSIDE, ENDED = 1, 2, 4
+
+
+class Listing(NamedTuple):
+    """What binds an asset under a cap beyond the problem, on the rows of the fills."""
+
+    flags: np.ndarray  # (assets, rows); empty where no cell has any
+
+    def of(self, asset: int) -> "Listing":
+        """That of one asset."""
+        return Listing(self.flags[asset : asset + 1])
+
+    def without(self, flag: int) -> "Listing":
+        """With this flag cleared."""
+        return Listing(self.flags & ~np.uint8(flag))
+
+    def barred(self) -> np.ndarray:
+        """True at the cells that cannot be held to the next row."""
+        barred = (self.flags & (OUTSIDE | ENDED)) != 0
+        barred[:, :-1] |= (self.flags[:, 1:] & ENDED) != 0
+        return barred
 
 
 class Places(NamedTuple):

@@ -30,12 +30,15 @@ def _positions(rows: Any) -> Any:
 
 
 def folds_of(cv: Any, X: Any, order: np.ndarray, ranks: np.ndarray) -> list[Fold]:
-    """`order` sorts the rows of `X` by time, and `ranks` are the times of the sorted rows."""
+    """Split `X`, and check that no fold trains on its future.
+
+    `order` sorts the rows of `X` by time, and `ranks` are the times of the sorted rows.
+    """
     if cv is None or isinstance(cv, Integral):
         cv = TimeSplit() if cv is None else TimeSplit(int(cv))
-    places = np.argsort(order)
+    once_sorted = np.argsort(order)
     folds = [
-        Fold(*(np.sort(places[_positions(rows)]) for rows in fold))
+        Fold(*(np.sort(once_sorted[_positions(rows)]) for rows in fold))
         for fold in check_cv(cv).split(X)
     ]
     if not folds or not all(len(fold.train) and len(fold.test) for fold in folds):

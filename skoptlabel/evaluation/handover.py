@@ -1,18 +1,21 @@
 """The folds' models predict in turn, each from what the one before has left it holding."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skoptlabel._fitted import seen_by
 from skoptlabel._utils.arrays import take_rows
-from skoptlabel._utils.times import step_back
+from skoptlabel._utils.times import Length, step_back
+from skoptlabel.engine.passes.ranking import LONGEST_GAP
 from skoptlabel.evaluation.pipeline_rows import trace_rows
 from skoptlabel.evaluation.traded_market import Inner
 from skoptlabel.market.market import Market
 from skoptlabel.tables.frames import is_table, to_frame
-from skoptlabel.tables.keys import RowKeys, row_keys
+from skoptlabel.tables.load import row_keys
+from skoptlabel.tables.row_keys import RowKeys
 
 
 def _symbols(inner: Inner | None) -> list[str] | None:
@@ -27,88 +30,132 @@ def _recode(codes: np.ndarray, old: list[str], new: list[str], first: int) -> np
     """The same holdings under another list of symbols; cash for one that is not in it."""
     if old == new:
         return codes
-    numbers = {name: first + place for place, name in enumerate(new)}
-    places = np.array([*range(first), *(numbers.get(name, 0) for name in old)])
-    return np.sign(codes) * places[np.abs(np.nan_to_num(codes)).astype(int)]
+    numbers = {name: first + position for position, name in enumerate(new)}
+    new_codes = np.array([*range(first), *(numbers.get(name, 0) for name in old)])
+    return np.sign(codes) * new_codes[np.abs(np.nan_to_num(codes)).astype(int)]
+
+
+def _through_steps(inner: Inner | None, X: Any) -> tuple[Any, np.ndarray]:
+    """The table that reaches the model, and where each row of `X` is in it; -1 if it is dropped."""
+    if inner is None or not inner.steps:
+        return X, np.arange(len(X))
+    inputs = inner.transform(X)
+    inputs = to_frame(inputs) if is_table(inputs) else np.asarray(inputs)
+    positions = trace_rows(to_frame(inputs), to_frame(X), inner.key_request)
+    if positions is None:
+        raise ValueError(
+            "A step before the model makes rows that cannot be traced to those of X by "
+            "their time and symbol. Let it keep these, or do it before walk_forward."
+        )
+    return inputs, positions
+
+
+class _Routes(NamedTuple):
+    """How the caller's rows lead to a model's *results*: one per input row, or one per time."""
+
+    is_test: np.ndarray  # by input row
+    results: np.ndarray  # by the caller's row; -1 where a step has dropped it
+    new: np.ndarray  # the results to predict
+    old: np.ndarray  # the results of the history
+    n_results: int
+
+
+def _routes(
+    inner: Inner | None,
+    inputs: Any,
+    positions: np.ndarray,
+    is_new: np.ndarray,
+    symbols: list[str] | None,
+) -> _Routes:
+    of_inputs = np.arange(len(inputs))
+    is_test = np.isin(of_inputs, positions[is_new])
+    if inner is not None and symbols is not None:  # a portfolio has one result for each time
+        request = replace(inner.key_request, mentioned=symbols, keys_may_be_absent=False)
+        if (keys := row_keys(inputs, request)).symbols is not None:
+            of_inputs = keys.wide_rows
+    results = np.where(positions < 0, -1, of_inputs[positions])
+    new, old = np.unique(of_inputs[is_test]), np.unique(of_inputs[~is_test])
+    return _Routes(is_test, results, new, old, int(of_inputs.max()) + 1)
 
 
 class Handover:
     """Keeps the predictions by the row of the caller's table, which is oldest first."""
 
-    def __init__(self, table: Any, keys: RowKeys, history: int | pd.Timedelta | None) -> None:
+    def __init__(self, table: Any, keys: RowKeys, history: Length | None) -> None:
         self._table, self._keys, self._history = table, keys, history
-        self._calendar = keys.calendar if isinstance(history, pd.Timedelta) else None
-        self._known = np.empty((len(keys.moments), 0))  # NaN where there is no prediction
+        self._calendar = (
+            keys.calendar if isinstance(history, pd.Timedelta | pd.offsets.BaseOffset) else None
+        )
+        self._known = np.empty((len(keys.ranks), 0))  # NaN where there is no prediction
         self._symbols: list[str] = []  # behind the codes in `_known`, where these can differ
         self._held_at: dict[Any, int] = {}  # each symbol's latest row, if it is held there
 
     def _first_row(self, test: np.ndarray, wait: int) -> int:
-        """Of the history. It reaches back for the wait, and for a holding that was halted."""
-        moments, symbols = self._keys.moments, self._keys.symbols
+        """Where a fold's history begins: early enough for the wait, and for a halted holding."""
+        ranks, symbols = self._keys.ranks, self._keys.symbols
         if self._history is None:
             return 0
-        now = int(moments[test[0]])
+        now = int(ranks[test[0]])
         first = min(step_back("history", self._calendar, now, self._history), now - wait)
         if symbols is not None:
             held = (self._held_at.get(symbol) for symbol in symbols[test].unique())
-            first = min([first, *(moments[row] for row in held if row is not None)])
-        return int(np.searchsorted(moments, first))
+            first = min([first, *(ranks[row] for row in held if row is not None)])
+        return int(np.searchsorted(ranks, first))
 
     def _rows(self, test: np.ndarray, inner: Inner | None) -> tuple[np.ndarray, np.ndarray]:
-        """Those that a fold's model is shown, and which of them are new."""
-        moments = self._keys.moments
-        stop = np.searchsorted(moments, moments[test[-1]], side="right")
-        rows = np.arange(self._first_row(test, inner.model.labeler_.D if inner else 0), stop)
+        """The rows that a fold's model is shown, and which of them it is to predict."""
+        ranks = self._keys.ranks
+        stop = np.searchsorted(ranks, ranks[test[-1]], side="right")
+        labeler, wait = inner and inner.model.labeler_, 0
+        if labeler:
+            wait = labeler.D + (LONGEST_GAP + 1 if labeler.max_positions else 0)
+        rows = np.arange(self._first_row(test, wait), stop)
         is_new = np.isin(rows, test)
-        labeler = inner and inner.model.labeler_
         if (
             self._keys.symbols is not None
             and labeler
             and (labeler.max_positions or not labeler.per_asset)
         ):
-            is_new = np.isin(moments[rows], moments[test])  # it weighs all symbols of a time
-        shown = is_new | (moments[rows] <= moments[test[0]])
+            is_new = np.isin(ranks[rows], ranks[test])  # it weighs all symbols of a time
+        shown = is_new | (ranks[rows] <= ranks[test[0]])
         return rows[shown], is_new[shown]
+
+    def _held_before(
+        self, rows: np.ndarray, routes: _Routes, symbols: list[str] | None, first_asset: int
+    ) -> Any:
+        """The earlier folds' predictions for the history, as this fold's model takes them."""
+        if not (self._known.size and len(routes.old)):
+            return 0
+        by_result = np.full((routes.n_results + 1, self._known.shape[1]), np.nan)
+        by_result[routes.results] = self._known[rows]
+        held = by_result[routes.old]
+        return _recode(held, self._symbols, symbols, first_asset) if symbols else held
 
     def _predict(
         self, model: Any, inner: Inner | None, rows: np.ndarray, is_new: np.ndarray
     ) -> np.ndarray:
-        """For each of the new rows; NaN where a step has dropped it."""
-        X = take_rows(self._table, rows)
-        inputs, places = X, np.arange(len(rows))
-        if inner is not None and inner.steps:
-            inputs = inner.transform(X)
-            inputs = to_frame(inputs) if is_table(inputs) else np.asarray(inputs)
-            if (traced := trace_rows(to_frame(inputs), to_frame(X))) is None:
-                raise ValueError(
-                    "A step before the model makes rows that cannot be traced to those of X by "
-                    "their time and symbol. Let it keep these, or do it before walk_forward."
-                )
-            places = traced
-        is_test = np.isin(np.arange(len(inputs)), places[is_new])
-        results, symbols = np.arange(len(inputs)), _symbols(inner)  # the result of each input row
-        if symbols is not None and (keys := row_keys(inputs, symbols)).symbols is not None:
-            results = keys.wide_rows
-        new, old = np.unique(results[is_test]), np.unique(results[~is_test])
-        results = np.where(places < 0, -1, results[places])
-
-        first = 1 + len(inner.model.labeler_.fx or ()) if inner else 1
+        """Predict the new rows. One that a Pipeline's step drops gets NaN."""
+        X, symbols = take_rows(self._table, rows), _symbols(inner)
+        inputs, positions = _through_steps(inner, X)
+        routes = _routes(inner, inputs, positions, is_new, symbols)
+        first_asset = 1 + len(inner.model.labeler_.fx or ()) if inner else 1
         self._symbols += [symbol for symbol in symbols or () if symbol not in self._symbols]
+
         if inner is None or not inner.decides:
-            found = np.column_stack([model.predict(X)])[new]
-        elif not len(new):
+            found = np.column_stack([model.predict(X)])[routes.new]
+        elif not len(routes.new):
             return np.full((np.count_nonzero(is_new), self._known.shape[1]), np.nan)
         else:
-            held: Any = 0
-            if self._known.size and len(old):
-                held = np.full((results.max() + 2, self._known.shape[1]), np.nan)
-                held[results] = self._known[rows]
-                held = _recode(held[old], self._symbols, symbols, first) if symbols else held[old]
-            test, past = (take_rows(inputs, np.flatnonzero(part)) for part in (is_test, ~is_test))
+            test = take_rows(inputs, np.flatnonzero(routes.is_test))
+            past = take_rows(inputs, np.flatnonzero(~routes.is_test))
+            held = self._held_before(rows, routes, symbols, first_asset)
             found = np.column_stack([inner.model.predict(test, holding=held, history=past)])
-        by_result = np.full((results.max() + 2, found.shape[1]), np.nan)
-        by_result[new] = _recode(found, symbols, self._symbols, first) if symbols else found
-        return by_result[results[is_new]]
+
+        if symbols:
+            found = _recode(found, symbols, self._symbols, first_asset)
+        by_result = np.full((routes.n_results + 1, found.shape[1]), np.nan)  # the last is for -1
+        by_result[routes.new] = found
+        return by_result[routes.results[is_new]]
 
     def take_turn(self, model: Any, inner: Inner | None, test: np.ndarray) -> None:
         """Let a fitted model predict these rows."""
@@ -130,13 +177,12 @@ class Handover:
         return rows[~np.isnan(self._known[rows]).all(axis=1)]
 
     def predictions(self, rows: np.ndarray, market: Market | None) -> np.ndarray:
-        """For these rows, in the rows and the codes of their market."""
+        """The predictions for these rows, laid out and coded as `market` expects them."""
         found = self._known[rows]
         if market is None or not market.has_a_row_per_time:
             return found
-        assert market.table.rows.cells is not None
         by_time = np.empty((len(market.index), found.shape[1]))
-        by_time[market.table.rows.cells.rows] = found
+        by_time[market.table.time_of_each_row()] = found
         if not self._symbols:
             return by_time
         return _recode(by_time, self._symbols, market.table.assets, market.n_currencies)

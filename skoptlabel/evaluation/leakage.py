@@ -37,13 +37,13 @@ def warn_of_labelers(estimator: Any) -> None:
 
 
 def _n_independent_gains(ledger: Ledger) -> float:
-    """The number of trades, less where a few of them make most of the gain."""
+    """The effective number of trades, which is lower where a few make most of the gain."""
     gains = np.diff(ledger.log_wealth()[np.append(ledger.trades["row"], -1)])
     return float(np.abs(gains).sum() ** 2 / (gains**2).sum()) if gains.any() else 0.0
 
 
 def warn_if_implausible(task: Task, ledgers: Sequence[Ledger]) -> None:
-    """Warn where predictions earn too much of what hindsight gains over keeping still."""
+    """Warn where predictions come too close to hindsight's gain over buy-and-hold or cash."""
     market = task.market
     earned = np.array([ledger.log_return() for ledger in ledgers])
     if earned.sum() <= 0 or sum(ledger.n_trades for ledger in ledgers) < _FEWEST_TRADES:

@@ -11,7 +11,7 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.evaluation.pipeline_rows import trace_rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import column_names
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.load import load_table
 from skoptlabel.tables.request import Request
 
 
@@ -39,14 +39,14 @@ def _origins(inner: pd.DataFrame, outer: pd.DataFrame, columns: list[int]) -> li
         by_value = (
             n for i, n in enumerate(names) if _same_values(inner.iloc[:, column], outer.iloc[:, i])
         )
-        by_place = names[column] if nameless and inner.shape == outer.shape else None
-        found.append(by_name[0] if by_name else next(by_value, by_place))
+        by_position = names[column] if nameless and inner.shape == outer.shape else None
+        found.append(by_name[0] if by_name else next(by_value, by_position))
     return None if None in found or len(set(found)) < len(found) else [str(name) for name in found]
 
 
 def _request_at_origins(request: Request, table: PriceTable, origins: list[str]) -> Request:
     """Ask the caller's table for the columns from which those of `table` came."""
-    if table.rows.cells is not None:
+    if table.is_long:
         if len(origins) > 1:
             return replace(request, bid_ask=tuple(origins), price_columns=table.assets)
         return replace(request, price_columns=[*origins, *table.assets], symbols=table.assets)
@@ -57,12 +57,12 @@ def _request_at_origins(request: Request, table: PriceTable, origins: list[str])
     return replace(request, price_columns=keys[:n_assets], fx=fx, bid_ask=pairs or None)
 
 
-def rows_that_reach(inner: pd.DataFrame, outer: pd.DataFrame) -> pd.DataFrame:
+def rows_that_reach(inner: pd.DataFrame, outer: pd.DataFrame, request: Request) -> pd.DataFrame:
     """The caller's rows that are still in a step's output, in its order."""
-    places = trace_rows(inner, outer)
-    if places is None:
+    positions = trace_rows(inner, outer, request)
+    if positions is None:
         return outer
-    return outer.iloc[np.argsort(places, kind="stable")[np.count_nonzero(places < 0) :]]
+    return outer.iloc[np.argsort(positions, kind="stable")[np.count_nonzero(positions < 0) :]]
 
 
 def _warn_of_changes(table: PriceTable, seen: PriceTable) -> None:
@@ -95,9 +95,9 @@ def callers_request(
             request = _request_at_origins(request, seen, origins)
         else:
             request = replace(request, price_columns=named)
-            if set(read_table(outer, replace(request, screen=False)).assets) == set(seen.assets):
+            if set(load_table(outer, replace(request, screen=False)).assets) == set(seen.assets):
                 request = replace(request, price_columns=seen.assets)
-        table = read_table(outer, replace(request, screen=False))
+        table = load_table(outer, replace(request, screen=False))
     except (ValueError, TypeError) as error:
         raise PricesLostError(str(error)) from None
     if len(table.assets) != len(seen.assets) or len(table.rows.index) != len(seen.rows.index):

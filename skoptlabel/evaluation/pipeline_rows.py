@@ -9,15 +9,17 @@ import pandas as pd
 from pandas.api.types import is_float_dtype
 
 from skoptlabel._utils.times import to_naive
-from skoptlabel.tables.keys import RowKeys, row_keys
+from skoptlabel.tables.load import row_keys
+from skoptlabel.tables.request import Request
+from skoptlabel.tables.row_keys import RowKeys
 
 
 def _evidence(made: pd.DataFrame, given: pd.DataFrame, keys: list[RowKeys]) -> Iterator[list[Any]]:
-    """Sets of columns, each as a pair, by which the rows may be the same; the surest first."""
+    """Ways to match the rows of two tables, the surest first. Each is a list of column pairs."""
     known: list[Any] = []
     if all(one.times is not None for one in keys):
-        same_count = keys[0].moments.max() == keys[1].moments.max()  # a step may change the zone
-        known.append([one.moments if same_count else to_naive(one.times) for one in keys])
+        same_count = keys[0].ranks.max() == keys[1].ranks.max()  # a step may change the zone
+        known.append([one.ranks if same_count else to_naive(one.times) for one in keys])
         if all(one.symbols is not None for one in keys):
             known.append([pd.Index(one.symbols).astype(str) for one in keys])
     index = [[made.index.to_flat_index(), given.index.to_flat_index()]]
@@ -28,20 +30,21 @@ def _evidence(made: pd.DataFrame, given: pd.DataFrame, keys: list[RowKeys]) -> I
     yield from [values] if was_reset else [index, values]
 
 
-def _keyed(columns: list[Any], side: int, count: bool) -> pd.MultiIndex:
-    arrays = [pd.Index(pair[side]) for pair in columns]
+def _keyed(columns: list[Any], which: int, count: bool) -> pd.MultiIndex:
+    arrays = [pd.Index(pair[which]) for pair in columns]
     if count:
         turns = pd.Series(0, range(len(arrays[0]))).groupby(arrays, dropna=False).cumcount()
         arrays.append(pd.Index(turns))
     return pd.MultiIndex.from_arrays(arrays)
 
 
-def trace_rows(made: pd.DataFrame, given: pd.DataFrame) -> np.ndarray | None:
+def trace_rows(made: pd.DataFrame, given: pd.DataFrame, request: Request) -> np.ndarray | None:
     """For each row of `given`, the row that a step has `made` of it; -1 where it was dropped.
 
-    A step may sort, drop and pivot rows. None says that it made rows of its own.
+    A step may sort, drop and pivot rows. None says that it made rows of its own. `request`
+    says what is known of the keys.
     """
-    keys = [row_keys(made), row_keys(given)]
+    keys = [row_keys(made, request), row_keys(given, request)]
     ours, theirs = keys[0].times, keys[1].times
     if (
         ours is not None
@@ -49,17 +52,21 @@ def trace_rows(made: pd.DataFrame, given: pd.DataFrame) -> np.ndarray | None:
         and keys[1].symbols is not None
         and ours.is_unique
     ):
-        places = ours.get_indexer(theirs)
-        if len(np.unique(places[places >= 0])) == len(made) < np.count_nonzero(places >= 0):
-            return places
+        positions = ours.get_indexer(theirs)
+        if (
+            len(np.unique(positions[positions >= 0]))
+            == len(made)
+            < np.count_nonzero(positions >= 0)
+        ):
+            return positions
     tried = [columns for columns in _evidence(made, given, keys) if columns]
-    # Where rows are alike, their turn is the last resort, with as much else as possible.
+    # Rows that look alike are matched in their order, after as many columns as possible.
     for count, sets in ((False, tried), (True, tried[2::-1])):
         for columns in sets:
             rows, origins = _keyed(columns, 0, count), _keyed(columns, 1, count)
             with suppress(TypeError, ValueError):
                 if rows.is_unique and origins.is_unique:
-                    places = rows.get_indexer(origins)
-                    if np.count_nonzero(places >= 0) == len(made):
-                        return places
+                    positions = rows.get_indexer(origins)
+                    if np.count_nonzero(positions >= 0) == len(made):
+                        return positions
     return np.arange(len(given)) if len(made) == len(given) else None

@@ -16,7 +16,7 @@ from skoptlabel.evaluation.traded_market import account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_settings
-from skoptlabel.solution.lost_quotes import warn_of_lost_quotes
+from skoptlabel.solution.caveats import warn_of_caveats
 from skoptlabel.task import Task
 
 METRICS = ("log_return", "sharpe", "capture")
@@ -31,7 +31,7 @@ def _sharpe(log_wealth: np.ndarray) -> float:
 def _score(metric: str, task: Task, fills: np.ndarray) -> float:
     market, quoted = task.market, task.market.quoted_trajectories()
     ledgers = market.replay(fills, ends_only=metric != "sharpe")
-    warn_of_lost_quotes(market, fills)
+    warn_of_caveats(market, fills)
     warn_if_implausible(task, ledgers)
     if metric == "sharpe":
         return _sharpe(market.total_log_wealth((i, ledgers[i]) for i in quoted))
@@ -69,7 +69,7 @@ class TradingScorer:
         return _score(self.metric, task, task.fills_of(predictions))
 
     def _accept_sample_weight(self) -> bool:
-        """scikit-learn's searches ask this of each scorer in a dict. Money is not weighted."""
+        """Return False, as money is not weighted. scikit-learn's searches ask each scorer this."""
         return True
 
 
@@ -109,7 +109,8 @@ def make_trading_scorer(
         without K or D; 0 if there was nothing to gain.
     price_columns : list, optional
         The prices among the columns of X, which must agree with the model's labeler. Without one,
-        predictions are read as holding codes, or, in several columns, as a position per asset.
+        predictions are read as holding codes; as a position per asset if they have several
+        columns; and as each row's position if X is a long table with a prediction for every row.
     delay, max_gap : optional
         As for `OptimalTradeLabeler`. By default, those of the model's labeler.
 

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
-from skoptlabel._utils.checks import check_count
+from skoptlabel._utils.checks import check_count, warn
 from skoptlabel._utils.public import public
-from skoptlabel._utils.times import check_length, step_back
-from skoptlabel.tables.keys import row_keys
+from skoptlabel._utils.times import check_length, last_windows, step_back
+from skoptlabel.market.settings import check_key_column
+from skoptlabel.tables.load import keys_of, row_keys
+from skoptlabel.tables.request import Request
+from skoptlabel.tables.row_keys import RowKeys
 
 
 @public
@@ -20,17 +23,21 @@ class TimeSplit(BaseCrossValidator):
 
     That splitter cuts by position, so on a table that runs newest first it trains on the future,
     and on a long table sorted by symbol it trains on other symbols' test period. This one finds the
-    times as the labeler does. A table without times is taken as it comes.
+    times as the labeler does. For a table without times, pass the dates as ``groups``; otherwise it
+    is taken as it comes.
 
     Parameters
     ----------
     n_splits : int, default=5
         The number of folds.
-    test_size, max_train_size : int or time span such as "30D", optional
+    test_size, max_train_size : int, time span such as "30D", or calendar step, optional
         The length of each test fold, and the greatest of a training fold. A number counts distinct
-        times. The test folds follow one another up to the last time of X.
-    gap : int or time span, default=0
+        times. The test folds follow one another up to the last time of X. With a step such as
+        "3MS" or "1YS" they are whole months or years, of which the last may be incomplete.
+    gap : int, time span or calendar step, default=0
         What is left out before each test fold.
+    time_column : column or index level, optional
+        Where X holds the time, as for `OptimalTradeLabeler`.
 
     Examples
     --------
@@ -42,6 +49,10 @@ class TimeSplit(BaseCrossValidator):
     [([0, 3], [1, 4]), ([0, 1, 3, 4], [2, 5])]
     """
 
+    __metadata_request__split: ClassVar = {"groups": True}
+
+    time_column: Any = None  # for a splitter that an earlier release stored
+
     def __init__(
         self,
         n_splits: int = 5,
@@ -49,11 +60,13 @@ class TimeSplit(BaseCrossValidator):
         test_size: Any = None,
         max_train_size: Any = None,
         gap: Any = 0,
+        time_column: Any = None,
     ) -> None:
         self.n_splits = n_splits
         self.test_size = test_size
         self.max_train_size = max_train_size
         self.gap = gap
+        self.time_column = check_key_column("time_column", time_column)
         self._lengths()  # fails now on a bad one
 
     def _lengths(self) -> tuple[Any, Any, Any]:
@@ -69,24 +82,47 @@ class TimeSplit(BaseCrossValidator):
 
     def _test_edges(self, times: pd.Index | None, n_times: int, size: Any) -> list[int]:
         """The first time of each test fold, and the end of the last."""
-        folds = range(int(self.n_splits), -1, -1)
-        if not isinstance(size, pd.Timedelta):
-            return [n_times - k * (size or n_times // (int(self.n_splits) + 1)) for k in folds]
-        step_back("test_size", times, 0, size)  # refuses a table without times
-        assert times is not None
-        return [int(times.searchsorted(times[-1] - k * size, side="right")) for k in folds]
+        n_splits = int(self.n_splits)
+        if size is None or isinstance(size, int):
+            size = size or n_times // (n_splits + 1)
+            return [n_times - k * size for k in range(n_splits, -1, -1)]
+        return last_windows("test_size", times, n_splits, size)
+
+    def _keys(self, X: Any, groups: Any) -> RowKeys:
+        """The times of X, or else the dates in `groups`."""
+        keys = row_keys(X, Request(time_column=self.time_column), time_only=True)
+        if keys.times is not None or groups is None:
+            return keys
+        if np.shape(groups) != keys.ranks.shape:
+            raise ValueError(
+                f"groups must hold a date for each of the {len(keys.ranks)} rows of X, got the "
+                f"shape {np.shape(groups)}."
+            )
+        dates = pd.DataFrame({"groups": pd.Series(groups).array})
+        found = keys_of(dates, Request(), time_only=True).keys
+        if found.times is not None and found.times.are_dates:
+            return found.by_row(len(dates))
+        warn(
+            "X has no times, and groups holds no dates, so the rows are split as they come. If "
+            "groups are the times, put them in X and name them in time_column."
+        )
+        return keys
 
     def split(
         self, X: Any, y: Any = None, groups: Any = None
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield the positions of each fold's training and test rows, in the order of `X`."""
-        keys, (test_size, train_size, gap) = row_keys(X), self._lengths()
-        times, n_times = keys.calendar, int(keys.moments.max()) + 1
-        order = np.argsort(keys.moments, kind="stable")
-        firsts = np.searchsorted(keys.moments[order], np.arange(n_times + 1))
+        """Yield the positions of each fold's training and test rows, in the order of `X`.
+
+        `groups` may give each row's date, where X has no times of its own.
+        """
+        test_size, train_size, gap = self._lengths()
+        keys = self._keys(X, groups)
+        times, n_times = keys.calendar, int(keys.ranks.max()) + 1
+        order = np.argsort(keys.ranks, kind="stable")
+        firsts = np.searchsorted(keys.ranks[order], np.arange(n_times + 1))
         folds = []
         for start, stop in pairwise(self._test_edges(times, n_times, test_size)):
-            if 0 < start == stop and isinstance(test_size, pd.Timedelta):
+            if 0 < start == stop and not isinstance(test_size, int | None):
                 raise ValueError(
                     f"A test fold of {self!r} has no rows, as over a weekend. Raise test_size, or "
                     "give it as a number of times."

@@ -15,11 +15,11 @@ from skoptlabel.evaluation.pipeline_prices import PricesLostError, callers_reque
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.holes import warn_of_holes
-from skoptlabel.market.settings import check_settings
+from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.load import keys_of, load_table
 from skoptlabel.tables.request import Request
 from skoptlabel.task import Task, request_of
 
@@ -38,6 +38,17 @@ class Inner(NamedTuple):
         for step in self.steps:
             X = step.transform(X)
         return X
+
+    @property
+    def key_request(self) -> Request:
+        """What it knows of the keys, which may or may not be there before the steps."""
+        labeler = self.model.labeler_
+        return Request(
+            time_column=labeler.time_column,
+            symbol_column=labeler.symbol_column,
+            earlier=self.model._fitted_layout(),
+            keys_may_be_absent=True,
+        )
 
 
 def find_inner(estimator: Any) -> Inner | None:
@@ -59,10 +70,16 @@ def find_inner(estimator: Any) -> Inner | None:
     return None
 
 
-def _check_price_columns(table: PriceTable, frame: pd.DataFrame, request: Request) -> None:
-    asked = read_table(frame, request)
+def _check_price_columns(
+    table: PriceTable, frame: pd.DataFrame, request: Request, named: Any
+) -> None:
+    """Refuse a scorer's `named` prices, if they are not those that the model trades."""
+    if named is None:
+        return
+    request = replace(request, price_columns=named, screen=False)
+    asked = load_table(frame, request)
     symbols = set(map(name_of, as_list(request.price_columns) or ())) & set(asked.assets)
-    names_symbols = bool(symbols) and table.rows.cells is not None
+    names_symbols = bool(symbols) and table.is_long
     if asked.sources != table.sources or (names_symbols and set(asked.assets) != set(table.assets)):
         raise ValueError(
             f"The scorer has price_columns={request.price_columns!r}, but the model trades "
@@ -70,34 +87,64 @@ def _check_price_columns(table: PriceTable, frame: pd.DataFrame, request: Reques
         )
 
 
+def _behind_steps(
+    inner: Inner, X: Any, settings: Settings, request: Request, named: Any, rows: np.ndarray | None
+) -> Task:
+    """The model saw the output of a Pipeline's steps, but must be traded at the prices in `X`."""
+    seen, parameters = seen_by(inner.model), inner.model.labeler_.get_params(deep=False)
+    inputs, frame, is_whole = seen.frame_of(inner.transform(X)), to_frame(X), rows is None
+    as_seen = Task.of_fitted(
+        seen, parameters | _AS_READ, inputs, is_whole, aside=request.aside, screen=False
+    ).table
+
+    # Find the same assets in the caller's table.
+    reaching = rows_that_reach(inputs, frame, inner.key_request)
+    if not as_seen.is_long:  # a step may have pivoted
+        request = replace(request, apart=False, apart_if_sparse=False, one_symbol_is_long=False)
+    frame = reaching if rows is None else frame.iloc[rows]
+    table = load_table(frame, callers_request(inputs, as_seen, reaching, request, named))
+    _check_price_columns(table, frame, request, named)
+
+    # Give them the model's names, and its order of rows, in which the predictions come.
+    table = replace(table.snapshot(), assets=as_seen.assets)
+    if is_whole and table.timed and as_seen.timed and table.prices.shape == as_seen.prices.shape:
+        table = replace(table, rows=as_seen.rows)
+    return Task(settings.within(table), table)
+
+
 def _of_model(
     inner: Inner, X: Any, changes: dict[str, Any], named: Any, rows: np.ndarray | None
 ) -> Task:
+    """The market of the model's labeler, with the caller's `changes`."""
     seen, parameters = seen_by(inner.model), inner.model.labeler_.get_params(deep=False)
-    aside, closed = cost_columns_of([parameters["epsilon"]]), rows is None
+    aside = cost_columns_of([parameters["epsilon"]])  # no assets, even at the caller's own costs
     settings = check_settings(parameters | changes)
-    request = replace(request_of(settings), aside=aside, fold=True)
-    if not inner.steps:
-        frame = seen.frame_of(X if rows is None else take_rows(X, rows))
-        task = Task.of_fitted(seen, parameters | changes, frame, closed, lasting=True, aside=aside)
-        table = task.table
-    else:
-        inputs, frame = seen.frame_of(inner.transform(X)), to_frame(X)
-        own = Task.of_fitted(seen, parameters | _AS_READ, inputs, closed, aside=aside, screen=False)
-        reaching = rows_that_reach(inputs, frame)
-        if own.table.rows.cells is None:  # a step may have pivoted
-            request = replace(request, apart=False, even_one=False)
-        asked = callers_request(inputs, own.table, reaching, request, named)
-        frame = reaching if rows is None else frame.iloc[rows]
-        table = read_table(frame, asked)
-        renamed = replace(table.snapshot(), assets=own.table.assets)
-        in_step = table.timed and own.table.timed and table.prices.shape == own.table.prices.shape
-        if rows is None and in_step:  # the predictions come in the order of the step's rows
-            renamed = replace(renamed, rows=own.table.rows)
-        task = Task(settings.within(renamed), renamed)
-    if named is not None:
-        _check_price_columns(table, frame, replace(request, price_columns=named, screen=False))
+    request = replace(
+        request_of(settings),
+        aside=aside,
+        fold=True,
+        earlier=inner.key_request.earlier,
+        keys_may_be_absent=bool(inner.steps),
+    )
+    if inner.steps:
+        return _behind_steps(inner, X, settings, request, named, rows)
+    frame, is_whole = seen.frame_of(X if rows is None else take_rows(X, rows)), rows is None
+    task = Task.of_fitted(seen, parameters | changes, frame, is_whole, lasting=True, aside=aside)
+    _check_price_columns(task.table, frame, request, named)
     return task
+
+
+def _of_plain_model(X: Any, predictions: np.ndarray, changes: dict[str, Any], named: Any) -> Task:
+    """The market of a model without a labeler, judged by the shape of its predictions."""
+    labeler = OptimalTradeLabeler(price_columns=named, allow_short=bool((predictions < 0).any()))
+    parameters, frame = labeler.get_params(deep=False) | changes, to_frame(X)
+    found = keys_of(frame, request_of(check_settings(parameters)))
+    found.voice_doubts()
+    is_by_row = found.layout.is_long and len(predictions) == len(frame)
+    are_positions = bool(np.isin(predictions, (-1, 0, 1)).all())
+    has_columns = predictions.ndim == 2 and predictions.shape[1] > 1
+    parameters["per_asset"] = has_columns or (is_by_row and are_positions)
+    return Task.of(parameters, frame, lasting=True, fold=True, earlier=found.layout)
 
 
 def account(
@@ -113,13 +160,8 @@ def account(
     With `rows` it covers just those, and any symbol that they have, as for several models in turn.
     """
     if inner is None:
-        labeler = OptimalTradeLabeler(
-            price_columns=price_columns,
-            per_asset=np.ndim(predictions) == 2 and np.shape(predictions)[1] > 1,
-            allow_short=bool((np.asarray(predictions) < 0).any()),
-        )
         X = X if rows is None else take_rows(X, rows)
-        task = Task.of(labeler.get_params(deep=False) | changes, X, lasting=True, fold=True)
+        task = _of_plain_model(X, np.asarray(predictions), changes, price_columns)
     else:
         try:
             task = _of_model(inner, X, changes, price_columns, rows)

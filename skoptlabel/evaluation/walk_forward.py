@@ -1,11 +1,13 @@
 """One out-of-sample track record from several folds."""
 
+import inspect
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import sklearn
 from sklearn.base import clone, is_classifier
+from sklearn.pipeline import Pipeline
 
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import check_flag, listed, warn
@@ -16,14 +18,14 @@ from skoptlabel._utils.times import check_length
 from skoptlabel.evaluation.folds import folds_of
 from skoptlabel.evaluation.handover import Handover
 from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
+from skoptlabel.evaluation.shared_layout import warn_of_other_prices, with_keys
 from skoptlabel.evaluation.traded_market import Inner, account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_n_jobs, check_settings
 from skoptlabel.solution import Solution
-from skoptlabel.solution.lost_quotes import warn_of_lost_quotes
-from skoptlabel.tables.frames import is_table, to_frame
-from skoptlabel.tables.keys import RowKeys, row_keys
+from skoptlabel.solution.caveats import warn_of_caveats
+from skoptlabel.tables.row_keys import RowKeys
 
 _DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
 
@@ -33,8 +35,23 @@ def _fit(model: Any, X: Any, rows: np.ndarray, config: dict[str, Any]) -> Any:
         return clone(model).fit(take_rows(X, rows))
 
 
+def _refuse_plain_estimator(model: Any) -> None:
+    """Refuse an estimator that needs a `y`, and say how to wrap it."""
+    while isinstance(model, Pipeline) or (
+        hasattr(model, "scoring") and hasattr(model, "estimator")
+    ):
+        model = model.steps[-1][1] if isinstance(model, Pipeline) else model.estimator
+    y = inspect.signature(model.fit).parameters.get("y") if hasattr(model, "fit") else None
+    if y is not None and y.default is y.empty:
+        raise TypeError(
+            f"walk_forward needs a model that makes its own targets, but {type(model).__name__} "
+            "needs a y. Wrap a classifier as OptimalTradeClassifier(estimator, labeler, "
+            "target='advantage'), or a regressor as OptimalTradePolicy(estimator, labeler)."
+        )
+
+
 def _warn_of_other_costs(inners: list[Inner | None], charged: dict[str, Any]) -> None:
-    """A policy's labeler holds the real costs, unlike a classifier's."""
+    """Warn if a policy was told other costs than it is charged. A classifier's may differ."""
     models = [inner.model for inner in inners if inner and not is_classifier(inner.model)]
     default = check_settings(OptimalTradeLabeler().get_params(deep=False)).terms
     for labeler in (model.labeler_ for model in models):
@@ -57,7 +74,7 @@ def _warn_of_other_costs(inners: list[Inner | None], charged: dict[str, Any]) ->
 
 
 def _joint_market(inners: list[Inner | None]) -> dict[str, Any]:
-    """What the replay needs where a search chose other labelers in other folds."""
+    """Settings under which all folds can be replayed, where a search chose different labelers."""
     labelers = [inner.model.labeler_ for inner in inners if inner is not None]
     if len({(one.Q, one.per_asset, one.max_positions is None) for one in labelers}) > 1:
         raise ValueError(
@@ -82,6 +99,34 @@ def _joint_market(inners: list[Inner | None]) -> dict[str, Any]:
     return joint
 
 
+@overload
+def walk_forward(
+    model: Any,
+    X: Any,
+    cv: Any = ...,
+    *,
+    epsilon: float | str | Fees | None = ...,
+    beta: float | Fees | None = ...,
+    carry: Any = ...,
+    n_jobs: int | None = ...,
+    progress: bool = ...,
+    history: Any = ...,
+    return_estimator: Literal[False] = ...,
+) -> Solution: ...
+@overload
+def walk_forward(
+    model: Any,
+    X: Any,
+    cv: Any = ...,
+    *,
+    epsilon: float | str | Fees | None = ...,
+    beta: float | Fees | None = ...,
+    carry: Any = ...,
+    n_jobs: int | None = ...,
+    progress: bool = ...,
+    history: Any = ...,
+    return_estimator: Literal[True],
+) -> tuple[Solution, list[Any]]: ...
 @public
 def walk_forward(
     model: Any,
@@ -94,7 +139,8 @@ def walk_forward(
     n_jobs: int | None = None,
     progress: bool = False,
     history: Any = None,
-) -> Solution:
+    return_estimator: bool = False,
+) -> Solution | tuple[Solution, list[Any]]:
     """Refit a model fold by fold, and trade its out-of-sample predictions as one account.
 
     ``cross_val_score`` starts each fold in cash and with cold features, and gives no track record;
@@ -120,11 +166,15 @@ def walk_forward(
     history : int or time span such as "30D", optional
         The most times, or the span, that the features look back on. Each fold is then shown only
         that much, so the time is linear in the folds. By default it is shown all earlier rows.
+    return_estimator : bool, default=False
+        Also return the fitted model of each fold, for its importances or its chosen parameters.
 
     Returns
     -------
     Solution
         The replay of the test rows, less any that a step before the model drops.
+    list of estimators
+        Only with ``return_estimator``: the fitted models, oldest fold first.
 
     Examples
     --------
@@ -142,12 +192,13 @@ def walk_forward(
     costs |= defaults
     check_settings(OptimalTradeLabeler().get_params(deep=False) | costs)
     history = None if history is None else check_length("history", history, 0)
+    check_flag("return_estimator", return_estimator)
+    _refuse_plain_estimator(model)
     warn_of_labelers(model)
-    given = to_frame(X) if is_table(X) else to_frame(X).to_numpy()
-    keys = row_keys(given)
+    given, keys = with_keys(model, X, cv)
     order = keys.time_order()
     table, keys = take_rows(given, order), RowKeys._make(k if k is None else k[order] for k in keys)
-    folds = folds_of(cv, given, order, keys.moments)
+    folds = folds_of(cv, given, order, keys.ranks)
 
     # A slice of the table is a view, and is all that a worker has to be sent.
     spans = [(slice(fold.train[0], fold.train[-1] + 1), fold.train) for fold in folds]
@@ -158,6 +209,7 @@ def walk_forward(
     inners = [find_inner(fitted) for fitted in models]
     changes = costs | _joint_market(inners)
     _warn_of_other_costs(inners, defaults)
+    warn_of_other_prices(inners)
 
     walk = Handover(table, keys, history)
     for fold, fitted, inner in zip(folds, models, inners, strict=True):
@@ -168,6 +220,7 @@ def walk_forward(
     tested = tested[np.argsort(order[tested])]  # in the caller's order
     task = account(inners[-1], table, walk.predictions(tested, None), changes, rows=tested)
     fills = task.fills_of(walk.predictions(tested, task.market))
-    warn_of_lost_quotes(task.market, fills)
+    warn_of_caveats(task.market, fills)
     warn_if_implausible(task, task.market.replay(fills, ends_only=True))
-    return Solution(task.market, fills, None)
+    solution = Solution(task.market, fills, None)
+    return (solution, models) if return_estimator else solution

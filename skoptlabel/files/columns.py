@@ -26,7 +26,7 @@ class Columns(NamedTuple):
 
     @property
     def kept(self) -> list[int]:
-        """All but those that have neither a name nor a value."""
+        """The columns that have a name or a value."""
         named = enumerate(map(name_of, self.names))
         return [i for i, name in named if name or self.kinds[i] != layout.EMPTY]
 
@@ -43,7 +43,7 @@ def is_named_otherwise(name: str) -> bool:
 
 
 def kind_of(name: str, texts: Sequence[str]) -> str:
-    """Symbols are text, even those that could pass for numbers or gaps, as 000001 and NA do."""
+    """What a column holds. Symbols count as text, even 000001 and NA."""
     word, named = meaning(name), is_identifier(name)
     if word.key in SYMBOL_CODES and not (len(name) == 3 and name.isupper()):  # SYM is a ticker
         are_symbols = not all(re.fullmatch(r"[1-9]\d*(\.0)?", text) for text in set(texts))

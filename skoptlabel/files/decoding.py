@@ -102,7 +102,7 @@ def unpack(data: bytes) -> bytes:
 
 
 def _code_page(data: bytes) -> str:
-    """Numbers read alike in every code page; the choice matters for names and currency signs."""
+    """Guess a legacy encoding. That matters for names and currency signs, but not for numbers."""
     if not re.search(rb"[\x80-\xff]{3}|([\x80-\xff][\x40-\xff]){3}", data):
         return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     try:

@@ -17,7 +17,7 @@ from skoptlabel.tables.wide import MID
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|xlsx|gz|bz2|xz|zip))+$", re.IGNORECASE
 )
-PRICE, BID, ASK = "price", "bid", "ask"
+PRICE, BID, ASK, MEMBER = "price", "bid", "ask", "<member>"
 
 
 class Loaded(NamedTuple):
@@ -33,7 +33,7 @@ class Loaded(NamedTuple):
         return self.frame.columns.unique(0).tolist()
 
     def flat(self) -> pd.DataFrame:
-        """With names of one level, by which the labeler finds the bids and asks again."""
+        """The frame with one level of column names, such as "A" or "A_bid"."""
         lone = self.tickers == [MID]
         names = [
             ticker if field == PRICE else field if lone else f"{ticker}_{field}"
@@ -65,6 +65,8 @@ def _to_frame(table: PriceTable, rate_names: Iterable[str]) -> pd.DataFrame:
                 columns[ticker, BID], columns[ticker, ASK] = bids[:, i], asks[:, i]
             for name, values in costs.items():
                 columns[ticker, name] = values[:, min(i, values.shape[1] - 1)]
+    if table.members is not None:
+        columns |= {(asset, MEMBER): table.members[:, i] for i, asset in enumerate(table.assets)}
     names = pd.MultiIndex.from_tuples(columns, names=["ticker", "field"])
     return pd.DataFrame(np.array(list(columns.values())).T, index, names, copy=False)
 

@@ -11,7 +11,7 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.files.cells import SAMPLE_ROWS, Row
 from skoptlabel.files.numerals import is_missing, is_number
 from skoptlabel.tables.dates import is_clock, is_date
-from skoptlabel.tables.names import meaning
+from skoptlabel.tables.names import TIME_WORD, meaning
 
 TIME, NUMBER, TEXT, EMPTY = "time", "number", "text", "empty"
 MOST_FOOTER_LINES = 20
@@ -83,11 +83,14 @@ def _is_header(cells: list[str], kinds: list[str]) -> bool:
 
 
 def _names_time(cells: list[str]) -> bool:
-    return any(meaning(cell).time == 2 for cell in cells)
+    return any(meaning(cell).time == TIME_WORD for cell in cells)
 
 
 def _header_rank(cells: list[str]) -> tuple[bool, bool]:
-    """A line with a number may name tickers, but below a line of words it is damaged data."""
+    """How likely a line is to be the header, as a value to compare.
+
+    A line with a number may name tickers, but below a line of words it is damaged data.
+    """
     return _names_time(cells), not any(map(is_number, cells))
 
 
@@ -203,7 +206,7 @@ def split_footer(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
 
 
 def _split_live_row(rows: list[Row], kinds: list[str]) -> tuple[list[Row], list[Row]]:
-    """Some vendors put today's unfinished bar first, with a time of day in place of its date."""
+    """Take off today's unfinished bar, which some vendors put first, with a time for its date."""
     if TIME in kinds and len(rows) > 2:
         first, *others = (row.cells[kinds.index(TIME) :][:1] or [""] for row in rows[:3])
         if is_clock(first[0]) and all(is_date(cell) for (cell,) in others):
@@ -212,7 +215,7 @@ def _split_live_row(rows: list[Row], kinds: list[str]) -> tuple[list[Row], list[
 
 
 def warn_of_extras(rows: list[Row]) -> None:
-    """No line is passed over in silence."""
+    """Warn of the lines above and below the table that were skipped."""
     if rows:
         warn(
             f"Passing over line(s) {listed(row.line for row in rows)}, which are no rows of the "

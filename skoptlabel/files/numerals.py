@@ -29,7 +29,9 @@ _STYLES = {
     )
     for decimal, group in (".,", ",.")
 }
-_PLAINLY = re.compile(r"[0-9]+(?:([.,])(?:[0-9]{1,2}|[0-9]{4,}))?")  # most cells, told quickly
+_PLAINLY = re.compile(
+    r"[0-9]+(?:([.,])(?:[0-9]{1,2}|[0-9]{4,}))?"
+)  # matches most cells, and quickly
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _ASCII = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 _SAMPLE = 1000

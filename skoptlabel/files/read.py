@@ -18,13 +18,12 @@ from skoptlabel.files import cells, decoding, layout, numerals, quick, sources
 from skoptlabel.files.columns import Columns, as_frame, columns_of
 from skoptlabel.files.joining import Loaded, join
 from skoptlabel.files.parsing import OddFile
-from skoptlabel.market.settings import check_bid_ask
+from skoptlabel.market.settings import check_bid_ask, check_key_column
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.frames import FOR_FILES
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.frames import ONLY_FOR_FRAMES
+from skoptlabel.tables.load import load_table
 from skoptlabel.tables.request import Request
 from skoptlabel.tables.suspects import warn_of_suspect_prices
-from skoptlabel.tables.time_axis import DateOrder
 
 File = str | os.PathLike[str] | IO[Any]
 
@@ -42,6 +41,7 @@ class Options(NamedTuple):
     symbol_column: str | None = None
     fx: Mapping[str, str] | None = None  # these columns are kept, whatever `price_columns` says
     costs: Sequence[str] = ()
+    universe: str | None = None
 
 
 def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> PriceTable:
@@ -50,14 +50,15 @@ def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> Pric
         options.fx or {},
         check_bid_ask(options.bid_ask),
         options.costs,
-        date_order=DateOrder(options.dayfirst, exact=True),
+        universe=options.universe,
+        dayfirst=options.dayfirst,
         screen=False,
-        skip_remarks=True,
-        nameless=not named,
-        time_column=options.time_column,
-        symbol_column=options.symbol_column,
+        from_file=True,
+        has_header=named,
+        time_column=check_key_column("time_column", options.time_column),
+        symbol_column=check_key_column("symbol_column", options.symbol_column),
     )
-    return read_table(frame, request)
+    return load_table(frame, request)
 
 
 def _checked_table(
@@ -80,7 +81,7 @@ def _checked_table(
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """Millions of cells hold no cycles, but searching them for some doubles the reading time."""
+    """Pause the garbage collector, whose passes over millions of cells double the reading time."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -120,7 +121,7 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except (ValueError, TypeError) as error:
-        message = reduce(lambda text, pair: text.replace(*pair), FOR_FILES.items(), str(error))
+        message = reduce(lambda text, remedy: text.replace(remedy, ""), ONLY_FOR_FRAMES, str(error))
         message = re.sub(r"\bX\b(?!')", "the file", message)
         if cells.UNCOMPUTED in message:
             message += " To compute its formulas, open the workbook in a spreadsheet and save it."

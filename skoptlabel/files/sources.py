@@ -32,11 +32,11 @@ def sources_of(given: Any) -> list[Source]:
     """The argument of `read_prices` as a list."""
     several = isinstance(given, Iterable) and not (isinstance(given, str) or hasattr(given, "read"))
     sources = []
-    for place, one in enumerate(given if several else [given], 1):
+    for number, one in enumerate(given if several else [given], 1):
         if hasattr(one, "read"):
             name = getattr(one, "name", None)
             sources.append(
-                Source(Path(name if name and isinstance(name, str) else f"file {place}"), one)
+                Source(Path(name if name and isinstance(name, str) else f"file {number}"), one)
             )
         elif isinstance(one, str | os.PathLike):
             sources.append(Source(Path(one).expanduser()))
@@ -69,7 +69,7 @@ def read_columnar(data: bytes) -> pd.DataFrame:
 
 
 def parquet_files(folder: Path) -> list[Path]:
-    """Those in a folder and below it, but for the hidden ones and those of metadata."""
+    """The Parquet files in a folder and below it, except hidden ones and metadata."""
     found = sorted(
         path
         for path in folder.rglob("*")

@@ -21,16 +21,16 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def _as_text(value: Any) -> Any:
-    """A spreadsheet takes a cell that starts with an apostrophe for text, never for a formula."""
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
 
 
 def write_csv(frame: pd.DataFrame, file: IO[Any], **options: Any) -> None:
     """Write the columns of `frame`, but not its index."""
     safe = frame.rename(columns=_as_text)
-    for place, dtype in enumerate(frame.dtypes):
+    for column, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OU":
-            safe.isetitem(place, frame.iloc[:, place].map(_as_text))
+            safe.isetitem(column, frame.iloc[:, column].map(_as_text))
     safe.to_csv(file, index=False, lineterminator="\n", **options)
 
 

@@ -1,6 +1,7 @@
 """What the classifier and the policy share: their samples, their fit parameters and their score."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -17,14 +18,16 @@ from skoptlabel._utils.checks import warn
 from skoptlabel.evaluation.leakage import warn_of_labelers
 from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
-from skoptlabel.learning import routing
-from skoptlabel.learning.best_few import BestFew
-from skoptlabel.learning.history import Joined, join
-from skoptlabel.learning.long_rows import long_rows
-from skoptlabel.learning.samples import Samples, samples_of
-from skoptlabel.learning.weights import check_weights
+from skoptlabel.learning.estimators import routing
+from skoptlabel.learning.estimators.weights import check_weights
+from skoptlabel.learning.rows.history import Joined, join
+from skoptlabel.learning.rows.samples import samples_of
+from skoptlabel.learning.rows.stacking import long_rows
+from skoptlabel.learning.trading.per_holding import PerHolding
+from skoptlabel.learning.trading.pooled import Pooled
+from skoptlabel.learning.trading.trader import Trader
 from skoptlabel.market.holes import warn_of_holes
-from skoptlabel.market.market import Market
+from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
 from skoptlabel.task import Task
 
@@ -34,9 +37,7 @@ _LABEL = re.compile(r"(.*__)?label(_.*)?")
 class Training(NamedTuple):
     """A table, ready to be learnt from."""
 
-    task: Task
-    samples: Samples
-    chosen: np.ndarray  # True at the samples whose label is a choice
+    trader: Trader
     weights: np.ndarray | None  # by sample, as are the parameters that have a value per row
     params: dict[str, Any]
 
@@ -51,11 +52,13 @@ def can(estimator: Any, method: str) -> bool:
     )
 
 
-def from_rows(market: Market, rows: np.ndarray | slice, values: np.ndarray) -> np.ndarray:
-    """Values for some rows of the results, laid out like the labels; 0 at the other rows."""
-    every = np.zeros((len(market.index), values.shape[1]))
-    every[rows] = values
-    return market.from_caller(every)
+def _warn_of_label_columns(table: PriceTable) -> None:
+    if labels := [table.names[i] for i in table.unused if _LABEL.fullmatch(table.names[i])]:
+        warn(
+            f"X has the column {labels[0]!r}. If a labeler made it, the model gets the future "
+            "as a feature, and its scores mean nothing. Drop it, or else rename it.",
+            LeakageWarning,
+        )
 
 
 class TradingModel(MetaEstimatorMixin, PriceEstimator):
@@ -70,6 +73,7 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
 
     # What a model of format 1 or 2 has instead.
     _has_ticks = _sees_rates = False
+    _cash_by_currency: Sequence[float] = ()
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``labeler__epsilon`` and the like work on the default labeler too."""
@@ -105,50 +109,38 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         table, market = task.table, task.market
         if labeler.max_gap is None:
             warn_of_holes(table.rows, "the labeler")
-        if labels := [table.names[c] for c in table.unused if _LABEL.fullmatch(table.names[c])]:
-            warn(
-                f"X has the column {labels[0]!r}. If a labeler made it, the model gets the future "
-                "as a feature, and its scores mean nothing. Drop it, or else rename it.",
-                LeakageWarning,
-            )
+        _warn_of_label_columns(table)
         self._learn_assets(table)
-        self._as_array, self._pools = not is_table(X), bool(market.terms.places)
+        self._as_array, self._pools = not is_table(X), market.is_capped
         self._has_ticks, self._sees_rates = table.timed and table.rows.times.has_duplicates, True
-        samples = self._samples_of(frame, task)
-        if self._pools:
-            chosen = market.schedule.chosen()[samples.cells[0]] & BestFew(task, samples).quoted
-        else:
-            chosen = samples.arrange(market.to_caller(market.schedule.chosen()[np.newaxis])[:, 0])
-        n_rows = len(market.index)
-        if not chosen.any():
+        last_rates = np.nan_to_num(table.known_rates[-1], nan=1.0)
+        self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
+
+        trader, n_rows = self._trader(frame, task, learns=True), len(market.index)
+        if not trader.learnable().any():
             raise ValueError(
-                f"X has {n_rows} sample(s), and no label that says anything. Pass at least two "
+                f"X has {n_rows} sample(s), and no label to learn from. Pass at least two "
                 "rows without a break between them, and one more for each row of delay."
             )
-        rows = (
-            samples.arrange(np.arange(n_rows))
-            if params or sample_weight is not None
-            else np.arange(0)
-        )
-
         self.labeler_ = clone(labeler)._adopt(X if self._as_array else frame, task)
         self.holdings_ = self.labeler_.holdings_
-        return Training(
-            task,
-            samples,
-            chosen,
-            None if sample_weight is None else check_weights(sample_weight, n_rows)[rows],
-            routing.of_rows(params, n_rows, rows),
-        )
+        if not params and sample_weight is None:
+            return Training(trader, None, params)
+        rows = trader.samples.arrange(np.arange(n_rows))
+        weights = None if sample_weight is None else check_weights(sample_weight, n_rows)[rows]
+        return Training(trader, weights, routing.of_rows(params, n_rows, rows))
 
-    def _samples_of(self, frame: pd.DataFrame, task: Task) -> Samples:
+    def _trader(self, frame: pd.DataFrame, task: Task, learns: bool = False) -> Trader:
+        """Choose between the two ways to learn and trade."""
         if self._pools:
-            return long_rows(frame, task.table, task.settings)
-        kinds = self._is_long, self._as_array, self._sees_rates
-        return samples_of(frame, task.table, task.settings, *kinds)
+            return Pooled(task, long_rows(frame, task.table, task.settings))
+        samples = samples_of(
+            frame, task.table, task.settings, self._is_long, self._as_array, self._sees_rates
+        )
+        return PerHolding(task, samples, list(self._cash_by_currency), learns)
 
-    def _with_history(self, X: Any, history: Any, **changes: Any) -> tuple[Joined, Samples]:
-        """The rows of both. The market knows nothing of what follows a row."""
+    def _with_history(self, X: Any, history: Any, **changes: Any) -> tuple[Joined, Trader]:
+        """Prepend the history to X. Turn off delay and max_gap, which look ahead."""
         seen = seen_by(self)
         changes |= {"delay": 0, "max_gap": None}
         if not isinstance(self.labeler_.diversify_at, str):  # a later row may ask for it in a wait
@@ -156,16 +148,14 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         parameters = self.labeler_.get_params(deep=False) | changes
         frame = seen.frame_of(X)
         past = None if history is None or not len(history) else seen.frame_of(history)
-        joined = join(
-            past
-            if past is None or past.columns.equals(frame.columns)
-            else past.reindex(columns=frame.columns),
-            frame,
-            lambda frame: Task.of_fitted(seen, parameters, frame, screen=False),
-            self._has_ticks,
-            is_table(X),
-        )
-        return joined, self._samples_of(joined.frame, joined.task)
+        if past is not None and not past.columns.equals(frame.columns):
+            past = past.reindex(columns=frame.columns)
+
+        def read(rows: pd.DataFrame) -> Task:
+            return Task.of_fitted(seen, parameters, rows, screen=False)
+
+        joined = join(past, frame, read, self._has_ticks, is_table(X), self.labeler_.max_gap)
+        return joined, self._trader(joined.frame, joined.task)
 
     @staticmethod
     def _squeezed(values: np.ndarray) -> np.ndarray:

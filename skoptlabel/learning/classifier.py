@@ -1,6 +1,6 @@
 """A classifier that makes its own targets."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, is_regressor
@@ -9,20 +9,24 @@ from sklearn.utils.metaestimators import available_if
 from skoptlabel._utils.arrays import as_slice, take_rows
 from skoptlabel._utils.checks import check_choice, check_number, listed, warn
 from skoptlabel._utils.public import public
-from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.passes.decisions import hold_on
-from skoptlabel.engine.problem import LABEL
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.base import TradingModel, Training, can, from_rows
-from skoptlabel.learning.best_few import BestFew
+from skoptlabel.learning.base import TradingModel, Training, can
 from skoptlabel.learning.early_stopping import estimator_has
-from skoptlabel.learning.history import Joined
-from skoptlabel.learning.holding import check_holding, start_of
-from skoptlabel.learning.outputs import Output, apply_all
-from skoptlabel.learning.pipelines import Learner
-from skoptlabel.learning.routing import of_rows, routed
-from skoptlabel.learning.samples import Samples
-from skoptlabel.learning.weights import regret_weights
+from skoptlabel.learning.estimators.lessons import Lessons, fit_lesson
+from skoptlabel.learning.estimators.outputs import Output, Outputs
+from skoptlabel.learning.estimators.pipelines import Learner
+from skoptlabel.learning.estimators.routing import of_rows, routed
+from skoptlabel.learning.estimators.weights import advantage_weights, regret_weights
+from skoptlabel.learning.rows.holding import check_holding
+from skoptlabel.solution.hindsight import check_is_exact
+
+
+class _LabelTargets(NamedTuple):
+    """What the estimator of each label column is fitted to."""
+
+    features: Any
+    codes: np.ndarray  # (label columns, rows)
+    params: list[dict[str, Any]]
 
 
 @public
@@ -32,6 +36,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     A labeler placed before a model in a Pipeline hands it the future as a feature, and labels made
     before splitting let the test fold shape the training targets. This classifier labels the rows
     it is fitted on and no others, and uses the labels only as the target.
+
+    **To predict, take** ``target="advantage"``. A label also depends on the past, since the trader
+    keeps what is held, so a model of the labels learns a momentum that is not there. The advantage
+    depends on the future alone.
 
     With ``max_positions`` on the labeler, one estimator learns from all assets, in long rows, and
     `predict` holds those of highest probability.
@@ -52,16 +60,27 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     margin : float, default=0.0
         Leave the current holding only for one whose probability is higher by more than this. With
         0, `predict` changes its mind whenever the probabilities cross, and pays for each change.
+    target : {"labels", "advantage"}, default="labels"
+        With "advantage", each asset is a lesson of its own, and so is each short. The class is
+        whether its `Solution.advantage` against cash is above 0, and the row's weight is the size
+        of that, scaled to a mean of 1 and multiplied by any ``sample_weight``. `predict_proba`
+        gives each holding its chance to be ahead, and cash the chance that the best is not, scaled
+        to add up to 1. With ``max_positions``, the advantage is taken against the mean of the
+        assets. This needs an estimator that takes weights, ``weighting=None``, and the settings of
+        `Solution.advantage`. Try a label cost of 0.3 to 2 times a row's usual move, whatever the
+        real cost, and margins from 0.01 to 0.2.
 
     Attributes
     ----------
     classes_ : ndarray, or list of ndarray
-        The holding codes in the training labels; a list where there are several label columns.
+        The holding codes in the training labels, or with ``target="advantage"`` all codes; a list
+        where there are several label columns.
     estimators_ : list
-        The fitted estimator of each label column. Where a column has one class, it is a
-        ``DummyClassifier``.
+        The fitted estimator of each label column. With ``target="advantage"``, that of each
+        lesson, in the order of the columns of `Solution.advantage`. Where there is one class
+        only, it is a ``DummyClassifier``.
     estimator_ : classifier
-        The same, where there is one label column.
+        The same, where there is only one.
     labeler_ : OptimalTradeLabeler
         A fitted copy of the labeler, whose ``transform`` gives the true labels of other rows.
     holdings_ : ndarray of str
@@ -77,10 +96,13 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     >>> from sklearn.pipeline import make_pipeline
     >>> from skoptlabel import OptimalTradeClassifier, TrailingReturns, datasets
     >>> prices = datasets.load_currency_prices()[["USD"]]
-    >>> model = OptimalTradeClassifier(make_pipeline(TrailingReturns(), LogisticRegression()))
+    >>> steps = make_pipeline(TrailingReturns(), LogisticRegression())
+    >>> model = OptimalTradeClassifier(steps, target="advantage", margin=0.05)
     >>> model.fit(prices[:"2020"]).predict(prices["2021":]).shape
     (1026,)
     """
+
+    _lessons: list[list[int]] | None = None  # the label columns and the codes of the advantages
 
     def __init__(
         self,
@@ -89,11 +111,13 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         *,
         weighting: str | None = None,
         margin: float = 0.0,
+        target: str = "labels",
     ) -> None:
         self.estimator = estimator
         self.labeler = labeler
         self.weighting = weighting
         self.margin = margin
+        self.target = target
 
     score = TradingModel.score  # not accuracy
 
@@ -101,7 +125,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         super().__setstate__({k: v for k, v in state.items() if k != "_outputs"})  # of format 1
 
     def fit(self, X: Any, y: None = None, sample_weight: Any = None, **params: Any) -> Self:
-        """Label the prices in `X`, and fit the estimator to those labels.
+        """Label the prices in `X`, and fit the estimator to the `target`.
 
         Parameters
         ----------
@@ -116,15 +140,64 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """
         self._check_parameters()
         training = self._training(X, y, sample_weight, params)
-        if self._pools:
-            names, outputs = ["label"], [self._fit_to_all_assets(training)]
+        trader = training.trader
+        if trader.ranks_assets and (self.weighting or not can(self.estimator, "predict_proba")):
+            raise ValueError(
+                "With max_positions, the classifier holds the assets of highest probability, and "
+                "regret is not known. Choose an estimator with predict_proba, and weighting=None."
+            )
+        if self.target == "advantage":
+            self._fit_to_advantages(training)
+        elif trader.ranks_assets or trader.market.outside is not None:
+            self._keep_outputs(trader.label_names(), self._fit_to_some_labels(training))
         else:
-            names, features, targets, weights, params = self._lessons(training)
-            del training  # the estimator's steps read the table again, in as much memory
-            outputs = [
-                Output.fit(self.estimator, features, codes, routed(self, one, params))
-                for codes, one in zip(targets, weights, strict=True)
-            ]
+            names, targets = trader.label_names(), self._targets(training)
+            del training, trader  # the estimator's steps read the table again, in as much memory
+            fits = zip(targets.codes, targets.params, strict=True)
+            outputs = [Output.fit(self.estimator, targets.features, *one) for one in fits]
+            self._keep_outputs(names, outputs)
+        return self
+
+    def _label_weights(self, training: Training, rows: np.ndarray) -> list[np.ndarray | None]:
+        """Of these samples, for each column of labels."""
+        trader = training.trader
+        given = None if training.weights is None else training.weights[rows]
+        if not self.weighting:
+            return [given] * len(trader.label_names())
+        label_rows = trader.samples.arrange(np.arange(len(trader.market.index)))[rows]
+        by_regret = regret_weights(trader.task.solve(), label_rows)
+        return [one if given is None else one * given for one in by_regret]
+
+    def _targets(self, training: Training) -> _LabelTargets:
+        trader, samples = training.trader, training.trader.samples
+        rows = np.flatnonzero(trader.learnable())
+        params = of_rows(training.params, len(samples.features), rows)
+        by_column = [routed(self, one, params) for one in self._label_weights(training, rows)]
+        features = take_rows(samples.features, as_slice(rows))
+        return _LabelTargets(features, trader.labels(rows).T, by_column)
+
+    def _fit_to_some_labels(self, training: Training) -> list[Output]:
+        """A Pipeline's transformers see all rows, and its last step only those that are learnt."""
+        trader, features = training.trader, training.trader.samples.features
+        rows, outside = np.flatnonzero(trader.learnable()), trader.outside()
+        codes, weights = trader.labels(rows).T, self._label_weights(training, rows)
+        any_weights = np.ones(len(features)) if self.weighting else training.weights
+        learner = Learner(self.estimator, features, routed(self, any_weights, training.params))
+        outputs = []
+        for column, (labels, weight) in enumerate(zip(codes, weights, strict=True)):
+            kept: Any = slice(None) if outside is None else ~outside[rows, column]
+            classes, y = np.unique(labels[kept], return_inverse=True)
+            if len(classes) < 2:
+                constant = classes if len(classes) else np.zeros(1, labels.dtype)
+                outputs.append(Output.fit(self.estimator, constant[:, np.newaxis], constant, {}))
+                continue
+            params = of_rows(training.params, len(features), rows[kept])
+            params = routed(self, None if weight is None else weight[kept], params)
+            rest = learner.fit(as_slice(rows[kept]), y, params)
+            outputs.append(Output(learner.whole(rest), classes))
+        return outputs
+
+    def _keep_outputs(self, names: list[str], outputs: list[Output]) -> None:
         columns = zip(names, outputs, strict=True)
         if constant := [name for name, output in columns if len(output.classes) == 1]:
             warn(
@@ -132,56 +205,38 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
                 "always predicts that. Lower the labeler's costs, loosen its limits, or pass more "
                 "rows."
             )
-        self.estimators_ = [output.estimator for output in outputs]
+        self.estimators_, self._lessons = [output.estimator for output in outputs], None
         self.classes_ = self._one_or_all([output.classes for output in outputs])
-        return self
 
-    def _lessons(self, training: Training) -> tuple[Any, ...]:
-        """The names of the label columns, the features, their targets and weights, and `params`."""
-        task, samples, rows = training.task, training.samples, np.flatnonzero(training.chosen)
-        kept = samples.arrange(np.arange(len(task.market.index)))[rows]
-        given = None if training.weights is None else training.weights[rows]
-        targets = task.market.to_caller(task.labels)[kept].T
-        weights = [given] * len(targets)
-        if self.weighting:
-            by_regret = regret_weights(task.solve(), kept)
-            weights = [one if given is None else one * given for one in by_regret]
-        features = take_rows(samples.features, as_slice(rows))
-        params = of_rows(training.params, len(training.chosen), rows)
-        return task.market.label_columns, features, targets, weights, params
-
-    def _fit_to_all_assets(self, training: Training) -> Output:
-        if self.weighting or not can(self.estimator, "predict_proba"):
-            raise ValueError(
-                "With max_positions, the classifier holds the assets of highest probability, and "
-                "regret is not known. Choose an estimator with predict_proba, and weighting=None."
+    def _fit_to_advantages(self, training: Training) -> None:
+        trader, features = training.trader, training.trader.samples.features
+        check_is_exact("target='advantage'", trader.market, trader.task.limits)
+        lessons, advantages = trader.hindsight_advantages()
+        any_weights = np.broadcast_to(1.0, len(features))  # to see which steps ask for them
+        learner = Learner(self.estimator, features, routed(self, any_weights, training.params))
+        self.estimators_, constant = [], []
+        for name, advantage in zip(trader.lesson_names(), advantages.T, strict=True):
+            rows = np.flatnonzero(~np.isnan(advantage))
+            is_ahead, weights = advantage[rows] > 0, advantage_weights(advantage[rows])
+            if training.weights is not None:
+                weights *= training.weights[rows]
+            params = routed(self, weights, of_rows(training.params, len(features), rows))
+            self.estimators_.append(fit_lesson(learner, rows, is_ahead, params))
+            if len(rows) and is_ahead.min() == is_ahead.max():
+                constant.append(name)
+        if constant:
+            warn(
+                f"The advantage of {listed(constant)} has one sign at every training row, so the "
+                "model always predicts that. Lower the labeler's costs, or pass more rows."
             )
-        task, samples, rows = training.task, training.samples, np.flatnonzero(training.chosen)
-        codes = BestFew(task, samples).of_samples(task.labels)[rows]
-        classes, params = np.unique(codes), routed(self, training.weights, training.params)
-        if len(classes) == 1:
-            return Output.fit(self.estimator, codes[:, np.newaxis], codes, {})
-        learner = Learner(self.estimator, samples.features, params)
-        params = of_rows(params, len(training.chosen), rows)
-        rest = learner.fit(as_slice(rows), np.searchsorted(classes, codes), params)
-        return Output(learner.whole(rest), classes)
-
-    def _best_few(self, joined: Joined, samples: Samples, holding: Any) -> np.ndarray:
-        passes, classes = BestFew(joined.task, samples), self.classes_
-        rows, sides = passes.are_new(joined, samples), (1, -1)[: 1 + self.labeler_.allow_short]
-        scores = np.full((len(rows), len(sides)), -np.inf)  # for a side that no label had
-        if len(rows):
-            (found,) = apply_all(self._fitted_outputs(), "predict_proba", samples.features, rows)
-            for place, side in enumerate(sides):
-                scores[:, place] = found[:, classes == side].max(axis=1, initial=-np.inf)
-        margin = float(self._check_margin())
-        return passes.walk(joined, holding, self.labeler_.max_gap, scores, rows, margin)
+        self._lessons = [[one.column for one in lessons], [one.code for one in lessons]]
+        self.classes_ = self._one_or_all(self._fitted().classes)
 
     @property
     def estimator_(self) -> BaseEstimator:
-        """The fitted estimator, where there is one label column."""
+        """The fitted estimator, where there is only one."""
         if len(self.estimators_) > 1:
-            raise AttributeError("There is an estimator for each label column: see estimators_.")
+            raise AttributeError("There are several fitted estimators: see estimators_.")
         return self.estimators_[0]
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
@@ -197,27 +252,23 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
-        if self._pools:
-            return self._squeezed(self._best_few(*self._with_history(X, history), holding))
-        joined, samples = self._with_history(X, history, trade_at=None)
-        market, new = joined.task.market, joined.new
-        start = start_of(joined, holding, self.labeler_.max_gap) if self._check_margin() else None
-        if start is None:
+        calendar = {} if self._pools else {"trade_at": None}  # a plain class ignores the calendar
+        joined, trader = self._with_history(X, history, **calendar)
+        fitted, margin = self._fitted(), float(self._check_margin())
+        features, rows = trader.samples.features, trader.rows_to_predict(joined)
+        if not (margin or trader.ranks_assets):  # what is held does not matter
             check_holding(joined, holding)
-            del joined, market
-            return self._squeezed(np.column_stack(self._apply("predict", samples, new)))
-        scores = [from_rows(market, new, p) for p in self._apply("predict_proba", samples, new)]
-        classes = [frozen(output.classes.astype(LABEL)) for output in self._fitted_outputs()]
-        for (column, rows), held in zip(market.places(), start.held.tolist(), strict=True):
-            hold_on(
-                frozen(scores[column][:, rows]),
-                classes[column],
-                float(self.margin),
-                frozen(start.after_break[rows]),
-                held,
-                start.labels[column, rows],
-            )
-        return self._squeezed(market.to_caller(start.labels)[new])
+            outside = trader.outside()
+            del joined, trader  # the estimator's steps read the table again, in as much memory
+            codes = np.column_stack(fitted.apply("predict", features, rows))
+            return self._squeezed(codes if outside is None else codes * ~outside[rows])
+        if isinstance(rows, np.ndarray) and not len(rows):  # nothing is quoted
+            found = [np.empty((0, len(classes))) for classes in fitted.classes]
+        else:
+            found = fitted.apply("predict_proba", features, rows)
+        return self._squeezed(
+            trader.follow_probabilities(joined, holding, found, fitted.classes, rows, margin)
+        )
 
     @available_if(estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray | list[np.ndarray]:
@@ -230,15 +281,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         return self._scores("decision_function", X)
 
     def _scores(self, method: str, X: Any) -> np.ndarray | list[np.ndarray]:
-        joined, samples = self._with_history(X, None, trade_at=None)
-        if not self._pools:
-            return self._one_or_all(self._apply(method, samples, slice(None)))
-        passes = BestFew(joined.task, samples)
-        rows = passes.are_new(joined, samples)
-        (found,) = apply_all(self._fitted_outputs(), method, samples.features, rows)
-        results = passes.as_results(found.reshape(len(rows), -1), rows)
-        columns = np.split(results, len(joined.task.market.label_columns), axis=1)
-        return self._one_or_all([one.reshape(-1, *found.shape[1:]) for one in columns])
+        joined, trader = self._with_history(X, None, trade_at=None)
+        rows = trader.rows_to_predict(joined)
+        scores = self._fitted().apply(method, trader.samples.features, rows)
+        return self._one_or_all(trader.as_results(scores, rows))
 
     def _check_margin(self) -> float:
         if not 0 <= check_number("margin", self.margin) <= 1:
@@ -262,14 +308,28 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
                 "OptimalTradePolicy takes a regressor."
             )
         check_choice("weighting", self.weighting, (None, "regret"))
+        check_choice("target", self.target, ("labels", "advantage"))
         self._check_margin()
+        if self.target == "advantage" and self.weighting:
+            raise ValueError(
+                "target='advantage' weights each row by its advantage already. Set weighting=None."
+            )
+        has_scores = can(self.estimator, "predict_proba") or can(
+            self.estimator, "decision_function"
+        )
+        if self.target == "advantage" and not has_scores:
+            raise TypeError(
+                f"target='advantage' compares scores, which {self.estimator!r} does not give. "
+                "Choose an estimator with predict_proba or decision_function."
+            )
 
-    def _fitted_outputs(self) -> list[Output]:
-        classes = self.classes_ if isinstance(self.classes_, list) else [self.classes_]
-        return list(map(Output, self.estimators_, classes))
-
-    def _apply(self, method: str, samples: Samples, rows: np.ndarray | slice) -> list[np.ndarray]:
-        return apply_all(self._fitted_outputs(), method, samples.features, samples.of_rows(rows))
+    def _fitted(self) -> Outputs | Lessons:
+        if self._lessons is not None:
+            return Lessons(self.estimators_, *self._lessons)
+        is_list = isinstance(self.classes_, list)
+        return Outputs(
+            self.estimators_, list(self.classes_) if is_list else [np.asarray(self.classes_)]
+        )
 
     @staticmethod
     def _one_or_all(arrays: list[np.ndarray]) -> np.ndarray | list[np.ndarray]:

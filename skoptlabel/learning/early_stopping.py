@@ -13,14 +13,16 @@ from sklearn.utils.metaestimators import available_if
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import check_fraction
 from skoptlabel._utils.public import public
-from skoptlabel.learning.routing import of_rows
+from skoptlabel.learning.estimators.routing import of_rows
 
 
 def estimator_has(method: str) -> Callable[[Any], bool]:
     """For `available_if`: whether a meta-estimator's estimator has a method."""
 
     def check(outer: Any) -> bool:
-        fitted = getattr(outer, "estimators_", ())  # a stack has its methods only then
+        fitted = getattr(
+            outer, "estimators_", ()
+        )  # a stacking estimator has its methods only once fitted
         return hasattr(outer.estimator, method) or (
             bool(fitted)
             and all(hasattr(one, method) for one in fitted)

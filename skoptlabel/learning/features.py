@@ -15,42 +15,42 @@ from skoptlabel._utils.public import public
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.problem import NO_ROWS
 from skoptlabel.engine.series.trailing_returns import rank, trailing
-from skoptlabel.learning.samples import HINTS
+from skoptlabel.learning.rows.samples import HINTS
 from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
+from skoptlabel.market.settings import check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.load import load_table
 from skoptlabel.tables.request import Request
 
-_AS_FEATURES: dict[str, Any] = {"apart": True, "even_one": False, "fold": True, "screen": False}
+_AS_FEATURES: dict[str, Any] = {"apart": True, "fold": True, "screen": False}
 
 
 def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int]) -> np.ndarray:
     """As (rows of the result, assets × windows). A window counts the rows of the wide table."""
-    rows, own = table.rows, table.rows.own
-    clock, firsts = NO_ROWS if own is None else frozen(own.clock), frozen(schedule.firsts)
-    found = np.empty(len(table.prices))
-    returns = np.empty(
-        (table.prices.shape[1] * len(windows), len(found if own is None else own.places))
-    )
+    clock = NO_ROWS if table.clock is None else frozen(table.clock)
+    firsts, found = frozen(schedule.firsts), np.empty(len(table.prices))
+    n_results = len(table.given_index) if table.has_own_rows else len(table.prices)
+    returns = np.empty((table.prices.shape[1] * len(windows), n_results))
     for out, (prices, window) in zip(returns, product(table.prices.T, windows), strict=True):
         trailing(frozen(prices), clock, firsts, window, found)
-        out[:] = rows.to_caller(found) if own is None else own.gather(found, 0.0)
+        out[:] = table.to_caller(found, 0.0)
     return returns.T
 
 
 def _ranked(table: PriceTable, returns: np.ndarray) -> np.ndarray:
-    own, cells, (n_rows, n_assets) = table.rows.own, table.rows.cells, table.prices.shape
-    if own is None or cells is None:  # the cells of each window lie asset after asset
-        quoted = table.rows.to_caller(table.prices > 0)
-        times, assets = np.nonzero(quoted)
+    """Replace each return by its rank among the assets that are quoted at its time."""
+    is_quoted = table.to_caller(table.prices > 0, False)
+    if table.has_own_rows:
+        time_of_row, order = table.time_of_each_row(), np.flatnonzero(is_quoted)
+        order = order[np.argsort(time_of_row[order], kind="stable")]
+        times, by_window = time_of_row[order], returns.T
+    else:  # the cells of each window lie asset after asset
+        n_rows, n_assets = table.prices.shape
+        times, assets = np.nonzero(is_quoted)
         order = assets * n_rows + times
         by_window = returns.T.reshape(n_assets, -1, n_rows).swapaxes(0, 1)
-    else:
-        order = np.flatnonzero(own.gather(table.prices[:, 0] > 0, False))
-        order = order[np.argsort(cells.rows[order], kind="stable")]
-        times, by_window = cells.rows[order], returns.T
     starts = frozen(np.searchsorted(times, np.arange(len(table.rows.index) + 1)))
     for values in by_window:
         ranks = np.zeros(values.size)
@@ -79,6 +79,8 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         Give each return's rank among the assets that are quoted at that time, from -1 to 1. Ties
         share their mean rank, and an asset without a quote gets 0. Ranks suit a model that picks
         among assets: they leave out the market's move, and have no outliers.
+    time_column, symbol_column : column or index level, optional
+        As for `OptimalTradeLabeler`. Inside one of our models, those of its labeler are used.
 
     Attributes
     ----------
@@ -106,11 +108,15 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         price_columns: Collection[Any] | None = None,
         max_gap: Any = None,
         rank: bool = False,
+        time_column: Any = None,
+        symbol_column: Any = None,
     ) -> None:
         self.windows = windows
         self.price_columns = price_columns
         self.max_gap = max_gap
         self.rank = rank
+        self.time_column = time_column
+        self.symbol_column = symbol_column
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the columns of `X`. None of its prices are kept."""
@@ -125,7 +131,7 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         """Return a column per asset and window; for a long table, a column per window."""
         seen = seen_by(self)
         table = self._read(seen.frame_of(X), **seen.asked)
-        if not (table.rows.cells and seen.serves_any_symbol):
+        if not (table.is_long and seen.serves_any_symbol):
             seen.check_assets(table)
         return self._features(X, table)
 
@@ -159,7 +165,9 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
 
     def _read(self, frame: pd.DataFrame, **asked: Any) -> PriceTable:
         asked |= getattr(self, "_hints", {})
-        return read_table(frame, Request(self.price_columns, **_AS_FEATURES, **asked))
+        for name in ("time_column", "symbol_column"):
+            asked[name] = check_key_column(name, getattr(self, name))
+        return load_table(frame, Request(self.price_columns, **_AS_FEATURES, **asked))
 
     def _features(self, X: Any, table: PriceTable) -> pd.DataFrame | np.ndarray:
         rows = table.rows
@@ -175,10 +183,11 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         values = _trailing_returns(table, schedule, self._windows)
         if check_flag("rank", self.rank):
             values = _ranked(table, values)
-        index = rows.index if rows.cells is None else rows.cells.index
         if not is_table(X):
             return values
-        return pd.DataFrame(values, index=index, columns=self.get_feature_names_out(), copy=False)
+        return pd.DataFrame(
+            values, table.given_index, columns=self.get_feature_names_out(), copy=False
+        )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_assets")

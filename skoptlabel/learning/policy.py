@@ -9,29 +9,17 @@ from skoptlabel._utils.arrays import as_slice
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.advantages import Passes
-from skoptlabel.learning.base import TradingModel, Training, can, from_rows
-from skoptlabel.learning.best_few import BestFew
-from skoptlabel.learning.holding import start_of
-from skoptlabel.learning.pipelines import apply
-from skoptlabel.learning.regression import Fitted, Regression
-from skoptlabel.learning.routing import routed
-from skoptlabel.learning.samples import Samples
+from skoptlabel.learning.base import TradingModel, can
+from skoptlabel.learning.estimators.pipelines import apply
+from skoptlabel.learning.estimators.regression import Fitted, Regression
+from skoptlabel.learning.estimators.routing import routed
+from skoptlabel.learning.trading.trader import Trader
 
-# The log growth that stands for a wipe-out in a regressor's target.
-_WORST = np.log(0.01)
-
-# The number of rows that step 4 needs, and of the latest ones that it looks at.
-_FEWEST_TO_CALIBRATE = 1_000
-_MOST_TO_CALIBRATE = 40_000
-_MOST_POOLED = 150_000  # single stocks are noisier than a market
-
-# The targets of step 3 hold none of the market's noise, so a large panel need not show them all.
-_MOST_ADVANTAGES = 400_000
+_FEWEST_TO_CALIBRATE = 1_000  # rows; fewer cannot tell a forecast from noise
 
 
 def _forecast(regression: Regression, targets: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Step 1: the samples that teach anything, the forecast (NaN where unknown), and its means."""
+    """Forecast the next return. Returns the rows learnt, the forecast and its means."""
     rows = np.flatnonzero(~np.isnan(targets).all(axis=1))
     if not len(rows):
         raise ValueError("X has no quote to learn from. Check price_columns, or pass more rows.")
@@ -39,6 +27,14 @@ def _forecast(regression: Regression, targets: np.ndarray) -> tuple[np.ndarray, 
     forecast[rows] = regression.predict(fitted, as_slice(rows))
     forecast[np.isnan(targets) | (fitted.means == -np.inf)] = np.nan
     return rows, forecast, fitted.means
+
+
+def _warn_of_few_rows(n_rows: int) -> None:
+    warn(
+        f"X has {n_rows:,} rows to learn from, too few to calibrate the policy, which needs "
+        f"{_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade on noise. "
+        "Train on a longer window, or on several symbols in a long table."
+    )
 
 
 @public
@@ -134,74 +130,41 @@ class OptimalTradePolicy(TradingModel):
             Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
         self._check_parameters()
-        training = self._training(X, y, sample_weight, params)
-        params = routed(self, training.weights, training.params)
-        regression = Regression(self.estimator, training.samples.features, params)
-        self.advantage_names_ = training.task.market.slot_columns(1).to_numpy(object)
-        self.scale_, self.reliability_ = 1.0, np.nan
-        if self._pools:
-            self._learn_best_few(training, regression)
-        else:
-            self._learn_holdings(training, regression)
-        return self
-
-    def _learn_advantages(
-        self, regression: Regression, advantages: np.ndarray, rows: np.ndarray
-    ) -> Fitted | None:
-        """Step 3. Returns the fit where there are enough rows for step 4."""
-        fitted = regression.fit(advantages, rows)
-        self.estimators_, self._means, self._spreads = regression.estimators(fitted), *fitted[1:]
-        if len(rows) >= _FEWEST_TO_CALIBRATE:
-            return fitted
-        warn(
-            f"X has {len(rows):,} rows to learn from, too few to calibrate the policy, which "
-            f"needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade "
-            "on noise. Train on a longer window, or on several symbols in a long table."
+        trader, weights, params = self._training(X, y, sample_weight, params)
+        regression = Regression(
+            self.estimator, trader.samples.features, routed(self, weights, params)
         )
-        return None
+        self.advantage_names_ = trader.market.slot_columns(1).to_numpy(object)
 
-    def _learn_holdings(self, training: Training, regression: Regression) -> None:
-        task, market, samples = training.task, training.task.market, training.samples
-        _ = task.limits
-        last_rates = np.nan_to_num(market.table.known_rates[-1], nan=1.0)
-        self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
-        passes = Passes(task, self._cash_by_currency, learns=True)
-        growth = np.maximum(samples.arrange(market.to_caller(passes.next_growth(), np.nan)), _WORST)
-        growth[~training.chosen] = np.nan
-        rows, forecast, means = _forecast(regression, growth)
-        unknown = np.isnan(forecast)
-        forecast[unknown] = 0.0
-        ahead = samples.arrange(market.to_caller(passes.advantages(samples.restore(forecast))))
-        ahead[np.isinf(ahead)] = 0.0  # at a break
-        ahead[unknown] = np.nan
-        if fitted := self._learn_advantages(regression, ahead, rows):
-            rows, means = rows[-_MOST_TO_CALIBRATE:], np.where(unknown, 0.0, means)
-            self.reliability_ = regression.reliability(growth, rows)
-            forecast = means + self.reliability_ * (forecast - means)
-            latest = np.full(growth.shape, np.nan)
-            latest[rows[0] :] = 0.0
-            latest[rows] = regression.predict(fitted, as_slice(rows))
-            self.scale_ = passes.best_scale(samples.restore(latest), samples.restore(forecast))
+        # Step 1: forecast the next return.
+        returns = trader.next_returns()
+        rows, forecast, means = _forecast(regression, returns)
 
-    def _learn_best_few(self, training: Training, regression: Regression) -> None:
-        passes = BestFew(training.task, training.samples)
-        returns = passes.excess_returns(training.chosen)
-        rows, forecast, _ = _forecast(regression, returns)
-        ahead, some = passes.advantages(forecast), regression.sample(rows, _MOST_ADVANTAGES)
-        if fitted := self._learn_advantages(regression, ahead, some):
-            some, rows = regression.sample(rows, _MOST_POOLED), passes.latest(rows)
-            self.reliability_ = regression.reliability(returns, some)
-            latest = regression.predict(fitted, as_slice(rows))
-            self.scale_ = passes.best_scale(latest, rows, self.reliability_ * forecast)
+        # Steps 2 and 3: learn the advantages that this forecast gives.
+        learnt = trader.rows_for_advantages(rows, regression)
+        fitted = regression.fit(trader.advantages(forecast), learnt)
+        self.estimators_ = regression.estimators(fitted)
+        self._means, self._spreads = fitted.means, fitted.spreads
+
+        # Step 4: scale them.
+        self.scale_, self.reliability_ = 1.0, np.nan
+        if len(learnt) < _FEWEST_TO_CALIBRATE:
+            _warn_of_few_rows(len(learnt))
+            return self
+        checked = trader.rows_for_reliability(rows, regression)
+        self.reliability_ = regression.reliability(returns, checked)
+        means = np.where(means > -np.inf, means, 0.0)
+        shrunk, latest = means + self.reliability_ * (forecast - means), trader.rows_for_scale(rows)
+        self.scale_ = trader.best_scale(
+            regression.predict(fitted, as_slice(latest)), latest, shrunk
+        )
+        return self
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return the predicted advantages: of shape (n_rows,), or a column for each of several."""
-        joined, samples = self._with_history(X, None, trade_at=None)
-        if not self._pools:
-            return self._squeezed(self._advantages(samples, samples.of_rows(slice(None))))
-        passes = BestFew(joined.task, samples)
-        rows = passes.are_new(joined, samples)
-        return self._squeezed(passes.as_results(self._advantages(samples, rows), rows))
+        joined, trader = self._with_history(X, None, trade_at=None)
+        rows = trader.rows_to_predict(joined)
+        return self._squeezed(np.hstack(trader.as_results([self._advantages(trader, rows)], rows)))
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
         """Return holding codes: of shape (n_rows,), or with a column per label column.
@@ -219,19 +182,10 @@ class OptimalTradePolicy(TradingModel):
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
-        joined, samples = self._with_history(X, history)
-        task, market = joined.task, joined.task.market
-        if self._pools:
-            passes = BestFew(task, samples)
-            rows = passes.are_new(joined, samples)
-            scores = self._advantages(samples, rows)
-            return self._squeezed(passes.walk(joined, holding, self.labeler_.max_gap, scores, rows))
-        start = start_of(joined, holding, self.labeler_.max_gap, task.settings.min_wait)
-        advantages = from_rows(
-            market, joined.new, self._advantages(samples, samples.of_rows(joined.new))
-        )
-        labels = Passes(task, self._cash_by_currency, learns=False).walk(advantages, start)
-        return self._squeezed(market.to_caller(labels)[joined.new])
+        joined, trader = self._with_history(X, history)
+        rows = trader.rows_to_predict(joined)
+        advantages = self._advantages(trader, rows)
+        return self._squeezed(trader.follow_advantages(joined, holding, advantages, rows))
 
     def _check_parameters(self) -> None:
         usable = can(self.estimator, "fit") and can(self.estimator, "predict")
@@ -249,8 +203,8 @@ class OptimalTradePolicy(TradingModel):
                 "fewer trades."
             )
 
-    def _advantages(self, samples: Samples, rows: np.ndarray | slice) -> np.ndarray:
+    def _advantages(self, trader: Trader, rows: np.ndarray | slice) -> np.ndarray:
         if isinstance(rows, np.ndarray) and not len(rows):  # nothing is quoted
             return np.empty((0, np.size(self._means)))
-        found = apply(self.estimators_, "predict", samples.features, rows)
+        found = apply(self.estimators_, "predict", trader.samples.features, rows)
         return self.scale_ * Fitted(self.estimators_, self._means, self._spreads).restore(found)

@@ -1,6 +1,7 @@
 """A table and the terms of trading become the engine's problem, with names for its codes."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from itertools import permutations
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import BREAK, EXCHANGE, GATE, HOLDING, OPEN, Problem
-from skoptlabel.market.capped import CappedLongMarket, CappedMarket
+from skoptlabel.market.capped import CappedLongMarket, CappedMarket, LaneMarket
 from skoptlabel.market.fees import spread
+from skoptlabel.market.lanes import Lanes, in_lanes, share_lanes
 from skoptlabel.market.market import ApartMarket, LongMarket, Market, Terms
-from skoptlabel.market.row_costs import quotes_of
+from skoptlabel.market.membership import end_to_end, first_exits, with_exit_rows
+from skoptlabel.market.row_costs import quotes_of, with_costs_by_leg
 from skoptlabel.market.rows import OwnRows, Rows
 from skoptlabel.market.schedule import Schedule, schedule_of
 from skoptlabel.market.table import PriceTable
@@ -83,9 +86,7 @@ def _clocks(own: OwnRows, delay: int) -> dict[str, np.ndarray]:
     return {"clock": own.clock, "order_clock": order_clock, "starts": own.starts}
 
 
-def build_market(table: PriceTable, terms: Terms, n_trajectories: int) -> Market:
-    """Check the names in `terms` against the table, and lay out the costs."""
-    currencies = [terms.base_currency, *terms.fx]
+def _check_names(table: PriceTable, terms: Terms, currencies: list[str]) -> None:
     if terms.per_asset and not table.assets:
         raise ValueError("per_asset=True needs an asset, but every column of X is a rate in fx.")
     if clashes := set(currencies).intersection(table.assets):
@@ -93,21 +94,124 @@ def build_market(table: PriceTable, terms: Terms, n_trajectories: int) -> Market
             f"{listed(clashes)} is both an asset and a currency. Rename the column, or choose "
             "another name in base_currency or fx."
         )
-    own, holdings = table.rows.own, _holdings(table, terms, currencies)
-    schedule = schedule_of(table.rows, terms.max_gap, terms.delay)
-    asset_currencies = holdings["currency"][len(currencies) :][: len(table.assets)]
+
+
+def _exits(table: PriceTable, schedule: Schedule) -> dict[str, Any]:
+    """The fields ``outside`` and ``exits`` of a `Market`."""
+    if table.members is None:
+        return {"outside": None, "exits": None}
+    outside = np.ascontiguousarray(~np.broadcast_to(table.members, table.prices.shape).T)
+    exits, own = schedule.to_fills(outside).copy(), table.rows.own
+    exits[:, -1 if own is None else own.starts[1:] - 1] = False  # nothing is sold at the last row
+    return {"outside": outside, "exits": exits}
+
+
+def forced_sales(schedule: Schedule, exits: np.ndarray | None) -> np.ndarray:
+    """The rows of the breaks; with `exits`, the cells at which they or the universe can sell."""
+    if exits is None:
+        return schedule.breaks
+    at_breaks = schedule.breaks + exits.shape[1] * np.arange(len(exits))[:, np.newaxis]
+    return np.union1d(at_breaks, first_exits(exits))
+
+
+def _problem(
+    table: PriceTable,
+    terms: Terms,
+    holdings: np.ndarray,
+    schedule: Schedule,
+    exits: np.ndarray | None,
+) -> Problem:
+    own, n_currencies = table.rows.own, 1 + len(terms.fx)
+    asset_currencies = holdings["currency"][n_currencies:][: len(table.assets)]
+    is_wide_universe = exits is not None and own is None
+    by_asset = end_to_end(table) if is_wide_universe else table
     problem = Problem(
         holdings=holdings,
-        exchanges=_exchanges(terms, currencies),
+        exchanges=_exchanges(terms, [terms.base_currency, *terms.fx]),
         gates=_gates(table.rows, terms.trade_at, schedule),
         cash=terms.cash,
-        **quotes_of(table, terms.epsilon, asset_currencies, schedule.breaks),
+        **quotes_of(by_asset, terms.epsilon, asset_currencies, forced_sales(schedule, exits)),
         **({} if own is None else _clocks(own, schedule.delay)),
     )
+    if exits is None:
+        return problem
+    if terms.places:  # all assets share the rows again, and the market's listing has the exits
+        quotes = {name: getattr(problem, name) for name in ("prices", "asks", "bids")}
+        grids = {k: v.reshape(exits.shape).T for k, v in quotes.items() if v is not None}
+        return problem._replace(rates=table.rates, **grids)
+    assert by_asset.rows.own is not None
+    gates = np.maximum(exits * GATE(BREAK), problem.gates).reshape(-1)
+    return problem._replace(gates=gates, starts=by_asset.rows.own.starts)
+
+
+def _lane_market(
+    table: PriceTable, terms: Terms, holdings: np.ndarray, lanes: Lanes | None
+) -> Market:
+    own, n_assets = table.rows.own, len(table.assets)
+    assert own is not None
+    if lanes is None:
+        costs = holdings[1 : 1 + n_assets][["buy_cost", "buy_fee", "sell_cost", "sell_fee"]]
+        lanes = share_lanes(own, len(table.rows.index), terms.delay, costs)
+    with_costs, epsilon = with_costs_by_leg(table, terms.epsilon)
+    grid = in_lanes(with_costs, lanes)
+
+    # Each lane has the terms of its first asset.
+    firsts = np.flatnonzero((lanes.first == 0) & (lanes.stop > 0))
+    firsts = 1 + firsts[np.argsort(lanes.lane[firsts])]
+    of_lanes = holdings[[0, *firsts, *(firsts + n_assets if terms.allow_short else ())]]
+    columns = np.tile(np.arange(lanes.n_lanes), 1 + terms.allow_short)
+    of_lanes["column"][1:], of_lanes["code"][1:] = (
+        columns,
+        np.sign(of_lanes["code"][1:]) * (columns + 1),
+    )
+
+    schedule = schedule_of(grid.rows, terms.max_gap, terms.delay)
+    masks = _exits(grid, schedule)
+    problem = _problem(grid, replace(terms, epsilon=epsilon), of_lanes, schedule, masks["exits"])
+    names = [terms.base_currency, *table.assets]
+    return LaneMarket(
+        table,
+        terms,
+        problem,
+        names,
+        schedule,
+        n_assets,
+        **masks,
+        lanes=lanes,
+        lane_prices=grid.prices,
+    )
+
+
+def build_market(
+    table: PriceTable, terms: Terms, n_trajectories: int, lanes: Lanes | None = None
+) -> Market:
+    """Check the names in `terms` against the table, and lay out the costs.
+
+    `lanes` are those of a stored solution, whose labels lie on them.
+    """
+    currencies, has_own_rows = [terms.base_currency, *terms.fx], table.rows.own is not None
+    _check_names(table, terms, currencies)
+    holdings = _holdings(table, terms, currencies)
+    if terms.places and has_own_rows:
+        return _lane_market(table, terms, holdings, lanes)
+    if table.members is not None and has_own_rows:
+        table = with_exit_rows(table, terms.delay)
+    schedule = schedule_of(table.rows, terms.max_gap, terms.delay)
+    masks = _exits(table, schedule)
+    problem = _problem(table, terms, holdings, schedule, masks["exits"])
     kind: type[Market] = Market
     if terms.places:
-        kind = CappedLongMarket if table.rows.cells else CappedMarket
-        n_trajectories = len(table.assets)
+        kind = CappedLongMarket if table.is_long else CappedMarket
     elif terms.per_asset:
-        kind, n_trajectories = ApartMarket if own is None else LongMarket, len(table.assets)
-    return kind(table, terms, problem, currencies + table.assets, schedule, n_trajectories)
+        kind = LongMarket if has_own_rows else ApartMarket
+    n_trajectories = len(table.assets) if terms.per_asset else n_trajectories
+    return kind(table, terms, problem, currencies + table.assets, schedule, n_trajectories, **masks)
+
+
+def before_breaks_show(market: Market) -> Market:
+    """The market as it looks at each row, where no break or exit has forced a sale yet."""
+    if not market.problem.has_breaks:
+        return market
+    unbroken = market.schedule._replace(breaks=market.schedule.breaks[:0])
+    problem = _problem(market.table, market.terms, market.problem.holdings, unbroken, None)
+    return replace(market, problem=problem)

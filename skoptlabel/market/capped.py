@@ -1,5 +1,11 @@
-"""A market in which only so many assets are held at once, out of one pot of cash."""
+"""A market in which only so many assets are held at once, out of one pot of cash.
 
+Its problem is a grid of the table's rows by *columns*. A column is an asset, or else a
+lane that short-lived assets have in turn.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +14,22 @@ import pandas as pd
 
 from skoptlabel.engine.accounts.pot import follow_pot
 from skoptlabel.engine.accounts.replay import Ledger
-from skoptlabel.engine.problem import LABEL, Places
-from skoptlabel.engine.search.best_few import Listing
+from skoptlabel.engine.problem import (
+    BREAK,
+    ENDED,
+    GATE,
+    LABEL,
+    NO_ORDER,
+    OUTSIDE,
+    Listing,
+    Places,
+    Problem,
+)
+from skoptlabel.market.lanes import Lanes
 from skoptlabel.market.market import ApartMarket, InLongRows
 from skoptlabel.market.rows import Cells
+
+_IN_ORDER = np.empty((0, 0), np.int32)
 
 
 class CappedMarket(ApartMarket):
@@ -23,40 +41,85 @@ class CappedMarket(ApartMarket):
         assert self.terms.places is not None
         return Places(*self.terms.places)
 
-    @cached_property
-    def ends(self) -> np.ndarray:
-        """The row of each asset's last quote; 0 where it has none."""
-        prices = self.table.prices
-        ends = np.full(prices.shape[1], len(prices) - 1)
-        for asset in np.flatnonzero(np.isnan(prices[-1])):
-            ends[asset] = np.flatnonzero(prices[:, asset] > 0).max(initial=0)
-        return ends
+    @property
+    def grid_prices(self) -> np.ndarray:
+        """The table's prices as (rows, columns)."""
+        return self.table.prices
+
+    def columns_of(self, assets: np.ndarray) -> np.ndarray:
+        """The column of each of these assets; -1, for none, stays."""
+        return assets
+
+    def assets_at(self, row: int) -> np.ndarray:
+        """The asset that has each column at this row."""
+        return np.arange(len(self.table.assets))
 
     @property
+    def asset_order(self) -> np.ndarray:
+        """At each row, the columns in the order of their assets; empty where that is their own."""
+        return _IN_ORDER
+
+    @property
+    def handovers(self) -> tuple[np.ndarray, np.ndarray]:
+        """The columns and the rows of the cells after which a column goes to another asset."""
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+
+    def _ended(self) -> np.ndarray | None:
+        """True after each asset's last quote."""
+        prices = self.table.prices
+        delisted = np.flatnonzero(np.isnan(prices[-1]))
+        if not len(delisted):
+            return None
+        ended = np.zeros(prices.T.shape, bool)
+        for asset in delisted:
+            ended[asset, np.flatnonzero(prices[:, asset] > 0).max(initial=0) + 1 :] = True
+        return ended
+
+    def _no_order(self) -> np.ndarray | None:
+        return None
+
+    @cached_property
     def listing(self) -> Listing:
-        """What binds each asset's labels beyond the problem."""
-        return Listing(self.ends, None)
+        """What binds each column's labels beyond the problem."""
+        masks = {ENDED: self._ended(), NO_ORDER: self._no_order(), OUTSIDE: self.exits}
+        flags = np.zeros((0, 0), np.uint8)
+        for flag, mask in masks.items():
+            if mask is not None:
+                flags = mask * np.uint8(flag) | (flags if len(flags) else 0)
+        return Listing(flags)
 
     @property
     def trajectory_names(self) -> pd.Index:
         return pd.Index([0], name="trajectory")
 
-    def at_cells(self, values: np.ndarray) -> np.ndarray:
-        """`from_caller`, with 0 where a symbol has no row."""
-        return self.from_caller(values)
+    def column_alone(self, column: int) -> Problem:
+        """The market of one column against cash, with a break wherever it must be sold."""
+        problem, flags = self.problem.alone(column), self.listing.flags
+        if not len(flags):
+            return problem
+        must_sell = flags[column] & (OUTSIDE | ENDED)
+        return problem._replace(gates=np.where(must_sell, GATE(BREAK), problem.gates))
+
+    def problem_of(self, trajectory: int) -> Problem:
+        return self.column_alone(trajectory)
 
     def wealth_frame(self, values: list[np.ndarray]) -> pd.DataFrame:
         rows = self.table.rows
         return pd.DataFrame({"label": rows.to_caller(values[0])}, rows.index)
 
+    def held_in(self, ledgers: Iterable[Ledger]) -> np.ndarray:
+        return next(iter(ledgers)).held
+
     def replay(self, labels: np.ndarray, ends_only: bool = False) -> list[Ledger]:
-        return [follow_pot(self.problem, self.cap, self.ends, labels, ends_only)]
+        order = self.asset_order
+        return [follow_pot(self.problem, self.cap, self.listing, order, labels, ends_only)]
 
     def buy_and_hold(self, trajectory: int, code: int, ends_only: bool = True) -> Ledger:
         """Every asset that has a quote gets an equal part."""
         n_quoted = len(super().quoted_trajectories())
-        always = np.ones((len(self.ends), 1), LABEL)
-        return follow_pot(self.problem, Places(n_quoted, 0, n_quoted), self.ends, always, True)
+        always = np.ones((self.problem.n_assets, 1), LABEL)
+        places, listing = Places(n_quoted, 0, n_quoted), self.listing.without(NO_ORDER)
+        return follow_pot(self.problem, places, listing, _IN_ORDER, always, True)
 
     def quoted_trajectories(self) -> list[int]:
         return [0]
@@ -67,43 +130,103 @@ class CappedLongMarket(InLongRows, CappedMarket):
 
     @cached_property
     def _cells(self) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The long rows that are of an asset, their assets, and their rows in the wide table."""
+        """The long rows that are of an asset, their columns, and their rows in the grid."""
         cells: Cells | None = self.table.rows.cells
         assert cells is not None
         own = slice(None) if cells.assets.min() >= 0 else np.flatnonzero(cells.assets >= 0)
-        return own, cells.assets[own], cells.rows[own]
+        return own, self.columns_of(cells.assets[own]), cells.rows[own]
 
-    def _absent(self) -> np.ndarray:
-        absent = np.ones(self.table.prices.T.shape, bool)
-        absent[self._cells[1:]] = False
-        return absent
-
-    @property
-    def listing(self) -> Listing:
+    def _no_order(self) -> np.ndarray | None:
         """An order stands on a row of its symbol, so without one there is none."""
-        return Listing(
-            self.ends, self.schedule.to_fills(self._absent()) if self.terms.delay else None
-        )
+        if not self.terms.delay:
+            return None
+        absent = np.ones(self.problem.prices.T.shape, bool)
+        absent[self._cells[1:]] = False
+        return self.schedule.to_fills(absent)
 
     def to_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
-        own, assets, rows = self._cells
-        by_asset = values.reshape(len(self.table.assets), -1, values.shape[1])
-        found = np.full((len(self.index), by_asset.shape[1]), fill, values.dtype)
-        found[own] = by_asset[assets, :, rows]
+        own, columns, rows = self._cells
+        by_column = values.reshape(self.problem.n_assets, -1, values.shape[1])
+        found = np.full((len(self.index), by_column.shape[1]), fill, values.dtype)
+        found[own] = by_column[columns, :, rows]
         return found
 
-    def at_cells(self, values: np.ndarray) -> np.ndarray:
-        own, assets, rows = self._cells
-        found = np.zeros(self.table.prices.T.shape, values.dtype)
-        found[assets, rows] = values[own, 0]
+    def from_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        own, columns, rows = self._cells
+        found = np.full(self.problem.prices.T.shape, fill, values.dtype)
+        found[columns, rows] = values[own, 0]
         return found
 
-    def from_caller(self, values: np.ndarray) -> np.ndarray:
-        """Between its own rows, a symbol keeps its label, unless the others take its place."""
-        labels, absent = self.at_cells(values), self._absent()
-        absent[:, self.schedule.firsts] = False
-        for row in np.flatnonzero(absent.any(axis=0)).tolist():
-            kept = np.where(absent[:, row] & (row <= self.ends), labels[:, row - 1], labels[:, row])
-            if self.cap.hold(kept):
-                labels[:, row] = kept
-        return labels
+
+@dataclass(frozen=True, kw_only=True)
+class LaneMarket(CappedLongMarket):
+    """The same where most symbols live for a part of the table only, and so share columns."""
+
+    lanes: Lanes
+    lane_prices: np.ndarray
+
+    @property
+    def grid_prices(self) -> np.ndarray:
+        return self.lane_prices
+
+    @property
+    def asset_currencies(self) -> np.ndarray:
+        return np.zeros(len(self.table.assets), np.int32)
+
+    def columns_of(self, assets: np.ndarray) -> np.ndarray:
+        return np.append(self.lanes.lane, np.int32(-1))[assets]
+
+    @cached_property
+    def _owners(self) -> np.ndarray:
+        return self.lanes.on_grid(np.arange(len(self.table.assets), dtype=np.int32))
+
+    def assets_at(self, row: int) -> np.ndarray:
+        return self._owners[:, row]
+
+    @cached_property
+    def asset_order(self) -> np.ndarray:
+        """Ties go to the first asset, and must not depend on how the lanes were shared."""
+        return np.argsort(self._owners.T, axis=1).astype(np.int32, order="C")
+
+    @property
+    def handovers(self) -> tuple[np.ndarray, np.ndarray]:
+        follows_another = self.lanes.first > 0
+        return self.lanes.lane[follows_another], self.lanes.first[follows_another] - 1
+
+    def _ended(self) -> np.ndarray | None:
+        own = self.table.rows.own
+        assert own is not None
+        quoted_at = np.where(self.table.prices[:, 0] > 0, own.clock, 0)
+        ends = np.maximum.reduceat(quoted_at, own.starts[:-1]).astype(np.int32)
+        return self.lanes.on_grid(ends) < np.arange(len(self.lane_prices), dtype=np.int32)
+
+    def _rows_of(self, asset: int) -> slice:
+        """An asset without a row gets the first cell, whose values are never its own."""
+        return slice(int(self.lanes.first[asset]), max(int(self.lanes.stop[asset]), 1))
+
+    def extents(self) -> list[tuple[int, slice]]:
+        return [(lane, self._rows_of(asset)) for asset, lane in enumerate(self.lanes.lane.tolist())]
+
+    def split(self, values: np.ndarray) -> list[np.ndarray]:
+        parts = zip(super().split(values), self.lanes.stop, strict=True)
+        return [part if stop else np.zeros_like(part) for part, stop in parts]
+
+    def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
+        listed = list(parts)
+        found = np.empty(self.lane_prices.T.shape, listed[0].dtype)
+        for extent, stop, part in zip(self.extents(), self.lanes.stop, listed, strict=True):
+            if stop:
+                found[extent] = part
+        return found
+
+    def table_rows(self, trajectory: int, rows: np.ndarray) -> np.ndarray:
+        return self.lanes.first[trajectory] + rows
+
+    def problem_of(self, trajectory: int) -> Problem:
+        return self.column_alone(int(self.lanes.lane[trajectory])).at(self._rows_of(trajectory))
+
+    def replay(self, labels: np.ndarray, ends_only: bool = False) -> list[Ledger]:
+        (ledger,) = super().replay(labels, ends_only)
+        trades = ledger.trades
+        trades["asset"] = self._owners[trades["asset"], trades["row"]]
+        return [ledger]

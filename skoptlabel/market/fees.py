@@ -79,7 +79,7 @@ def cost_columns_of(epsilons: Iterable[Any]) -> list[str]:
 def spread(
     name: str, costs: Any, keys: Sequence[Hashable], resolve: Callable[[Any], Hashable]
 ) -> np.ndarray | float:
-    """One leg's constant cost for each of `keys`, into which `resolve` turns a user's keys."""
+    """One leg's constant cost for each of `keys`. `resolve` turns a user's key into one of them."""
     if not isinstance(costs, dict):
         return 0.0 if isinstance(costs, str) else float(costs)
     by_key = {resolve(key): 0.0 if isinstance(cost, str) else cost for key, cost in costs.items()}

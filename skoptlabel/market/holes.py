@@ -12,7 +12,7 @@ _SAMPLE = 50_000
 
 def _as_numbers(rows: Rows) -> tuple[np.ndarray, float | None] | None:
     """The times, and how many of their units make a second where they are dates."""
-    times = rows.moments()
+    times = rows.as_array()
     if times is None or len(times) < 8:
         return None
     if times.dtype.kind not in "Mm":
@@ -40,7 +40,7 @@ def _is_closure(start: float, end: float, seconds: np.ndarray, step: float) -> b
 
 
 def find_holes(rows: Rows) -> np.ndarray:
-    """The rows that a hole follows. It spans a fiftieth of the table at least, as a fold does."""
+    """The rows after which a hole begins. A hole spans at least 2 % of the table's time."""
     found = _as_numbers(rows)
     if found is None:
         return np.empty(0, np.int64)
@@ -61,7 +61,7 @@ def find_holes(rows: Rows) -> np.ndarray:
 
 
 def warn_of_holes(rows: Rows, whose: str) -> None:
-    """For a table that is read without `max_gap`."""
+    """Warn of holes in a table that is read without `max_gap`."""
     if len(holes := find_holes(rows)):
         before, after = rows.times[holes[0]], rows.times[holes[0] + 1]
         warn(

@@ -16,7 +16,7 @@ import pandas as pd
 from skoptlabel.engine.accounts.replay import Ledger, buy_and_hold, follow, total_log_wealth
 from skoptlabel.engine.problem import LABEL, Problem
 from skoptlabel.market.fees import Fees
-from skoptlabel.market.rows import Cells, OwnRows
+from skoptlabel.market.rows import Cells, OwnRows, Rows
 from skoptlabel.market.schedule import Schedule, schedule_of
 from skoptlabel.market.table import PriceTable
 
@@ -52,11 +52,23 @@ class Market:
     holdings: list[str]  # the names of the codes from 0 up
     schedule: Schedule
     n_trajectories: int
+    outside: np.ndarray | None = None  # like the labels: True at the orders outside the universe
+    exits: np.ndarray | None = None  # the same at their fills, but for the table's last row
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether all assets share one pot of cash, under `max_positions`."""
+        return self.terms.places is not None
 
     @property
     def n_currencies(self) -> int:
         """The number of currencies, which is also the code of the first asset."""
         return len(self.problem.exchanges)
+
+    @property
+    def asset_currencies(self) -> np.ndarray:
+        """The currency of each asset."""
+        return self.problem.holdings["currency"][self.n_currencies :][: len(self.table.assets)]
 
     @property
     def slot_names(self) -> list[str]:
@@ -70,8 +82,13 @@ class Market:
         return self.table.rows.index
 
     @property
+    def solved_rows(self) -> Rows:
+        """The time axis of the problem. Under a cap, no asset has rows of its own there."""
+        return replace(self.table.rows, own=None) if self.is_capped else self.table.rows
+
+    @property
     def has_a_row_per_time(self) -> bool:
-        """Whether the table is long, but the results are not."""
+        """Whether a long table gets one result per time, as for a portfolio."""
         cells = self.table.rows.cells
         return cells is not None and self.index is not cells.index
 
@@ -104,8 +121,17 @@ class Market:
         return self.problem
 
     def slots(self, labels: np.ndarray, trajectory: int) -> np.ndarray:
-        """The places in `slot_names` of one trajectory's labels."""
-        return self.problem.slots(labels)
+        """The positions in `slot_names` of one trajectory's labels."""
+        return self.slots_of(labels)
+
+    def slots_of(self, codes: np.ndarray) -> np.ndarray:
+        """The same for codes among all the holdings."""
+        return np.where(codes < 0, len(self.table.assets) - codes, codes)
+
+    def to_orders(self, labels: np.ndarray) -> np.ndarray:
+        """From the rows of the fills. The last labels are repeats, which must be members too."""
+        orders = self.schedule.to_orders(labels)
+        return orders if self.outside is None else orders * ~self.outside
 
     def positions(self, labels: np.ndarray) -> np.ndarray:
         """1, 0 or -1 in each of `position_columns`. This may be `labels` itself."""
@@ -115,13 +141,13 @@ class Market:
             positions[np.abs(codes), rows] += np.sign(codes)
         return np.sign(positions[1:], out=positions[1:])
 
-    def places(self) -> list[tuple[int, slice]]:
+    def extents(self) -> list[tuple[int, slice]]:
         """The column and the rows of each trajectory, in an array shaped like the labels."""
         return [(column, slice(None)) for column in range(self.n_trajectories)]
 
     def split(self, values: np.ndarray) -> list[np.ndarray]:
         """Each trajectory's part of such an array."""
-        return [values[place] for place in self.places()]
+        return [values[extent] for extent in self.extents()]
 
     def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
         """Undo `split`. A part may have several columns, as (columns, rows)."""
@@ -131,12 +157,16 @@ class Market:
         """Which of the table's time-ordered rows these rows of a trajectory are."""
         return rows
 
+    def table_rows_of(self, values: np.ndarray) -> np.ndarray:
+        """The same for a whole array that is shaped like the labels. -1 stands for no row."""
+        return values
+
     def to_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
         """From (columns, rows) to (rows of `index`, columns). `fill` is for rows of no asset."""
         return self.table.rows.to_caller(values.T)
 
-    def from_caller(self, values: np.ndarray) -> np.ndarray:
-        """Undo `to_caller`."""
+    def from_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        """Undo `to_caller`. `fill` is for where a symbol has no row."""
         return np.ascontiguousarray(self.table.rows.to_solved(values).T)
 
     def to_frame(self, values: np.ndarray, columns: Any, fill: Any = 0) -> pd.DataFrame:
@@ -152,12 +182,16 @@ class Market:
         parts = enumerate(self.split(labels))
         return [follow(self.problem_of(i), codes, ends_only) for i, codes in parts]
 
+    def held_in(self, ledgers: Iterable[Ledger]) -> np.ndarray:
+        """The holdings that a replay reached, laid out like the labels."""
+        return self.join(ledger.held for ledger in ledgers)
+
     def buy_and_hold(self, trajectory: int, code: int, ends_only: bool = True) -> Ledger:
         """The accounts of a trajectory that keeps one holding."""
         return buy_and_hold(self.problem_of(trajectory), code, ends_only)
 
     def quoted_trajectories(self) -> list[int]:
-        """Those that have something to trade. An asset without a quote is not idle cash."""
+        """The trajectories that count in the account. An asset that is never quoted does not."""
         return list(range(self.n_trajectories))
 
     def total_log_wealth(self, ledgers: Iterable[tuple[int, Ledger]]) -> np.ndarray:
@@ -167,7 +201,7 @@ class Market:
     def total_share(
         self, parts: Iterable[tuple[int, Ledger, np.ndarray]], log_total: np.ndarray
     ) -> np.ndarray:
-        """Of that total: the sum of a fraction of each one's wealth after each row's trade."""
+        """Add up a fraction of each trajectory's wealth after each row, as a share of the total."""
         total = np.zeros(len(log_total))
         for _, ledger, fractions in parts:
             total += ledger.share_of(log_total, after=True) * fractions
@@ -202,14 +236,19 @@ class ApartMarket(Market):
         return self.problem.alone(trajectory)
 
     def slots(self, labels: np.ndarray, trajectory: int) -> np.ndarray:
-        return self.problem.slots(labels * (self.n_currencies + trajectory))
+        return self.slots_of(labels * (self.n_currencies + trajectory))
 
     def positions(self, labels: np.ndarray) -> np.ndarray:
         return labels
 
     def quoted_trajectories(self) -> list[int]:
-        parts = enumerate(self.split(self.table.prices.T))
-        return [i for i, prices in parts if (prices > 0).any()] or super().quoted_trajectories()
+        table, own = self.table, self.table.rows.own
+        offered = table.prices > 0
+        if own is None:
+            quoted = offered.any(axis=0)
+        else:
+            quoted = np.logical_or.reduceat(offered[:, 0], own.starts[:-1])
+        return np.flatnonzero(quoted).tolist() or super().quoted_trajectories()
 
 
 class InLongRows(ApartMarket):
@@ -242,7 +281,7 @@ class LongMarket(InLongRows):
         assert self.table.rows.own is not None
         return self.table.rows.own
 
-    def places(self) -> list[tuple[int, slice]]:
+    def extents(self) -> list[tuple[int, slice]]:
         return [(0, self._own.of(asset)) for asset in range(self.n_trajectories)]
 
     def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
@@ -251,11 +290,16 @@ class LongMarket(InLongRows):
     def table_rows(self, trajectory: int, rows: np.ndarray) -> np.ndarray:
         return self._own.clock[self._own.starts[trajectory] + rows]
 
+    def table_rows_of(self, values: np.ndarray) -> np.ndarray:
+        own, sizes = self._own, np.diff(self._own.starts)
+        rows = np.repeat(own.starts[:-1], sizes) + values
+        return np.where((values < 0) | (rows > np.repeat(own.lasts, sizes)), -1, own.clock[rows])
+
     def to_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
         return self._own.gather(values.T, fill)
 
-    def from_caller(self, values: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(self._own.scatter(values, 0).T)
+    def from_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        return np.ascontiguousarray(self._own.scatter(values, fill).T)
 
     def total_log_wealth(self, ledgers: Iterable[tuple[int, Ledger]]) -> np.ndarray:
         ledgers = list(ledgers)

@@ -1,5 +1,6 @@
 """What a trade costs at each row: spreads and columns of costs become the engine's quotes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,20 @@ def _row_costs(table: PriceTable, costs: Any) -> np.ndarray | None:
     if not columns_in(costs):
         return None
     found, own = np.zeros(table.prices.shape, order="F"), table.rows.own
-    places = {asset: place for place, asset in enumerate(table.assets)}
+    positions = {asset: position for position, asset in enumerate(table.assets)}
     for key, name in costs.items():
-        if isinstance(name, str) and (place := places.get(table.asset_name(key))) is not None:
-            cells = np.s_[:, place] if own is None else np.s_[own.of(place), 0]
+        if isinstance(name, str) and (position := positions.get(table.asset_name(key))) is not None:
+            cells = np.s_[:, position] if own is None else np.s_[own.of(position), 0]
             found[cells] = np.broadcast_to(table.costs[name], found.shape)[cells]
     return found
+
+
+def with_costs_by_leg(table: PriceTable, epsilon: Fees) -> tuple[PriceTable, Fees]:
+    """With one column of costs for each leg that has any, so that no asset need be named."""
+    by_leg = {leg: _row_costs(table, getattr(epsilon, leg)) for leg in ("buy", "sell")}
+    costs = {leg: values for leg, values in by_leg.items() if values is not None}
+    buy, sell = (leg if leg in costs else 0.0 for leg in by_leg)
+    return replace(table, costs=costs), Fees(buy, sell)
 
 
 def _at_breaks(values: np.ndarray, breaks: np.ndarray, own: OwnRows | None = None) -> np.ndarray:
@@ -38,12 +47,24 @@ def _at_breaks(values: np.ndarray, breaks: np.ndarray, own: OwnRows | None = Non
 def _costs_at_breaks(
     costs: np.ndarray, breaks: np.ndarray, own: OwnRows | None = None
 ) -> np.ndarray:
-    """An exit before the first known cost pays the highest."""
+    """Fill in missing costs at breaks: the last known one, or before any, the highest."""
     costs = _at_breaks(costs, breaks, own)
     if np.isnan(costs[breaks]).any():
         highest = np.fmax.reduce(costs, axis=0, initial=0.0)
         costs[breaks] = np.where(np.isnan(costs[breaks]), highest, costs[breaks])
     return costs
+
+
+def exits_at_unknown_cost(table: PriceTable, epsilon: Fees, breaks: np.ndarray) -> np.ndarray:
+    """True for the breaks at which an exit pays the highest cost, which later rows may raise."""
+    own, is_unknown = table.rows.own, np.zeros(len(breaks), bool)
+    if (costs := _row_costs(table, epsilon.sell)) is not None:
+        has_price = _at_breaks(table.prices, breaks, own)[breaks] > 0
+        is_unknown |= (np.isnan(_at_breaks(costs, breaks, own)[breaks]) & has_price).any(axis=1)
+    if isinstance(epsilon.fx, str) and table.rates.shape[1]:
+        rows = breaks if own is None else own.clock[breaks]
+        is_unknown |= np.isnan(last_known(table.rate_costs[epsilon.fx])[rows, 0])
+    return is_unknown
 
 
 def _keeps(table: PriceTable, epsilon: Fees, breaks: np.ndarray) -> np.ndarray | None:

@@ -34,7 +34,7 @@ class OwnRows(NamedTuple):
     starts: np.ndarray  # (assets + 1,)
     lasts: np.ndarray  # each asset's last row that is in the long table
     clock: np.ndarray  # each row's number in the wide table
-    places: np.ndarray  # of each long row; -1 for a symbol that is not an asset
+    positions: np.ndarray  # of each long row among these; -1 for a symbol that is not an asset
 
     @classmethod
     def of_cells(cls, cells: Cells, ranks: np.ndarray, n_rows: int, n_assets: int) -> "OwnRows":
@@ -43,10 +43,10 @@ class OwnRows(NamedTuple):
         rows, counts = frozen(cells.rows), np.zeros((2, n_assets), np.int64)
         grouping.count_rows(assets, rows, n_rows, counts)
         starts = np.append(0, np.cumsum(counts[0] + 1 - counts[1]))
-        clock, places = np.empty(starts[-1], np.int64), np.empty(len(rows), np.int64)
+        clock, positions = np.empty(starts[-1], np.int64), np.empty(len(rows), np.int64)
         clock[starts[1:] - 1] = n_rows - 1
-        grouping.place(assets, rows, ranks, starts, clock, places)
-        return cls(starts, starts[:-1] + counts[0] - 1, clock, places)
+        grouping.lay_out(assets, rows, ranks, starts, clock, positions)
+        return cls(starts, starts[:-1] + counts[0] - 1, clock, positions)
 
     def of(self, asset: int) -> slice:
         """The rows of one asset."""
@@ -54,15 +54,14 @@ class OwnRows(NamedTuple):
 
     def scatter(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """From the long rows to these."""
-        found = np.empty((self.starts[-1] + 1, *values.shape[1:]), values.dtype)
-        found[self.starts[1:] - 1] = fill
-        found[self.places] = values
+        found = np.full((self.starts[-1] + 1, *values.shape[1:]), fill, values.dtype)
+        found[self.positions] = values
         return found[:-1]
 
     def gather(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """From these rows to the long ones; `fill` where there is no asset."""
-        found = values.take(self.places, axis=0)
-        found[self.places < 0] = fill
+        found = values.take(self.positions, axis=0)
+        found[self.positions < 0] = fill
         return found
 
 
@@ -119,7 +118,7 @@ class Rows:
         """What to call each solved row in a report."""
         return self.ordered_index if self.in_index else self.times
 
-    def moments(self) -> np.ndarray | None:
+    def as_array(self) -> np.ndarray | None:
         """The times as datetimes, time spans or numbers; None where they are none of these."""
         times = to_naive(self.times)
         if self.coarse or times.dtype.kind not in "Mmfiu":

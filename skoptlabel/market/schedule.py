@@ -35,7 +35,7 @@ class Schedule(NamedTuple):
         return ranges(self.lasts + 1 - sizes, sizes)
 
     def to_orders(self, values: np.ndarray) -> np.ndarray:
-        """Put values on the rows of their orders. One that comes too late gets the last."""
+        """Move values from fills to orders. Orders too late for a fill repeat the last value."""
         if not self.delay:
             return values
         moved = np.empty_like(values)
@@ -45,7 +45,7 @@ class Schedule(NamedTuple):
         return moved
 
     def to_fills(self, values: np.ndarray) -> np.ndarray:
-        """Put values on the rows of their fills, and 0 where no order can have arrived."""
+        """Move values from orders to fills, with 0 at the rows that no order can have reached."""
         if not self.delay:
             return values
         moved = np.empty_like(values)
@@ -53,8 +53,21 @@ class Schedule(NamedTuple):
         moved[..., ranges(self.firsts, self._within(self.delay))] = 0
         return moved
 
+    def unfilled(self) -> np.ndarray:
+        """The rows whose orders wait for rows that have not come yet."""
+        is_open = ~np.isin(self.lasts, self.breaks)
+        return self._replace(firsts=self.firsts[is_open], lasts=self.lasts[is_open]).tails(
+            self.delay
+        )
+
+    def after_breaks(self) -> np.ndarray:
+        """True at the first row after each break, which is where a model learns of it."""
+        after_break = np.zeros(self.lasts[-1] + 2, bool)
+        after_break[self.breaks + 1] = True
+        return after_break[:-1]
+
     def chosen(self) -> np.ndarray:
-        """True at the rows whose label is a choice, rather than a repeat or forced by a break."""
+        """True where the search chose the label: it is no repeat, nor forced by a break."""
         chosen = np.ones(self.lasts[-1] + 1, bool)
         chosen[self.tails(self.delay + 1)] = False
         return chosen
@@ -76,7 +89,7 @@ def check_max_gap(max_gap: Any) -> pd.Timedelta | float | None:
 
 def _too_far(rows: Rows, max_gap: pd.Timedelta | float) -> tuple[np.ndarray, Any]:
     """The times as an array, and the distance in it beyond which there is a break."""
-    times = rows.moments()
+    times = rows.as_array()
     if times is None:
         raise ValueError(
             "max_gap needs the full time of each row, which X does not give in one piece. "

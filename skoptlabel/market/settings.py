@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_hashable
 
 from skoptlabel._utils import checks
 from skoptlabel._utils.naming import name_of, warn_of_typos
@@ -27,7 +28,10 @@ class Settings:
     terms: Terms
     price_columns: Any
     bid_ask: Any
+    time_column: Any
+    symbol_column: Any
     cost_columns: list[str]
+    universe: str | None
     max_trades: int | None
     min_wait: int
     n_trajectories: int
@@ -44,7 +48,7 @@ class Settings:
             terms = replace(terms, trade_at=trade_at)
         if not isinstance(diversify_at, str):
             diversify_at = rows.within_fold("diversify_at", diversify_at, find_holes(rows))
-        if rows.cells is not None:
+        if table.is_long:
             assets = set(table.assets)
 
             def present(by_asset: Any) -> Any:
@@ -61,6 +65,11 @@ class Settings:
             warn_of_typos("currencies", named - assets, assets - named)
             terms = replace(terms, epsilon=epsilon, beta=beta, currencies=present(terms.currencies))
         return replace(self, terms=terms, diversify_at=diversify_at)
+
+    @property
+    def term_columns(self) -> list[str]:
+        """The columns that hold costs or the universe, and so are no prices."""
+        return self.cost_columns + ([] if self.universe is None else [self.universe])
 
     @property
     def mentioned(self) -> list[str]:
@@ -140,15 +149,27 @@ def _check_currencies(parameters: Mapping[str, Any]) -> tuple[str, dict[str, Any
     return base, fx, _check_mapping("currencies", parameters["currencies"], "{'NDX': 'USD'}")
 
 
+def _check_rate(name: str, rate: Any) -> float:
+    is_negative = isinstance(rate, Real) and float(rate) < 0
+    if is_negative or isinstance(rate, Collection):
+        kind = repr(rate) if is_negative or isinstance(rate, str) else f"a {type(rate).__name__}"
+        raise (ValueError if is_negative else TypeError)(
+            f"{name} must be one fraction in [0, 1) that is paid at every row, got {kind}. For "
+            "funding, swap or dividends that change by row or are received, make "
+            "close * (1 - funding).cumprod() the price; see 'Funding' in docs/execution.md."
+        )
+    return checks.check_fraction(name, rate)
+
+
 def _check_carry(carry: Any) -> tuple[float, float]:
     """The carry of a long and of a short position."""
-    if not checks.is_mapping(carry):
-        return (checks.check_fraction("carry", carry),) * 2
-    if unknown := set(carry.keys()) - {"long", "short"}:
+    is_by_side = checks.is_mapping(carry)
+    unknown = set(carry.keys()) - {"long", "short"} if is_by_side else set()
+    if not is_by_side or (unknown and not isinstance(carry, Mapping)):  # a Series by row
+        return (_check_rate("carry", carry),) * 2
+    if unknown:
         raise ValueError(f"carry takes the keys 'long' and 'short', got {checks.listed(unknown)}.")
-    long, short = (
-        checks.check_fraction(f"carry[{side!r}]", carry.get(side, 0)) for side in ("long", "short")
-    )
+    long, short = (_check_rate(f"carry[{s!r}]", carry.get(s, 0)) for s in ("long", "short"))
     return long, short
 
 
@@ -181,7 +202,11 @@ def _check_places(cap: Any, per_asset: bool, allow_short: bool) -> tuple[int, in
 
 
 def refuse_with_cap(obstacles: Mapping[str, Any], remark: str = "") -> None:
-    """Each key is the setting that is needed, and its value whether the labeler has another."""
+    """Refuse settings that `max_positions` does not allow.
+
+    Each key of `obstacles` is a setting that is needed, and its value is true if the labeler lacks
+    it.
+    """
     if needed := [setting for setting, blocks in obstacles.items() if blocks]:
         names = " or ".join(setting.partition("=")[0] for setting in needed)
         raise ValueError(
@@ -253,6 +278,31 @@ def check_bid_ask(bid_ask: Any) -> Any:
     return None if bid_ask is None else check_pair(bid_ask)
 
 
+def check_key_column(name: str, value: Any) -> Any:
+    """None, or the name of a column or an index level. The time may also be a list of them."""
+    keys = value if isinstance(value, list) and name == "time_column" else [value]
+    if not keys or not all(is_hashable(key) and not isinstance(key, bool) for key in keys):
+        raise TypeError(
+            f"{name} must be the name of a column or of an index level, got a "
+            f"{type(value).__name__}. Put the values in X, and pass their name."
+        )
+    return value
+
+
+def _check_universe(universe: Any, per_asset: bool) -> str | None:
+    if universe is not None and not isinstance(universe, str):
+        raise TypeError(
+            f"universe must be the name of a column, got a {type(universe).__name__}. Put the "
+            "true-or-false values in X, and pass their name."
+        )
+    if universe is not None and not per_asset:
+        raise ValueError(
+            "universe says when each asset may be held on its own. Set per_asset=True as well; "
+            "to hold one asset at a time, add max_positions=1."
+        )
+    return universe
+
+
 def check_n_jobs(n_jobs: Any) -> None:
     """None, or a whole number other than 0."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -269,7 +319,10 @@ def check_settings(parameters: Mapping[str, Any]) -> Settings:
         terms=terms,
         price_columns=parameters["price_columns"],
         bid_ask=check_bid_ask(parameters["bid_ask"]),
+        time_column=check_key_column("time_column", parameters["time_column"]),
+        symbol_column=check_key_column("symbol_column", parameters["symbol_column"]),
         cost_columns=cost_columns_of([terms.epsilon]),
+        universe=_check_universe(parameters["universe"], terms.per_asset),
         max_trades=None if cap is None else checks.check_count("K", cap, 0),
         min_wait=checks.check_count("D", parameters["D"], 1),
         n_trajectories=n_trajectories,

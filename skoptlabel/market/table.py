@@ -1,16 +1,18 @@
 """The quotes of a table, checked and in time order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skoptlabel._utils.arrays import last_known
 from skoptlabel._utils.naming import name_of, position_of, spelt_as
 from skoptlabel.market.rows import Rows
 
-_QUOTES = ("prices", "rates", "bids", "asks", "rate_bids", "rate_asks")
+_QUOTES = ("prices", "rates", "bids", "asks", "rate_bids", "rate_asks", "members")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,71 @@ class PriceTable:
     quoted: tuple[int, ...] = ()  # which of the assets, then the rates, have a bid and an ask
     lone: str | None = None  # the one symbol of a table that was read as a wide one
     keys: tuple[str | None, str | None] | None = None  # where the times and symbols were, in words
-    symbol_column: str | None = None
+    layout: Any = None  # the `tables.layout.Layout` by which it was read; it is not stored
+    members: np.ndarray | None = None  # like `prices`: True within the universe
+
+    @classmethod
+    def of_quotes(
+        cls, prices: list[np.ndarray], rates: list[np.ndarray], **fields: Any
+    ) -> "PriceTable":
+        """Each list holds the prices alone, or the mids, the bids and the asks."""
+        fields |= dict(zip(("prices", "bids", "asks"), prices, strict=False))
+        fields |= dict(zip(("rates", "rate_bids", "rate_asks"), rates, strict=False))
+        return cls(unused=[], **fields)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the user's table has a row per time and symbol."""
+        return self.rows.cells is not None
+
+    @property
+    def has_own_rows(self) -> bool:
+        """Whether each asset keeps just its own rows, instead of a column of all times."""
+        return self.rows.own is not None
+
+    @property
+    def given_index(self) -> pd.Index:
+        """The index of the user's table, long or wide."""
+        return self.rows.index if self.rows.cells is None else self.rows.cells.index
+
+    def time_of_each_row(self) -> np.ndarray:
+        """For each row of the user's table, which of the time-ordered rows it lies in."""
+        rows = self.rows
+        return rows.to_caller(np.arange(len(rows.index))) if rows.cells is None else rows.cells.rows
+
+    def asset_of_each_row(self) -> np.ndarray:
+        """For each row of a long table, which of the assets it is about; -1 if none."""
+        assert self.rows.cells is not None
+        return self.rows.cells.assets
+
+    @property
+    def clock(self) -> np.ndarray | None:
+        """The time-ordered row of each row of `prices`; None where the two are the same."""
+        return None if self.rows.own is None else self.rows.own.clock
+
+    def column_ends(self) -> np.ndarray:
+        """The rows of `prices` at which an asset ends."""
+        own = self.rows.own
+        return np.array([len(self.prices) - 1]) if own is None else own.starts[1:] - 1
+
+    def to_caller(self, values: np.ndarray, fill: Any) -> np.ndarray:
+        """From the rows of `prices` to those of the results. `fill` is for rows of no asset."""
+        own = self.rows.own
+        return self.rows.to_caller(values) if own is None else own.gather(values, fill)
+
+    def cells_of(self, asset: int) -> tuple[slice, int]:
+        """Where one asset lies in an array that is like `prices`."""
+        return (slice(None), asset) if self.rows.own is None else (self.rows.own.of(asset), 0)
+
+    def clock_of(self, asset: int) -> np.ndarray | None:
+        """The time-ordered rows of those cells; None where they are all rows."""
+        own = self.rows.own
+        return None if own is None else own.clock[own.of(asset)]
+
+    def has_no_row(self) -> np.ndarray:
+        """True for the assets that keep their own rows, and have none."""
+        own = self.rows.own
+        return np.zeros(len(self.assets), bool) if own is None else own.lasts < own.starts[:-1]
 
     @cached_property
     def known_rates(self) -> np.ndarray:
@@ -52,17 +118,22 @@ class PriceTable:
 
     def quotes_of(self, asset: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows of the table at which an asset is quoted, and its prices there."""
-        own = self.rows.own
-        prices = self.prices[:, asset] if own is None else self.prices[own.of(asset), 0]
+        prices, clock = self.prices[self.cells_of(asset)], self.clock_of(asset)
         quoted = np.flatnonzero(prices > 0)
-        return quoted if own is None else own.clock[own.of(asset)][quoted], prices[quoted]
+        return quoted if clock is None else clock[quoted], prices[quoted]
 
     def asset_name(self, key: Any) -> str:
         """The name of the asset that a user's key means, which may be a column's position."""
         if (name := spelt_as(key, self.assets)) != name_of(key) or isinstance(key, str):
             return name
         column = position_of(key, {name: i for i, name in enumerate(self.names)})
-        return name_of(key) if column is None or self.rows.cells else self.names[column]
+        return name_of(key) if column is None or self.is_long else self.names[column]
+
+    def with_cells(self, lay_out: Callable[[np.ndarray], np.ndarray]) -> "PriceTable":
+        """With another layout of every array that is like `prices`."""
+        arrays = {name: getattr(self, name) for name in ("prices", "bids", "asks", "members")}
+        changes: dict[str, Any] = {k: lay_out(v) for k, v in arrays.items() if v is not None}
+        return replace(self, costs={k: lay_out(v) for k, v in self.costs.items()}, **changes)
 
     def snapshot(self) -> "PriceTable":
         """A copy that later changes to the user's table cannot reach, laid out for replay."""

@@ -10,7 +10,7 @@ from skoptlabel._utils.arrays import last_known
 from skoptlabel.engine.accounts.replay import Ledger, in_units, returns_of
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.problem import NO_ROWS, Problem
-from skoptlabel.engine.series.mean_returns import add_returns
+from skoptlabel.engine.series.mean_returns import add_member_returns, add_returns
 from skoptlabel.market.market import Market
 
 
@@ -32,14 +32,19 @@ class _Activity(NamedTuple):
 def mean_returns(market: Market) -> np.ndarray:
     """The column ``benchmark``."""
     table, n_rows, breaks = market.table, len(market.table.rows.index), market.table_breaks
-    own, currencies = table.rows.own, market.problem.holdings["currency"][market.n_currencies :]
+    currencies = market.asset_currencies
     stretches = frozen(np.searchsorted(breaks, np.arange(n_rows)))
     sums, arrivals = np.zeros(n_rows), np.zeros(n_rows + 1, np.int64)
     rates = [frozen(one) for one in (np.empty(0), *table.known_rates.T)]
     for asset in range(len(table.assets)):
-        prices = table.prices[:, asset] if own is None else table.prices[own.of(asset), 0]
-        clock = NO_ROWS if own is None else frozen(own.clock[own.of(asset)])
-        add_returns(frozen(prices), clock, rates[currencies[asset]], stretches, sums, arrivals)
+        cells, own_rows = table.cells_of(asset), table.clock_of(asset)
+        clock = NO_ROWS if own_rows is None else frozen(own_rows)
+        prices = frozen(table.prices[cells])
+        others = clock, rates[currencies[asset]], stretches, sums, arrivals
+        if table.members is None:
+            add_returns(prices, *others)
+        else:
+            add_member_returns(prices, frozen(table.members[cells]), *others)
     sums[breaks + 1] = 0.0
     return sums / np.maximum(arrivals.cumsum()[:-1], 1)
 
@@ -89,7 +94,7 @@ def account_of(market: Market, ledgers: Sequence[Ledger]) -> Account:
 
     def count_trades(trajectory: int, ledger: Ledger) -> tuple[int, Ledger, np.ndarray]:
         activity, own = _activity(market, trajectory, ledger), ledger.trades["row"]
-        rows = market.table_rows(trajectory, own)
+        rows = own if market.is_capped else market.table_rows(trajectory, own)
         shares = ledger._replace(amounts=ledger.amounts[own], eras=ledger.eras[own]).share_of(
             logs[rows]
         )

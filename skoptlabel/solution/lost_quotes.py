@@ -6,10 +6,17 @@ import numpy as np
 
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.accounts.replay import Ledger, follow
+from skoptlabel.engine.passes.ranking import LONGEST_GAP
+from skoptlabel.market.capped import CappedMarket
 from skoptlabel.market.market import Market
 from skoptlabel.tables.suspects import row_name
 
 _LONGEST_PAUSE = 4  # of rows without a quote at the end of a table, that is no delisting yet
+
+# Ticks skip most rows of a table. A gap is long where it is this many times an asset's usual one,
+# and where the asset does not have this many of its order, as it would with other trading hours.
+_USUAL_GAPS = 30
+_HABITUAL = 5
 
 #: An asset, and the row of its last quote.
 _Event = tuple[int, int]
@@ -19,9 +26,9 @@ def _positions(
     market: Market, fills: np.ndarray, predicted: bool
 ) -> Iterator[tuple[int, int, int, bool]]:
     """(asset, side, row of the table, is a break) where a holding has no quote to go by."""
-    own, prices, breaks = market.table.rows.own, market.table.prices, market.schedule.breaks
+    prices, breaks = market.table.prices, market.schedule.breaks
     for trajectory, (codes, (_, rows)) in enumerate(
-        zip(market.split(fills), market.places(), strict=True)
+        zip(market.split(fills), market.extents(), strict=True)
     ):
         first = rows.start or 0
         ends = np.append(
@@ -29,39 +36,71 @@ def _positions(
             first + len(codes) - 1,
         )
         quotes = prices[ends]
-        if market.terms.per_asset and own is None:
+        if market.terms.per_asset and not market.table.has_own_rows:
             quotes = quotes[:, [trajectory]]
         ends, times = ends - first, market.table_rows(trajectory, ends - first)
         alone = np.append(~np.isin(times[:-1], market.table_breaks), False)  # a symbol's own break
         if not (np.isnan(quotes).any() or alone.any()):
             continue
         before = np.append(0, follow(market.problem_of(trajectory), codes).held)[ends]
-        for place, end in enumerate(ends.tolist()):
-            code = int(before[place])
+        for i, end in enumerate(ends.tolist()):
+            code = int(before[i])
             column = 0 if market.terms.per_asset else abs(code) - market.n_currencies
-            if alone[place] and quotes[place, 0] > 0:
+            if alone[i] and quotes[i, 0] > 0:
                 code = int(codes[end])  # it could be left here, and was asked to stay
-            elif column < 0 or quotes[place, column] > 0:
+            elif column < 0 or quotes[i, column] > 0:
                 continue
-            planned = place < len(ends) - 1 and codes[end] == 0 and codes[end - 1] == code
+            planned = i < len(ends) - 1 and codes[end] == 0 and codes[end - 1] == code
             if code and (predicted or not planned):
                 asset = trajectory if market.terms.per_asset else column
-                yield asset, int(np.sign(code)), int(times[place]), place < len(ends) - 1
+                yield asset, int(np.sign(code)), int(times[i]), i < len(ends) - 1
 
 
 def _in_a_pot(market: Market, ledger: Ledger) -> Iterator[tuple[int, int, int, bool]]:
-    """The same for its sales at a break. It sells what is delisted, so nothing freezes."""
+    """Like `_positions`, for a pot: its sales at a break that had no quote."""
     trades = ledger.trades[(ledger.trades["sold"] != 0) & (ledger.trades["forced"] == 0)]
-    stale = trades[np.isnan(market.table.prices[trades["row"], trades["asset"]])]
+    trades = trades[np.isin(trades["row"], market.schedule.breaks)]
+    assert isinstance(market, CappedMarket)
+    stale = trades[np.isnan(market.grid_prices[trades["row"], market.columns_of(trades["asset"])])]
     return (
         (asset, side, row, True) for asset, side, row in stale[["asset", "sold", "row"]].tolist()
     )
 
 
+def warn_of_unquoted_leavers(market: Market, fills: np.ndarray) -> None:
+    """Warn where leaving the universe sells at an old quote, and the next one is worse."""
+    if market.exits is None:
+        return
+    is_capped = isinstance(market, CappedMarket)
+    prices = market.grid_prices if isinstance(market, CappedMarket) else market.table.prices
+    unquoted = market.exits & np.isnan(prices.T)
+    if not (unquoted[:, 1:] & ~market.exits[:, :-1]).any():
+        return
+    held = market.held_in(market.replay(fills))
+    sides = np.zeros_like(held)
+    sides[:, 1:] = held[:, :-1] * unquoted[:, 1:]
+    events = []
+    for asset, own in enumerate(market.split(sides)):
+        for sale in np.flatnonzero(own):
+            rows, quotes = market.table.quotes_of(asset)
+            later = int(np.searchsorted(rows, market.table_rows(asset, np.array(sale))))
+            if later == len(rows) and is_capped:
+                continue  # the pot has a warning of its own for a delisting
+            if later == len(rows) or own[sale] * (quotes[later] - quotes[later - 1]) < 0:
+                events.append((asset, int(rows[later - 1])))
+    if events:
+        first, more = _named(market, events)
+        warn(
+            f"universe sells {first}, at its last quote, as it has none where it leaves. "
+            "The result may leave out a loss. Add the price at which it could have been sold "
+            f"there.{more}"
+        )
+
+
 def _events(
     market: Market, positions: Iterator[tuple[int, int, int, bool]]
 ) -> tuple[list[_Event], list[_Event]]:
-    """The halts that a break dodged, and the holdings that are frozen for good."""
+    """Sort these into sales that dodged a halt's loss, and holdings that can never be sold."""
     dodged, frozen, n_rows = [], [], len(market.table.rows.index)
     closes = np.append(market.table_breaks, n_rows - 1)
     for asset, side, row, is_break in positions:
@@ -87,20 +126,23 @@ def _named(market: Market, events: list[_Event]) -> tuple[str, str]:
     (asset, row), *others = sorted(set(events), key=lambda event: event[1])
     assets, rows = market.table.assets, market.table.rows
     more = listed(f"{assets[a]} at {row_name(rows, r)}" for a, r in others)
-    return f"{assets[asset]!r} at row {row_name(rows, row)}", f" The same goes for {more}." * bool(
-        others
-    )
+    first = f"{assets[asset]!r} at row {row_name(rows, row)}"
+    return first, f" The same goes for {more}." if others else ""
 
 
 def warn_of_lost_quotes(market: Market, fills: np.ndarray, predicted: bool = True) -> None:
-    """For labels on the rows of their fills. Unless `predicted`, they may be hindsight's own."""
+    """Warn where these labels, on the rows of their fills, hold an asset that has no quote.
+
+    If they are not `predicted`, they may be the optimal labels, which plan their exits with
+    hindsight.
+    """
     if (
         not len(market.schedule.breaks)
-        and market.table.rows.own is None
+        and not market.table.has_own_rows
         and (market.table.prices[-1] > 0).all()
     ):
         return
-    if market.terms.places:
+    if market.is_capped:
         (ledger,) = market.replay(fills)
         dodged, frozen = _events(market, _in_a_pot(market, ledger))
         if len(ended := ledger.trades[ledger.trades["forced"] > 0]):
@@ -127,4 +169,51 @@ def warn_of_lost_quotes(market: Market, fills: np.ndarray, predicted: bool = Tru
             f"The quotes of {first} end while it is held, as in a delisting. It cannot be sold, so "
             "that money keeps its last value and never trades again. Fill the later rows with what "
             f"holders were paid, or use max_positions, which sells it at its last quote.{more}"
+        )
+
+
+def _long_gaps(market: Market) -> Iterator[tuple[int, np.ndarray]]:
+    """Each asset that has any, with the rows of the table after which they begin."""
+    table = market.table
+    if not table.has_own_rows:
+        assets = np.flatnonzero(np.isnan(table.prices[:: LONGEST_GAP + 1]).any(axis=0)).tolist()
+    else:
+        assets = list(range(len(table.assets)))
+    for asset in assets:
+        rows = table.quotes_of(asset)[0]
+        gaps = np.diff(rows) - 1
+        if gaps.max(initial=0) > LONGEST_GAP:
+            is_long = gaps > max(LONGEST_GAP, _USUAL_GAPS * np.median(gaps))
+            if len(gaps) >= _HABITUAL:
+                is_long &= gaps > 2 * np.partition(gaps, -_HABITUAL)[-_HABITUAL]
+            if is_long.any():
+                yield asset, rows[:-1][is_long]
+
+
+def warn_of_long_gaps(market: Market, fills: np.ndarray) -> None:
+    """Warn where an asset is held through many rows without a quote, and is then quoted again."""
+    gaps = list(_long_gaps(market))
+    if not gaps:
+        return
+    held = market.split(market.held_in(market.replay(fills)))
+    events = []
+    for asset, rows in gaps:
+        if market.terms.per_asset:
+            own = market.table_rows(asset, np.arange(len(held[asset])))
+            is_held = held[asset][np.searchsorted(own, rows + LONGEST_GAP, side="right") - 1] != 0
+        else:
+            code = market.n_currencies + asset
+            is_held = np.any([np.abs(codes[rows]) == code for codes in held], axis=0)
+        # A break in the gap sells it, which `warn_of_lost_quotes` is about.
+        ends = market.table.quotes_of(asset)[0]
+        ends = ends[np.searchsorted(ends, rows, side="right")]
+        is_held &= np.equal(*np.searchsorted(market.table_breaks, [rows, ends]))
+        events += [(asset, row) for row in rows[is_held].tolist()]
+    if events:
+        first, more = _named(market, events)
+        warn(
+            f"{first} is held into a gap of more than {LONGEST_GAP} rows without a quote. It keeps "
+            "its last value meanwhile, and then earns the whole move, so the risk looks smaller "
+            f"than it was. Fill in its prices, if it could be traded there; if it had left an "
+            f"index, say so with universe.{more}"
         )

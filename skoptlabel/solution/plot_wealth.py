@@ -38,7 +38,7 @@ def _draw(ax: Any, x: np.ndarray, curves: list[_Curve], currency: str) -> None:
 
 
 def draw_wealth(ax: Any, x: np.ndarray, market: Market, ledgers: Sequence[Ledger]) -> None:
-    """Of optimal labels, against buy-and-hold."""
+    """Draw the wealth of optimal labels against buy-and-hold."""
     codes = [code for _, code in benchmarks(market)]
     kept = (market.buy_and_hold(i, code, ends_only=False) for i, code in enumerate(codes))
     curves = []
@@ -60,7 +60,7 @@ def draw_wealth(ax: Any, x: np.ndarray, market: Market, ledgers: Sequence[Ledger
 
 
 def draw_account(ax: Any, below: Any, x: np.ndarray, market: Market, account: Account) -> None:
-    """Of a replay, against the benchmark, and the drawdown of both."""
+    """Draw a replay's account against the benchmark, and the drawdown of both."""
     from matplotlib.ticker import PercentFormatter
 
     logs = account.log_wealth

@@ -5,24 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.checks import check_number
-from skoptlabel._utils.times import to_naive
+from skoptlabel._utils.checks import check_number, warn
 from skoptlabel.engine.accounts.replay import returns_of
 from skoptlabel.market.market import Market
 from skoptlabel.market.rows import like
 from skoptlabel.solution.account import Account
+from skoptlabel.solution.annualising import is_under_a_day, rows_per_year
 from skoptlabel.tables.frames import is_table, to_frame
 
 FEWEST_ROWS = 3
-_YEAR = pd.Timedelta(days=365.25)
-
-
-def rows_per_year(times: pd.Index) -> float | None:
-    """None without calendar times."""
-    times = to_naive(times)
-    if not isinstance(times, pd.DatetimeIndex) or times[-1] <= times[0]:
-        return None
-    return (len(times) - 1) / ((times[-1] - times[0]) / _YEAR)
 
 
 def _periods(times: pd.Index, given: Any) -> float:
@@ -37,11 +28,16 @@ def _periods(times: pd.Index, given: Any) -> float:
             "X has no calendar times from which to tell the rows per year. Pass periods_per_year, "
             "such as 252 for trading days."
         )
+    if is_under_a_day(times):
+        warn(
+            "X spans less than a day, which does not show when its market is shut. The report "
+            "assumes that it never is. Pass periods_per_year, such as 252 * 78 for 5-minute bars."
+        )
     return found
 
 
 def _log_prices(market: Market, benchmark: Any) -> np.ndarray:
-    """Of a user's benchmark, which like the account earns nothing across a break."""
+    """The log wealth of a user's benchmark. Like the account, it earns nothing across a break."""
     times, frame = market.table.rows.times, to_frame(benchmark) if is_table(benchmark) else None
     if frame is None or frame.shape[1] != 1 or frame.dtypes.iloc[0].kind not in "fiu":
         raise TypeError("benchmark must be a Series of prices, indexed by the times of X.")
@@ -116,14 +112,16 @@ def report_of(
             f"{FEWEST_ROWS}. Pass more rows, or use summary()."
         )
     periods, returns = _periods(account.frame.index, periods_per_year), frame["returns"].to_numpy()
+    n_years = len(returns) / periods
     logs = benchmark_logs(account) if benchmark is None else _log_prices(market, benchmark)
     theirs = frame["benchmark"].to_numpy() if benchmark is None else returns_of(logs)
     with np.errstate(over="ignore", invalid="ignore"):  # what overflows is reported as missing
         strategy = _performance(account.log_wealth, returns, periods) | {
             "n_trades": n_trades,
             "exposure": frame["exposure"].mean(),
-            "turnover": frame["turnover"].mean() * periods,
-            "cost": frame["cost"].mean() * periods,
+            # A row's trades are paid for by the next row's return, so the first row's count too.
+            "turnover": account.frame["turnover"].sum() / n_years,
+            "cost": account.frame["cost"].sum() / n_years,
         }
         columns = {
             "strategy": strategy | _regression(returns, theirs, periods),

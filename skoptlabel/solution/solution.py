@@ -13,10 +13,11 @@ from skoptlabel._utils.public import public
 from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.problem import Limits
 from skoptlabel.market.market import Market
-from skoptlabel.solution import hindsight, stored, views
+from skoptlabel.solution import finality, hindsight, stored, views
 from skoptlabel.solution.account import Account, account_of
+from skoptlabel.solution.annualising import is_under_a_day, rows_per_year
 from skoptlabel.solution.plot import plot_solution
-from skoptlabel.solution.report import FEWEST_ROWS, report_of, rows_per_year
+from skoptlabel.solution.report import FEWEST_ROWS, report_of
 from skoptlabel.solution.summary import summary_table, trade_table
 
 _SHORT = "{:.4g}".format
@@ -47,7 +48,7 @@ class Solution:
         """`labels` lie on the rows of their fills. `limits` are the search's; None for a replay."""
         self._market, self._labels, self._limits = market, labels, limits
         if limits is None:  # trades may have been put off
-            self._labels = market.join(ledger.held for ledger in self._ledgers)
+            self._labels = market.held_in(self._ledgers)
 
     def __getstate__(self) -> dict[str, Any]:
         return stored.state_of(self._market, self._labels, self._limits)
@@ -63,7 +64,7 @@ class Solution:
         return self._market.wealth_frame(list(values))
 
     def _output(self, output: str) -> pd.DataFrame:
-        orders = self._market.schedule.to_orders(self._labels.copy())
+        orders = self._market.to_orders(self._labels.copy())
         return views.output_frame(self._market, orders, output)
 
     @cached_property
@@ -119,11 +120,12 @@ class Solution:
     def settled_at(self) -> pd.DataFrame:
         """The first time from which no later prices could change each label.
 
-        Shaped like `labels`, with values from the index of X. It is missing where the label is
-        still provisional, and where finality cannot be shown: under a cap K, and for trajectories
-        after the first. Use it to purge folds that are cut after labelling.
+        Shaped like `labels`, with the times of X, or its index where it has none. It is missing
+        where the label is still provisional, and where finality cannot be shown: under a cap K, and
+        for trajectories after the first. Use it to store only final labels, and to purge folds that
+        are cut after labelling.
         """
-        return hindsight.settled_at(self._market, self._labels, self._search_limits("settled_at"))
+        return finality.settled_at(self._market, self._labels, self._search_limits("settled_at"))
 
     @cached_property
     def regret(self) -> pd.DataFrame:
@@ -131,7 +133,8 @@ class Solution:
 
         A column per holding, by name; with ``per_asset``, per asset and position. It is 0 for the
         label and across the last row, and infinite where the holding cannot be reached. Needs
-        fractional shares, ``beta=0``, ``K=None``, ``D=1`` and ``Q=1``.
+        fractional shares, ``beta=0``, ``K=None``, ``D=1`` and ``Q=1``. It has no settling time:
+        it may still change where the label is final.
         """
         return hindsight.regret_table(self._market, self._labels, self._search_limits("regret"))
 
@@ -146,11 +149,24 @@ class Solution:
         return hindsight.advantage_table(self._market, self._search_limits("advantage"))
 
     @cached_property
+    def advantage_settled_at(self) -> pd.DataFrame:
+        """The time from which no later prices could change each value of `advantage`.
+
+        Shaped like `advantage`, and missing where that is still provisional. It is the earliest
+        such time for one asset held long against cash, as under ``per_asset``. With shorts or a
+        choice among assets it is safe, but may be later than needed. An advantage usually settles
+        later than the label of its row.
+        """
+        limits = self._search_limits("advantage_settled_at")
+        return finality.advantage_settled_at(self._market, self._labels, limits)
+
+    @cached_property
     def remaining_return(self) -> pd.DataFrame:
         """The return from each row to the end of its stay; 0 in the base currency.
 
         Shaped like `labels`. At the first row of a stay it is the stay's gain, net of the trade
-        that began it.
+        that began it. Under ``max_positions`` it follows each asset on its own, as the labels'
+        objective does, so a short counts as rebalanced here.
         """
         market = self._market
         at_fills = market.join(
@@ -161,7 +177,7 @@ class Solution:
     def _search_limits(self, view: str) -> Limits:
         if self._limits is None:
             raise ValueError(f"{view} describes optimal labels. Get it from solve, not replay.")
-        if self._market.terms.places:
+        if self._market.is_capped:
             raise ValueError(
                 f"{view} is not known under max_positions, where a change to one label can move "
                 "those of every asset. Solve with max_positions=None for each asset on its own."
@@ -198,7 +214,8 @@ class Solution:
             Of the wealth, from the row before; 0 at the first. Ready for quantstats or skfolio.
         ``benchmark``
             The mean return, in base currency and without costs, of the assets that are between
-            their first and last quote. It is 0 at the first row and across a break.
+            their first and last quote; with ``universe``, of those that were members at the row
+            before. It is 0 at the first row and across a break.
         ``exposure``
             The share of wealth in assets after the row's trades, long less short.
         ``turnover``, ``cost``
@@ -218,7 +235,8 @@ class Solution:
         benchmark : Series, optional
             Prices at all the times of X. By default, the account's ``benchmark``.
         periods_per_year : float, optional
-            By default, the rows per year that the times span. Needed without calendar times.
+            By default, the rows per year that the times span; intraday rows count as whole
+            trading days. Needed without calendar times, or for less than a day.
 
         Returns
         -------
@@ -275,7 +293,7 @@ class Solution:
         times = self._market.table.rows.times
         if self._limits is not None or len(times) < FEWEST_ROWS:
             return None
-        if rows_per_year(times) is None:
+        if rows_per_year(times) is None or is_under_a_day(times):
             return self.report(periods_per_year=1).loc[["total_return", "max_drawdown"]]
         return self.report().loc[_MAIN_LINES]
 

@@ -8,6 +8,8 @@ import pandas as pd
 
 from skoptlabel.engine.problem import Limits
 from skoptlabel.market.building import build_market
+from skoptlabel.market.capped import LaneMarket
+from skoptlabel.market.lanes import Lanes
 from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.rows import Cells, OwnRows, Rows
 from skoptlabel.market.table import PriceTable
@@ -20,6 +22,7 @@ _RECORDS: dict[str, Any] = {
     "own": OwnRows,
     "terms": Terms,
     "limits": Limits,
+    "lanes": Lanes,
 }
 
 
@@ -41,7 +44,10 @@ def _as_records(state: dict[str, Any]) -> dict[str, Any]:
 
 def state_of(market: Market, labels: np.ndarray, limits: Limits | None) -> dict[str, Any]:
     """The state to store."""
-    state = {"table": market.table, "terms": market.terms, "labels": labels, "limits": limits}
+    table = replace(market.table, layout=None)
+    state = {"table": table, "terms": market.terms, "labels": labels, "limits": limits}
+    if isinstance(market, LaneMarket):
+        state["lanes"] = market.lanes
     return _as_dicts(state)
 
 
@@ -62,6 +68,10 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
 
 def restore(state: dict[str, Any]) -> tuple[Market, np.ndarray, Limits | None]:
     """The market, the labels and the limits of a stored state, of any format."""
+    if isinstance(state.get("table"), dict):
+        state["table"].pop("symbol_column", None)  # of format 3
+        if (own := state["table"]["rows"]["own"]) and "places" in own:
+            own["positions"] = own.pop("places")
     state = _from_format_1(state) if "_market" in state else _as_records(state)
-    market = build_market(state["table"], state["terms"], len(state["labels"]))
+    market = build_market(state["table"], state["terms"], len(state["labels"]), state.get("lanes"))
     return market, state["labels"], state["limits"]

@@ -33,8 +33,8 @@ def _of_pot(market: Market, trajectory: int, ledger: Ledger) -> dict[str, np.nda
     return {
         "trajectory": np.full(len(trades), trajectory),
         "time": trades["row"],
-        "from": market.problem.slots(trades["sold"] * (trades["asset"] + 1)),
-        "to": market.problem.slots(trades["bought"] * (trades["asset"] + 1)),
+        "from": market.slots_of(trades["sold"] * (trades["asset"] + 1)),
+        "to": market.slots_of(trades["bought"] * (trades["asset"] + 1)),
         "shares": in_units(trades["shares"] * trades["bought"], trades["era"]),
         "cost": in_units(np.maximum(trades["cost"], 0.0), trades["era"]),
         "wealth": ledger.wealth()[trades["row"]],
@@ -43,7 +43,7 @@ def _of_pot(market: Market, trajectory: int, ledger: Ledger) -> dict[str, np.nda
 
 def trade_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
     """A row per trade, by trajectory and then by time."""
-    columns_of = _of_pot if market.terms.places else _of_trajectory
+    columns_of = _of_pot if market.is_capped else _of_trajectory
     parts = [columns_of(market, *numbered) for numbered in enumerate(ledgers)]
     table = pd.DataFrame(
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -69,7 +69,7 @@ def _ranked_assets(problem: Problem) -> list[tuple[float, int]]:
 def benchmarks(market: Market) -> list[tuple[float, int]]:
     """Each trajectory's buy-and-hold as (log return, code); (NaN, 0) where it has no asset."""
     nothing, n_trajectories = (np.nan, 0), market.n_trajectories
-    if market.terms.places:
+    if market.is_capped:
         return [(market.buy_and_hold(0, 1).log_return(), 1)]
     if market.terms.per_asset:
         problems = map(market.problem_of, range(n_trajectories))

@@ -1,4 +1,4 @@
-"""joblib over a parameter grid."""
+"""Solve every point of a parameter grid, in parallel through joblib."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
@@ -24,7 +24,7 @@ from skoptlabel.sweeps import ladder
 from skoptlabel.sweeps.result import Outcome, SweepResult
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
-from skoptlabel.tables.read import read_table
+from skoptlabel.tables.load import load_table
 from skoptlabel.task import Task, request_of
 
 Point = dict[str, Any]
@@ -79,7 +79,7 @@ def _naming(point: Point) -> Iterator[None]:
 
 
 def _solve(pieces: list[_Piece]) -> list[Outcome]:
-    """The points of one ladder, or a single point."""
+    """Solve one batch: the cost levels of a `Ladder`, or a single point."""
     outcomes, steps = [], None
     for point, settings, table in pieces:
         with _naming(point):
@@ -95,17 +95,17 @@ def _solve(pieces: list[_Piece]) -> list[Outcome]:
 
 
 def _batches(pieces: list[_Piece], n_jobs: int) -> list[list[int]]:
-    """The places of the points that are solved in turn: on a ladder for each job, or alone."""
+    """Group the points into batches. Those that differ only in cost share a `Ladder`."""
     groups: dict[Any, list[int]] = {}
-    for place, (point, settings, table) in enumerate(pieces):
+    for position, (point, settings, table) in enumerate(pieces):
         others = tuple(id(value) for name, value in point.items() if name != "epsilon")
         on_a_ladder = isinstance(point.get("epsilon"), Real) and ladder.fits(settings, table)
-        groups.setdefault(others if on_a_ladder else place, []).append(place)
+        groups.setdefault(others if on_a_ladder else position, []).append(position)
     batches = []
-    for places in groups.values():
-        places.sort(key=lambda place: pieces[place][0].get("epsilon", 0))
-        n_batches = max(n_jobs, len(places) // _MOST_STEPS)
-        batches += [places[first::n_batches] for first in range(min(n_batches, len(places)))]
+    for positions in groups.values():
+        positions.sort(key=lambda position: pieces[position][0].get("epsilon", 0))
+        n_batches = max(n_jobs, len(positions) // _MOST_STEPS)
+        batches += [positions[first::n_batches] for first in range(min(n_batches, len(positions)))]
     return batches
 
 
@@ -113,6 +113,7 @@ def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterat
     """Check every point, and read the prices once for each choice of columns."""
     tables: dict[str, PriceTable] = {}
     aside = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
+    aside += [name for one in [defaults, *points] if isinstance(name := one.get("universe"), str)]
     for point in points:
         with _naming(point):
             settings = check_settings(defaults | point)
@@ -121,7 +122,7 @@ def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterat
             request = replace(request_of(settings), price_columns=wanted, aside=aside)
             columns = repr(request)
             if columns not in tables:
-                tables[columns] = read_table(frame, request).snapshot()
+                tables[columns] = load_table(frame, request).snapshot()
         yield point, settings, tables[columns]
 
 
@@ -171,7 +172,7 @@ def sweep(
     pieces = list(_pieces(points, defaults, to_frame(X)))
     with progress_bar("sweep") if check_flag("progress", progress) else nullcontext():
         batches = _batches(pieces, effective_n_jobs(n_jobs))
-        jobs = [([pieces[place] for place in batch],) for batch in batches]
+        jobs = [([pieces[position] for position in batch],) for batch in batches]
         solved = run_all(_solve, jobs, n_jobs, sizes=list(map(len, batches)))
         outcomes = dict(zip(chain(*batches), chain(*solved), strict=True))
-    return SweepResult(points, [outcomes[place] for place in range(len(points))])
+    return SweepResult(points, [outcomes[position] for position in range(len(points))])

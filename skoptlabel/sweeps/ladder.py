@@ -23,14 +23,17 @@ def fits(settings: Settings, table: PriceTable) -> bool:
     terms = settings.terms
     return (
         len(table.assets) == settings.n_trajectories == settings.min_wait == 1
-        and settings.max_trades is terms.max_gap is table.rows.own is None
+        and settings.max_trades is None
+        and terms.max_gap is None
+        and settings.universe is None
+        and not table.has_own_rows
         and terms.beta == Fees()
         and not (terms.fx or terms.allow_short or terms.whole_shares or terms.places)
     )
 
 
 def _rows_of_buy_and_hold(problem: Problem) -> list[int]:
-    """Where it begins and where it is valued, with the first and the last row."""
+    """The rows that buy-and-hold needs: its purchase, its last quote, and the table's ends."""
     asks = (problem.prices if problem.asks is None else problem.asks)[:, 0]
     last = len(problem.gates) - 1
     return [
@@ -49,7 +52,7 @@ class Ladder:
         self._always = np.unique(_rows_of_buy_and_hold(problem))
         self._ends = problem.at(self._always)._replace(clock=self._always)
         self._thin = problem._replace(clock=np.arange(len(problem.gates)))
-        # One large array is much quicker to come by than many small ones.
+        # Allocating one large array is much quicker than many small ones.
         self._labels = iter(np.empty((n_steps, 1, len(problem.gates)), LABEL))
 
     def climb(self, task: Task) -> tuple[Market, list[Ledger]]:
@@ -59,8 +62,8 @@ class Ladder:
         labels = solve_together(thin, task.limits)[0]
         kept = trade_rows(labels)
         kept[np.searchsorted(thin.clock, self._always)] = True
-        places = np.flatnonzero(kept)
-        self._thin, labels = thin.at(places), labels.take(places)
+        rows = np.flatnonzero(kept)
+        self._thin, labels = thin.at(rows), labels.take(rows)
         task.fills = next(self._labels)
         spread(self._thin.ticks(), labels, task.fills[0])
         market = replace(task.market, problem=self._ends._replace(holdings=thin.holdings))

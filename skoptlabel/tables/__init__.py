@@ -1,4 +1,5 @@
-"""A frame becomes checked quotes.
+"""A frame becomes checked quotes, in two steps.
 
-`read.read_table` alone decides the times, the symbols and the price columns, for every entry point.
+`infer/` fills in what the user did not name, and gives a `Layout`. `read.py` applies a layout,
+and guesses nothing. `load.py` runs both, and is where every entry point starts.
 """

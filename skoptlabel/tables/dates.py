@@ -30,9 +30,16 @@ _REWRITES: tuple[tuple[str, Any], ...] = (
     (r"^(\d{4})(\d\d)(\d\d) (\d\d)(\d\d)(\d\d)(\d{3})$", r"\1-\2-\3 \4:\5:\6.\7"),
     (r"(GMT|UTC)(?=[-+])", ""),  # the parser would flip the sign of GMT+0100
 )
-_EPOCH_UNITS = (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 1e8))
-_MANY = 2000
+
+#: The least number in each unit that is taken for a time since 1970. All mean March 1973.
+EPOCH_UNITS = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}
+_EPOCH_SPAN = 50  # times those numbers is the year 2128
+
+_MANY = 2000  # from this many different dates on, the quick parser pays
 _SURE_ROWS = 6  # this many rows do not fall into order by chance
+_EVEN_STEPS = 1.15  # the longest step over the shortest; months have 28 to 31 days
+_CHUNK = 100_000  # dates that are parsed at once, which bounds the memory
+_SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 
 def is_date(text: str) -> bool:
@@ -82,9 +89,11 @@ def _in_their_zone(times: pd.DatetimeIndex, text: pd.Series) -> pd.DatetimeIndex
     return times if local.hasnans else keep_dates(times, local)
 
 
-def _rearranged(text: pd.Series, parts: pd.DataFrame, places: tuple[int, ...]) -> pd.DatetimeIndex:
-    """Read the three numbers at these `places` as year, month and day."""
-    year, month, day = (parts[place].str.zfill(2) for place in places)
+def _rearranged(
+    text: pd.Series, parts: pd.DataFrame, positions: tuple[int, ...]
+) -> pd.DatetimeIndex:
+    """Read the three numbers at these `positions` as year, month and day."""
+    year, month, day = (parts[position].str.zfill(2) for position in positions)
     century = pd.Series(np.where(year < "69", "20", "19"), index=year.index)
     year = year.where(year.str.len() == 4, century + year)
     iso = year + "-" + month + "-" + day + parts[3]
@@ -104,7 +113,7 @@ def _is_even(times: pd.DatetimeIndex) -> bool:
     days = np.unique(to_naive(times).to_numpy().astype("M8[D]"))
     steps = np.diff(days).astype(int)
     working = np.is_busday(days).all() and (np.busday_count(days[:-1], days[1:]) == 1).all()
-    return len(days) >= _SURE_ROWS and bool(working or steps.max() <= 1.15 * steps.min())
+    return len(days) >= _SURE_ROWS and bool(working or steps.max() <= _EVEN_STEPS * steps.min())
 
 
 def _unreadable(text: pd.Series, times: pd.Index, locate: Locate, hint: str = "") -> ValueError:
@@ -120,8 +129,8 @@ def _numeric_readings(
 ) -> list[pd.DatetimeIndex]:
     orders = {True: (2, 1, 0), False: (2, 0, 1)}
     tried = {
-        first: _rearranged(text, parts, places)
-        for first, places in orders.items()
+        first: _rearranged(text, parts, positions)
+        for first, positions in orders.items()
         if dayfirst in (None, first)
     }
     valid = [times for times in tried.values() if not times.hasnans]
@@ -151,9 +160,7 @@ def _parse_many(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | No
     """Many different times in one of the two usual forms, without a step in Python for each."""
     first = text.iloc[0]
     if re.match(r"\d{4}-\d\d-\d\d[ T\d:.Z+-]*$", first):
-        chunks = (
-            text.iloc[start : start + _MANY * 50] for start in range(0, len(text), _MANY * 50)
-        )
+        chunks = (text.iloc[start : start + _CHUNK] for start in range(0, len(text), _CHUNK))
         times = pd.DatetimeIndex(pd.concat(map(_from_iso, chunks)))
         return None if times.hasnans else _in_their_zone(times, text)
     if not re.fullmatch(r"\d\d[-/.]\d\d[-/.]\d{4} [\d:]+", first) or (text.str[10:11] != " ").any():
@@ -195,6 +202,19 @@ def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list
     return [times[codes] for times in readings]
 
 
+def has_day_first(values: pd.Index, times: pd.Index) -> bool | None:
+    """Whether dates such as 01/02/2024 were read with the day first; None for other forms."""
+    if str(values[0])[:4].isdigit():
+        return None
+    row = int(np.argmax(times.day != times.month))
+    written = re.match(_NUMERIC, str(values[row]).strip())
+    if written is None:
+        return None
+    first, second = int(written[1]), int(written[2])
+    matches = first == times[row].day, second == times[row].day
+    return matches[0] if sum(matches) == 1 else None
+
+
 def parse_clock(values: pd.Index, locate: Locate) -> pd.TimedeltaIndex:
     """Times of day, as the time since midnight."""
     codes, distinct = pd.factorize(values.astype(str))
@@ -218,7 +238,11 @@ def from_yyyymmdd(numbers: np.ndarray) -> pd.DatetimeIndex | None:
 def epoch_unit(numbers: np.ndarray) -> str | None:
     """What numbers count since 1970: seconds, their thousandths and so on."""
     largest, least = numbers.max(), numbers.min()
-    fitting = (u for u, low in _EPOCH_UNITS if low <= largest < 50 * low and least > -50 * low)
+    fitting = (
+        unit
+        for unit, low in EPOCH_UNITS.items()
+        if low <= largest < _EPOCH_SPAN * low and least > -_EPOCH_SPAN * low
+    )
     return next(fitting, None)
 
 
@@ -227,18 +251,19 @@ def from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     unit = epoch_unit(numbers)
     if unit is None:
         return None
-    least = dict(_EPOCH_UNITS)[unit]
+    least = EPOCH_UNITS[unit]
     if 0 < numbers.min() < least:  # the early seventies, or rows in a coarser unit
         scales = 1000 ** np.ceil(np.log10(least / numbers) / 3).clip(0).astype(np.int64)
         scaled = numbers * scales
-        if scaled.max() < 50 * least and np.ptp(scaled) < np.ptp(numbers) / 2:
+        if scaled.max() < _EPOCH_SPAN * least and np.ptp(scaled) < np.ptp(numbers) / 2:
             numbers = scaled
     return pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit))
 
 
 def from_serial(numbers: np.ndarray) -> pd.DatetimeIndex | None:
     """The times of a spreadsheet's day numbers, where all lie between 1954 and 2119."""
-    if not 20_000 <= numbers.min() <= numbers.max() <= 80_000:
+    first, last = _SPREADSHEET_DAYS
+    if not first <= numbers.min() <= numbers.max() <= last:
         return None
     seconds = np.round((numbers - 25_569.0) * 86_400).astype(np.int64)  # day 25,569 is 1970-01-01
     return pd.DatetimeIndex(pd.to_datetime(seconds, unit="s"))

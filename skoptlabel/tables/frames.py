@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of
 from skoptlabel.tables.dates import is_date
-from skoptlabel.tables.names import meaning
+from skoptlabel.tables.names import TIME_WORD, meaning
 
 #: The name of an index that holds a file's line numbers.
 LINE = "<line>"
@@ -18,14 +18,15 @@ LINE = "<line>"
 #: Ends an error about a frame that the reading of a file may have caused.
 USE_READ_PRICES = " If X comes from a file, read_prices handles this."
 
-#: End an error about the layout. `FOR_FILES` has the ways out that a file offers instead.
-SET_TIME = " Make the time the index, as X.set_index(time) does."
-SET_KEYS = " Index X by its time and its symbol, as X.set_index([time, symbol]) does."
-FOR_FILES = {
-    USE_READ_PRICES: "",
-    SET_TIME: " Name the time in time_column.",
-    SET_KEYS: " Name the time in time_column, and the symbol in symbol_column.",
-}
+#: These end an error about the keys.
+SET_TIME = " Name the time in time_column."
+_OR_INDEX = ", or index X by them, as X.set_index([time, symbol]) does"
+SET_KEYS = f" Name the time in time_column and the symbol in symbol_column{_OR_INDEX}."
+
+#: The remedies that are of no use to someone who reads a file.
+ONLY_FOR_FRAMES = (USE_READ_PRICES, _OR_INDEX)
+
+_FIRST_SPREADSHEET_DAY = 19_000  # under "date", a smaller number is a price that has slipped
 
 # How the frames of other libraries become those of pandas: Dask, Spark, and the rest.
 _CONVERSIONS = ("compute", "toPandas", "to_pandas")
@@ -87,6 +88,13 @@ def to_frame(X: Any) -> pd.DataFrame:
     return frame
 
 
+def _is_header(index_label: Any) -> bool:
+    """Whether the cells that became a row's index label are really the names of columns."""
+    cells = index_label if isinstance(index_label, tuple) else (index_label,)
+    words = [meaning(str(cell)) for cell in cells]
+    return words[0].time == TIME_WORD or sum(word.field is not None for word in words) > 2
+
+
 def check_splitting(frame: pd.DataFrame, names: list[str]) -> None:
     """Refuse what `pd.read_csv` makes of a file with other separators, or more cells than names."""
     if frame.index.name == LINE or not names:
@@ -99,14 +107,14 @@ def check_splitting(frame: pd.DataFrame, names: list[str]) -> None:
         and "date" in names[0].lower()
         and frame.dtypes.iloc[0].kind in "fiu"
     )
-    if (spilt and not frame.iloc[0, 0] > 19_000) or any(
+    if (spilt and not frame.iloc[0, 0] > _FIRST_SPREADSHEET_DAY) or any(
         mark in names[0] and mark in f"{first}{frame.iloc[0, 0]}" for mark in ";\t|"
     ):
         raise ValueError(
             f"X looks like a file that was split into the wrong cells: column {names[0]!r} holds "
             f"{listed([frame.iloc[0, 0]])}. Read the file with read_prices."
         )
-    if first and meaning(str(np.ravel(frame.index[0])[0])).time == 2:
+    if first and _is_header(frame.index[0]):
         raise ValueError(
             f"The first row of X holds the names {first!r}, as when a file's title is taken for "
             "its header. Read the file with read_prices."

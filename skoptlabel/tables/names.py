@@ -37,8 +37,8 @@ _NAMES_BY_FIELD = {
     "stangningskurs slutkurs kapanıs kapanis закрытие ценазакрытия "
     "收盘 收盘价 收盤 收盤價 終値 종가",
     "last": "zuletzt dernier ultimo laatste ostatnio simdi",
-    "adjusted": "adjschluss clotureajustee cierreajustado fechamentoajustado chiusuraaggiustata "
-    "調整後終値 終値調整値 复权收盘价 수정종가",
+    "adjusted": "adjcp adjschluss clotureajustee cierreajustado fechamentoajustado "
+    "chiusuraaggiustata 調整後終値 終値調整値 复权收盘价 수정종가",
     "open": "eroffnung eroffnungskurs ouverture apertura abertura otwarcie acılıs acilis открытие "
     "откр 开盘 开盘价 開盤 開盤價 始値 시가",
     "high": "hoch tageshoch plushaut maximo maxima massimo hoog najwyzszy yuksek максимум макс "
@@ -68,11 +68,15 @@ _JOINED = re.compile(r"(adj(?:usted)?)?(open|high|low|close|closing|last)(adj(?:
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 
 
+#: How strongly a name speaks of time: not at all, in one of its words, or as a whole.
+NO_TIME_WORD, HAS_TIME_WORD, TIME_WORD = range(3)
+
+
 class Meaning(NamedTuple):
     """A name, taken apart."""
 
     key: str  # lower case, letters and digits only
-    time: int  # 2: it is a word for time; 1: it contains one; else 0
+    time: int  # see `TIME_WORD`
     field: str | None  # "open", "close", "adjusted", "volume", ...
     owner: str  # what is left beside the field, as the ticker of "AAPL_close"
 
@@ -85,9 +89,9 @@ def meaning(name: str) -> Meaning:
     words = [match for match in _WORD.finditer(name) if match[0].lower() not in _FILLERS]
     lowered = [match[0].lower() for match in words]
     if key in _TIME_WORDS or _TIME_WORDS.intersection(lowered):
-        return Meaning(key, 2 if key in _TIME_WORDS else 1, None, "")
+        return Meaning(key, TIME_WORD if key in _TIME_WORDS else HAS_TIME_WORD, None, "")
     if _plain(key) in _WHOLE_NAMES:
-        return Meaning(key, 0, _WHOLE_NAMES[_plain(key)], "")
+        return Meaning(key, NO_TIME_WORD, _WHOLE_NAMES[_plain(key)], "")
 
     found, adjusted = [], _ADJUSTED.intersection(lowered)
     for match, word in zip(words, lowered, strict=True):
@@ -99,7 +103,7 @@ def meaning(name: str) -> Meaning:
     if len(found) > 1:  # alone, as in "IBM.Adjusted", it is the close; else it only qualifies
         found = [item for item in found if item[1] != "adjusted"]
     if not found:
-        return Meaning(key, 0, None, "")
+        return Meaning(key, NO_TIME_WORD, None, "")
     if {field for _, field in found} == {"close", "last"}:  # "Close/Last"
         spent, field = [match for match, _ in found], "close"
     else:  # in "LOW_close" and "Close_LOW", the word in capitals is the ticker
@@ -110,7 +114,13 @@ def meaning(name: str) -> Meaning:
     for match in sorted(spent, key=lambda match: -match.start()):
         owner = owner[: match.start()] + " " + owner[match.end() :]
     owner = re.sub(r"(?i)(?<![a-z])(price|px)(?![a-z])", " ", owner).strip(" \t_.,:/*-()[]<>'\"$€£")
-    return Meaning(key, 0, "adjusted" if adjusted and field == "close" else field, owner)
+    return Meaning(key, NO_TIME_WORD, "adjusted" if adjusted and field == "close" else field, owner)
+
+
+def is_plain_price(name: str) -> bool:
+    """Whether a name says "the price" and no more, unlike prev_close or SPY_close."""
+    word = meaning(name)
+    return word.field in CLOSES and not word.owner
 
 
 def is_identifier(name: str) -> bool:

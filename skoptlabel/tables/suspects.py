@@ -15,9 +15,37 @@ from skoptlabel.market.rows import Rows
 from skoptlabel.market.schedule import schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import LINE
+from skoptlabel.tables.names import CLOSES, meaning
+from skoptlabel.tables.repeated_days import warn_of_repeated_days
 from skoptlabel.tables.values import TO_PRICES
 
 _NAME_THE_ASSETS = "name the assets in price_columns"
+
+# The figures are those of `screening.describe`. Scatter is 2 for noise, with an error of
+# 2 / sqrt(rows).
+_NOISE = (1.2, 2.9)
+_MEMORY_ERRORS = 7  # in units of 1 / sqrt(rows): three and a half errors below 2
+_SHUFFLED = 0.7  # scatter that is enough where the index is out of order as well
+_STILL = 0.2  # a column that keeps its value more often has a coarse tick
+_COARSE_TICK = 0.3  # the largest mean move of such a price; lots of 1 to 5 move more
+_NEAR_ONE, _RETURNS = 0.01, (0.002, 0.1)  # the mean and the spread of 1 + return
+_LEAST_SPREAD = 0.001  # less is the bounce between a bid and an ask
+
+# Rows × scatter. A random walk passes the last less than once in 10,000 times.
+_OSCILLATING, _BOUNCING, _NO_WALK = 25, 60, 100
+_REVERSAL = -0.15  # the autocorrelation of moves that are taken back
+_WILD_MOVE = 0.6  # no market moves that much on average
+_OSCILLATOR_MOVE, _OSCILLATOR_RANGE = 0.04, 15  # as an RSI moves, and lies around 50
+_SMOOTH, _SMOOTH_ERRORS = 0.6, 5  # the autocorrelation of a moving average's moves
+
+# The quotes that each finding needs, to be no chance.
+_FEWEST_WILD, _FEWEST_SMOOTH, _FEWEST_RETURNS, _FEWEST_OSCILLATING = 10, 40, 50, 100
+_FEWEST_FOR_ORDER = 8
+_SCRAMBLED = (0.2, 0.8)  # the share of its steps at which a shuffled index rises
+
+# A jump is looked at from this many mean moves on, within these bounds in logarithms.
+_JUMP_MOVES, _JUMP_BOUNDS = 12, (0.02, 0.13)
+_CALM = 0.2  # the most moves above 10 % in a series that one bad quote can explain
 
 
 class _Series(NamedTuple):
@@ -43,38 +71,50 @@ def _flatten(quotes: np.ndarray, starts: np.ndarray | None) -> _Series:
 
 def _index_is_scrambled(table: PriceTable) -> bool:
     index = table.rows.index
-    if table.timed or index.dtype.kind not in "iu" or len(index) < 8:
+    if table.timed or index.dtype.kind not in "iu" or len(index) < _FEWEST_FOR_ORDER:
         return False
-    return bool(0.2 < np.mean(np.diff(index[: screening.SAMPLE].to_numpy(np.int64)) > 0) < 0.8)
+    rises = np.mean(np.diff(index[: screening.SAMPLE].to_numpy(np.int64)) > 0)
+    return bool(_SCRAMBLED[0] < rises < _SCRAMBLED[1])
 
 
-def _odd_columns(figures: np.ndarray, scrambled: bool) -> Iterator[tuple[np.ndarray, str]]:
+def _odd_columns(
+    figures: np.ndarray, scrambled: bool, named_prices: np.ndarray
+) -> Iterator[tuple[np.ndarray, str]]:
     """Which columns behave in each odd way, and what to say. The first that fits counts."""
     n, mean_move, large_share, still_share, momentum, scatter, spread, mean, highest = figures
-    # rows × scatter is about 6 for a random walk, and above 100 less than once in 10,000.
-    no_memory = (scatter > 1.2) & (scatter < 2.9) & (still_share < 0.2)
-    around_one = (np.abs(mean - 1) < 0.01) & (spread > 0.002) & (spread < 0.1)
+    roughness = n * scatter  # about 6 for a random walk, whatever its length
+    moves_freely = still_share < _STILL
+    no_memory = (scatter > _NOISE[0]) & (scatter < _NOISE[1]) & moves_freely
+    around_one = (np.abs(mean - 1) < _NEAR_ONE) & (spread > _RETURNS[0]) & (spread < _RETURNS[1])
+    # A stablecoin scatters around 1 as well. Its name shows it, or the little memory that it has.
+    has_some_memory = (2 - scatter) * np.sqrt(n) > _MEMORY_ERRORS
+    is_pegged = around_one & (named_prices | has_some_memory)
     yield (
-        no_memory & around_one & (n >= 50),
+        no_memory & around_one & ~is_pegged & (n >= _FEWEST_RETURNS),
         "scatters around 1, like 1 + return, and is labelled as a price. If these are returns, "
         f"{TO_PRICES}; if they are prices, their rows look shuffled.",
     )
-    wild = (large_share > 0.5) & (((n * scatter > 60) & (momentum < -0.15)) | (mean_move > 0.6))
+    bounces = (roughness > _BOUNCING) & (momentum < _REVERSAL)
+    is_coarse = ~moves_freely & (mean_move < _COARSE_TICK)
+    wild = (large_share > 0.5) & ((bounces & ~is_coarse) | (mean_move > _WILD_MOVE))
     oscillator = (
-        (mean_move > 0.04) & (highest <= 100) & (np.abs(mean - 50) < 15) & (n * scatter > 25)
+        (mean_move > _OSCILLATOR_MOVE)
+        & (highest <= 100)
+        & (np.abs(mean - 50) < _OSCILLATOR_RANGE)
+        & (roughness > _OSCILLATING)
     )
     yield (
-        (no_memory & (n * scatter > 100) & (spread > 0.001))
-        | (scrambled & (scatter > 0.7))
-        | (wild & (n >= 10))
-        | (oscillator & (n >= 100)),
+        (no_memory & ~is_pegged & (roughness > _NO_WALK) & (spread > _LEAST_SPREAD))
+        | (scrambled & (scatter > _SHUFFLED))
+        | (wild & (n >= _FEWEST_WILD))
+        | (oscillator & (n >= _FEWEST_OSCILLATING)),
         "does not move like a price: a row has little to do with the one before. If it is a size, "
         f"a volume or an indicator, {_NAME_THE_ASSETS}. If it is a price, the rows look shuffled: "
         "keep them in time order, and split them with TimeSplit or shuffle=False. If they are of "
-        "several assets, index X by (time, symbol), or give read_prices the symbol_column.",
+        "several assets, name the symbol in symbol_column.",
     )
     yield (
-        (n >= 40) & (momentum > 0.6) & (momentum * np.sqrt(n) > 5),
+        (n >= _FEWEST_SMOOTH) & (momentum > _SMOOTH) & (momentum * np.sqrt(n) > _SMOOTH_ERRORS),
         "is far too smooth to be a price, as a moving average is, and trading it gives profits "
         f"that nobody can have. Pass the quotes as they were, and {_NAME_THE_ASSETS}.",
     )
@@ -112,6 +152,7 @@ def _check(
     scrambled: bool,
     name_row: Callable[[int, int], str],
     breaks: Callable[[int], np.ndarray],
+    named_as_prices: bool = False,
 ) -> None:
     figures = np.empty((9, len(names)))
     screening.describe(*series, figures)
@@ -123,16 +164,18 @@ def _check(
         more = f" The same goes for {listed(others)}." if others else ""
         warn(f"Column {first!r}{start} {what}{more}", SuspectPricesWarning)
 
-    limits = frozen(np.exp(np.clip(12 * figures[screening.MEAN_MOVE], 0.02, 0.13)))
+    limits = frozen(np.exp(np.clip(_JUMP_MOVES * figures[screening.MEAN_MOVE], *_JUMP_BOUNDS)))
 
     def has_a_spike(i: int) -> bool:
         """One bad quote makes a short, calm series look shuffled."""
-        is_calm = figures[screening.LARGE_SHARE, i] < 0.2
+        is_calm = figures[screening.LARGE_SHARE, i] < _CALM
         return (
             is_calm and screening.find_jump(frozen(series.one(i)), limits[i])[0] == screening.SPIKE
         )
 
-    for odd, what in _odd_columns(figures, scrambled):
+    # pct_change keeps the name of a price, but it leaves the first row empty.
+    named_prices = named_as_prices & (series.values.take(series.firsts, mode="clip") > 0)
+    for odd, what in _odd_columns(figures, scrambled, named_prices):
         found = np.array([i for i in np.flatnonzero(odd & unexplained) if not has_a_spike(int(i))])
         if len(found):
             say(found, what, int(np.argmax(series.one(found[0]) > 0)))
@@ -176,8 +219,10 @@ def warn_of_suspect_prices(table: PriceTable, rate_names: list[str], max_gap: An
         first, stop = np.searchsorted(every, own.starts[series : series + 2])
         return every[first:stop] - own.starts[series]
 
+    warn_of_repeated_days(table)
     if table.assets:
+        named = all(meaning(table.names[column]).field in CLOSES for column in table.sources[:2])
         starts = None if own is None else own.starts
-        _check(_flatten(table.prices, starts), table.assets, scrambled, apart, breaks)
+        _check(_flatten(table.prices, starts), table.assets, scrambled, apart, breaks, named)
     if rate_names:
         _check(_flatten(table.rates, None), rate_names, scrambled, wide, lambda _: shared)

@@ -1,11 +1,12 @@
 """Price columns become floats, with NaN for a missing quote."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import take_columns
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.naming import name_of
 from skoptlabel.engine.eras import QUOTE_RANGE
@@ -13,6 +14,10 @@ from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.series.screening import count_within
 from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
 
+_BELOW_ZERO = (
+    "For a spread or a price that is really below zero, add a constant C of 100 times its largest "
+    "size, and set epsilon=fee / C; see 'Prices below zero' in docs/execution.md."
+)
 _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
 TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"
 
@@ -85,16 +90,15 @@ def _refuse_negative(frame: pd.DataFrame, values: np.ndarray) -> ValueError:
         remedy = f"These look like returns, not prices: {TO_PRICES}"
     else:
         return ValueError(
-            f"Negative values in data: {cell}. That column holds changes or a feature, not "
-            "prices. Leave it out by naming the assets in price_columns."
+            f"Negative values in data: {cell}. If that column holds changes or a feature, leave it "
+            f"out by naming the assets in price_columns. {_BELOW_ZERO}"
         )
-    return ValueError(f"Negative values in data: {cell}. {remedy}, {_OR_LEAVE_OUT}.")
+    return ValueError(f"Negative values in data: {cell}. {remedy}, {_OR_LEAVE_OUT}. {_BELOW_ZERO}")
 
 
 def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
     """These columns as checked floats. The result may share memory with `frame`."""
-    if list(columns) != list(range(frame.shape[1])):
-        frame = frame.iloc[:, list(columns)]
+    frame = take_columns(frame, columns)
     values = _to_floats(frame)
     n_fine, n_missing = count_within(frozen(values.ravel("K")), 1 / QUOTE_RANGE, QUOTE_RANGE)
     if n_fine and n_fine + n_missing == values.size:
@@ -126,7 +130,7 @@ def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
 
 def read_costs(frame: pd.DataFrame, column: int) -> np.ndarray:
     """A column of costs as checked floats, with NaN where there is no trade."""
-    frame = frame.iloc[:, [column]]
+    frame = take_columns(frame, [column])
     try:
         costs = _to_floats(frame)
     except (ValueError, TypeError) as error:
@@ -142,3 +146,42 @@ def read_costs(frame: pd.DataFrame, column: int) -> np.ndarray:
     if np.isnan(low):
         warn(f"Column {name_of(frame.columns[0])!r} holds no cost at all, which bars every trade.")
     return costs[:, 0]
+
+
+def _mids(
+    bids: np.ndarray, asks: np.ndarray, locate: Callable[[int, int], str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mids, the bids and the asks. A crossed or one-sided quote is missing in all three."""
+    prices = bids + asks
+    prices *= 0.5
+    valid = bids <= asks
+    if valid.all():
+        return prices, bids, asks
+    if (crossed := bids > asks).any():
+        row, column = np.argwhere(crossed)[0]
+        warn(
+            f"A bid above its ask is taken as a missing quote ({crossed.sum():,} found; the first: "
+            f"{locate(row, column)}). If the columns are swapped, correct bid_ask."
+        )
+    return (
+        np.where(valid, prices, np.nan),
+        np.where(valid, bids, np.nan),
+        np.where(valid, asks, np.nan),
+    )
+
+
+def read_prices_or_mids(
+    frame: pd.DataFrame, columns: list[int], asks: list[int]
+) -> list[np.ndarray]:
+    """The prices in `columns`. If any has another column in `asks`: the mids, bids and asks."""
+    quotes = read_quotes(frame, columns)
+    if asks == columns:
+        return [quotes]
+    return list(
+        _mids(quotes, read_quotes(frame, asks), lambda row, i: where(frame, row, columns[i]))
+    )
+
+
+def highest_cost(costs: np.ndarray) -> np.ndarray:
+    """One cost of exchanging at each row, from those of the rates."""
+    return np.fmax.reduce(costs, axis=1, keepdims=True, initial=np.nan)

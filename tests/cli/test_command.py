@@ -237,3 +237,26 @@ def test_the_report(run):
     assert (status, out, Path("other.csv").exists()) == (1, "", False)
     assert "--periods-per-year" in err
     assert run("label plain.csv --report other.csv --periods-per-year 252")[0] == 0
+
+
+def test_settled_at_stands_beside_the_labels_or_the_advantages(run):
+    solution = OptimalTradeLabeler(per_asset=True).solve(X)
+    for flags, expected in (
+        ("", solution.settled_at),
+        ("--output action", solution.settled_at),
+        ("--output advantage", solution.advantage_settled_at),
+    ):
+        found = table(run(f"label in.csv --per-asset --settled-at {flags}")[1])
+        assert list(found)[3:] == ["settled_at_A", "settled_at_B", "settled_at_C"]
+        np.testing.assert_array_equal(found.iloc[:, 3:].apply(pd.to_datetime), expected)
+    assert list(table(run("label in.csv --settled-at")[1])) == ["label", "settled_at"]
+
+
+def test_settled_at_of_a_long_file_counts_each_symbols_own_rows(run):
+    long = X.stack().rename_axis(["Date", "symbol"]).rename("close").drop(X.index[5], level=0)
+    long.drop((X.index[9], "B")).to_csv("long.csv")
+    run("label long.csv --per-asset --delay 1 --settled-at -o out.parquet")
+    found = pd.read_parquet("out.parquet").set_index("Date")["settled_at_B"]
+    solution = OptimalTradeLabeler(per_asset=True, delay=1).solve(long.drop((X.index[9], "B")))
+    expected = solution.settled_at["label"].xs("B", level=1).reindex(found.index)
+    np.testing.assert_array_equal(found, expected)

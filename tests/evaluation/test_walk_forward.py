@@ -146,7 +146,7 @@ def test_time_spans_on_business_days():
         next(TimeSplit(9, test_size="1D").split(X))
     with pytest.raises(ValueError, match="X has no times"):
         next(TimeSplit(gap="1D").split(X.to_numpy()))
-    with pytest.raises(ValueError, match="months and years in days"):
+    with pytest.raises(ValueError, match="calendar step such as"):
         TimeSplit(test_size="soon")
 
 

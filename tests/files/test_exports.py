@@ -1,5 +1,6 @@
 """Vendors' own files, against results that were found by other means."""
 
+import re
 import warnings
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler, SuspectPricesWarning, read_prices
+from tests.tables.test_thin_evidence import THIN
 
 
 @pytest.mark.parametrize(
@@ -57,6 +59,12 @@ def test_each_export_has_its_expected_result(real_data):
             assert total == pytest.approx(case.total_return, rel=5e-5), case.file
 
 
+BY_BEHAVIOUR = (
+    "polygon_layout.csv",
+    "crsp_one_stock.csv",
+    "crsp_new_ticker.csv",
+    "csmar_daily.csv",
+)
 WAYS_OUT = {
     "csmar_daily.csv": ("time_column", {"time_column": "Trddt", "symbol_column": "Stkcd"}),
     "futures_contracts.csv": ("price_columns", {"price_columns": "PRICE"}),
@@ -75,15 +83,52 @@ def test_each_further_export_has_its_expected_result(real_data):
             warnings.simplefilter("always")
             prices = read_prices(folder / case.file, **options)
             solution = OptimalTradeLabeler().solve(prices)
-        assert bool(caught) == (case.outcome == "warn" or "splits" in case.what_is_awkward), (
-            case.file
-        )
+        is_thin = [bool(re.search(THIN, str(one.message))) for one in caught]
+        assert any(is_thin) == (case.file in BY_BEHAVIOUR), case.file
+        is_suspect = case.outcome == "warn" or "splits" in case.what_is_awkward
+        assert (False in is_thin) == is_suspect, case.file
         assert not any("shuffled" in str(one.message) for one in caught)
         assert (len(prices), solution.positions.shape[1]) == (case.rows, case.assets), case.file
         assert str(prices.index[0]).startswith(case.first_time)
         total = solution.summary()["total_return"].iloc[0]
         assert total == pytest.approx(case.total_return, rel=5e-5), case.file
-    assert read_prices(real_data / "checks/files/mt4_headerless.csv").columns.tolist() == ["x5"]
+    with pytest.warns(UserWarning, match=THIN):
+        assert list(read_prices(real_data / "checks/files/mt4_headerless.csv")) == ["x5"]
+
+
+SHORT_WINDOWS = {
+    "all 8 rates": [f"SWAP{years}" for years in (1, 2, 3, 4, 5, 7, 10, 30)],
+    "all 8 contracts": [f"VIX_{month}" for month in range(1, 9)],
+    "SPX and all 8 contracts": ["SPX", *(f"VIX_{month}" for month in range(1, 9))],
+}
+
+
+def test_each_short_window_is_read_rightly_and_quietly(real_data):
+    folder = real_data / "short-windows"
+    for case in pd.read_csv(folder / "expected.csv", keep_default_na=False).itertuples():
+        has_title = case.file == "cn_title_frame.csv"
+        frame = pd.read_csv(folder / case.file, skiprows=int(has_title))
+        time = frame.columns[0] if case.time == "the first column" else case.time
+        prices = SHORT_WINDOWS.get(case.prices, [case.prices])
+        if case.prices == "all 10 coins":
+            prices = list(frame)[1:]
+        elif "*_Price" in case.prices:
+            prices = list(frame.filter(like="_Price"))
+            with pytest.raises(ValueError, match="read_prices"):
+                OptimalTradeLabeler().fit(frame)
+            frame[prices] = frame[prices].replace(",", "", regex=True).astype(float)
+        if has_title:
+            with pytest.raises(ValueError, match=r"title.*read_prices"):
+                OptimalTradeLabeler().fit(pd.read_csv(folder / case.file))
+
+        assert len(frame) == case.rows
+        layout = OptimalTradeLabeler().fit(frame).layout_
+        found = layout["time_column"], layout["symbol_column"] or "", layout["price_columns"]
+        assert found == (time, case.symbol, prices), case.file
+        from_file = OptimalTradeLabeler().fit_transform(read_prices(folder / case.file))
+        from_frame = OptimalTradeLabeler().fit_transform(frame)
+        newest_first = case.file == "us_stock_price_vol.csv"
+        np.testing.assert_array_equal(from_file, from_frame[:: -1 if newest_first else 1])
 
 
 def test_the_frame_of_a_wrongly_split_export_is_refused(real_data):

@@ -73,6 +73,7 @@ def test_files_are_joined_within_the_repeated_hour(tmp_path):
     check(read_prices(sorted(tmp_path.iterdir())), X)
 
 
+@pytest.mark.filterwarnings("ignore:.*Only their moves")
 def test_files_without_a_header(read):
     close, sizes = WHOLE["A"], np.random.default_rng(0).lognormal(0, 1.5, 30)
     check(read(bars(close).to_csv(header=False)), close.to_frame("x4"))

@@ -3,6 +3,7 @@
 import io
 import sys
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -72,11 +73,16 @@ LINES = [
 ]
 
 
-def outcome(read, text):
+@cache
+def written(table, style):
+    return TABLES[table].to_csv(index=False, **STYLES[style])
+
+
+def outcome(text):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            frame = read(text)
+            frame = read_prices(io.BytesIO(text.encode()))
             result = (
                 list(frame),
                 frame.index.tolist(),
@@ -88,11 +94,12 @@ def outcome(read, text):
     return result, {str(one.message) for one in caught}
 
 
-def both_ways(read, text, monkeypatch):
-    found = outcome(read, text)
-    monkeypatch.setattr(quick, "FEWEST_BYTES", 10**9)
-    monkeypatch.setattr(dates, "_MANY", 10**9)
-    return found, outcome(read, text)
+@cache  # both parsers are compared with the same reading, which uses neither
+def cell_by_cell(text):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(quick, "FEWEST_BYTES", 10**9)
+        patch.setattr(dates, "_MANY", 10**9)
+        return outcome(text)
 
 
 @pytest.fixture(params=["pyarrow", "pandas"])
@@ -106,19 +113,18 @@ def parser(request, monkeypatch):
 
 @pytest.mark.parametrize("style", STYLES)
 @pytest.mark.parametrize("table", TABLES)
-def test_ordinary_files_take_the_quick_way(read, monkeypatch, parser, table, style):
+def test_ordinary_files_take_the_quick_way(parser, table, style):
     text = TABLES[table].to_csv(index=False, **style)
     if "header" not in style:
         assert len(quick.read(text.encode(), None)[0]) == len(TABLES[table])
-    found, expected = both_ways(read, text, monkeypatch)
-    assert found == expected
+    assert outcome(text) == cell_by_cell(text)
 
 
 @pytest.mark.parametrize("seed", range(90))
-def test_one_oddity_deep_in_the_file(read, monkeypatch, parser, seed):
+def test_one_oddity_deep_in_the_file(parser, seed):
     rng = np.random.default_rng(seed)
-    table, style = list(TABLES.values())[rng.integers(5)], STYLES[rng.integers(5)]
-    lines, sep = table.to_csv(index=False, **style).splitlines(), style.get("sep", ",")
+    table, style = list(TABLES)[rng.integers(5)], rng.integers(5)
+    lines, sep = written(table, style).splitlines(), STYLES[style].get("sep", ",")
     row = rng.choice([rng.integers(1600, len(lines)), len(lines) - 1])
     cells = lines[row].split(sep)
     if seed % 3:
@@ -126,8 +132,8 @@ def test_one_oddity_deep_in_the_file(read, monkeypatch, parser, seed):
         lines[row] = sep.join(cells)
     else:
         lines[row] = rng.choice(LINES).format(sep=sep, line=lines[row], short=sep.join(cells[:-1]))
-    found, expected = both_ways(read, "\n".join(lines) + "\n" * rng.integers(3), monkeypatch)
-    assert found == expected
+    text = "\n".join(lines) + "\n" * rng.integers(3)
+    assert outcome(text) == cell_by_cell(text)
 
 
 @pytest.mark.parametrize(
@@ -148,11 +154,11 @@ def test_one_oddity_deep_in_the_file(read, monkeypatch, parser, seed):
         "1612494245",
     ],
 )
-def test_one_odd_time_deep_in_the_file(read, monkeypatch, parser, time):
+def test_one_odd_time_deep_in_the_file(parser, time):
     lines = TABLES["wide"].to_csv(index=False).splitlines()
     lines[2000] = ",".join([time, *lines[2000].split(",")[1:]])
-    found, expected = both_ways(read, "\n".join(lines), monkeypatch)
-    assert found == expected
+    text = "\n".join(lines)
+    assert outcome(text) == cell_by_cell(text)
 
 
 @pytest.mark.parametrize("word", ["now", "today"])

@@ -88,7 +88,9 @@ def test_a_large_panel_is_thinned_only_for_an_estimator_that_needs_no_neighbours
             shown.append(X.index)
             return super().fit(X, y)
 
-    monkeypatch.setattr("skoptlabel.learning.policy._MOST_ADVANTAGES", 2990)  # every other row
+    monkeypatch.setattr(
+        "skoptlabel.learning.trading.pooled._MOST_ADVANTAGES", 2990
+    )  # every other row
     nested = make_pipeline(FunctionTransformer(), Spy())
     policy = model().set_params(estimator=make_pipeline(nested) if looks_back else Spy()).fit(WIDE)
     every, some = shown[:2]
@@ -116,12 +118,17 @@ def test_wide_and_long_agree_on_an_untidy_market(final, market):
         wide.iloc[rows, [asset, 20 + asset]] = np.nan
     if market and isinstance(final, LogisticRegression):  # its labels may order in a gap
         wide = wide.drop(columns=["S000", "S001"], level=1)
+    if market:  # an order that finds no quote is repeated by a wide table's next row alone
+        wide = wide.drop(columns=["S001"], level=1, errors="ignore")
     found = walk_forward(model(final, **market), stacked(wide).sample(frac=1, random_state=0), 3)
     expected = walk_forward(model(final, **market), wide, 3)
     pd.testing.assert_frame_equal(found.account, expected.account, check_freq=False)
     predictions = model(final, **market).fit(wide).predict(wide)
     assert (np.abs(predictions).sum(axis=1) == 4).all()
-    assert not predictions[wide["close"].isna()].any()
+    unquoted = wide["close"].isna()
+    assert not predictions[unquoted.rolling(11, min_periods=1).min() > 0].any()
+    kept = unquoted & (unquoted.rolling(11, min_periods=1).min() == 0)
+    assert not np.diff(predictions, axis=0, prepend=0)[kept].any()
 
 
 def test_other_columns_are_repeated_for_each_asset():

@@ -44,6 +44,7 @@ class Memory(RegressorMixin, BaseEstimator):
     "ignore:A bid above", "ignore:delay=", "ignore:max_gap puts", "ignore:X has a hole"
 )
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_on_a_perfect_forecast_it_earns_the_optimum(seed):
     exact = {"K": None, "D": 1, "whole_shares": False, "beta": 0, "per_asset": seed % 3 == 0}
     X, parameters = executed_case(seed, 40, 3, seed % 2, **exact)
@@ -247,6 +248,7 @@ def test_mistakes():
 
 
 @pytest.mark.parametrize("labeler", [{}, {"per_asset": True, "delay": 1, "allow_short": True}])
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_scaling_earns_more_where_costs_are_high(labeler):
     rng = np.random.default_rng(0)
     signals = lfilter([0.2], [1, -0.98], rng.normal(size=(20_000, 3)), axis=0)

@@ -36,11 +36,13 @@ def check_optimal(X, parameters):
 
 
 @pytest.mark.parametrize("seed", range(150))
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_a_portfolio_equals_brute_force(seed):
     check_optimal(*executed_case(seed, 6, 2, seed % 3))
 
 
 @pytest.mark.parametrize("seed", range(150))
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_one_asset_equals_brute_force(seed):
     check_optimal(*executed_case(seed, 9, 1, 0, **(EXACT if seed % 4 == 0 else {})))
 
@@ -98,6 +100,7 @@ def long_case(seed, **fixed):
 
 
 @pytest.mark.parametrize("seed", range(120))
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_the_symbols_of_a_long_table_equal_brute_force(seed):
     long, X, own, parameters = long_case(seed, per_asset=True)
     labeler = OptimalTradeLabeler(**parameters | {"bid_ask": None})
@@ -149,21 +152,18 @@ def test_settled_at_is_sound_and_a_break_settles_all(seed):
     labeler, rng = OptimalTradeLabeler(**parameters), np.random.default_rng(seed)
     solution = labeler.solve(X)
     settled = solution.settled_at.to_numpy(float, na_value=np.inf)
-    tickers = [name.split("_")[0] for name in X if "cost" not in name]
+    is_quote = ~X.columns.str.contains("cost")
+    tickers = pd.factorize(X.columns[is_quote].str.replace("_.", "", regex=True), sort=True)[0]
     for cut in range(len(X)):
         for _ in range(3):
-            moves = pd.DataFrame(
-                np.exp(rng.normal(0, 0.3, (len(X), len(set(tickers))))),
-                columns=sorted(set(tickers)),
-            )
-            other = X.copy()
-            other.iloc[cut + 1 :, ["cost" not in name for name in X]] *= moves[tickers].to_numpy()[
-                cut + 1 :
-            ]
+            moves = np.exp(rng.normal(0, 0.3, (len(X), tickers.max() + 1)))
+            values = X.to_numpy(copy=True)
+            values[cut + 1 :, is_quote] *= moves[cut + 1 :, tickers]
+            other = pd.DataFrame(values, X.index, X.columns)
             same = labeler.fit_transform(other).to_numpy() == solution.labels.to_numpy()
             assert same[settled <= X.index[cut]].all()
     for row in ExecutedMarket(X, **parameters).breaks:
-        assert (settled[: row + 1] <= X.index[row]).all()
+        assert (settled[: row + 1] <= X.index[row + 1]).all()
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -277,3 +277,17 @@ def test_bad_input(X, parameters, message):
 def test_settings_that_leave_nothing_to_trade_warn(parameters, message):
     with pytest.warns(UserWarning, match=message):
         assert not OptimalTradeLabeler(**parameters).fit_transform(CLEAN).any(axis=None)
+
+
+@pytest.mark.parametrize(
+    "carry", ["funding", -1e-4, {"short": -1e-4}, pd.Series([0.001] * 900), np.zeros(9)]
+)
+def test_a_carry_by_row_or_received_leads_to_the_recipe(carry):
+    with pytest.raises((TypeError, ValueError), match=r"\(1 - funding\).cumprod\(\)") as error:
+        OptimalTradeLabeler(carry=carry).fit(pd.DataFrame({"A": [1.0, 2.0]}))
+    assert len(str(error.value)) < 300
+
+
+def test_a_negative_price_leads_to_the_recipe():
+    with pytest.raises(ValueError, match="epsilon=fee / C"):
+        OptimalTradeLabeler().fit(pd.DataFrame({"power": [40, 12, -8, -30, 5, 44, 60, 20.0]}))

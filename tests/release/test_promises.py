@@ -3,12 +3,15 @@
 The release's own code gives the expected results, under today's versions of the other libraries.
 """
 
+import hashlib
 import io
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import distributions
 from pathlib import Path
 
 import joblib
@@ -21,11 +24,15 @@ from sklearn.base import BaseEstimator, clone
 
 import skoptlabel
 from skoptlabel._moved import MOVED
-from tests.release import program_1, program_2
+from tests.release import program_1, program_2, program_3
 
 ROOT = Path(__file__).parents[2]
-PROGRAMS = {"program_1": program_1, "program_2": program_2}
-RELEASES = {"e81646e": ["program_1"], "6c736d6": ["program_1", "program_2"]}
+PROGRAMS = {"program_1": program_1, "program_2": program_2, "program_3": program_3}
+RELEASES = {
+    "e81646e": ["program_1"],
+    "6c736d6": ["program_1", "program_2"],
+    "708839c": ["program_1", "program_2", "program_3"],
+}
 each_case = pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]]
 )
@@ -38,6 +45,16 @@ def git(*arguments):
     return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=True).stdout
 
 
+def fingerprint():
+    """Of all that a release's results depend on: the programs, and the installed libraries."""
+    helpers = [ROOT / "tests/tables/layouts.py", ROOT / "tests/markets.py"]
+    folder = ROOT / "tests/release"
+    programs = [*folder.glob("program_*.py"), folder / "record.py", *helpers]
+    libraries = sorted(f"{one.name} {one.version}" for one in distributions())
+    parts = [sys.version, *libraries, *(path.read_text("utf-8") for path in sorted(programs))]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+
 @pytest.fixture(scope="module")
 def released(tmp_path_factory, pytestconfig):
     """The folder in which each release has run its programs."""
@@ -47,23 +64,33 @@ def released(tmp_path_factory, pytestconfig):
         shallow = True
     if shallow:
         pytest.skip("there is no git history from which to take the releases")
+    # Most of the time goes into compiling and running them, so their code and results are kept.
+    cache = getattr(pytestconfig, "cache", None)
+    make_folder = cache.mkdir if cache else tmp_path_factory.mktemp
     folders = {}
     for release, names in RELEASES.items():
-        folder = folders[release] = tmp_path_factory.mktemp(release)
-        # Most of the time goes into compiling, so the code is kept, and is not optimised.
-        cache = getattr(pytestconfig, "cache", None)
-        code = cache.mkdir(release) if cache else folder
+        code, results = make_folder(release), make_folder(f"{release}-results") / fingerprint()
         if not (code / "complete").exists():
             archive = git("archive", "--format=zip", release, "skoptlabel")
             zipfile.ZipFile(io.BytesIO(archive)).extractall(code)
             (code / "complete").touch()
-        settings = {"PYTHONPATH": f"{code}{os.pathsep}{ROOT}", "NUMBA_OPT": "0"}
-        command = [sys.executable, "-m", "tests.release.record", *names]
-        run = subprocess.run(
-            command, cwd=folder, env=os.environ | settings, capture_output=True, text=True
-        )
-        assert run.stdout.startswith(str(code)), run.stderr
-    yield folders
+        if not (results / "complete").exists():
+            shutil.rmtree(results.parent)
+            results.mkdir(parents=True)
+            settings = {"PYTHONPATH": f"{code}{os.pathsep}{ROOT}", "NUMBA_OPT": "0"}
+            command = [sys.executable, "-m", "tests.release.record", *names]
+            run = subprocess.run(
+                command, cwd=results, env=os.environ | settings, capture_output=True, text=True
+            )
+            assert run.stdout.startswith(str(code)), run.stderr
+            (results / "complete").touch()
+        folders[release] = results
+    return folders
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
     plt.close("all")
 
 
@@ -81,6 +108,13 @@ def load(path):
     return joblib.load(path) if path.suffix == ".joblib" else pickle.loads(path.read_bytes())
 
 
+def is_identical(found, expected):
+    """Stricter than `assert_frame_equal`, and many times as fast."""
+    same_axes = map(pd.Index.identical, found.axes, expected.axes)
+    is_flat = all(axis.nlevels == 1 for axis in expected.axes)  # `identical` skips levels' types
+    return is_flat and found.equals(expected) and all(same_axes)
+
+
 def assert_same(found, expected, where):
     if isinstance(expected, dict):
         assert found.keys() == expected.keys()
@@ -88,11 +122,18 @@ def assert_same(found, expected, where):
             assert_same(found[key], expected[key], f"{where} {key}")
     elif where.endswith(" repr"):  # a display may gain lines
         assert set(expected.splitlines()) <= set(found.splitlines()), where
+    elif where.endswith("'breaks') settled_at") and isinstance(expected, pd.DataFrame):
+        # Corrected since: a break shows only at the row after it.
+        following = pd.Series(expected.index, expected.index).shift(-1)
+        is_break = following - following.index > pd.Timedelta("4D")
+        corrected = expected.replace(following[is_break].to_dict())
+        pd.testing.assert_frame_equal(found, corrected, obj=where)
     elif isinstance(expected, list):
         for one, other in zip(found, expected, strict=True):
             assert_same(one, other, where)
     elif isinstance(expected, pd.DataFrame):
-        pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-11, obj=where)
+        if not is_identical(found, expected):
+            pd.testing.assert_frame_equal(found, expected, rtol=1e-9, atol=1e-11, obj=where)
     elif np.asarray(expected).dtype.kind == "f":
         np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-11, err_msg=where)
     else:
@@ -125,14 +166,18 @@ def test_stored_objects_give_the_released_results(released, release, name, file)
     assert_same(found, {key: expected[key] for key in found}, file)
 
 
-def test_skops_files_give_the_released_results(released):
-    folder = released["6c736d6"] / "program_2"
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [("6c736d6", "program_2"), ("708839c", "program_2"), ("708839c", "program_3")],
+)
+def test_skops_files_give_the_released_results(released, release, name):
+    folder, program = released[release] / name, PROGRAMS[name]
     stored = {
         tuple(path.stem.split("-")): skops.io.load(path, skops.io.get_untrusted_types(file=path))
         for path in folder.glob("*.skops")
     }
-    assert {kind for kind, _ in stored} == set(program_2.SKOPS)
-    found, expected = program_2.describe_all(stored), load(folder / "results.pickle")
+    assert {kind for kind, _ in stored} == set(program.SKOPS)
+    found, expected = program.describe_all(stored), load(folder / "results.pickle")
     assert_same(found, {key: expected[key] for key in found}, "skops")
 
 

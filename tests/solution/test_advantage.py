@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
+from skoptlabel.engine.passes import regret
+from skoptlabel.engine.passes.factors import factors_of
 from tests.markets import as_long, executed_case, walk
 from tests.reference_execution import ExecutedMarket
 
@@ -76,3 +78,13 @@ def test_earlier_prices_do_not_matter_and_all_ways_agree(per_asset):
 def test_it_refuses_what_regret_refuses():
     with pytest.raises(ValueError, match=r"advantage is exact only.*Set D=1"):
         OptimalTradeLabeler(D=2, output="advantage").fit_transform(walk(9))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(20))
+def test_the_pass_for_one_asset_equals_the_general_one(seed):
+    X, parameters = executed_case(seed, 40, 1, 0, allow_short=False, whole_shares=False)
+    factors = factors_of(OptimalTradeLabeler(**parameters).solve(X)._market.problem)
+    expected = np.zeros(factors.growth.shape)
+    regret._run_pass(np.zeros(2), factors.backwards(), False, expected)
+    np.testing.assert_array_equal(regret.advantage(factors), expected)

@@ -121,7 +121,7 @@ def test_the_report_equals_other_libraries(parameters):
     assert stats.comp(account["returns"]) == pytest.approx(report["strategy"]["total_return"])
     assert report["strategy"]["n_trades"] == len(solution.trades)
     years = (X.index[-1] - X.index[0]).days / 365.25
-    assert solution.report()["strategy"]["cost"] == pytest.approx(account["cost"][1:].sum() / years)
+    assert solution.report()["strategy"]["cost"] == pytest.approx(account["cost"].sum() / years)
 
 
 def test_alpha_is_beyond_its_error_as_often_as_luck_has_it():
@@ -137,6 +137,7 @@ def test_alpha_is_beyond_its_error_as_often_as_luck_has_it():
 
 @pytest.mark.filterwarnings("ignore::skoptlabel.SuspectPricesWarning")
 @pytest.mark.parametrize("long", [False, True])
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_past_float64_and_after_a_wipe_out(long):
     wild = walk(30_000, "AB", move=0.1)
     solution = OptimalTradeLabeler(per_asset=True).solve(as_long(wild) if long else wild)

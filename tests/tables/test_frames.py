@@ -14,6 +14,7 @@ import pytest
 from skoptlabel import OptimalTradeLabeler, TrailingReturns, sweep
 from tests.learning.models import on_returns
 from tests.markets import bars, walk
+from tests.tables.test_thin_evidence import THIN
 
 CLEAN = walk(60, "AB").round(2)
 DAYS = CLEAN.index
@@ -243,6 +244,7 @@ def test_tickers_that_sound_like_other_things(tickers):
 
 @pytest.mark.parametrize("n_rows", [8, 30, 500])
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.filterwarnings(f"ignore:.*{THIN}")
 def test_bars_under_unknown_names_are_read(n_rows, seed):
     X = bars(walk(n_rows, seed=seed)["A"], seed)
     X.columns = ["avaus", "ylin", "alin", "päätös", "vaihto"]
@@ -256,6 +258,7 @@ def test_bars_under_unknown_names_are_read(n_rows, seed):
     same_labels(long, long["päätös"])
 
 
+@pytest.mark.filterwarnings(f"ignore:.*{THIN}")
 def test_behaviour_does_not_settle_everything():
     X = bars(CLEAN["A"]).set_axis(list("vwxyz"), axis=1)
     with pytest.raises(

@@ -21,11 +21,15 @@ from skoptlabel import (
 from skoptlabel.cli import main
 from tests.learning.models import on_returns, policy_on_returns
 from tests.markets import as_long, bars, walk
+from tests.tables.test_thin_evidence import THIN
 
 WIDE = walk(60, [1301, 1332, 7203]) * [1, 3, 0.5]
 LONG = as_long(WIDE).astype({"symbol": int}).set_axis(["Date", "which", "worth"], axis=1)
 STEPS = LONG.assign(Date=LONG.groupby("which").cumcount() + 500).rename(columns={"Date": "k"})
 RNG = np.random.default_rng(0)
+
+# These tests are of what is read. `test_thin_evidence.py` is of where that comes with a warning.
+pytestmark = pytest.mark.filterwarnings(f"ignore:.*{THIN}")
 
 
 def earned(table, **parameters):

@@ -1,6 +1,7 @@
 """Prices that look wrong get a word, and real ones do not."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skoptlabel import (
@@ -68,6 +69,28 @@ def test_on_every_path_and_without_a_change_to_the_data(tmp_path, capsys):
             use()
     assert main(["label", str(path)]) == 0
     assert capsys.readouterr().err.count("warning: Column 'B' is divided by") == 1
+
+
+def test_a_stablecoin_and_a_coarse_tick_are_quiet():
+    rng = np.random.default_rng(0)
+    pegged = X[[]].assign(close=rng.normal(1, 0.004, 600))
+    coarse = X[[]].assign(**X, D=rng.choice([14, 14, 16, 18], 600) * 1e-6)[:100]
+    assert len(OptimalTradeLabeler().fit_transform(pegged)) == 600
+    assert len(OptimalTradeLabeler().fit(coarse).holdings_) == 5
+    with pytest.warns(SuspectPricesWarning, match=r"1 \+ return"):
+        OptimalTradeLabeler().fit(1 + X["A"].rename("close").pct_change())
+
+
+@pytest.mark.parametrize("factor", [1, 1.02])
+@pytest.mark.parametrize("hour", [0, 16])
+def test_a_day_that_was_appended_twice(factor, hour):
+    wide = X.set_axis(X.index + pd.Timedelta(hours=hour))
+    twice = pd.concat([wide, wide[400:401] * factor])
+    for table, per_asset in ((twice, False), (as_long(twice), False), (as_long(twice), True)):
+        with pytest.warns(SuspectPricesWarning, match=f"repeats '{DAY}'.*drop_duplicates"):
+            OptimalTradeLabeler(per_asset=per_asset).fit(table)
+    with pytest.warns(SuspectPricesWarning, match="and 597 more"):
+        OptimalTradeLabeler().fit(pd.concat([wide, wide]))
 
 
 def test_real_prices_are_quiet(real_data):

@@ -25,6 +25,14 @@ class Factors(NamedTuple):
     currencies: np.ndarray  # by slot
     gates: np.ndarray
 
+    def of_slots(self, slots: list[int]) -> "Factors":
+        """The market with only these holdings, of which the first is the base currency."""
+        if len(slots) == len(self.currencies):
+            return self
+        by_slot = {name: getattr(self, name) for name in ("growth", "quoted", "leave", "enter")}
+        kept = {name: frozen(values[:, slots]) for name, values in by_slot.items()}
+        return self._replace(currencies=frozen(self.currencies[slots]), **kept)
+
     def backwards(self) -> "Factors":
         """With the legs in the order in which a backward pass meets them."""
         exchange = frozen(self.exchange.transpose(0, 2, 1))
@@ -65,12 +73,12 @@ def _log(factors: np.ndarray) -> np.ndarray:
         return frozen(np.fmax(np.log(factors), -np.inf))
 
 
-def _over_price(problem: Problem, side: np.ndarray | None) -> np.ndarray:
+def _over_price(problem: Problem, quotes: np.ndarray | None) -> np.ndarray:
     """Each slot's bid or ask as a share of its price."""
     columns = problem.holdings["column"]
-    if side is None:
+    if quotes is None:
         return np.ones((1, len(columns)))
-    return np.where(columns < 0, 1.0, (side / problem.prices)[:, columns])
+    return np.where(columns < 0, 1.0, (quotes / problem.prices)[:, columns])
 
 
 def _growth(problem: Problem) -> np.ndarray:

@@ -12,6 +12,29 @@ from skoptlabel.engine.jit import helper, kernel
 from skoptlabel.engine.passes.decisions import FREE
 from skoptlabel.engine.problem import SHUT, Places
 
+#: A held asset keeps its place through this many rows without a quote, which covers the longest
+#: exchange holidays. After that it is taken for delisted, as a model cannot know if it returns.
+LONGEST_GAP = 10
+
+#: Marks a cell among the labels at which nothing can be held, and after which no wait remains: the
+#: asset is outside the universe, or its column goes to another.
+VACANT = FREE + 1
+
+
+class Book(NamedTuple):
+    """What a walk knows of each asset between two rows."""
+
+    held: np.ndarray  # 1, 0 or -1
+    free_from: np.ndarray  # the row from which it may trade again
+    quoted_at: np.ndarray  # the row of its latest quote
+
+
+def new_book(n_assets: int, row: int) -> Book:
+    """For a walk that starts in cash at this row."""
+    return Book(
+        np.zeros(n_assets, np.int64), np.zeros(n_assets, np.int64), np.full(n_assets, row - 1)
+    )
+
 
 class Rules(NamedTuple):
     """Of the rows of the orders."""
@@ -20,6 +43,7 @@ class Rules(NamedTuple):
     leaving: np.ndarray
     gates: np.ndarray
     after_break: np.ndarray
+    order: np.ndarray  # (rows, assets): who wins a tie; empty for the first
     places: Places
     min_wait: int
 
@@ -86,18 +110,43 @@ def advantages(forecast: np.ndarray, rules: Rules, out: np.ndarray) -> None:
 
 
 @kernel
+def recall(
+    labels: np.ndarray, prices: np.ndarray, rules: Rules, book: Book, start: int, stop: int
+) -> None:
+    """Bring the `book` through rows whose labels are given. FREE marks a cell that has none.
+
+    What is held at `start` was held before, so it starts no wait, unless a break came before it.
+    """
+    held, free_from, quoted_at = book
+    for row in range(stop):
+        if rules.after_break[row] and row >= start:
+            held[:], free_from[:] = 0, 0
+        for asset in range(len(held)):
+            quoted_at[asset] = row if prices[row, asset] > 0 else quoted_at[asset]
+            if row < start:
+                continue
+            code = labels[row, asset]
+            if code == VACANT:
+                code, held[asset], free_from[asset] = 0, 0, 0
+            elif code == FREE:
+                code = held[asset] * (row - quoted_at[asset] <= LONGEST_GAP)
+            if code != held[asset] and (row > start or rules.after_break[row]):
+                free_from[asset] = row + rules.min_wait
+            held[asset] = code
+
+
+@kernel
 def hold_the_best(
     scores: np.ndarray,
     scale: float,
     rules: Rules,
-    held: np.ndarray,
-    free_from: np.ndarray,
+    book: Book,
     labels: np.ndarray,
     forecast: np.ndarray,
     start: int,
     stop: int,
 ) -> float:
-    """Decide the cells of `labels` that are FREE. `held` and `free_from` carry the state.
+    """Decide the cells of `labels` that are FREE, and keep the `book` up to date.
 
     What is held gains the cost of leaving, and the rest loses that of entering. Returns what this
     earns on a `forecast`, unless that is empty.
@@ -106,6 +155,7 @@ def hold_the_best(
     values, chosen = np.empty((n_sides, n_assets)), np.empty(n_assets, np.bool_)
     sides, wanted = np.empty(n_assets, np.int64), np.empty(n_assets, np.int64)
     (long, short, total), earned = rules.places, 0.0
+    held, free_from, quoted_at = book
     for row in range(start, stop):
         if rules.after_break[row]:
             held[:], free_from[:] = 0, 0
@@ -113,12 +163,14 @@ def hold_the_best(
         leaving = rules.leaving[min(row, len(rules.leaving) - 1)]
         for asset in range(n_assets):
             mark, is_quoted = labels[row, asset], not np.isnan(scores[row, 0, asset])
+            quoted_at[asset] = row if is_quoted else quoted_at[asset]
+            is_listed = row - quoted_at[asset] <= LONGEST_GAP
             waits = rules.gates[row] == SHUT or row < free_from[asset]
             waits = waits or (held[asset] != 0 and leaving[asset] == np.inf)
             for side in range(n_sides):
                 code, value = 1 - 2 * side, scale * scores[row, side, asset]
                 if mark != FREE or not is_quoted or waits:
-                    kept = mark if mark != FREE else held[asset] * is_quoted
+                    kept = mark if mark != FREE else held[asset] * is_listed
                     value = np.inf if kept == code else -np.inf
                 else:
                     value += leaving[asset] if held[asset] == code else -entering[asset]
@@ -133,16 +185,24 @@ def hold_the_best(
                 sides[asset], chosen[asset] = 1 - 2 * side, held[asset] == 1 - 2 * side
                 values[0, asset] = -np.inf if wanted[asset] else values[side, asset]
             if n_places := (short if turn else long):
-                _best(values[0], chosen, min(n_places, n_assets))
+                if len(rules.order):
+                    order = rules.order[row]
+                    in_order = chosen[order]
+                    _best(values[0][order], in_order, min(n_places, n_assets))
+                    chosen[order] = in_order
+                else:
+                    _best(values[0], chosen, min(n_places, n_assets))
                 for asset in range(n_assets):
                     wanted[asset] = sides[asset] if chosen[asset] else wanted[asset]
         for asset in range(n_assets):
+            is_vacant = labels[row, asset] == VACANT
             code = labels[row, asset] = wanted[asset]
             if code != held[asset]:
                 paid = (leaving[asset] if held[asset] else 0.0) + (entering[asset] if code else 0.0)
                 earned -= paid if paid < np.inf else 0.0
                 held[asset], free_from[asset] = code, row + rules.min_wait
-            if code and len(forecast):
+            free_from[asset] = 0 if is_vacant else free_from[asset]
+            if code and len(forecast) and quoted_at[asset] == row:
                 earned += forecast[row, int(code < 0), asset]
     return earned
 

@@ -13,7 +13,7 @@ from skoptlabel.engine.problem import BREAK, SHUT, Problem
 
 
 @helper
-def _trade(values: np.ndarray, way: Factors, row: int, cash: np.ndarray) -> None:
+def trade_at_best(values: np.ndarray, way: Factors, row: int, cash: np.ndarray) -> None:
     """Raise each of `values` to the best that one trade at this row can make of any other."""
     leave, enter = min(row, len(way.leave) - 1), min(row, len(way.enter) - 1)
     exchange, n_currencies = min(row, len(way.exchange) - 1), cash.shape[1]
@@ -43,11 +43,11 @@ def _add_pass(
         row = done if forward else len(out) - 2 - done
         step = row if forward else row + 1
         if not forward and done > 0 and way.gates[step] != SHUT:
-            _trade(values, way, step, cash)
+            trade_at_best(values, way, step, cash)
         for slot in range(len(values)):
             values[slot] += way.growth[step, slot]
         if forward and way.gates[step] != SHUT:
-            _trade(values, way, step, cash)
+            trade_at_best(values, way, step, cash)
         base = values[0]
         for slot in range(len(values)):
             values[slot] = -np.inf if slot and way.gates[row] == BREAK else values[slot] - base
@@ -60,10 +60,27 @@ def _run_pass(values: np.ndarray, way: Factors, forward: bool, out: np.ndarray) 
         _add_pass(values, way, forward, start, stop, out)
 
 
+@kernel
+def _one_asset_pass(way: Factors, start: int, stop: int, out: np.ndarray) -> None:
+    """The backward `_add_pass`, cut down to one asset against cash. It is much quicker."""
+    ahead = out[len(out) - 1 - start, 1]
+    for done in range(start, stop):
+        step, cash = len(out) - 1 - done, 0.0
+        if done > 0 and way.gates[step] != SHUT and way.quoted[step, 1]:
+            cash = max(0.0, ahead + way.leave[min(step, len(way.leave) - 1), 1])
+            ahead = max(ahead, cash + way.enter[min(step, len(way.enter) - 1), 1])
+        ahead = -np.inf if way.gates[step - 1] == BREAK else ahead + way.growth[step, 1] - cash
+        out[step - 1, 1] = ahead
+
+
 def advantage(factors: Factors) -> np.ndarray:
     """The log final wealth from a unit of value in each (row, slot), less that from cash."""
     ahead = np.zeros(factors.growth.shape)
-    _run_pass(np.zeros(len(factors.currencies)), factors.backwards(), False, ahead)
+    if len(factors.currencies) == 2 and factors.convertible.shape[1] == 1:
+        for start, stop in blocks(len(ahead) - 1, 2, 2):
+            _one_asset_pass(factors.backwards(), start, stop, ahead)
+    else:
+        _run_pass(np.zeros(len(factors.currencies)), factors.backwards(), False, ahead)
     return ahead
 
 

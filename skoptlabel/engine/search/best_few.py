@@ -6,7 +6,6 @@ that is cheaper than leaving it. This is rare, and is settled by branching on su
 
 import heapq
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,20 +14,24 @@ from skoptlabel.engine import legs
 from skoptlabel.engine.jit import kernel
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.passes.factors import factors_of
-from skoptlabel.engine.problem import BREAK, LABEL, OPEN, SHUT, Places, Problem
+from skoptlabel.engine.problem import (
+    BREAK,
+    ENDED,
+    LABEL,
+    NO_ORDER,
+    OPEN,
+    OUTSIDE,
+    SHUT,
+    Listing,
+    Places,
+    Problem,
+)
 from skoptlabel.engine.search import flow, single
 from skoptlabel.engine.search.flow import FORBIDDEN, HELD, NO_ENTRY, NO_EXIT, Network
 
 # The branching stops after this many solutions, or this many cells in all if that is more.
 _MOST_BRANCHES = 8
 _MOST_BRANCH_CELLS = 2**21
-
-
-class Listing(NamedTuple):
-    """What binds an asset beyond the problem, on the rows of the fills."""
-
-    ends: np.ndarray  # the row of its last quote
-    shut: np.ndarray | None  # (assets, rows): no order can be given for this fill
 
 
 @kernel
@@ -55,30 +58,43 @@ def _travel(growth: np.ndarray) -> float:
     return total
 
 
+@kernel
+def _apply_listing(flags: np.ndarray, gates: np.ndarray, cells: np.ndarray) -> None:
+    """`flags` are (assets, rows), and `cells` those of one side as (rows, assets)."""
+    for row in range(len(cells) - 1):
+        for asset in range(len(flags)):
+            flag = flags[asset, row]
+            if flag & OUTSIDE:  # its sale is always possible
+                cells[row, asset] = FORBIDDEN | NO_ENTRY
+            elif flag & NO_ORDER and gates[row] != BREAK:
+                cells[row, asset] |= NO_ENTRY | NO_EXIT
+            if (flag | flags[asset, row + 1]) & ENDED:
+                cells[row, asset] |= FORBIDDEN
+
+
 def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
     """With a position for each slot, that of cash forbidden; and its unit of log wealth."""
     factors, n_rows, n_sides = factors_of(problem), len(problem.gates), 1 + problem.has_shorts
-    gates = problem.gates[:, np.newaxis]
-    closed = ~factors.quoted
-    if listing.shut is not None:
-        closed[:, 1:] |= np.tile(listing.shut.T & (gates != BREAK), n_sides)
+    gates, closed = problem.gates[:, np.newaxis], ~factors.quoted
     cells = (closed | (gates != OPEN) | (factors.enter == -np.inf)) * np.uint8(NO_ENTRY)
     cells |= (closed | (gates == SHUT) | (factors.leave == -np.inf)) * np.uint8(NO_EXIT)
+    if len(listing.flags):
+        for side in range(n_sides):
+            first = 1 + side * problem.n_assets
+            _apply_listing(listing.flags, factors.gates, cells[:, first : first + problem.n_assets])
     cells[problem.gates == BREAK] |= FORBIDDEN
     cells[:, 0] = cells[-1] = FORBIDDEN
-    for asset in np.flatnonzero(listing.ends < n_rows - 1):
-        cells[listing.ends[asset] :, 1 + asset :: problem.n_assets] |= FORBIDDEN
 
     growth = factors.growth.base  # its own, and writable
     assert growth is not None
-    costs = [np.where(side > -np.inf, -side, 0.0) for side in (factors.enter, factors.leave)]
-    most = 1 + _travel(factors.growth) + max(side.max() for side in costs)
+    costs = [np.where(leg > -np.inf, -leg, 0.0) for leg in (factors.enter, factors.leave)]
+    most = 1 + _travel(factors.growth) + max(leg.max() for leg in costs)
     unit = 2.0 ** max(-50, math.ceil(math.log2(most)) - 56)
     for start, stop in blocks(n_rows, cells.shape[1], cells.shape[1]):
         _to_levels(growth, unit, cells, start, stop)
     # Each leg costs a hair more, so that of equally good flows the one with the fewest wins.
     hair, levels = 2 + int((legs.MARGIN - 1) / 2 / unit), growth.view(np.int64)
-    entry, exit = (np.rint(side / unit).astype(np.int64) + hair for side in costs)
+    entry, exit = (np.rint(leg / unit).astype(np.int64) + hair for leg in costs)
     if len(entry) == len(exit) == 1:
         levels[-1] += exit[0]  # the last row is a valuation, and no sale
         return Network(levels, levels, entry[0], exit[0], cells), unit
@@ -177,17 +193,17 @@ def search(problem: Problem, places: Places, listing: Listing) -> tuple[np.ndarr
     if n_rows == 1:
         return labels, 0.0
     single.search(problem, 1, labels.reshape(-1))  # each on its own, which the cap may allow
-    bound = listing.ends < n_rows - 1
-    bound &= labels[np.arange(n_assets), listing.ends] != 0
-    if listing.shut is not None:
-        trades = np.diff(labels, prepend=LABEL(0)) != 0
-        bound |= (trades & listing.shut & (problem.gates != BREAK)).any(axis=1)
-    if places.hold(labels[~bound] if bound.any() else labels):
+    bound = np.zeros(n_assets, bool)  # the assets for which that search did not know enough
+    if len(listing.flags):
+        held_where_barred = (labels != 0) & listing.barred()
+        trades = (np.diff(labels, prepend=LABEL(0)) != 0) & (problem.gates != BREAK)
+        unknown = (listing.flags & OUTSIDE) | (trades * (listing.flags & NO_ORDER))
+        bound = held_where_barred.any(axis=1) | unknown.any(axis=1)
+        labels[held_where_barred] = 0
+    if places.hold(labels):
         for asset in np.flatnonzero(bound).tolist():
-            own = slice(asset, asset + 1)
-            shut = None if listing.shut is None else listing.shut[own]
-            alone = Places(1, 1, 1)
-            _by_flow(problem.alone(asset), alone, Listing(listing.ends[own], shut), labels[own])
+            alone, own = Places(1, 1, 1), labels[asset : asset + 1]
+            _by_flow(problem.alone(asset), alone, listing.of(asset), own)
         if places.hold(labels):
             return labels, 0.0
     return labels, _by_flow(problem, places, listing, labels)

@@ -55,6 +55,13 @@ def _take_notes(panel: Panel, state: np.ndarray, notes: np.ndarray, start: int, 
             notes[last] = held + 2 * ((cheap or dear) and panel.gates[last] != SHUT)
 
 
+@helper
+def _held_before(held: int, note: int) -> int:
+    """1 before a row that sold, 0 before one that bought, and else the same; without a branch."""
+    sold, bought = note & 1, note >> 1
+    return (held & ~bought) | sold
+
+
 @kernel
 def _read_bits(
     starts: np.ndarray, state: np.ndarray, labels: np.ndarray, start: int, stop: int
@@ -72,7 +79,7 @@ def _read_bits(
             back = np.uint64(len(notes) - 1 - step)  # unsigned: no test for a negative index
             note = notes[back]
             notes[back] = held
-            held = (held & ~(note >> 1)) | (note & 1)
+            held = _held_before(held, note)
         state[0] = held
 
 

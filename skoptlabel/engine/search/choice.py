@@ -78,7 +78,7 @@ def _each_alone(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
 
 
 def _best_path(problem: Problem, limits: Limits, taken: np.ndarray, labels: np.ndarray) -> bool:
-    """The cap costs a layer per trade, so it is applied only where the free optimum breaks it."""
+    """Write one trajectory's labels. K is slow, so it is applied only where it binds."""
     if problem.n_assets == len(problem.exchanges) == 1 and not len(taken):
         _each_alone(problem, limits, labels)
         return True

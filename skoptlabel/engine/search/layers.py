@@ -10,7 +10,7 @@ import numpy as np
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.eras import HUGE
-from skoptlabel.engine.jit import frozen, kernel
+from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.panel import last_quote
 from skoptlabel.engine.problem import SHUT, Problem
@@ -54,6 +54,12 @@ def _advance(
         now = new
 
 
+@helper
+def _was_replaced(note: int, holding: int) -> int:
+    """Bit h of a note says that a trade at its row replaced the path in holding h."""
+    return (note >> holding) & 1
+
+
 @kernel
 def _walk_back(
     prices: np.ndarray, top: np.ndarray, notes: np.ndarray, min_wait: int, labels: np.ndarray
@@ -63,7 +69,7 @@ def _walk_back(
     layer, latest = notes.shape[1] - 1, len(labels)
     for row in range(len(notes) - 1, -1, -1):
         labels[row] = held
-        if layer >= 0 and row <= latest and (notes[row, layer] >> held) & 1:
+        if layer >= 0 and row <= latest and _was_replaced(notes[row, layer], held):
             held, layer, latest = 1 - held, layer - 1, row - min_wait
 
 
@@ -76,7 +82,7 @@ def search(problem: Problem, max_trades: int, min_wait: int, labels: np.ndarray)
         ring = np.zeros((min_wait + 1, 3, max_trades + 1))
         notes = np.empty((n_rows - 1, max_trades), np.uint8)
         ring[:, _CASH] = problem.cash
-        prices, asks, bids = (side[0] for side in problem.quotes(by_column=True)[:3])
+        prices, asks, bids = (values[0] for values in problem.quotes(by_column=True)[:3])
         holdings, gates = frozen(problem.holdings), frozen(problem.gates)
         for start, stop in blocks(n_rows - 1, 1, max_trades):
             _advance(asks, bids, holdings, gates, ring, notes, start, stop)

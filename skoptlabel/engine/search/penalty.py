@@ -33,9 +33,10 @@ from skoptlabel.engine.search.penalty_steps import (
     LEAST,
     LEAVE,
     NONE,
-    RULES,
     STEPS_AT_ONCE,
     Steps,
+    is_break,
+    last_free_step,
     relaxed,
     roughly,
     steps_of,
@@ -69,7 +70,7 @@ def _find_penalty(steps: Steps, cap: int) -> tuple[int, int]:
     grain = 1 << len(steps.table).bit_length()  # the bits below it count the trades
     penalty, slack, caps = 0, 0, _caps(cap)
     before, pace = None, 0.0  # the last point, and the measured penalty that saves one trade
-    sides: dict[bool, _Point] = {}  # the last point with too many trades, and with too few
+    bracket: dict[bool, _Point] = {}  # the last point with too many trades, and with too few
     for _ in range(_MOST_PASSES):
         found = relaxed(steps, penalty + 1, -grain)
         even, odd = found[0] + penalty * caps[0], found[1] + penalty * caps[1]
@@ -84,11 +85,11 @@ def _find_penalty(steps: Steps, cap: int) -> tuple[int, int]:
         slack = int(abs(point.excess) * (abs(move) + 2 * grain)) + 2 * grain
         if abs(point.excess) <= 2:
             break
-        stalled = point.excess in [side.excess for side in sides.values()]
-        sides[point.excess > 0] = point
+        stalled = point.excess in [end.excess for end in bracket.values()]
+        bracket[point.excess > 0] = point
         guess = max(penalty + int(move) * (1 + 3 * stalled), penalty // 4)
-        if len(sides) == 2:
-            low, high = sides[True], sides[False]
+        if len(bracket) == 2:
+            low, high = bracket[True], bracket[False]
             if stalled or not low.penalty < guess < high.penalty:  # where their tangents meet
                 rise = (
                     low.bound - high.bound + low.excess * low.penalty - high.excess * high.penalty
@@ -101,15 +102,24 @@ def _find_penalty(steps: Steps, cap: int) -> tuple[int, int]:
     return penalty, slack
 
 
+# The entries of `_Paths.progress`: the next step; the first node that still waits; the number of
+# nodes; and the first node since the last break.
+_STEP, _WAITING, _N_NODES, _SINCE_BREAK = range(4)
+
+
 class _Paths(NamedTuple):
     latest: np.ndarray  # (slots, counts): the worth of the best path, waiting ones included
     free: np.ndarray  # (slots, counts): the node of the best whose wait is over; -1 for none
     bests: np.ndarray  # (2, slots, parities): the best of `latest`, and of `free`
     spans: np.ndarray  # (slots, 2): the counts in `free` that may still matter
-    # The next step; the first node that waits, the next new one, and the first since a break.
     progress: np.ndarray
     # (from, to, offers, 2): ever worse and later gains, each with the first node that missed it.
     offers: np.ndarray
+
+
+@helper
+def _parity(n_trades: int) -> int:
+    return n_trades & 1
 
 
 @helper
@@ -121,9 +131,12 @@ def _end_waits(
     while first < stop and nodes[first].step <= until:
         slot, count = nodes[first].slot, nodes[first].n_trades
         free[slot, count] = first
-        bests[1, slot, count & 1] = max(bests[1, slot, count & 1], nodes[first].worth)
+        bests[1, slot, _parity(count)] = max(bests[1, slot, _parity(count)], nodes[first].worth)
         low, high = min(spans[slot, 0], count), max(spans[slot, 1], count)
-        while free[slot, low] < 0 or nodes[free[slot, low]].worth < bests[1, slot, low & 1] - slack:
+        while (
+            free[slot, low] < 0
+            or nodes[free[slot, low]].worth < bests[1, slot, _parity(low)] - slack
+        ):
             low += 1
         spans[slot, 0], spans[slot, 1], first = low, high, first + 1
     return first
@@ -132,13 +145,13 @@ def _end_waits(
 @helper
 def _first_unoffered(offers: np.ndarray, gain: int, n_free: int) -> int:
     """The first node that was not yet offered this much. Notes that all `n_free` now are."""
-    first, place = 0, 0
-    while place < _MOST_OFFERS - 1 and offers[place, 0] > gain:
-        first, place = offers[place, 1], place + 1
-    if offers[place, 0] >= gain:
-        first = offers[place, 1]
-    offers[place, 0], offers[place, 1] = gain, n_free
-    offers[place + 1 :, 0] = 4 * NONE
+    first, i = 0, 0
+    while i < _MOST_OFFERS - 1 and offers[i, 0] > gain:
+        first, i = offers[i, 1], i + 1
+    if offers[i, 0] >= gain:
+        first = offers[i, 1]
+    offers[i, 0], offers[i, 1] = gain, n_free
+    offers[i + 1 :, 0] = 4 * NONE
     return first
 
 
@@ -155,12 +168,12 @@ def _exact(
 ) -> None:
     """Go on to step `stop`, or until the nodes may not suffice."""
     latest, free, bests, spans, progress, offers = paths
-    waiting, n_nodes = progress[1], progress[2]
+    waiting, n_nodes = progress[_WAITING], progress[_N_NODES]
     n_slots, cap = len(latest), latest.shape[1] - 1
-    for step in range(progress[0], stop):
+    for step in range(progress[_STEP], stop):
         if not near[step]:
             continue
-        waiting = _end_waits(paths, nodes, waiting, n_nodes, table[step, RULES] >> 1, slack)
+        waiting = _end_waits(paths, nodes, waiting, n_nodes, last_free_step(table, step), slack)
         room = len(nodes) - n_nodes
         for source in range(n_slots):
             room -= 2 * max(spans[source, 1] + 1 - spans[source, 0], 0)
@@ -189,21 +202,22 @@ def _exact(
                     worth = nodes[parent].worth + gain if parent >= 0 else NONE
                     if (
                         worth > latest[slot, count] + tie
-                        and worth >= bests[0, slot, count & 1] - slack
+                        and worth >= bests[0, slot, _parity(count)] - slack
                     ):
                         node, n_nodes = nodes[n_nodes], n_nodes + 1
                         node.step, node.slot, node.n_trades, node.parent = step, slot, count, parent
                         node.worth = latest[slot, count] = worth
-                        bests[0, slot, count & 1] = max(bests[0, slot, count & 1], worth)
-        if table[step, RULES] & 1:
-            for node in nodes[progress[3] : n_nodes]:
+                        bests[0, slot, _parity(count)] = max(bests[0, slot, _parity(count)], worth)
+        if is_break(table, step):
+            for node in nodes[progress[_SINCE_BREAK] : n_nodes]:
                 if node.slot:
                     latest[node.slot, node.n_trades], free[node.slot, node.n_trades] = LEAST, -1
-            bests[:, 1:], spans[1:, 0], spans[1:, 1], progress[3] = NONE, cap, -1, n_nodes
+            bests[:, 1:], spans[1:, 0], spans[1:, 1] = NONE, cap, -1
+            progress[_SINCE_BREAK] = n_nodes
             offers[:, :, :, 0] = 4 * NONE
     if stop == len(table) - 1:
         waiting = _end_waits(paths, nodes, waiting, n_nodes, stop, slack)
-    progress[0], progress[1], progress[2] = stop, waiting, n_nodes
+    progress[_STEP], progress[_WAITING], progress[_N_NODES] = stop, waiting, n_nodes
 
 
 @helper
@@ -277,12 +291,14 @@ def _best_within(
         np.full((n_slots, n_slots, _MOST_OFFERS, 2), 4 * NONE),
     )
     paths.bests[0, 0, 0] = 0
-    while (step := int(paths.progress[0])) < last:
-        stop, n_nodes = min(step + STEPS_AT_ONCE // 4, last), paths.progress[2]
+    while (step := int(paths.progress[_STEP])) < last:
+        stop, n_nodes = min(step + STEPS_AT_ONCE // 4, last), paths.progress[_N_NODES]
         _exact(steps.table, near, paths, nodes, penalty, slack, tie, stop)
-        if (reached := int(paths.progress[0])) < stop:
-            pace = (paths.progress[2] - n_nodes) / max(np.count_nonzero(near[step:reached]), 1)
-            n_needed = paths.progress[2] + int(pace * np.count_nonzero(near[reached:]))
+        if (reached := int(paths.progress[_STEP])) < stop:
+            pace = (paths.progress[_N_NODES] - n_nodes) / max(
+                np.count_nonzero(near[step:reached]), 1
+            )
+            n_needed = paths.progress[_N_NODES] + int(pace * np.count_nonzero(near[reached:]))
             nodes = _grown(nodes, n_needed, len(labels), cap)
         report(step, last)
     return _richest(steps, paths, nodes, penalty, tie, labels)

@@ -10,12 +10,12 @@ import numpy as np
 
 from skoptlabel._utils.progress import report, spans
 from skoptlabel.engine import legs
-from skoptlabel.engine.jit import kernel
+from skoptlabel.engine.jit import helper, kernel
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.panel import Panel, last_quote
 from skoptlabel.engine.problem import BREAK, OPEN
 
-NONE = -(2**60)  # the worth of a path that does not exist; three of them still fit
+NONE = -(2**60)  # the worth of a path that does not exist; a sum of three fits in int64
 LEAST = NONE // 2
 STEPS_AT_ONCE = 2**20
 _NO_MARKS = np.empty(0, bool)
@@ -35,6 +35,18 @@ class Steps(NamedTuple):
     table: np.ndarray
     unit: float  # of log wealth
     ring: np.ndarray  # for `relaxed`; as long as the longest wait, and a power of two
+
+
+@helper
+def is_break(table: np.ndarray, step: int) -> int:
+    """The lowest bit of a step's rules."""
+    return table[step, RULES] & 1
+
+
+@helper
+def last_free_step(table: np.ndarray, step: int) -> int:
+    """The other bits: the latest step whose trades have waited long enough for this one."""
+    return table[step, RULES] >> 1
 
 
 @kernel
@@ -76,9 +88,9 @@ def _measure(
                 weight, folded = 1.0, drift
             logs[step, ENTER + 2], logs[step, LEAVE + 2] = -ask - buy - drift, bid + sell + drift
             farthest = max(farthest, abs(drift))
-        for side in (ask, bid):
-            if not math.isnan(side):
-                travel, level = travel + abs(side - level), side
+        for log_quote in (ask, bid):
+            if not math.isnan(log_quote):
+                travel, level = travel + abs(log_quote - level), log_quote
     state[_WEIGHT], state[_FOLDED], state[_QUOTE] = weight, folded, quote
     state[_LEVEL], state[_TRAVEL], state[_FARTHEST] = level, travel, farthest
     return True
@@ -159,7 +171,7 @@ def _relaxed(
     for step in range(start, stop):
         c0, c1, l0, l1, s0, s1 = cash0, cash1, long0, long1, short0, short1
         if size > 1:
-            free = np.uint64((table[step, RULES] >> 1) & (size - 1))
+            free = np.uint64(last_free_step(table, step) & (size - 1))
             c0, c1, l0, l1 = ring[free, 0], ring[free, 1], ring[free, 2], ring[free, 3]
             s0, s1 = ring[free, 4], ring[free, 5]
         enter, leave = (table[step, ENTER] & keep) - penalty, table[step, LEAVE] & keep
@@ -176,9 +188,9 @@ def _relaxed(
         if len(near):
             even = max(l1 - max(cash0, LEAST), c1 - max(long0, LEAST), lead)
             odd = max(l0 - max(cash1, LEAST), c0 - max(long1, LEAST))
-            near[step] = (max(even, odd) >= -slack) | (table[step, RULES] & 1)
+            near[step] = (max(even, odd) >= -slack) | is_break(table, step)
         cash0, cash1, long0, long1 = max(cash0, l1), max(cash1, l0), max(long0, c1), max(long1, c0)
-        if table[step, RULES] & 1:
+        if is_break(table, step):
             long0 = long1 = short0 = short1 = NONE
         if size > 1 or step == stop - 1:
             turn = np.uint64(step & (size - 1))
@@ -198,7 +210,7 @@ def relaxed(
     """
     table, last = steps.table, len(steps.table) - 1
     for start in range(0, last, STEPS_AT_ONCE):
-        if start:  # a panel's many short passes have no time for this
+        if start:  # too slow for the many short passes of a panel
             report(start, last)
         stop = min(start + STEPS_AT_ONCE, last)
         even, odd = _relaxed(table, steps.ring, penalty, keep, slack, near, start, stop)

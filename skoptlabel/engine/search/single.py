@@ -19,7 +19,27 @@ from skoptlabel.engine.search import break_even
 
 _WEIGHT_RANGE = 2.0**64
 _NOTHING = -0.0  # adding this, unlike 0.0, compiles to no instruction
-_CASH, _SHARES, _REST, _SHORTS = range(4)
+_CASH, _SHARES, _REST, _SHORTS = range(4)  # the columns of `ring`
+_QUOTE, _WEIGHT, _SHORT_WEIGHT = range(3)  # the entries of `marks`
+_HELD, _LATEST = range(2)  # the state of the backward pass
+
+
+@helper
+def _code_of(slot: int) -> int:
+    """The label of cash, the asset and its short: 0, 1 and -1 for 0, 1 and 2, without a branch."""
+    return slot - 3 * (slot >> 1)
+
+
+@helper
+def _note(cash_from: int, long_from: int, short_from: int) -> int:
+    """A row's note has two bits for each slot: the slot from which its best path came."""
+    return cash_from + 4 * long_from + 16 * short_from
+
+
+@helper
+def _source_of(note: int, slot: int) -> int:
+    """Undo `_note` for one slot."""
+    return (note >> 2 * slot) & 3
 
 
 @helper
@@ -51,7 +71,7 @@ def _three_paths(
     """`ring` holds the paths as they were after each of the last rows; its size is a power of two.
 
     Shares are counted in units, as in the general search, and `marks` holds the last quote and the
-    weights of these. Bits 2h and 2h + 1 of a note give the holding from which h was reached.
+    weights of these.
     """
     n_assets, mask = len(panel.starts) - 1, len(ring) - 1
     short = len(panel.holdings) > n_assets
@@ -68,8 +88,8 @@ def _three_paths(
         if first >= start:
             for turn in range(len(ring)):
                 _store(ring, turn, initial_cash, 0.0, 0.0, 0.0)
-            marks[0], marks[1], marks[2] = np.nan, 1.0, 1.0
-        quote, weight, short_weight = marks[0], marks[1], marks[2]
+            marks[_QUOTE], marks[_WEIGHT], marks[_SHORT_WEIGHT] = np.nan, 1.0, 1.0
+        quote, weight, short_weight = marks[_QUOTE], marks[_WEIGHT], marks[_SHORT_WEIGHT]
         turn = (max(first, start) - 1) & mask
         cash, shares, rest = ring[turn, _CASH], ring[turn, _SHARES], ring[turn, _REST]
         shorts = ring[turn, _SHORTS]
@@ -119,7 +139,7 @@ def _three_paths(
             shares = bought if buys else shares
             rest = left if buys else rest
             cash = to_cash if sells else cash
-            notes[at] = sells * cash_from + 4 * (1 + buys * (long_from - 1)) + 16 * short_from
+            notes[at] = _note(sells * cash_from, 1 + buys * (long_from - 1), short_from)
             if gates[at] == BREAK:
                 shares = rest = shorts = 0.0
             if not is_simple:
@@ -129,7 +149,7 @@ def _three_paths(
                 for column in range(4):
                     _scale(ring, column, 1 / STEP)
         _store(ring, (stop - 1) & mask, cash, shares, rest, shorts)
-        marks[0], marks[1], marks[2] = quote, weight, short_weight
+        marks[_QUOTE], marks[_WEIGHT], marks[_SHORT_WEIGHT] = quote, weight, short_weight
         if last < stop:
             quote = last_quote(prices[first : last + 1])
             worth = shares * quote * weight + rest
@@ -158,20 +178,21 @@ def _read_sources(
         first, last = panel.starts[asset], panel.starts[asset + 1] - 1
         if last < start or first >= stop:
             continue
-        held, latest = state[0], state[1]  # the last row at which the trade before can lie
+        # `latest` is the last row at which the trade before can lie.
+        held, latest = state[_HELD], state[_LATEST]
         if last < stop:
             held, latest = labels[last], last
-            labels[last] = held - 3 * (held >> 1)
+            labels[last] = _code_of(held)
         for row in range(min(last, stop) - 1, max(first, start) - 1, -1):
             note = labels[np.uint64(row)]
-            labels[np.uint64(row)] = held - 3 * (held >> 1)
+            labels[np.uint64(row)] = _code_of(held)
             if min_wait == 1:
-                held = (note >> 2 * held) & 3
+                held = _source_of(note, held)
                 continue
-            change = (((note >> 2 * held) & 3) - held) * (row <= latest)
+            change = (_source_of(note, held) - held) * (row <= latest)
             held += change
             latest += (change != 0) * (row - legs.lag(panel.lags, row, min_wait) - latest)
-        state[0], state[1] = held, latest
+        state[_HELD], state[_LATEST] = held, latest
 
 
 def search(problem: Problem, min_wait: int, labels: np.ndarray) -> Panel:

@@ -4,26 +4,29 @@ import numpy as np
 
 from skoptlabel.engine.jit import kernel
 
+# Of each symbol: its rows so far, its latest time, and its earlier ticks at that time.
+_COUNT, _TIME, _TICK = range(3)
+
 
 @kernel
 def count_by_symbol(
-    symbols: np.ndarray, moments: np.ndarray, n_symbols: int, ranks: np.ndarray, ticks: np.ndarray
+    symbols: np.ndarray, times: np.ndarray, n_symbols: int, ranks: np.ndarray, ticks: np.ndarray
 ) -> tuple[int, int, int]:
     """For each row, count its symbol's earlier rows, and those of them that have its own time.
 
     Returns how often a symbol's time rises, stays and falls from one of its rows to the next.
     """
-    state = np.zeros((n_symbols, 3), np.int64)  # rows so far, the last time, ticks at that time
+    state = np.zeros((n_symbols, 3), np.int64)
     n_rises = n_stays = n_falls = 0
     for row in range(len(symbols)):
-        symbol, moment = symbols[row], moments[row]
-        count, last = state[symbol, 0], state[symbol, 1]
-        stays = count > 0 and moment == last
-        n_rises += count > 0 and moment > last
-        n_falls += count > 0 and moment < last
+        symbol, time = symbols[row], times[row]
+        count, last = state[symbol, _COUNT], state[symbol, _TIME]
+        stays = count > 0 and time == last
+        n_rises += count > 0 and time > last
+        n_falls += count > 0 and time < last
         n_stays += stays
-        tick = state[symbol, 2] + 1 if stays else 0
-        state[symbol, 0], state[symbol, 1], state[symbol, 2] = count + 1, moment, tick
+        tick = state[symbol, _TICK] + 1 if stays else 0
+        state[symbol, _COUNT], state[symbol, _TIME], state[symbol, _TICK] = count + 1, time, tick
         ranks[row] = count
         if stays:
             ticks[row] = tick
@@ -48,16 +51,16 @@ def count_rows(assets: np.ndarray, rows: np.ndarray, n_rows: int, out: np.ndarra
 
 
 @kernel
-def place(
+def lay_out(
     assets: np.ndarray,
     rows: np.ndarray,
     ranks: np.ndarray,
     starts: np.ndarray,
     clock: np.ndarray,
-    places: np.ndarray,
+    positions: np.ndarray,
 ) -> None:
     """Put each long row at its rank among those of its asset; -1 where it has none."""
     for i in range(len(assets)):
-        places[i] = starts[assets[i]] + ranks[i] if assets[i] >= 0 else -1
+        positions[i] = starts[assets[i]] + ranks[i] if assets[i] >= 0 else -1
         if assets[i] >= 0:
-            clock[places[i]] = rows[i]
+            clock[positions[i]] = rows[i]

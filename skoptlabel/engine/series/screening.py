@@ -1,4 +1,4 @@
-"""How price columns behave: quick passes that find the rare one that needs a word.
+"""Quick passes over price columns, to find the rare one that needs a warning.
 
 A *move* is the change from one quote to the next, as a logarithm or close to one.
 """
@@ -91,7 +91,7 @@ def may_jump(
 
 @helper
 def _usual_move(prices: np.ndarray, row: int, size: float) -> float:
-    """The mean move around a jump of this size; infinite where such jumps are the custom."""
+    """The mean move around a jump of this size; infinite if such jumps are common there."""
     total, n_small, n_large, last = 0.0, 0, 0, np.nan
     for price in prices[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS]:
         if price > 0:
@@ -129,7 +129,7 @@ def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
             return SPLIT, row, price / before
         if size > _WILD and _comes_back(prices, row, before, 3 * size):
             return SPIKE, row, price / before
-        # Many rows of a wild market come this far, so look around only where it may count.
+        # Many rows of a volatile market get here, so measure the neighbours only if it matters.
         usual = (
             _usual_move(prices, row, size)
             if size > 0.6 or _comes_back(prices, row, before, size)

@@ -93,6 +93,7 @@ def test_later_trajectories_in_whole_shares_miss_by_share_rounding_at_most(seed)
 
 
 @pytest.mark.parametrize("seed", range(100))
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_shorts_and_carry_equal_brute_force(seed):
     X, parameters = random_case(seed, 6, 2, 1)
     parameters = shorts_and_carry(seed, X, parameters)
@@ -101,6 +102,7 @@ def test_shorts_and_carry_equal_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(50))
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_shorts_and_carry_equal_reference(seed):
     X, parameters = random_case(seed, 30, 3, 1)
     parameters = shorts_and_carry(seed, X, parameters)
@@ -163,6 +165,7 @@ def test_heavy_carry_for_many_rows_equals_a_falling_price(D):
     np.testing.assert_allclose(with_carry.log_wealth, without.log_wealth, rtol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:The short of")
 def test_a_short_after_a_wipe_out_is_unaffected():
     X = pd.DataFrame({"A": [100, 200, 100, 50]})
     labeler = OptimalTradeLabeler(epsilon=0, allow_short=True, initial_cash=1)

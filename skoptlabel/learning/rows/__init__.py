@@ -1,0 +1,1 @@
+"""The rows that a model learns from or predicts, and what it holds before them."""

@@ -1,0 +1,139 @@
+"""The rows that a model's estimator sees: oldest first, whatever the caller's order."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.checks import listed
+from skoptlabel._utils.naming import name_of
+from skoptlabel.market.settings import Settings
+from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.columns import column_names
+from skoptlabel.tables.key_columns import key_types, level_labels
+from skoptlabel.tables.layout import Layout, Quote, TimeColumn, TimeKind, with_layout
+from skoptlabel.tables.names import meaning
+from skoptlabel.tables.request import Request
+
+#: The key in a frame's `attrs` under which a model tells its own `TrailingReturns` which columns
+#: are costs, bids and asks.
+HINTS = "skoptlabel"
+
+
+class Samples(NamedTuple):
+    """Features in time order, and the way back to the rows of the labels."""
+
+    features: Any  # a frame, or an array where the user gave one
+    order: np.ndarray | None  # each sample's row among the labels; None where that is its own
+    nearest: np.ndarray | None = None  # where some rows have no sample: each row's latest
+    cells: Any = None  # under `max_positions`: each sample's row of the wide table, and its asset
+
+    def arrange(self, values: np.ndarray) -> np.ndarray:
+        """Put one value per row of the labels in the order of the samples."""
+        return values if self.order is None else values[self.order]
+
+    def restore(self, values: np.ndarray) -> np.ndarray:
+        """Undo `arrange`."""
+        if self.nearest is not None:
+            return values[self.nearest]
+        return values if self.order is None else unsort(values, self.order)
+
+    def of_rows(self, rows: np.ndarray | slice) -> np.ndarray | slice:
+        """The sample of each of these rows of the labels."""
+        if self.order is None:
+            return rows
+        return self.restore(np.arange(len(self.order)))[rows]
+
+
+def _pivoted(frame: pd.DataFrame, table: PriceTable, rates: list[str]) -> pd.DataFrame:
+    features = [
+        table.names[column]
+        for column in table.unused
+        if frame.dtypes.iloc[column].kind in "fiub" and meaning(table.names[column]).field is None
+    ]
+    if features:
+        raise ValueError(
+            f"X is a long table with the features {listed(features)}, but a portfolio has one "
+            "label per time. Set per_asset=True on the labeler, with max_positions in place of Q "
+            "to hold the best few; or pivot X to one row per time."
+        )
+    wide = pd.DataFrame(table.prices, index=table.rows.index, columns=table.assets)
+    if not rates:
+        return wide
+    wide = wide.assign(**dict(zip(rates, table.rates.T, strict=True)))
+    return wide.sort_index(axis=1) if table.assets == sorted(table.assets) else wide
+
+
+def as_given(frame: pd.DataFrame, table: PriceTable, by_cell: bool) -> Samples:
+    """The rows of `frame`. `by_cell` says that each row of a long table has a label."""
+    if not table.is_long:
+        rows = table.rows
+        order = None if rows.order is None else rows.to_solved(np.arange(len(frame)))
+    elif by_cell:
+        keys = table.time_of_each_row() * (len(table.assets) + 1) + table.asset_of_each_row()
+        order = None if (keys[1:] >= keys[:-1]).all() else np.argsort(keys, kind="stable")
+    else:
+        return _of_the_one_asset(frame, table)
+    return Samples(frame if order is None else frame.iloc[order], order)
+
+
+def _of_the_one_asset(frame: pd.DataFrame, table: PriceTable) -> Samples:
+    """For a portfolio that was fitted on one symbol: its rows of a table that has others too."""
+    times, own = table.time_of_each_row(), np.flatnonzero(table.asset_of_each_row() == 0)
+    own = own[np.argsort(times[own])]
+    latest = np.searchsorted(times[own], np.arange(len(table.rows.index)), side="right") - 1
+    return Samples(frame.iloc[own], times[own], np.maximum(latest, 0))
+
+
+def with_hints(
+    features: pd.DataFrame, layout: Layout, term_columns: list[str], bid_ask: Any
+) -> pd.DataFrame:
+    """Tell the estimator's steps how to read these rows, which are oldest first."""
+    features = with_layout(features, layout._replace(newest_first=False))
+    if term_columns or bid_ask:
+        features.attrs[HINTS] = {"aside": term_columns, "bid_ask": bid_ask}
+    return features
+
+
+def reshaped_layout(features: pd.DataFrame, assets: list[str] | None = None) -> Layout:
+    """The layout of a table that was stacked; or pivoted, so that its columns are `assets`."""
+    names, index = column_names(features), features.index
+    time_label, *symbol_label = level_labels(features)
+    times = index.levels[0] if symbol_label else index
+    time: tuple[TimeColumn, ...] = ()
+    if times.dtype.kind == "M" or isinstance(times, pd.PeriodIndex):
+        time = (TimeColumn(time_label, TimeKind.DATE),)
+    elif symbol_label:
+        time = (TimeColumn(time_label, TimeKind.COUNT),)
+    return Layout(
+        time=time,
+        symbol=symbol_label[0] if symbol_label else None,
+        prices=None if assets is None else tuple(Quote(asset, asset) for asset in assets),
+        key_types=key_types(features, names),
+        columns=tuple(names),
+        named_prices=Request().named_prices,
+        is_reshaped=True,
+    )
+
+
+def samples_of(
+    frame: pd.DataFrame,
+    table: PriceTable,
+    settings: Settings,
+    fitted_long: bool,
+    as_array: bool,
+    with_rates: bool,
+) -> Samples:
+    """Line the rows of `frame` up with their labels."""
+    if fitted_long and not table.has_own_rows:
+        rates = [name_of(key) for key in settings.terms.fx.values()] if with_rates else []
+        wide = _pivoted(frame, table, rates)
+        samples = Samples(with_layout(wide, reshaped_layout(wide, list(wide.columns))), None)
+    else:
+        samples = as_given(frame, table, by_cell=table.has_own_rows)
+        features = with_hints(
+            samples.features, table.layout, settings.term_columns, settings.bid_ask
+        )
+        samples = samples._replace(features=features)
+    return samples._replace(features=samples.features.to_numpy()) if as_array else samples

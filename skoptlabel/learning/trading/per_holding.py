@@ -1,0 +1,248 @@
+"""A target for each holding: of a portfolio, or of each asset on its own.
+
+The passes work on log factors, with fixed fees as shares of the starting cash. Inside this module
+values are laid out like the labels, as (holdings, rows).
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skoptlabel._utils.progress import blocks
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.passes import decisions
+from skoptlabel.engine.passes.decisions import FREE
+from skoptlabel.engine.passes.factors import Factors, factors_of
+from skoptlabel.engine.passes.regret import advantage
+from skoptlabel.engine.problem import LABEL, Problem
+from skoptlabel.learning.estimators.regression import Regression
+from skoptlabel.learning.rows.history import Joined
+from skoptlabel.learning.rows.samples import Samples
+from skoptlabel.learning.trading.start import Start, fresh_starts, start_of
+from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, Lesson, Trader
+from skoptlabel.task import Task
+
+_MOST_TO_CALIBRATE = 40_000  # of the latest rows; more take longer, and change little
+
+
+class _Group(NamedTuple):
+    """Trajectories that trade in one market: all of a portfolio, or one asset on its own."""
+
+    problem: Problem
+    factors: Factors
+    trajectories: slice
+    columns: slice  # among the labels
+    holdings: slice  # among values with a column for each holding
+    rows: slice
+
+
+def _is_tradable(factors: Factors) -> np.ndarray:
+    """As (holdings but the base currency, rows). A currency counts from its first rate."""
+    if factors.convertible.shape[1] == 1:
+        return factors.quoted.T[1:]
+    is_listed = np.maximum.accumulate(factors.convertible, axis=0)
+    return (factors.quoted & is_listed[:, factors.currencies]).T[1:]
+
+
+def _to_next_quote(factors: Factors) -> np.ndarray:
+    growth = np.roll(factors.growth.T[1:], -1, axis=1)
+    for column, quoted in zip(growth, _is_tradable(factors), strict=True):
+        if not quoted.all():
+            column[-1], rows = 0.0, np.flatnonzero(quoted)
+            column[rows] = np.add.reduceat(column, rows) if len(rows) else 0.0
+            column[~quoted] = np.nan
+    return growth
+
+
+def _each_against_cash(group: _Group) -> np.ndarray:
+    """The advantage of each holding where the only other choices are cash and its other side."""
+    codes, factors = np.abs(group.problem.holdings["code"]), group.factors
+    ahead = np.empty((len(codes) - 1, len(factors.gates)))
+    for code in range(1, codes.max() + 1):
+        slots = np.flatnonzero(codes == code)
+        ahead[slots - 1] = advantage(factors.of_slots([0, *slots])).T[1:]
+    ahead[~_is_tradable(factors)] = np.nan
+    return ahead
+
+
+class PerHolding(Trader):
+    """A sample is a row of the results, and has a value for each holding that it may take."""
+
+    ranks_assets = False
+
+    def __init__(
+        self, task: Task, samples: Samples, cash_by_currency: list[float], learns: bool
+    ) -> None:
+        super().__init__(task, samples)
+        self._cash, self._learns = np.array(cash_by_currency), learns
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        market, every = self.market, slice(None)
+        if not market.terms.per_asset:
+            factors = factors_of(market.problem.fees_as_costs(self._cash), self._learns)
+            return [_Group(market.problem, factors, every, every, every, every)]
+        currencies = market.asset_currencies
+        groups, n_sides = [], 1 + market.terms.allow_short
+        for asset, (column, rows) in enumerate(market.extents()):
+            problem, cash = market.problem_of(asset), self._cash[[0, currencies[asset]]]
+            group = _Group(
+                problem,
+                factors_of(problem.fees_as_costs(cash), self._learns),
+                trajectories=slice(asset, asset + 1),
+                columns=slice(column, column + 1),
+                holdings=slice(column * n_sides, (column + 1) * n_sides),
+                rows=rows,
+            )
+            groups.append(group)
+        return groups
+
+    def _to_samples(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        return self.samples.arrange(self.market.to_caller(values, fill))
+
+    def _to_fills(self, values: np.ndarray) -> np.ndarray:
+        market = self.market
+        return market.schedule.to_fills(market.from_caller(self.samples.restore(values)))
+
+    def _as_targets(self, at_fills: np.ndarray) -> np.ndarray:
+        """Turn values at fills into targets by sample; NaN without a quote at order or fill."""
+        values = self.market.schedule.to_orders(at_fills)
+        if values is not at_fills:
+            values[np.isnan(at_fills)] = np.nan
+        targets = np.maximum(self._to_samples(values, np.nan), WIPE_OUT)
+        targets[~self.learnable()] = np.nan
+        if (outside := self.outside()) is not None:
+            targets[np.repeat(outside, targets.shape[1] // outside.shape[1], axis=1)] = np.nan
+        return targets
+
+    def learnable(self) -> np.ndarray:
+        return self._to_samples(self.market.schedule.chosen()[np.newaxis])[:, 0]
+
+    def outside(self) -> np.ndarray | None:
+        outside = self.market.outside
+        return None if outside is None else self._to_samples(outside, True)
+
+    def labels(self, rows: np.ndarray) -> np.ndarray:
+        return self._to_samples(self.task.labels)[rows]
+
+    def hindsight_advantages(self) -> tuple[list[Lesson], np.ndarray]:
+        market = self.market
+        codes = market.problem_of(0).holdings["code"][1:].tolist()
+        lessons = [Lesson(i, code) for i in range(len(market.label_columns)) for code in codes]
+        return lessons, self._as_targets(market.join(map(_each_against_cash, self._groups)))
+
+    def next_returns(self) -> np.ndarray:
+        _ = self.task.limits  # checks Q and diversify_at
+        growths = (_to_next_quote(group.factors) for group in self._groups)
+        return self._as_targets(self.market.join(growths))
+
+    def _with_forecast(self, forecast: np.ndarray) -> list[Factors]:
+        """Each group's factors, with the forecast as their growth; 0 where it is unknown."""
+        growth, found = self._to_fills(np.where(np.isnan(forecast), 0.0, forecast)), []
+        for group in self._groups:
+            own = np.zeros(group.factors.growth.shape)
+            own[1:, 1:] = growth[group.holdings, group.rows].T[:-1]
+            found.append(group.factors._replace(growth=frozen(own)))
+        return found
+
+    def advantages(self, forecast: np.ndarray) -> np.ndarray:
+        parts = (advantage(factors).T[1:] for factors in self._with_forecast(forecast))
+        ahead = self._to_samples(self.market.schedule.to_orders(self.market.join(parts)))
+        ahead[np.isinf(ahead)] = 0.0  # at a break
+        ahead[np.isnan(forecast)] = np.nan
+        return ahead
+
+    def rows_for_advantages(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+        return rows
+
+    def rows_for_reliability(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+        return rows[-_MOST_TO_CALIBRATE:]
+
+    def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
+        return rows[-_MOST_TO_CALIBRATE:]
+
+    def best_scale(self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray) -> float:
+        market, latest = self.market, np.full(forecast.shape, np.nan)
+        latest[rows[0] :] = 0.0
+        latest[rows] = advantages
+        values = self._to_fills(latest)
+        start = Start(
+            np.full((len(market.label_columns), values.shape[1]), FREE, LABEL),
+            np.zeros(market.n_trajectories, LABEL),
+            fresh_starts(market, market.schedule.after_breaks()),
+        )
+        earned = np.zeros(len(SCALES))
+        for group, factors in zip(self._groups, self._with_forecast(forecast), strict=True):
+            own = values[group.holdings, group.rows]
+            first = np.flatnonzero(np.isnan(own[0])).max(initial=-1) + 1
+            scaled, n_assets = np.zeros(own.shape), group.problem.n_assets
+            for i, scale in enumerate(SCALES):
+                scaled[:, first:] = scale * own[:, first:]
+                for codes in self._walk(group, scaled, start, first):
+                    earned[i] += decisions.log_return_of(frozen(codes), n_assets, factors, first)
+        return float(SCALES[np.argmax(earned)])
+
+    def _walk(self, group: _Group, advantages: np.ndarray, start: Start, first: int) -> np.ndarray:
+        """The labels of one group, decided from row `first` on."""
+        settings, labels = self.task.settings, start.labels[group.columns, group.rows].copy()
+        diverse_until = labels.shape[1] if len(labels) > 1 else 0
+        if isinstance(settings.diversify_at, str) and settings.diversify_at == "start":
+            diverse_until = int(np.argmax(labels[0] == FREE)) + 1 if start.is_fresh else 0
+        rules = decisions.Walkers(
+            frozen(group.problem.holdings["code"]),
+            group.problem.ticks(),
+            frozen(start.after_break[group.columns, group.rows][0]),
+            settings.min_wait,
+            diverse_until,
+            settings.synchronous,
+        )
+        held = group.problem.slots(start.held[group.trajectories]).astype(np.int64)
+        arguments = frozen(advantages), group.factors, rules, held, np.zeros_like(held), labels
+        for begin, end in blocks(labels.shape[1] - first, 1, len(held) * len(rules.codes)):
+            decisions.follow_advantages(*arguments, first + begin, first + end)
+        return labels
+
+    def rows_to_predict(self, joined: Joined) -> Any:
+        return self.samples.of_rows(joined.new)
+
+    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
+        return scores
+
+    def _laid_out(self, joined: Joined, scores: np.ndarray) -> np.ndarray:
+        """The scores of the new rows, with 0 in the history."""
+        every = np.zeros((len(self.market.index), scores.shape[1]))
+        every[joined.new] = scores
+        return self.market.from_caller(every)
+
+    def follow_advantages(
+        self, joined: Joined, holding: Any, advantages: np.ndarray, rows: Any
+    ) -> np.ndarray:
+        start = start_of(joined, holding, self.task.settings.min_wait)
+        values, labels = self._laid_out(joined, advantages), np.empty_like(start.labels)
+        for group in self._groups:
+            own = values[group.holdings, group.rows]
+            labels[group.columns, group.rows] = self._walk(group, own, start, 0)
+        return self.market.to_caller(labels)[joined.new]
+
+    def follow_probabilities(
+        self,
+        joined: Joined,
+        holding: Any,
+        probabilities: list[np.ndarray],
+        classes: list[np.ndarray],
+        rows: Any,
+        margin: float,
+    ) -> np.ndarray:
+        start = start_of(joined, holding)
+        scores = [self._laid_out(joined, one) for one in probabilities]
+        for (column, own), held in zip(self.market.extents(), start.held.tolist(), strict=True):
+            decisions.hold_on(
+                frozen(scores[column][:, own]),
+                frozen(classes[column].astype(LABEL)),
+                margin,
+                frozen(start.after_break[column, own]),
+                held,
+                start.labels[column, own],
+            )
+        return self.market.to_caller(start.labels)[joined.new]

@@ -1,0 +1,302 @@
+"""One target for all assets, of which the best few are held under `max_positions`.
+
+The kernels take values as (rows, sides, assets), where the sides are long and perhaps short.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skoptlabel._utils.progress import blocks
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.passes import ranking
+from skoptlabel.engine.passes.decisions import FREE
+from skoptlabel.engine.passes.factors import factors_of
+from skoptlabel.engine.passes.regret import advantage
+from skoptlabel.engine.problem import LABEL, OPEN, Problem
+from skoptlabel.learning.estimators.regression import Regression
+from skoptlabel.learning.rows.history import Joined
+from skoptlabel.learning.rows.holding import Holding, check_holding, warn_of_unknown_wait
+from skoptlabel.learning.rows.samples import Samples
+from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, Lesson, Trader
+from skoptlabel.market.capped import CappedMarket
+from skoptlabel.task import Task
+
+_NO_FORECAST = frozen(np.empty((0, 0, 0)))
+
+_MOST_TO_CALIBRATE = 150_000  # more than for one asset, as a stock is noisier than a market
+
+# The advantages of a forecast hold none of the market's noise, so a large panel need not show all.
+_MOST_ADVANTAGES = 400_000
+
+# The backward pass knows the later forecasts, so it leaves too promptly and undervalues a slow
+# signal. Higher costs make up for that. On mixes of a fast and a slow signal, a half more gains
+# about a point of the study's ceiling; three times the costs lose.
+_PATIENCE = 1.5
+
+
+class Pooled(Trader):
+    """A sample is one asset at one time."""
+
+    ranks_assets = True
+    market: CappedMarket
+
+    def __init__(self, task: Task, samples: Samples) -> None:
+        super().__init__(task, samples)
+        self._times, assets = samples.cells  # of each sample; -1 for a symbol of no asset
+        self._columns = self.market.columns_of(assets)
+        self._sides = (1, -1) if self.market.terms.allow_short else (1,)
+        self._n_rows, self._n_columns = self.market.problem.prices.shape
+
+    @cached_property
+    def _is_offered(self) -> np.ndarray:
+        """True at the samples that have a quote, and are in the universe."""
+        market, times, columns = self.market, self._times, self._columns
+        is_quoted = (market.grid_prices[times, columns] > 0) & (columns >= 0)
+        return is_quoted if market.outside is None else is_quoted & ~market.outside[columns, times]
+
+    def _vacate(self, labels: np.ndarray) -> None:
+        """Mark the cells that cannot be held, among labels that are (rows, columns)."""
+        if self.market.outside is not None:
+            labels[self.market.outside.T] = ranking.VACANT
+        labels.T[self.market.handovers] = ranking.VACANT
+
+    def _rules(self, after_break: np.ndarray, margin: float | None = None) -> ranking.Rules:
+        """The costs and limits of the ranking. A `margin` takes the role of all costs.
+
+        A fixed fee counts as a share of the starting cash of one position.
+        """
+        market, n_assets = self.market, self._n_columns
+        if margin is None:
+            stake = np.array([market.terms.cash / market.cap.total])
+            factors = factors_of(market.problem.fees_as_costs(stake), with_growth=False)
+            entering = -factors.enter[:, 1 : 1 + n_assets]
+            leaving = -factors.leave[:, 1 : 1 + n_assets]
+        else:
+            entering, leaving = np.zeros((1, n_assets)), np.full((1, n_assets), margin)
+        gates = np.minimum(market.schedule.to_orders(market.problem.gates), OPEN)
+        arrays = map(frozen, (entering, leaving, gates, after_break, market.asset_order))
+        return ranking.Rules._make([*arrays, market.cap, self.task.settings.min_wait])
+
+    def _laid_out(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """From (these samples, sides) to the kernels' shape, with NaN where there is no sample."""
+        times, assets = self._times[rows], self._columns[rows]
+        spare = self._n_rows  # a further row takes the samples of no asset
+        found = np.full((spare + 1, len(self._sides), self._n_columns), np.nan)
+        found[np.where(assets < 0, spare, times), :, assets] = values
+        return found[:-1]
+
+    def _to_samples(self, at_fills: np.ndarray) -> np.ndarray:
+        """From (assets, rows of the fills)."""
+        return self.market.schedule.to_orders(at_fills)[self._columns, self._times]
+
+    @cached_property
+    def _returns(self) -> np.ndarray:
+        """Of each sample that is learnt, from its fill to the asset's next quote; else NaN."""
+        prices = np.array(self.market.problem.prices.T, order="C")
+        prices[self.market.handovers] = np.inf  # no return reaches to the column's next asset
+        at_fills = np.empty(prices.shape)
+        ranking.next_returns(frozen(prices), at_fills)
+        returns = self._to_samples(at_fills)
+        return np.where(self.learnable() & np.isfinite(returns), returns, np.nan)
+
+    @cached_property
+    def _mean_returns(self) -> np.ndarray:
+        """The mean of those, by the row of the order."""
+        is_known = ~np.isnan(self._returns)
+        times = self._times[is_known]
+        counts = np.bincount(times, minlength=self._n_rows).clip(1)
+        return np.bincount(times, self._returns[is_known], self._n_rows) / counts
+
+    def learnable(self) -> np.ndarray:
+        return self.market.schedule.chosen()[self._times] & self._is_offered
+
+    def labels(self, rows: np.ndarray) -> np.ndarray:
+        return self._to_samples(self.task.fills)[rows, np.newaxis]
+
+    def hindsight_advantages(self) -> tuple[list[Lesson], np.ndarray]:
+        """Against the mean of the assets instead of cash, as the book is always fully invested."""
+        market = self.market
+        index = np.append(1.0, (1 + market.schedule.to_fills(self._mean_returns)[:-1]).cumprod())
+        ahead = np.empty((len(self._sides), self._n_columns, self._n_rows))
+        for column in range(self._n_columns):
+            problem = _in_units_of(market.column_alone(column), index)
+            ahead[:, column] = advantage(factors_of(problem)).T[1:]
+        by_sample = np.column_stack([self._to_samples(side) for side in ahead])
+        by_sample[np.isnan(self._returns)] = np.nan
+        return [Lesson(0, side) for side in self._sides], np.maximum(by_sample, WIPE_OUT)
+
+    def label_names(self) -> list[str]:
+        return ["label"]
+
+    def lesson_names(self) -> list[str]:
+        return ["long", "short"][: len(self._sides)]
+
+    def next_returns(self) -> np.ndarray:
+        """Less the mean of that time, in one column for both sides."""
+        return (self._returns - self._mean_returns[self._times])[:, np.newaxis]
+
+    def _by_side(self, forecast: np.ndarray) -> np.ndarray:
+        terms = self.market.terms
+        net = [forecast - terms.long_carry, -forecast - terms.short_carry][: len(self._sides)]
+        return frozen(self._laid_out(np.hstack(net)))
+
+    def advantages(self, forecast: np.ndarray) -> np.ndarray:
+        rules = self._rules(self.market.schedule.after_breaks())
+        rules = rules._replace(
+            entering=frozen(_PATIENCE * rules.entering), leaving=frozen(_PATIENCE * rules.leaving)
+        )
+        ahead = np.empty((self._n_rows, len(self._sides), self._n_columns))
+        ranking.advantages(self._by_side(forecast), rules, ahead)
+        return np.where(np.isnan(forecast), np.nan, ahead[self._times, :, self._columns])
+
+    def rows_for_advantages(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+        return regression.sample(rows, _MOST_ADVANTAGES)
+
+    def rows_for_reliability(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+        return regression.sample(rows, _MOST_TO_CALIBRATE)
+
+    def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
+        first_time = self._times[rows[-min(len(rows), _MOST_TO_CALIBRATE)]]
+        return rows[self._times[rows] >= first_time]
+
+    def best_scale(self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray) -> float:
+        first, rules = int(self._times[rows[0]]), self._rules(self.market.schedule.after_breaks())
+        scores, forecast = frozen(self._laid_out(advantages, rows)), self._by_side(forecast)
+        labels, earned = np.empty((self._n_rows, self._n_columns), LABEL), []
+        for scale in SCALES:
+            labels[first:], book = FREE, ranking.new_book(self._n_columns, first)
+            self._vacate(labels)
+            earned.append(_walk(scores, scale, rules, book, labels, forecast, first))
+        return float(SCALES[np.argmax(earned)])
+
+    def rows_to_predict(self, joined: Joined) -> np.ndarray:
+        is_new = np.zeros(len(self.market.index), bool)
+        is_new[joined.new] = True
+        return np.flatnonzero(self.samples.arrange(is_new) & self._is_offered)
+
+    def as_results(self, scores: list[np.ndarray], rows: np.ndarray) -> list[np.ndarray]:
+        """NaN where an asset has no quote."""
+        (values,) = scores
+        width = int(np.prod(values.shape[1:]))
+        found = np.full((self._n_columns, width, self._n_rows), np.nan)
+        found[self._columns[rows], :, self._times[rows]] = values.reshape(len(rows), width)
+        results = self.market.to_caller(found.reshape(-1, self._n_rows), np.nan)
+        columns = np.split(results, len(self.market.label_columns), axis=1)
+        return [column.reshape(-1, *values.shape[1:]) for column in columns]
+
+    def follow_advantages(
+        self, joined: Joined, holding: Any, advantages: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        return self._follow(joined, holding, advantages, rows, self._rules(joined.after_break))
+
+    def follow_probabilities(
+        self,
+        joined: Joined,
+        holding: Any,
+        probabilities: list[np.ndarray],
+        classes: list[np.ndarray],
+        rows: np.ndarray,
+        margin: float,
+    ) -> np.ndarray:
+        (found,), (codes,) = probabilities, classes
+        # A side that no training label had is never taken.
+        by_side = [found[:, codes == side].max(axis=1, initial=-np.inf) for side in self._sides]
+        rules = self._rules(joined.after_break, margin)
+        return self._follow(joined, holding, np.column_stack(by_side), rows, rules)
+
+    def _recalled(
+        self, joined: Joined, holding: Holding, rules: ranking.Rules
+    ) -> tuple[np.ndarray, ranking.Book]:
+        """The labels, FREE where they are to be decided; and the book before the first new row."""
+        market, first = self.market, joined.first_time
+        book, since = ranking.new_book(self._n_columns, 0), first
+        marks = np.full((len(market.index), len(market.label_columns)), FREE, LABEL)
+        if holding.rows is None:
+            book.held[:] = np.broadcast_to(holding.codes, market.n_trajectories)[
+                market.assets_at(first)
+            ]
+        elif len(holding.rows):
+            marks[joined.past[holding.rows]] = np.nan_to_num(holding.codes, nan=FREE)
+            since = min(int(joined.past_times[holding.rows].min()), first)
+        labels = np.ascontiguousarray(market.from_caller(marks, FREE).T)
+        self._vacate(labels)
+        ranking.recall(labels, frozen(market.grid_prices[:first]), rules, book, since, first)
+
+        last_break = int(np.flatnonzero(rules.after_break[: first + 1]).max(initial=-1))
+        is_too_short = rules.min_wait > 1 and since > max(last_break, first - rules.min_wait)
+        if is_too_short and not holding.is_default:
+            warn_of_unknown_wait(rules.min_wait)
+        return labels, book
+
+    def _held_without_a_column(self, holding: Holding) -> list[int]:
+        """The codes of the assets that a book holds, but that have no row and so no lane."""
+        if holding.rows is not None:
+            return []
+        has_no_row = self.market.table.has_no_row()
+        codes = np.broadcast_to(holding.codes, len(has_no_row))[has_no_row]
+        return codes[codes != 0].astype(int).tolist()
+
+    def _follow(
+        self,
+        joined: Joined,
+        holding: Any,
+        scores: np.ndarray,
+        rows: np.ndarray,
+        rules: ranking.Rules,
+    ) -> np.ndarray:
+        given = check_holding(joined, holding)
+        labels, book = self._recalled(joined, given, rules)
+        scores = self._laid_out(scores, rows)
+        without_rows = given.absent + self._held_without_a_column(given)
+        if n_absent := len(without_rows):  # they take up places, as any held asset without a quote
+            scores, labels = _widened(scores, n_absent, np.nan), _widened(labels, n_absent, FREE)
+            rules = rules._replace(
+                entering=frozen(_widened(rules.entering, n_absent, 0.0)),
+                leaving=frozen(_widened(rules.leaving, n_absent, 0.0)),
+                order=frozen(_with_more_columns(rules.order, n_absent)),
+            )
+            absent = ranking.new_book(n_absent, 0)._replace(held=np.array(without_rows, np.int64))
+            book = ranking.Book._make(map(np.append, book, absent))
+        _walk(frozen(scores), 1.0, rules, book, labels, _NO_FORECAST, joined.first_time)
+        return self.market.to_caller(labels.T[: self._n_columns])[joined.new]
+
+
+def _in_units_of(problem: Problem, index: np.ndarray) -> Problem:
+    """With all quotes divided by an index."""
+    prices, index = problem.prices, index[:, np.newaxis]
+    return problem._replace(
+        prices=prices / index,
+        asks=None if problem.asks is None else problem.asks / index,
+        bids=None if problem.bids is None else problem.bids / index,
+    )
+
+
+def _widened(values: np.ndarray, n_more: int, fill: Any) -> np.ndarray:
+    """With more assets, which are the last axis."""
+    more = np.full((*values.shape[:-1], n_more), fill, values.dtype)
+    return np.concatenate([values, more], axis=-1)
+
+
+def _with_more_columns(order: np.ndarray, n_more: int) -> np.ndarray:
+    """The same for `Rules.order`, in which they come last."""
+    more = np.arange(n_more, dtype=order.dtype) + order.shape[1]
+    return np.hstack([order, np.tile(more, (len(order), 1))])
+
+
+def _walk(
+    scores: np.ndarray,
+    scale: float,
+    rules: ranking.Rules,
+    book: ranking.Book,
+    labels: np.ndarray,
+    forecast: np.ndarray,
+    first: int,
+) -> float:
+    """Decide the labels from row `first` on. Returns what they earn on the forecast."""
+    earned = 0.0
+    for start, stop in blocks(len(scores) - first, 1, 16 * scores.shape[2]):
+        rows = first + start, first + stop
+        earned += ranking.hold_the_best(scores, scale, rules, book, labels, forecast, *rows)
+    return earned

@@ -1,0 +1,118 @@
+"""What the policy and the classifier ask of a market."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from skoptlabel.learning.estimators.regression import Regression
+from skoptlabel.learning.rows.history import Joined
+from skoptlabel.learning.rows.samples import Samples
+from skoptlabel.task import Task
+
+#: The log return that stands for a wipe-out in a target.
+WIPE_OUT = float(np.log(0.01))
+
+
+class Lesson(NamedTuple):
+    """One holding that is learnt against cash."""
+
+    column: int  # the label column in which it can be held
+    code: int
+
+
+class Trader(ABC):
+    """Turns one table into targets, and an estimator's scores into holdings.
+
+    Values come and go with a row per sample. `rows` are positions among the samples, and NaN marks
+    a value that is not to be learnt.
+    """
+
+    #: Whether it holds the assets with the highest scores, rather than one holding per trajectory.
+    ranks_assets: ClassVar[bool]
+
+    def __init__(self, task: Task, samples: Samples) -> None:
+        self.task, self.market, self.samples = task, task.market, samples
+
+    # To learn.
+
+    @abstractmethod
+    def learnable(self) -> np.ndarray:
+        """True at the samples to learn from: not those whose label is a repeat or forced."""
+
+    def outside(self) -> np.ndarray | None:
+        """With a column for each of `labels`: True where it is neither to be learnt nor held."""
+        return None
+
+    @abstractmethod
+    def labels(self, rows: np.ndarray) -> np.ndarray:
+        """The optimal labels, with a column for each estimator of a classifier."""
+
+    @abstractmethod
+    def hindsight_advantages(self) -> tuple[list[Lesson], np.ndarray]:
+        """Each holding's advantage on its own, with a column for each lesson."""
+
+    def label_names(self) -> list[str]:
+        """What to call each column of `labels` in a message."""
+        return self.market.label_columns
+
+    def lesson_names(self) -> list[str]:
+        """What to call each column of `hindsight_advantages` in a message."""
+        return self.market.slot_columns(1).tolist()
+
+    @abstractmethod
+    def next_returns(self) -> np.ndarray:
+        """What each holding earns from the fill of a sample's order to its next quote."""
+
+    @abstractmethod
+    def advantages(self, forecast: np.ndarray) -> np.ndarray:
+        """The backward pass of the search, with a forecast in place of `next_returns`."""
+
+    @abstractmethod
+    def rows_for_advantages(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+        """The subset of `rows` from which a policy learns the advantages."""
+
+    @abstractmethod
+    def rows_for_reliability(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+        """The subset on which a policy measures how much of its forecast holds out of sample."""
+
+    @abstractmethod
+    def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
+        """The latest of `rows`, on which a policy chooses its scale."""
+
+    @abstractmethod
+    def best_scale(self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray) -> float:
+        """The factor on these rows' advantages that earns most, were the forecast true."""
+
+    # To predict.
+
+    @abstractmethod
+    def rows_to_predict(self, joined: Joined) -> Any:
+        """The samples that need a score, as positions or a slice."""
+
+    @abstractmethod
+    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
+        """Each estimator's scores for these samples, as an array per label column of X's rows."""
+
+    @abstractmethod
+    def follow_advantages(
+        self, joined: Joined, holding: Any, advantages: np.ndarray, rows: Any
+    ) -> np.ndarray:
+        """The holdings at the new rows that have the highest advantage after costs."""
+
+    @abstractmethod
+    def follow_probabilities(
+        self,
+        joined: Joined,
+        holding: Any,
+        probabilities: list[np.ndarray],
+        classes: list[np.ndarray],
+        rows: Any,
+        margin: float,
+    ) -> np.ndarray:
+        """The most probable holdings at the new rows. A change needs a lead of `margin`."""
+
+
+#: The factors that a policy tries. The nearest to 1 comes first, and wins a tie. With the last
+#: ones it hardly ever trades.
+SCALES = 2.0 ** (np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32]) / 4)

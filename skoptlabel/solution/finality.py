@@ -1,0 +1,130 @@
+"""When labels and advantages become final: no later rows can change them any more.
+
+The engine finds a row among each trajectory's own. This module allows for breaks, which only a
+later row shows, and turns the rows into times.
+"""
+
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel.engine.panel import panel_of
+from skoptlabel.engine.passes import advantage_settling
+from skoptlabel.engine.passes.factors import factors_of
+from skoptlabel.engine.passes.settling import first_departures
+from skoptlabel.engine.problem import BREAK, Limits, Problem
+from skoptlabel.engine.search import break_even
+from skoptlabel.engine.search.break_even import UNSETTLED
+from skoptlabel.market.building import before_breaks_show, forced_sales
+from skoptlabel.market.market import Market
+from skoptlabel.market.membership import end_to_end
+from skoptlabel.market.row_costs import exits_at_unknown_cost
+from skoptlabel.solution.hindsight import check_is_exact, is_simple
+
+
+def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
+    """See `Solution.settled_at`."""
+    rows = market.table_rows_of(_label_rows(market, labels, limits))
+    if market.problem.has_breaks:
+        break_row, shown_at = _next_breaks(market, len(rows))
+        rows = np.where((rows == break_row) & (rows != UNSETTLED), shown_at, rows)
+    return _as_times(market, rows, market.label_columns)
+
+
+def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
+    """See `Solution.advantage_settled_at`."""
+    check_is_exact("advantage_settled_at", market, limits)
+    rows = market.table_rows_of(_advantage_rows(before_breaks_show(market), labels, limits))
+    if market.problem.has_breaks:
+        break_row, shown_at = _next_breaks(market, len(rows))
+        is_open = (rows > break_row) | (rows == UNSETTLED)
+        rows = np.where(is_open & (break_row != UNSETTLED), shown_at, rows)
+    return _as_times(market, rows, market.slot_columns(1))
+
+
+def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.ndarray:
+    n_rows = len(labels)
+    # A later trade may sell any path that was the best at one of the last min_wait rows. Where
+    # share rounding can mislead the search, one of the row before could still win if prices end.
+    inexact = bool(problem.holdings["whole"].any()) and len(problem.exchanges) > 1
+    departures = pd.Series(first_departures(problem, min_wait, labels))
+    agreed = departures.rolling(min_wait + inexact, min_periods=1).min().to_numpy(np.int64)[1:]
+    n_final = np.minimum(agreed, np.arange(1, n_rows + 1))
+    breaks = np.flatnonzero(problem.gates == BREAK)
+    n_final[breaks] = breaks + 1
+    np.maximum.accumulate(n_final, out=n_final)
+    rows = np.full(n_rows, UNSETTLED)
+    rows[: n_final[-1]] = np.repeat(np.arange(n_rows), np.diff(n_final, prepend=0))
+    return rows
+
+
+def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
+    """Shaped like the labels, and counted in each trajectory's own rows."""
+    if limits.max_trades is None and is_simple(market, limits):
+        return break_even.settling_rows(panel_of(market.problem, 1)).reshape(labels.shape)
+    rows = np.full(labels.shape, UNSETTLED)
+    if limits.max_trades is None:
+        parts = zip(market.split(labels), market.split(rows), strict=True)
+        for i, (codes, out) in enumerate(islice(parts, None if market.terms.per_asset else 1)):
+            out[:] = _settling_rows(market.problem_of(i), limits.min_wait, codes)
+    return rows
+
+
+def _advantage_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
+    """Shaped like the advantages, and counted in each trajectory's own rows."""
+    if is_simple(market, limits):
+        return advantage_settling.of_plain_assets(panel_of(market.problem, 1)).reshape(labels.shape)
+    parts = []
+    for trajectory, codes in enumerate(market.split(labels)):
+        problem = market.problem_of(trajectory)
+        factors = factors_of(problem)
+        if len(problem.holdings) == 2:
+            parts.append(advantage_settling.of_one_holding(factors))
+        else:
+            parts.append(advantage_settling.of_many_holdings(factors, problem.slots(codes)).T[1:])
+    return market.join(parts)
+
+
+def _next_breaks(market: Market, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell: the table's row of its next forced sale, and the first row that shows it.
+
+    A break shows at the row after it. So does an exit from the universe, as nothing is sold at a
+    table's last row. Both are UNSETTLED where none follows.
+    """
+    table, gates = market.table, market.problem.gates
+    if market.exits is not None and not table.has_own_rows:
+        table = end_to_end(table)
+    clock = np.arange(len(gates)) if table.clock is None else table.clock
+
+    breaks = np.flatnonzero(gates == BREAK)
+    of_table = np.append(market.table_breaks, clock.max())
+    found = np.full((2, len(gates)), UNSETTLED)
+    found[0, breaks] = clock[breaks]
+    # By the asset's next row, or sooner by a break of the whole table.
+    found[1, breaks] = np.minimum(
+        clock[breaks + 1], of_table[of_table.searchsorted(clock[breaks])] + 1
+    )
+    sales = forced_sales(market.schedule, market.exits)
+    found[1, sales[exits_at_unknown_cost(table, market.terms.epsilon, sales)]] = UNSETTLED
+
+    stops = np.union1d(breaks, table.column_ends())
+    by_cell = np.repeat(found[:, stops], np.diff(stops, prepend=-1), axis=1)
+    by_column = by_cell.reshape(2, -1, market.schedule.lasts[-1] + 1)
+    break_row, shown_at = np.repeat(by_column, n_columns // by_column.shape[1], axis=1)
+    return break_row, shown_at
+
+
+def _as_times(market: Market, rows: np.ndarray, columns: pd.Index | list[str]) -> pd.DataFrame:
+    """From rows of the table, which stand on the rows of the fills."""
+    rows = market.schedule.to_orders(rows)
+    rows[:, market.schedule.unfilled()] = UNSETTLED
+    rows = market.to_caller(rows, UNSETTLED).T
+    axis = market.table.rows
+    index = (axis.ordered_index if axis.coarse else axis.stamps).to_flat_index()
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "Mm":  # all columns at once
+        stamps = np.append(index.to_numpy(), np.array("NaT", index.dtype))
+        return pd.DataFrame(stamps[rows].T, market.index, columns, copy=False)
+    times = pd.array(index.to_numpy()) if index.dtype.kind in "iu" else index.array
+    by_column = {i: times.take(own, allow_fill=True) for i, own in enumerate(rows)}
+    return pd.DataFrame(by_column, market.index, copy=False).set_axis(columns, axis=1)

@@ -1,0 +1,211 @@
+"""The last resort for the prices: how the columns move, where their names do not tell.
+
+The plain reading is that each numeric column is an asset. Whatever overrules it on thin evidence
+gives a warning.
+"""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.checks import listed, warn
+from skoptlabel.tables import values
+from skoptlabel.tables.columns import unclear
+from skoptlabel.tables.infer import moves, price_names
+from skoptlabel.tables.infer.bars_by_behaviour import Bars, find_bars
+from skoptlabel.tables.infer.pairs import Pairs
+from skoptlabel.tables.infer.price_names import Choice
+from skoptlabel.tables.names import CLOSES, is_identifier, is_plain_price, meaning
+from skoptlabel.tables.request import Request
+
+_FEWEST_ROWS = 10  # to tell a price from a size
+_CALM_VOLUME = 4  # a "volume" that moves under this many times the other prices may be an asset
+_MOST_TICK_COLUMNS = 4  # a bid, an ask and their sizes
+_WRITTEN_PRICE = re.compile(r"\d[.,]\d|[$€£¥]")
+
+
+class Evidence(NamedTuple):
+    """A table whose keys are known, and the columns that may be its prices."""
+
+    frame: pd.DataFrame
+    names: list[str]
+    candidates: list[int]
+    sample_rows: Callable[[], np.ndarray | slice]  # of one asset, in time order
+    is_dated: bool
+    request: Request
+
+    def sample(self, columns: list[int]) -> np.ndarray:
+        """The log values of these columns; see `moves.sample_of`."""
+        return moves.sample_of(self.frame, self.sample_rows(), columns)
+
+
+def _warn_of_dropped(
+    evidence: Evidence, kept: list[int], among: list[int], reason: str | None
+) -> None:
+    """`reason` says why the evidence is thin, if it is."""
+    dropped = [evidence.names[column] for column in among if column not in kept]
+    if reason and dropped:
+        prices = [evidence.names[column] for column in kept]
+        warn(
+            f"The prices are taken from {listed(prices)}, and not from {listed(dropped)}. Only "
+            f"their moves show that, and {reason}. If it is right, pass price_columns={prices}. "
+            "If not, name the assets in price_columns."
+        )
+
+
+def _thinness(evidence: Evidence, sample: np.ndarray, dropped: list[np.ndarray]) -> str | None:
+    """Why the sample is thin evidence for dropping these of its columns, if it is."""
+    reason = moves.thin_evidence(sample.shape[1], evidence.is_dated)
+    if reason is None and any(map(moves.may_be_a_coarse_price, dropped)):
+        return "a price with a coarse tick moves like that too"
+    return reason
+
+
+def without_sizes(evidence: Evidence) -> tuple[list[int], Pairs]:
+    """For ticks without a header: a price and its size, or a bid, an ask and their sizes."""
+    among, frame = evidence.candidates, evidence.frame
+    if not len(among) <= _MOST_TICK_COLUMNS < len(frame) / 2:
+        return among, {}
+    sample = evidence.sample(among)
+    are_zero = (frame.iloc[:, among] == 0).all().to_numpy()
+    wild = [i for i, logs in enumerate(sample) if moves.is_wild(logs)]
+    calm = [i for i in range(len(among)) if i not in wild and not are_zero[i]]
+    for bid, ask in (calm, calm[::-1]) if len(calm) == 2 else ():
+        if moves.are_quotes(sample[bid], sample[ask]):
+            if reason := moves.thin_evidence(sample.shape[1], evidence.is_dated):
+                pair = evidence.names[among[bid]], evidence.names[among[ask]]
+                warn(
+                    f"{listed(pair)} are taken as a bid and an ask. Only their moves show that, "
+                    f"and {reason}. If it is right, pass bid_ask={pair}. If not, name the assets "
+                    "in price_columns."
+                )
+            return among, {"": (among[bid], among[ask])}
+    kept = [among[i] for i in calm] or among
+    reason = _thinness(evidence, sample, [sample[i] for i in wild])
+    _warn_of_dropped(evidence, kept, [among[i] for i in wild], reason)
+    return kept, {}
+
+
+def _adjusted_or(evidence: Evidence, choice: Choice) -> Choice:
+    """A lone close gives way to the one column with "adj" in its name that moves as it does."""
+    (close, *more), names = choice.values(), evidence.names
+    rivals = [
+        i for i in evidence.candidates if "adj" in names[i].lower() and not meaning(names[i]).field
+    ]
+    if more or not rivals or meaning(names[close]).field == "adjusted":
+        return choice
+    if fitted := evidence.request.fitted:
+        return {names[i]: i for i in rivals if names[i] in fitted} or choice
+    ours, *theirs = evidence.sample([close, *rivals])
+    found = [i for i, logs in zip(rivals, theirs, strict=True) if moves.follows(logs, ours)]
+    return {names[found[0]]: found[0]} if len(found) == 1 else choice
+
+
+def _close_of(evidence: Evidence, among: list[int], bars: Bars, n_rows: int) -> Choice:
+    names = evidence.names
+    if bars.close is not None and not bars.others:
+        close = among[bars.close]
+        _warn_of_dropped(evidence, [close], among, moves.thin_evidence(n_rows, evidence.is_dated))
+        return {names[close]: close}
+    found = listed(names[among[column]] for column in bars.columns)
+    which = "" if bars.close is None else f", with {names[among[bars.close]]!r} as the close"
+    raise unclear(f"{found} behave as the open, high, low and close of one asset{which}.", names)
+
+
+def _moving_like_prices(
+    evidence: Evidence, among: list[int], sample: np.ndarray, in_doubt: bool
+) -> list[int] | None:
+    """The prices beside sizes or codes; None where the moves do not settle it.
+
+    `in_doubt` says that the names already rule out the plain reading.
+    """
+    names, usual = evidence.names, [moves.usual_move(logs) for logs in sample]
+    fields = [meaning(names[column]).field for column in among]
+    nameless = [move for move, field in zip(usual, fields, strict=True) if not field]
+    calm = _CALM_VOLUME * np.fmax.reduce([0, *nameless])
+    prices, rest = [], {}
+    for column, logs, move, field in zip(among, sample, usual, fields, strict=True):
+        # A volume can be as smooth as a price, but it soon forgets its level.
+        if move > 0 and (field != "volume" or (move < calm and moves.has_memory(logs))):
+            prices.append(column)
+        else:
+            rest[column] = logs
+    price_fields = {meaning(names[column]).field for column in prices}
+    if in_doubt and len(prices) > 1:  # an asset may be called SIZE
+        has_other_fields = any(meaning(names[column]).field for column in rest)
+        return among if price_fields == {None, "volume"} and not has_other_fields else None
+    codes = [i for i, logs in rest.items() if moves.are_codes(logs, is_identifier(names[i]))]
+    if codes and len(prices) > 1:
+        raise unclear(f"Column {names[codes[0]]!r} holds codes, not prices.", names)
+    unexplained = {i: logs for i, logs in rest.items() if i not in codes}
+    if (
+        len(prices) != 1
+        or not price_fields <= {None, *CLOSES}
+        or any(is_plain_price(names[column]) for column in rest)
+        or not (in_doubt or all(map(moves.are_sizes, unexplained.values())))
+    ):
+        return None
+    # A name such as "Volume" explains a column, so then behaviour did not decide alone.
+    dropped = {i: logs for i, logs in rest.items() if not meaning(names[i]).field}
+    could_be_prices = [] if in_doubt else list(unexplained.values())
+    _warn_of_dropped(evidence, prices, list(dropped), _thinness(evidence, sample, could_be_prices))
+    return prices
+
+
+def _by_behaviour(evidence: Evidence, among: list[int], in_doubt: bool) -> Choice | None:
+    sample = evidence.sample(among)
+    n_rows = sample.shape[1]
+    if len(among) <= moves.MOST_COLUMNS and (bars := find_bars(sample)):
+        if bars.are_clear or in_doubt:
+            return _close_of(evidence, among, bars, n_rows)
+        warn(
+            f"Each column is taken as an asset, though "
+            f"{listed(evidence.names[among[column]] for column in bars.columns)} may be the open, "
+            "high, low and close of one. Name the assets in price_columns."
+        )
+    if n_rows >= _FEWEST_ROWS and (
+        prices := _moving_like_prices(evidence, among, sample, in_doubt)
+    ):
+        return {evidence.names[column]: column for column in prices}
+    return None
+
+
+def _was_read_plainly(request: Request) -> bool:
+    """Whether `fit` saw several assets and nothing else, so that new columns are assets too."""
+    earlier = request.earlier
+    return earlier is not None and len(earlier.prices or ()) > 1 and not earlier.ignored
+
+
+def choose(evidence: Evidence, among: list[int], just_one: bool = False) -> Choice:
+    """The assets by their names or, where those do not settle it, by how the first rows behave."""
+    frame, names, request = evidence.frame, evidence.names, evidence.request
+    try:
+        choice, is_certain = price_names.choose(frame, names, among)
+        refusal = None
+    except ValueError as error:
+        choice, is_certain, refusal = {}, False, error
+    if is_certain or len(among) < 2:
+        if refusal:
+            raise refusal
+        return choice and _adjusted_or(evidence, choice)
+    if request.fitted and set(request.fitted) <= set(names):
+        return {name: names.index(name) for name in request.fitted}
+
+    in_doubt = just_one or refusal is not None
+    may_be_overruled = len(among) <= moves.MOST_COLUMNS and (
+        just_one or not _was_read_plainly(request)
+    )
+    is_judged = frame.columns.nlevels == 1 and (refusal is not None or may_be_overruled)
+    if is_judged and (found := _by_behaviour(evidence, among, in_doubt)):
+        return found
+    if refusal:
+        # Prices that are text, as "$16.42" is, have left only the other columns to be judged.
+        for column in evidence.candidates:
+            cell = frame.iat[0, column]
+            if isinstance(cell, str) and _WRITTEN_PRICE.search(cell):
+                values.read_quotes(frame, [column])  # raises the error that names it
+        raise refusal
+    return choice

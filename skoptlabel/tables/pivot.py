@@ -1,0 +1,111 @@
+"""The symbols of a long table, and where each of its rows lies in the wide one."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.checks import listed, warn
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.series.grouping import count_by_symbol, first_rows
+from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
+from skoptlabel.tables.key_columns import KeyColumn
+from skoptlabel.tables.times import Times, time_ranks
+
+
+class Pivot(NamedTuple):
+    """Where each long row lies in the wide table."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    ranks: np.ndarray  # the number of earlier rows of its symbol
+    symbols: list[str]
+    times: pd.Index
+    tick_times: np.ndarray | None  # the rank of each row's time, if a symbol has several at one
+
+    def positions_among(self, columns: list[int]) -> np.ndarray:
+        """For each long row, the position of its symbol among these; -1 for any other."""
+        if columns == list(range(len(self.symbols))):
+            return self.columns
+        positions = np.full(len(self.symbols), -1, np.int32)
+        positions[columns] = np.arange(len(columns))
+        return positions[self.columns]
+
+    def widen(self, values: np.ndarray, columns: list[int]) -> np.ndarray:
+        """One value per long row, as (times, these symbols) with NaN elsewhere."""
+        distinct = list(dict.fromkeys(columns))  # two currencies may share a rate
+        wide = np.full((len(self.times), len(distinct) + bool(distinct)), np.nan, order="F")
+        if distinct:
+            wide[self.rows, self.positions_among(distinct)] = values
+        if distinct == columns:
+            return wide[:, : len(columns)]
+        return wide[:, [distinct.index(column) for column in columns]]
+
+
+def _warn_of_near_twins(symbols: list[str]) -> None:
+    folded = [normalize("NFKC", symbol).casefold().strip(" .") for symbol in symbols]
+    if len(set(folded)) < len(folded):
+        twins = listed(sorted(pd.Index(symbols)[pd.Index(folded).duplicated(keep=False)]))
+        warn(
+            f"The symbols {twins} are labelled as different assets. "
+            "If they are one, fix the spelling."
+        )
+
+
+def _counts(
+    columns: np.ndarray, when: np.ndarray, n_symbols: int, newest_first: bool = False
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """For each row: its symbol's earlier rows, and its earlier ticks at that time if there are any.
+
+    Ticks of one time keep their order, unless every symbol runs backwards. Where no symbol has
+    two times, `newest_first` says whether they do.
+    """
+    ranks, ticks = np.empty(len(columns), np.int32), np.zeros(len(columns), np.int32)
+    rises, stays, falls = count_by_symbol(frozen(columns), frozen(when), n_symbols, ranks, ticks)
+    if not falls and (rises or not newest_first):
+        return ranks, ticks if stays else None
+    keys = when.astype(np.min_scalar_type(when.max()))  # short keys get a radix sort
+    order: Any = np.argsort(keys, kind="stable") if rises else slice(None, None, -1)
+    ranks, later = _counts(columns[order], when[order], n_symbols)
+    return unsort(ranks, order), None if later is None else unsort(later, order)
+
+
+def tick_rows(when: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+    """The wide row of each tick. At one time, the n-th ticks of all symbols share a row."""
+    sizes, later = np.ones(when.max() + 1, np.int64), np.flatnonzero(ticks)
+    np.maximum.at(sizes, when[later], ticks[later].astype(np.int64) + 1)
+    return (np.cumsum(sizes) - sizes)[when] + ticks
+
+
+def pivot_of(
+    symbols: KeyColumn, times: Times, index: pd.Index, known: Sequence[str], newest_first: bool
+) -> Pivot:
+    """Lay the rows out by time and by symbol, the `known` symbols first and others sorted."""
+    columns, names = pd.factorize(symbols.values)
+    if columns.min() < 0:
+        row = describe_row(index, int(np.argmax(columns < 0)))
+        raise ValueError(
+            f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row."
+            + USE_READ_PRICES
+        )
+    if names.dtype.kind == "f" and (names % 1 == 0).all():
+        names = names.astype(np.int64)
+    spelt = list(map(str, names.to_numpy(object).tolist()))
+    _warn_of_near_twins(spelt)
+    laid_out = list(dict.fromkeys(known))
+    if not set(spelt) <= set(known):
+        order = np.argsort(pd.factorize(names.to_numpy(), sort=True)[0])
+        laid_out = list(dict.fromkeys([*known, *(spelt[i] for i in order)]))
+    positions = {symbol: i for i, symbol in enumerate(laid_out)}
+    columns = np.array([positions[symbol] for symbol in spelt], np.int32)[columns]
+
+    when = time_ranks(times.keys)
+    ranks, ticks = _counts(columns, when, len(laid_out), newest_first)
+    rows = when if ticks is None else tick_rows(when, ticks)
+    firsts = np.empty(rows.max() + 1, np.int64)
+    first_rows(frozen(rows), firsts)
+    labels = times.labels[firsts]
+    return Pivot(rows, columns, ranks, laid_out, labels, None if ticks is None else when)

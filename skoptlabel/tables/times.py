@@ -1,0 +1,194 @@
+"""The time of each row, from the columns that a layout names."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.times import to_naive
+from skoptlabel.tables import dates
+from skoptlabel.tables.clock_changes import second_pass, unfolded
+from skoptlabel.tables.frames import describe_row
+from skoptlabel.tables.key_columns import KeyColumn, numbers_of, runs_one_way
+from skoptlabel.tables.layout import TimeColumn, TimeKind
+
+# Hashing ranks times faster than sorting does, unless most rows of a large sample differ.
+_HASH_SAMPLE = 50_000
+_MOST_TO_HASH = 40_000
+
+
+class Times(NamedTuple):
+    """The time of each of the caller's rows."""
+
+    keys: np.ndarray  # numbers that sort like the times
+    labels: pd.Index
+    columns: tuple[TimeColumn, ...]  # what they were read from, and how it was written
+    source: str  # the first of those, in words
+    in_index: bool
+    unit: str | None = None  # see `Rows`, also for the next
+    coarse: bool = False
+    in_order: bool = False  # known to be oldest first, as an index remembers
+
+    @property
+    def surely_distinct(self) -> bool:
+        """Whether an index remembers that no time repeats, which saves a pass over the rows."""
+        return self.in_order and self.labels.is_unique
+
+    @property
+    def are_dates(self) -> bool:
+        """Whether they are calendar times, rather than counts."""
+        return self.columns[0].kind is TimeKind.DATE
+
+
+def count_times(keys: np.ndarray) -> int:
+    """The number of different times."""
+    later, earlier = keys[1:], keys[:-1]
+    if (later >= earlier).all() or (later <= earlier).all():
+        return 1 + int(np.count_nonzero(later != earlier))
+    return len(pd.unique(keys))
+
+
+def time_ranks(keys: np.ndarray) -> np.ndarray:
+    """The rank of each row's time among the distinct times."""
+    if (keys[1:] >= keys[:-1]).all():
+        sizes = np.diff(np.flatnonzero(keys[1:] != keys[:-1]), prepend=-1, append=len(keys) - 1)
+        return np.repeat(np.arange(len(sizes)), sizes)
+    if len(pd.unique(keys[:: max(len(keys) // _HASH_SAMPLE, 1)])) < _MOST_TO_HASH:
+        return pd.factorize(keys, sort=True)[0]
+    order = np.argsort(keys)
+    return unsort(time_ranks(keys[order]), order)
+
+
+def time_order(times: Times, newest_first: bool) -> np.ndarray | slice | None:
+    """The positions of the rows from oldest to newest; None where they already are so.
+
+    Rows of equal time keep their order, unless the whole table runs backwards. Where all have
+    one time, `newest_first` says whether it does.
+    """
+    keys, backwards = times.keys, slice(None, None, -1)
+    if times.in_order or (keys[1:] >= keys[:-1]).all():
+        return backwards if newest_first and keys[0] == keys[-1] else None
+    if (keys[1:] <= keys[:-1]).all():
+        return backwards
+    return np.argsort(keys, kind="stable")
+
+
+def _sort_keys(labels: pd.Index) -> np.ndarray:
+    return to_naive(labels).to_numpy().view("i8")
+
+
+def _from_text(
+    values: pd.Index, dayfirst: bool | None, exact: bool, locate: dates.Locate
+) -> tuple[np.ndarray, pd.Index]:
+    """Dates that read two ways stay text, if both ways give one order and that is enough."""
+    first, *others = dates.parse_dates(values, dayfirst, locate)
+    if not others:
+        return _sort_keys(first), first
+    orders = [np.argsort(_sort_keys(times), kind="stable") for times in (first, *others)]
+    if not exact and np.array_equal(orders[0], orders[1]):
+        return _sort_keys(first), values
+    row = int(np.argmax(first != others[0]))
+    remedy = (
+        "Set dayfirst=True or dayfirst=False"
+        if exact
+        else "Convert the dates first, with pd.to_datetime(..., dayfirst=True) or dayfirst=False"
+    )
+    raise ValueError(
+        f"{values[row]!r} in {locate(row)} can be {first[row]:%d %B} or "
+        f"{others[0][row]:%d %B}, and no other row settles which. {remedy}."
+    )
+
+
+def _from_numbers(
+    numbers: np.ndarray, unit: str | None, locate: dates.Locate
+) -> tuple[pd.Index, str | None]:
+    """The dates that numbers stand for, and their unit. `unit` is that of the whole table."""
+    if unit not in (None, "D"):
+        if (times := dates.from_epoch(numbers)) is not None:
+            return times, dates.epoch_unit(numbers)
+        if np.abs(numbers).max() < dates.EPOCH_UNITS[unit] and dates.from_yyyymmdd(numbers) is None:
+            return pd.DatetimeIndex(pd.to_datetime(numbers, unit=unit)), unit  # the early seventies
+    if (times := dates.from_yyyymmdd(numbers)) is not None:
+        return times, "D" if times.is_normalized else None
+    if (times := dates.from_epoch(numbers)) is not None:
+        return times, dates.epoch_unit(numbers)
+    if (times := dates.from_serial(numbers)) is not None:
+        return times, "D"
+    return dates.parse_dates(pd.Index(numbers), None, locate)[0], None  # names the row at fault
+
+
+def _holds_numbers(values: pd.Index) -> bool:
+    if values.dtype.kind in "fiu":
+        return True
+    return str(values[0]).isdigit() and values.astype(str).str.isdigit().all()
+
+
+def read_time_column(column: KeyColumn, form: TimeColumn, index: pd.Index, exact: bool) -> Times:
+    """The times in one column. With `exact` the dates themselves matter, not just their order."""
+
+    def locate(row: int) -> str:
+        return f"{column}, " + (f"row {row}" if column.in_index else describe_row(index, row))
+
+    values, in_order = column.values, False
+    if values.hasnans:
+        where = locate(int(np.argmax(values.isna())))
+        raise ValueError(f"The time is missing in {where}. Fill it in, or drop the row.")
+    if values.dtype.kind in "Mm" and not isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
+        values = pd.Index(values.tolist())  # backed by pyarrow
+
+    if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
+        keys, labels = _sort_keys(values), values
+        in_order = values.is_monotonic_increasing if column.in_index else _never_falls(keys)
+    elif form.kind is TimeKind.CLOCK:
+        labels = dates.parse_clock(values, locate)
+        keys = _sort_keys(labels)
+    elif _holds_numbers(values) and form.kind is TimeKind.DATE:
+        labels, unit = _from_numbers(numbers_of(values), form.unit, locate)
+        keys, form = _sort_keys(labels), form._replace(unit=unit)
+    elif _holds_numbers(values):
+        keys = numbers_of(values)
+        labels = pd.Index(keys)
+    elif form.kind is TimeKind.COUNT:  # words that were named as the time are taken as they come
+        keys, labels = pd.factorize(values)[0], values
+    else:
+        keys, labels = _from_text(values, form.dayfirst, exact, locate)
+        if form.dayfirst is None and labels is not values:
+            form = form._replace(dayfirst=dates.has_day_first(values, labels))
+    labels = labels.rename(column.name or None)
+    return Times(keys, labels, (form,), str(column), column.in_index, form.unit, in_order=in_order)
+
+
+def _never_falls(keys: np.ndarray) -> bool:
+    return bool((keys[1:] >= keys[:-1]).all())
+
+
+def break_ties(times: Times, finer: Times) -> Times:
+    """The same times, with those that are equal put in the order of `finer`."""
+    order = np.lexsort((finer.keys, times.keys))
+    coarse, fine = times.keys[order], finer.keys[order]
+    keys = np.zeros(len(order), np.int64)
+    keys[order[1:]] = np.cumsum((coarse[1:] != coarse[:-1]) | (fine[1:] != fine[:-1]))
+    return times._replace(keys=keys, in_order=False, columns=times.columns + finer.columns)
+
+
+def join_time_columns(parts: Sequence[Times]) -> Times:
+    """One time from the main column and those that refine it, as a time of day does a date."""
+    times, *finer_parts = parts
+    if times.columns[0].kind is TimeKind.CLOCK and not runs_one_way(times.keys):
+        raise ValueError(
+            f"The times of day in {times.source} are out of order and may span several days. "
+            "Add the dates, in the same column or in their own."
+        )
+    for finer in finer_parts:
+        times = break_ties(times, finer)
+        are_days = isinstance(times.labels, pd.DatetimeIndex) and times.labels.is_normalized
+        if are_days and finer.labels.dtype.kind == "m":
+            labels = (times.labels + finer.labels).rename(times.labels.name)
+            times = times._replace(labels=labels, in_index=False, unit=None)
+        elif count_times(times.keys) > times.labels.nunique():
+            times = times._replace(coarse=True)
+    if not (times.coarse or times.in_order) and (again := second_pass(times.labels)) is not None:
+        times = times._replace(keys=unfolded(times.labels, again))
+    return times
