@@ -24,14 +24,20 @@ from sklearn.base import BaseEstimator, clone
 
 import skoptlabel
 from skoptlabel._moved import MOVED
-from tests.release import program_1, program_2, program_3
+from tests.release import program_1, program_2, program_3, program_4
 
 ROOT = Path(__file__).parents[2]
-PROGRAMS = {"program_1": program_1, "program_2": program_2, "program_3": program_3}
+PROGRAMS = {
+    "program_1": program_1,
+    "program_2": program_2,
+    "program_3": program_3,
+    "program_4": program_4,
+}
 RELEASES = {
     "e81646e": ["program_1"],
     "6c736d6": ["program_1", "program_2"],
     "708839c": ["program_1", "program_2", "program_3"],
+    "1c73adb": ["program_1", "program_2", "program_3", "program_4"],
 }
 each_case = pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]]
@@ -55,15 +61,29 @@ def fingerprint():
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
 
+def require_history(releases):
+    """Skip where git cannot give these commits. CI must check the promises, so there it fails."""
+    try:
+        for release in releases:
+            git("cat-file", "-e", f"{release}^{{commit}}")
+    except (OSError, subprocess.CalledProcessError):
+        reason = f"The git history lacks the release {release}. Run `git fetch --unshallow`."
+        is_ci = os.environ.get("CI", "").lower() not in ("", "0", "false")
+        (pytest.fail if is_ci else pytest.skip)(reason)
+
+
+@pytest.mark.parametrize(("ci", "outcome"), [("true", pytest.fail), ("", pytest.skip)])
+def test_a_missing_release_fails_in_ci_and_is_skipped_elsewhere(ci, outcome, monkeypatch):
+    monkeypatch.setenv("CI", ci)
+    with pytest.raises((pytest.fail.Exception, pytest.skip.Exception)) as raised:
+        require_history(["0" * 40])
+    assert raised.type is outcome.Exception
+
+
 @pytest.fixture(scope="module")
 def released(tmp_path_factory, pytestconfig):
     """The folder in which each release has run its programs."""
-    try:
-        shallow = git("rev-parse", "--is-shallow-repository").strip() == b"true"
-    except (OSError, subprocess.CalledProcessError):
-        shallow = True
-    if shallow:
-        pytest.skip("there is no git history from which to take the releases")
+    require_history(RELEASES)
     # Most of the time goes into compiling and running them, so their code and results are kept.
     cache = getattr(pytestconfig, "cache", None)
     make_folder = cache.mkdir if cache else tmp_path_factory.mktemp
@@ -116,13 +136,15 @@ def is_identical(found, expected):
 
 
 def assert_same(found, expected, where):
+    """`where` begins with the release that gave the `expected` results."""
+    is_older = where.startswith(("6c736d6", "708839c"))
     if isinstance(expected, dict):
         assert found.keys() == expected.keys()
         for key in expected:
             assert_same(found[key], expected[key], f"{where} {key}")
     elif where.endswith(" repr"):  # a display may gain lines
         assert set(expected.splitlines()) <= set(found.splitlines()), where
-    elif where.endswith("'breaks') settled_at") and isinstance(expected, pd.DataFrame):
+    elif where.endswith("'breaks') settled_at") and is_older and isinstance(expected, pd.DataFrame):
         # Corrected since: a break shows only at the row after it.
         following = pd.Series(expected.index, expected.index).shift(-1)
         is_break = following - following.index > pd.Timedelta("4D")
@@ -152,7 +174,7 @@ def test_the_program_gives_the_released_results(released, today, release, name):
             ]
             assert shapes[0] == shapes[1]
         else:
-            assert_same(found[key], expected[key], str(key))
+            assert_same(found[key], expected[key], f"{release} {key}")
 
 
 @each_case
@@ -163,12 +185,12 @@ def test_stored_objects_give_the_released_results(released, release, name, file)
     if file.endswith("joblib"):  # and they survive today's format
         stored = pickle.loads(pickle.dumps(stored))
     found = PROGRAMS[name].describe_all(stored)
-    assert_same(found, {key: expected[key] for key in found}, file)
+    assert_same(found, {key: expected[key] for key in found}, f"{release} {file}")
 
 
 @pytest.mark.parametrize(
     ("release", "name"),
-    [("6c736d6", "program_2"), ("708839c", "program_2"), ("708839c", "program_3")],
+    [(release, name) for release in RELEASES for name in RELEASES[release] if name != "program_1"],
 )
 def test_skops_files_give_the_released_results(released, release, name):
     folder, program = released[release] / name, PROGRAMS[name]
@@ -178,7 +200,7 @@ def test_skops_files_give_the_released_results(released, release, name):
     }
     assert {kind for kind, _ in stored} == set(program.SKOPS)
     found, expected = program.describe_all(stored), load(folder / "results.pickle")
-    assert_same(found, {key: expected[key] for key in found}, "skops")
+    assert_same(found, {key: expected[key] for key in found}, f"{release} skops")
 
 
 @each_case
