@@ -1,6 +1,9 @@
-"""doctest passes over the public names, as their module is not that of their file."""
+"""The public names give ``skoptlabel`` as their module, which hides them from some tools."""
 
 import doctest
+import inspect
+import linecache
+from importlib import import_module
 
 import pytest
 
@@ -19,3 +22,12 @@ def test_examples(name):
     failed, attempted = runner.summarize()
     assert attempted
     assert not failed
+
+
+@pytest.mark.parametrize("name", skoptlabel._HOMES)
+def test_the_source_can_be_shown(name):
+    thing, home = getattr(skoptlabel, name), import_module(f"skoptlabel.{skoptlabel._HOMES[name]}")
+    linecache.checkcache()
+    source = inspect.getsource(thing)
+    assert f"class {name}" in source or f"def {name}(" in source
+    assert source in inspect.getsource(home)

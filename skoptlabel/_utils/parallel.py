@@ -1,12 +1,17 @@
 """Run independent pieces of work through joblib."""
 
+import multiprocessing
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 from uuid import UUID, uuid4
 
-from joblib import Parallel, delayed, effective_n_jobs
+import joblib
+import sklearn.utils.parallel
+from joblib.parallel import get_active_backend
 
 from skoptlabel._utils.progress import listening, n_processes, report
 
@@ -20,7 +25,25 @@ _abandoned: set[UUID] = set()
 class _Run(NamedTuple):
     name: UUID
     process: int
-    n_jobs: int
+    n_jobs: int  # under Dask, the threads of the whole cluster
+    n_pieces: int
+
+
+def _threads_of_this_worker() -> int:
+    """How many pieces this process runs at once. Only a Dask worker runs several."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # this is no Dask worker
+            return int(distributed.get_worker().state.nthreads)
+    return 1
+
+
+def _n_local_processes(run: _Run) -> int:
+    """How many of a run's worker processes share this machine's memory."""
+    parent = multiprocessing.parent_process()
+    are_all_here = parent is not None and parent.pid == run.process
+    # A cluster gives each machine as many jobs as it has cores.
+    n_local_jobs = run.n_jobs if are_all_here else min(run.n_jobs, joblib.cpu_count())
+    return max(1, min(n_local_jobs // _threads_of_this_worker(), run.n_pieces))
 
 
 def _run_piece(run: _Run, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
@@ -28,12 +51,23 @@ def _run_piece(run: _Run, function: Callable[..., Result], arguments: tuple[Any,
         if run.name in _abandoned:
             raise InterruptedError
 
-    token = n_processes.set(n_processes.get() if os.getpid() == run.process else run.n_jobs)
+    is_caller = os.getpid() == run.process
+    token = n_processes.set(n_processes.get() if is_caller else _n_local_processes(run))
     try:
         with listening(stop_if_abandoned):
             return function(*arguments)
     finally:
         n_processes.reset(token)
+
+
+def _library(prefer: str) -> Any:
+    """joblib, or scikit-learn's wrapper of it, which passes on the warning filters and its config.
+
+    Our own threads need neither: they share the filters, which the wrapper would reset under them.
+    """
+    backend, _ = get_active_backend(prefer=prefer)
+    are_own_threads = prefer == "threads" and getattr(backend, "uses_threads", False)
+    return joblib if are_own_threads else sklearn.utils.parallel
 
 
 def run_all(
@@ -49,14 +83,14 @@ def run_all(
     that. Progress is counted in the `sizes` of the pieces.
     """
     # Resolve n_jobs here: if it is None and threads are preferred, joblib ignores its config.
-    n_jobs = effective_n_jobs(n_jobs)
-    run = _Run(uuid4(), os.getpid(), min(n_jobs, len(pieces)))
+    n_jobs = joblib.effective_n_jobs(n_jobs)
+    run, library = _Run(uuid4(), os.getpid(), n_jobs, len(pieces)), _library(prefer)
     try:
-        parallel = Parallel(n_jobs, prefer=prefer, return_as="generator")
+        parallel = library.Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # a backend that returns everything at the end
-        parallel = Parallel(n_jobs, prefer=prefer)
+        parallel = library.Parallel(n_jobs, prefer=prefer)
     try:
-        results = parallel(delayed(_run_piece)(run, function, piece) for piece in pieces)
+        results = parallel(library.delayed(_run_piece)(run, function, piece) for piece in pieces)
         marks = list(accumulate(sizes or [1] * len(pieces)))
         for done, result in zip(marks, results, strict=True):
             report(done, marks[-1])

@@ -48,15 +48,33 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def _survive_failed_writes(dispatcher: Any) -> None:
+    """Let a kernel run though its cache cannot be written, as on a full disk.
+
+    numba keeps the compiled code in memory before it writes it, so the second call only returns it.
+    """
+    compile_and_write = dispatcher.compile
+
+    def compile_anyway(signature: Any) -> Any:
+        try:
+            return compile_and_write(signature)
+        except OSError:
+            return compile_and_write(signature)
+
+    dispatcher.compile = compile_anyway
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point when it is first called, and keep it on disk where possible."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _interpreted(function))
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable: compile once per process
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    _survive_failed_writes(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:

@@ -69,7 +69,10 @@ class TradingScorer:
         return _score(self.metric, task, task.fills_of(predictions))
 
     def _accept_sample_weight(self) -> bool:
-        """Return False, as money is not weighted. scikit-learn's searches ask each scorer this."""
+        """Return True: a scorer accepts weights, though it ignores them, as money is not weighted.
+
+        A search that is fitted with weights asks each scorer this, and warns if it says no.
+        """
         return True
 
 

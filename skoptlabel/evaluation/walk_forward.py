@@ -5,7 +5,6 @@ from contextlib import nullcontext
 from typing import Any, Literal, overload
 
 import numpy as np
-import sklearn
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 
@@ -30,9 +29,8 @@ from skoptlabel.tables.row_keys import RowKeys
 _DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
 
 
-def _fit(model: Any, X: Any, rows: np.ndarray, config: dict[str, Any]) -> Any:
-    with sklearn.config_context(**config):
-        return clone(model).fit(take_rows(X, rows))
+def _fit(model: Any, X: Any, rows: np.ndarray) -> Any:
+    return clone(model).fit(take_rows(X, rows))
 
 
 def _refuse_plain_estimator(model: Any) -> None:
@@ -202,8 +200,7 @@ def walk_forward(
 
     # A slice of the table is a view, and is all that a worker has to be sent.
     spans = [(slice(fold.train[0], fold.train[-1] + 1), fold.train) for fold in folds]
-    config = sklearn.get_config()
-    pieces = [(model, take_rows(table, span), rows - rows[0], config) for span, rows in spans]
+    pieces = [(model, take_rows(table, span), rows - rows[0]) for span, rows in spans]
     with progress_bar("walk_forward") if check_flag("progress", progress) else nullcontext():
         models = list(run_all(_fit, pieces, n_jobs, prefer="processes"))
     inners = [find_inner(fitted) for fitted in models]

@@ -166,6 +166,5 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = False
         tags.input_tags.allow_nan = True
         return tags

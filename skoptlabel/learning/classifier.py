@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, is_regressor
+from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from skoptlabel._utils.arrays import as_slice, take_rows
@@ -334,3 +335,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     @staticmethod
     def _one_or_all(arrays: list[np.ndarray]) -> np.ndarray | list[np.ndarray]:
         return arrays[0] if len(arrays) == 1 else arrays
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False  # unlike other classifiers, it makes its own y
+        return tags

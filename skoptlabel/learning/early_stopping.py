@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import check_fraction
@@ -110,12 +111,14 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the estimator's predictions."""
+        check_is_fitted(self, "estimator_")
         found = self.estimator_.predict(X)
         return self.classes_[np.ravel(found).astype(int)] if is_classifier(self) else found
 
     @available_if(estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the probability of each of `classes_`."""
+        check_is_fitted(self, "estimator_")
         return self.estimator_.predict_proba(X)
 
     def __sklearn_tags__(self) -> Tags:

@@ -8,10 +8,12 @@ import sys
 import threading
 from pathlib import Path
 
+import joblib
 import pytest
 
 import skoptlabel
 from skoptlabel import OptimalTradeLabeler
+from skoptlabel._utils import parallel
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress import listening
 from skoptlabel.engine import memory
@@ -84,6 +86,17 @@ def test_processes_share_it_too():
         list(run_all(reserve_half, [(), ()], n_jobs=2, prefer="processes"))
 
 
+@pytest.mark.parametrize(
+    ("threads", "n_pieces", "n_sharing"), [(1, 999, 8), (4, 999, 2), (8, 999, 1), (1, 3, 3)]
+)
+def test_on_a_cluster_only_this_machines_processes_share(monkeypatch, threads, n_pieces, n_sharing):
+    """Fifty machines of eight cores."""
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    monkeypatch.setattr(parallel, "_threads_of_this_worker", lambda: threads)
+    run = parallel._Run(None, process=-1, n_jobs=400, n_pieces=n_pieces)
+    assert parallel._run_piece(run, parallel.n_processes.get, ()) == n_sharing
+
+
 @linux_only
 def test_under_a_real_memory_cap():
     code = """
@@ -143,6 +156,16 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     later = output(start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1"))
     assert "data loaded" in later
     assert "data saved" not in later
+
+
+@linux_only
+def test_a_full_disk_stops_no_call(tmp_path):
+    """The cache folder can be made, but no file may grow past 100 bytes."""
+    code = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); {SMALL_JOB}"
+    printed = output(start(code, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1"))
+    assert printed == "[1, 0, 1, 1]"
+    assert list(tmp_path.iterdir())
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 @linux_only

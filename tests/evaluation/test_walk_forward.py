@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, TimeSerie
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skoptlabel import OptimalTradeLabeler, TimeSplit, walk_forward
+from skoptlabel import LeakageWarning, OptimalTradeLabeler, TimeSplit, walk_forward
 from tests.learning.models import on_returns, policy_on_returns
 from tests.markets import as_long, momentum, walk
 
@@ -176,3 +178,11 @@ def test_a_step_that_drops_ticks_or_rows_without_times(times):
     )
     expected = walk_forward(model, clean, [(range(199), range(199, 396))])
     np.testing.assert_array_equal(found.wealth, expected.wealth)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_the_folds_obey_the_callers_warning_filters(n_jobs):
+    with warnings.catch_warnings(action="ignore"):
+        warnings.simplefilter("error", LeakageWarning)
+        with pytest.raises(LeakageWarning, match="X has the column 'label'"):
+            walk_forward(on_returns(price_columns="A"), X.assign(label=X["B"]), 2, n_jobs=n_jobs)

@@ -12,9 +12,16 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.svm import LinearSVC
+from sklearn.utils import get_tags
 
-from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, make_trading_scorer, task
-from tests.learning.models import Spy, on_returns
+from skoptlabel import (
+    EarlyStopping,
+    OptimalTradeClassifier,
+    OptimalTradeLabeler,
+    make_trading_scorer,
+    task,
+)
+from tests.learning.models import Spy, on_returns, policy_on_returns
 from tests.markets import walk
 
 
@@ -146,3 +153,14 @@ def test_mistakes(X):
         OptimalTradeClassifier(Spy(), "labeler").fit(X)
     with pytest.raises(ValueError, match=r"'feature'.*price_columns"):
         on_returns().fit(X.assign(feature=np.linspace(-1, 1, 120)))
+
+
+@pytest.mark.parametrize("make", [on_returns, policy_on_returns])
+def test_the_tags_say_that_no_y_is_needed(make):
+    assert not get_tags(make()).target_tags.required
+
+
+@pytest.mark.parametrize("method", ["predict", "predict_proba"])
+def test_unfitted_early_stopping(X, method):
+    with pytest.raises(NotFittedError):
+        getattr(EarlyStopping(LogisticRegression()), method)(X)
