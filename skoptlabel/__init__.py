@@ -6,7 +6,7 @@ The labels look ahead: they are targets, never features.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from skoptlabel._moved import forward_moved_modules
+from skoptlabel._compat import forward_moved_modules
 
 if TYPE_CHECKING:
     from skoptlabel import datasets

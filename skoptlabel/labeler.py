@@ -1,6 +1,7 @@
 """The transformer: joins the market, the engine and the solution."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self, overload
 
 import numpy as np
@@ -8,14 +9,16 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
+from skoptlabel._base import PriceEstimator, reader_of, takes_prices
 from skoptlabel._utils.public import public
 from skoptlabel.market.fees import Fees
+from skoptlabel.market.settings import check_settings
 from skoptlabel.solution import Solution, views
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.describe import as_arguments
 from skoptlabel.tables.frames import is_table
-from skoptlabel.task import Task
+from skoptlabel.tables.reader import NewSymbols, TableReader
+from skoptlabel.task import Task, options_of
 
 
 @public
@@ -199,11 +202,10 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     @property
     def layout_(self) -> dict[str, Any]:
         """The columns that `fit` took for the time, the symbol and the prices."""
-        seen, named = seen_by(self), as_list(self.price_columns)
-        layout = self._fitted_layout()
-        if layout.prices is None and named is None:  # stored by an earlier release
-            named = list(self._sources) if seen.symbols else seen.assets
-        return as_arguments(layout, self._columns, named, bool(self.per_asset))
+        reader, named = reader_of(self), as_list(self.price_columns)
+        if reader.layout.prices is None and named is None:
+            named = reader.price_columns if reader.is_long else reader.assets
+        return as_arguments(reader.layout, self._columns, named, bool(self.per_asset))
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters and the prices, and learn the layout of `X`. Nothing is solved.
@@ -232,10 +234,11 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
             are int32, in the column ``label``; ``label_0``, ``label_1``, ... with ``Q > 1``; or
             ``label_<asset>`` with ``per_asset`` on a wide table.
         """
-        seen = seen_by(self)
-        task = Task.of(self.get_params(deep=False), seen.frame_of(X), **seen.asked)
-        if not (self.per_asset and seen.symbols):  # one column serves any symbol
-            seen.check_assets(task.table)
+        frame, reader = self._fitted_frame(X), self._reader
+        settings = check_settings(self.get_params(deep=False))
+        if self.per_asset and reader.is_long:  # its one column of labels serves any symbol
+            reader = replace(reader, new_symbols=NewSymbols.ACCEPTED)
+        task = Task(settings, reader.read(frame, options_of(settings)))
         return self._label(X, task)
 
     @overload
@@ -248,7 +251,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
 
     def solve(self, X: Any) -> Solution:
         """Return the labels of `X` with their wealth, trades and summary. Needs no `fit`."""
-        return Task.of(self.get_params(deep=False), X, lasting=True).solve()
+        return Task.of(self.get_params(deep=False), X).solve()
 
     def replay(self, X: Any, labels: Any) -> Solution:
         """Follow any labels, such as a model's predictions, through this labeler's costs.
@@ -265,7 +268,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
             Holding codes, shaped like those that `solve` returns, or its ``positions``. Columns
             with names are matched by name.
         """
-        return Task.of(self.get_params(deep=False), X, lasting=True).replay(labels)
+        return Task.of(self.get_params(deep=False), X).replay(labels)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives."""
@@ -277,18 +280,20 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         return np.array([labels.get(name, name) for name in self._outputs], dtype=object)
 
     def _fit(self, X: Any) -> Task:
-        task = Task.of(self.get_params(deep=False), self._learn_columns(X))
-        self._learn_market(task)
+        frame, settings = self._learn_columns(X), check_settings(self.get_params(deep=False))
+        reader, table = TableReader.fit(frame, options_of(settings), NewSymbols.REFUSED)
+        task = Task(settings, table)
+        self._learn_market(reader, task)
         return task
 
-    def _adopt(self, X: Any, task: Task) -> Self:
+    def _adopt(self, X: Any, reader: TableReader, task: Task) -> Self:
         """Become fitted on a table that a model has already read."""
         self._learn_columns(X)
-        self._learn_market(task)
+        self._learn_market(replace(reader, new_symbols=NewSymbols.REFUSED, is_pooled=False), task)
         return self
 
-    def _learn_market(self, task: Task) -> None:
-        self._learn_assets(task.table)
+    def _learn_market(self, reader: TableReader, task: Task) -> None:
+        self._reader = reader
         self._outputs = views.output_columns(task.market, self.output)
         self.holdings_ = np.array(task.market.holdings, dtype=object)
 

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
 
-from skoptlabel._fitted import Seen
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.parallel import run_all
 from skoptlabel.engine.accounts.replay import buy_and_hold
 from skoptlabel.engine.panel import starts_of
 from skoptlabel.engine.problem import LABEL, Limits, Problem
 from skoptlabel.engine.search import best_few
-from skoptlabel.engine.search.choice import solve_apart, solve_together
+from skoptlabel.engine.search.choice import solve_per_asset, solve_together
 from skoptlabel.market.building import build_market
 from skoptlabel.market.capped import CappedMarket
 from skoptlabel.market.market import Market
@@ -29,27 +28,28 @@ from skoptlabel.solution.given_labels import read_labels, warn_of_actions
 from skoptlabel.solution.hindsight import advantage_table
 from skoptlabel.solution.views import output_frame
 from skoptlabel.tables.load import load_table
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
 
 
-def request_of(settings: Settings) -> Request:
-    """The options with which to read a table under these settings."""
-    return Request(
+def options_of(settings: Settings, is_fold: bool = False) -> ReadOptions:
+    """How to read a table under these settings."""
+    terms = settings.terms
+    named = NamedColumns(
         price_columns=settings.price_columns,
-        fx=settings.terms.fx,
+        fx=terms.fx,
         bid_ask=settings.bid_ask,
         costs=settings.cost_columns,
+        universe=settings.universe,
         time_column=settings.time_column,
         symbol_column=settings.symbol_column,
-        universe=settings.universe,
-        apart_if_sparse=bool(settings.terms.places),
-        apart=settings.terms.per_asset and not settings.terms.places,
-        one_symbol_is_long=settings.terms.per_asset,
-        mentioned=settings.mentioned,
-        max_gap=settings.terms.max_gap,
+        assets=settings.named_assets,
     )
+    shape = Shape.PORTFOLIO
+    if terms.per_asset:
+        shape = Shape.BEST_FEW if terms.places else Shape.PER_ASSET
+    return ReadOptions(named, shape, is_fold=is_fold, max_gap=terms.max_gap)
 
 
 class Task:
@@ -63,43 +63,18 @@ class Task:
         self._free_fills: np.ndarray | None = None
 
     @classmethod
-    def of(
-        cls,
-        parameters: Mapping[str, Any],
-        X: Any,
-        *,
-        lasting: bool = False,
-        **asked: Any,
-    ) -> "Task":
-        """Check a labeler's parameters and read `X`. `asked` changes fields of the `Request`.
+    def of(cls, parameters: Mapping[str, Any], X: Any) -> "Task":
+        """Check a labeler's parameters and read `X`.
 
-        A `lasting` task has its own copy of the quotes, for a result that is computed later.
+        The task has its own copy of the quotes, as a `Solution` computes its views later.
         """
         settings = check_settings(parameters)
-        request = replace(request_of(settings), **asked)
-        table = load_table(X, request)
-        settings = settings.within(table) if request.fold else settings
-        return cls(settings, table.snapshot() if lasting else table)
+        return cls(settings, load_table(X, options_of(settings)).snapshot())
 
     @classmethod
-    def of_fitted(
-        cls, seen: Seen, parameters: Mapping[str, Any], X: Any, closed: bool = True, **asked: Any
-    ) -> "Task":
-        """Like `of`, for a table that a fitted model is given later. Its codes keep their meaning.
-
-        A portfolio has no code for a symbol that it has not seen. If `closed`, such a symbol is
-        left out.
-        """
-        apart = bool(parameters["per_asset"])
-        closed, asked = closed and not apart, asked | seen.asked | {"fold": True}
-        task = cls.of(parameters, X, closed=closed and bool(seen.symbols), **asked)
-        is_long = task.table.is_long
-        if is_long and closed and seen.lone and not seen.symbols:
-            asked["symbols"] = [seen.lone]
-            return cls.of(parameters, X, closed=True, **asked)
-        if closed or not (is_long and seen.serves_any_symbol):
-            seen.check_assets(task.table)
-        return task
+    def of_fold(cls, settings: Settings, table: PriceTable) -> "Task":
+        """For a part of a history: rows and symbols that the settings name may lie outside it."""
+        return cls(settings.within(table), table)
 
     @cached_property
     def limits(self) -> Limits:
@@ -110,7 +85,7 @@ class Task:
         if isinstance(self.market, CappedMarket):
             return _label_best_few(self.market)
         if self.settings.terms.per_asset:
-            fills = _label_apart(self.market.problem, limits, self.settings.n_jobs)
+            fills = _label_per_asset(self.market.problem, limits, self.settings.n_jobs)
             fills = fills.reshape(self.table.prices.shape[1], -1)
         else:
             fills = solve_together(self.market.problem, limits)
@@ -167,11 +142,11 @@ class Task:
 
 def _solve_piece(problem: Problem, limits: Limits) -> np.ndarray:
     labels = np.empty(problem.prices.size, LABEL)
-    solve_apart(problem, limits, labels)
+    solve_per_asset(problem, limits, labels)
     return labels
 
 
-def _label_apart(problem: Problem, limits: Limits, n_jobs: int | None) -> np.ndarray:
+def _label_per_asset(problem: Problem, limits: Limits, n_jobs: int | None) -> np.ndarray:
     starts, n_assets = starts_of(problem), problem.n_assets
     fit_in_cache = _CELLS_PER_PIECE * n_assets // int(starts[-1])
     n_jobs = effective_n_jobs(n_jobs)

@@ -27,10 +27,10 @@ class Input:
         if "universe" in parameters:
             parameters["universe"] = MEMBER
         counts_rows = "delay" in swept or given.get("delay") or given.get("max_gap")
-        apart = given.get("per_asset") and not (
+        has_own_rows = given.get("per_asset") and not (
             given.get("max_positions") or "max_positions" in swept
         )
-        self._is_long = bool(loaded.cells and apart and counts_rows)
+        self._is_long = bool(loaded.cells and has_own_rows and counts_rows)
         if self._is_long:
             self.X = self._as_long()
             parameters["bid_ask"] = (BID, ASK) if BID in self.X else None

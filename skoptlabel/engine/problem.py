@@ -62,7 +62,7 @@ class Problem(NamedTuple):
     All that a trade costs at one row and not at another is in `asks`, `bids` and `keeps`, where NaN
     bars the leg. The constant costs of `holdings` and `exchanges` come on top.
 
-    Assets that are solved apart may each have rows of their own. These then follow one another in
+    Under `per_asset`, the assets may each have rows of their own. These then follow one another in
     a single column, from `starts`, and the one rate column is that of each asset's own currency.
     """
 

@@ -1,5 +1,6 @@
 """The folds of a walk forward: in time order, and none trained on its own future."""
 
+from copy import copy
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from sklearn.model_selection import check_cv
 
 from skoptlabel.evaluation.time_split import TimeSplit
+from skoptlabel.tables.handed_keys import HandedKeys, hand_keys
 
 
 class Fold(NamedTuple):
@@ -29,13 +31,18 @@ def _positions(rows: Any) -> Any:
     return rows
 
 
-def folds_of(cv: Any, X: Any, order: np.ndarray, ranks: np.ndarray) -> list[Fold]:
+def folds_of(
+    cv: Any, X: Any, order: np.ndarray, ranks: np.ndarray, keys: HandedKeys | None
+) -> list[Fold]:
     """Split `X`, and check that no fold trains on its future.
 
     `order` sorts the rows of `X` by time, and `ranks` are the times of the sorted rows.
     """
     if cv is None or isinstance(cv, Integral):
         cv = TimeSplit() if cv is None else TimeSplit(int(cv))
+    if isinstance(cv, TimeSplit):
+        cv = copy(cv)
+        hand_keys(cv, keys)
     once_sorted = np.argsort(order)
     folds = [
         Fold(*(np.sort(once_sorted[_positions(rows)]) for rows in fold))

@@ -1,12 +1,11 @@
 """The folds' models predict in turn, each from what the one before has left it holding."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skoptlabel._fitted import seen_by
+from skoptlabel._base import reader_of
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.times import Length, step_back
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
@@ -22,8 +21,8 @@ def _symbols(inner: Inner | None) -> list[str] | None:
     """The symbols behind the codes of a portfolio that was fitted on a long table."""
     if inner is None or inner.model.labeler_.per_asset:
         return None
-    seen = seen_by(inner.model)
-    return list(seen.symbols) or ([seen.lone] if seen.lone else None)
+    reader = reader_of(inner.model)
+    return reader.symbols or ([reader.single_symbol] if reader.single_symbol else None)
 
 
 def _recode(codes: np.ndarray, old: list[str], new: list[str], first: int) -> np.ndarray:
@@ -41,7 +40,7 @@ def _through_steps(inner: Inner | None, X: Any) -> tuple[Any, np.ndarray]:
         return X, np.arange(len(X))
     inputs = inner.transform(X)
     inputs = to_frame(inputs) if is_table(inputs) else np.asarray(inputs)
-    positions = trace_rows(to_frame(inputs), to_frame(X), inner.key_request)
+    positions = trace_rows(to_frame(inputs), to_frame(X), inner.keys)
     if positions is None:
         raise ValueError(
             "A step before the model makes rows that cannot be traced to those of X by "
@@ -70,8 +69,8 @@ def _routes(
     of_inputs = np.arange(len(inputs))
     is_test = np.isin(of_inputs, positions[is_new])
     if inner is not None and symbols is not None:  # a portfolio has one result for each time
-        request = replace(inner.key_request, mentioned=symbols, keys_may_be_absent=False)
-        if (keys := row_keys(inputs, request)).symbols is not None:
+        options = inner.keys.after.naming(assets=symbols, keys_are_optional=False)
+        if (keys := row_keys(inputs, options)).symbols is not None:
             of_inputs = keys.wide_rows
     results = np.where(positions < 0, -1, of_inputs[positions])
     new, old = np.unique(of_inputs[is_test]), np.unique(of_inputs[~is_test])

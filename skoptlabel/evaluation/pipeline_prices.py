@@ -1,6 +1,5 @@
 """Trace the prices in the output of a Pipeline's steps back to the table that was passed."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,11 @@ import pandas as pd
 
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import listed, warn
-from skoptlabel.evaluation.pipeline_rows import trace_rows
+from skoptlabel.evaluation.pipeline_rows import KeysAroundSteps, trace_rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.load import load_table
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import ReadOptions
 
 
 class PricesLostError(ValueError):
@@ -44,22 +43,25 @@ def _origins(inner: pd.DataFrame, outer: pd.DataFrame, columns: list[int]) -> li
     return None if None in found or len(set(found)) < len(found) else [str(name) for name in found]
 
 
-def _request_at_origins(request: Request, table: PriceTable, origins: list[str]) -> Request:
+def _options_at_origins(options: ReadOptions, table: PriceTable, origins: list[str]) -> ReadOptions:
     """Ask the caller's table for the columns from which those of `table` came."""
     if table.is_long:
         if len(origins) > 1:
-            return replace(request, bid_ask=tuple(origins), price_columns=table.assets)
-        return replace(request, price_columns=[*origins, *table.assets], symbols=table.assets)
-    n_assets, n_tickers = len(table.assets), len(table.assets) + len(request.fx)
+            return options.naming(bid_ask=tuple(origins), price_columns=table.assets)
+        known = options.known._replace(symbols=table.assets)
+        return options.naming(price_columns=[*origins, *table.assets])._replace(known=known)
+    n_assets, n_tickers = len(table.assets), len(table.assets) + len(options.named.fx)
     pairs = {f"<{i}>": (origins[i], origins[n_tickers + k]) for k, i in enumerate(table.quoted)}
     keys = [f"<{i}>" if i in table.quoted else origins[i] for i in range(n_tickers)]
-    fx = dict(zip(request.fx, keys[n_assets:], strict=True))
-    return replace(request, price_columns=keys[:n_assets], fx=fx, bid_ask=pairs or None)
+    fx = dict(zip(options.named.fx, keys[n_assets:], strict=True))
+    return options.naming(price_columns=keys[:n_assets], fx=fx, bid_ask=pairs or None)
 
 
-def rows_that_reach(inner: pd.DataFrame, outer: pd.DataFrame, request: Request) -> pd.DataFrame:
+def rows_that_reach(
+    inner: pd.DataFrame, outer: pd.DataFrame, keys: KeysAroundSteps
+) -> pd.DataFrame:
     """The caller's rows that are still in a step's output, in its order."""
-    positions = trace_rows(inner, outer, request)
+    positions = trace_rows(inner, outer, keys)
     if positions is None:
         return outer
     return outer.iloc[np.argsort(positions, kind="stable")[np.count_nonzero(positions < 0) :]]
@@ -83,24 +85,24 @@ def _warn_of_changes(table: PriceTable, seen: PriceTable) -> None:
         )
 
 
-def callers_request(
-    inner: pd.DataFrame, seen: PriceTable, outer: pd.DataFrame, request: Request, named: Any
-) -> Request:
+def callers_options(
+    inner: pd.DataFrame, seen: PriceTable, outer: pd.DataFrame, options: ReadOptions, named: Any
+) -> ReadOptions:
     """What to ask the caller's table for the assets that a model has `seen` in a step's output."""
     origins = _origins(inner, outer, seen.sources) if len(inner) == len(outer) else None
     if seen.names != column_names(inner):  # the reader made a column, as it does "Adj Open"
-        origins, named = None, request.price_columns
+        origins, named = None, options.named.price_columns
     try:
         if origins is not None:
-            request = _request_at_origins(request, seen, origins)
+            options = _options_at_origins(options, seen, origins)
         else:
-            request = replace(request, price_columns=named)
-            if set(load_table(outer, replace(request, screen=False)).assets) == set(seen.assets):
-                request = replace(request, price_columns=seen.assets)
-        table = load_table(outer, replace(request, screen=False))
+            options = options.naming(price_columns=named)
+            if set(load_table(outer, options._replace(screen=False)).assets) == set(seen.assets):
+                options = options.naming(price_columns=seen.assets)
+        table = load_table(outer, options._replace(screen=False))
     except (ValueError, TypeError) as error:
         raise PricesLostError(str(error)) from None
     if len(table.assets) != len(seen.assets) or len(table.rows.index) != len(seen.rows.index):
         raise PricesLostError(f"X has the assets {listed(table.assets)}.")
     _warn_of_changes(table, seen)
-    return request
+    return options

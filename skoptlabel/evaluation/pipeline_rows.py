@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,15 @@ from pandas.api.types import is_float_dtype
 
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables.load import row_keys
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.row_keys import RowKeys
+
+
+class KeysAroundSteps(NamedTuple):
+    """How to find the time and the symbol of the table before a Pipeline's steps, and after."""
+
+    before: ReadOptions
+    after: ReadOptions
 
 
 def _evidence(made: pd.DataFrame, given: pd.DataFrame, keys: list[RowKeys]) -> Iterator[list[Any]]:
@@ -38,13 +45,14 @@ def _keyed(columns: list[Any], which: int, count: bool) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays(arrays)
 
 
-def trace_rows(made: pd.DataFrame, given: pd.DataFrame, request: Request) -> np.ndarray | None:
+def trace_rows(
+    made: pd.DataFrame, given: pd.DataFrame, known: KeysAroundSteps
+) -> np.ndarray | None:
     """For each row of `given`, the row that a step has `made` of it; -1 where it was dropped.
 
-    A step may sort, drop and pivot rows. None says that it made rows of its own. `request`
-    says what is known of the keys.
+    A step may sort, drop and pivot rows. None says that it made rows of its own.
     """
-    keys = [row_keys(made, request), row_keys(given, request)]
+    keys = [row_keys(made, known.after), row_keys(given, known.before)]
     ours, theirs = keys[0].times, keys[1].times
     if (
         ours is not None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skoptlabel._compat import Versioned
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import check_choice, warn
 from skoptlabel._utils.public import public
@@ -45,7 +46,7 @@ def _score(metric: str, task: Task, fills: np.ndarray) -> float:
 
 @public
 @dataclass(frozen=True)
-class TradingScorer:
+class TradingScorer(Versioned):
     """What `make_trading_scorer` returns. Call it as ``scorer(estimator, X)``."""
 
     metric: str
@@ -74,9 +75,6 @@ class TradingScorer:
         A search that is fitted with weights asks each scorer this, and warns if it says no.
         """
         return True
-
-
-_TradingScorer = TradingScorer  # as formats 1 and 2 name it
 
 
 @public

@@ -1,23 +1,23 @@
 """A walk forward finds the keys of its table once, and hands them to every fold."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from skoptlabel._base import reader_of
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.evaluation.traded_market import Inner
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.settings import check_settings
 from skoptlabel.tables.frames import is_table, to_frame
-from skoptlabel.tables.layout import with_layout
+from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import keys_of
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
 from skoptlabel.tables.row_keys import RowKeys
-from skoptlabel.task import request_of
+from skoptlabel.task import options_of
 
 
-def _request_of(model: Any, cv: Any) -> Request:
+def _key_options(model: Any, cv: Any) -> ReadOptions:
     """The time and symbol columns that the model's labeler names, or else the splitter does."""
     parameters = model.get_params() if hasattr(model, "get_params") else {}
     labeler = next(
@@ -29,32 +29,33 @@ def _request_of(model: Any, cv: Any) -> Request:
         OptimalTradeLabeler(),
     )
     try:
-        request = request_of(check_settings(labeler.get_params(deep=False)))
+        options = options_of(check_settings(labeler.get_params(deep=False)))
     except (ValueError, TypeError):  # a search may yet complete them, and `fit` checks them
-        request = Request(time_column=labeler.time_column, symbol_column=labeler.symbol_column)
-    if request.time_column is None:
-        request = replace(request, time_column=getattr(cv, "time_column", None))
-    return replace(request, one_symbol_is_long=False, keys_may_be_absent=True)
+        named = NamedColumns(time_column=labeler.time_column, symbol_column=labeler.symbol_column)
+        options = ReadOptions(named)
+    if options.named.time_column is None:
+        options = options.naming(time_column=getattr(cv, "time_column", None))
+    return options.naming(keys_are_optional=True)._replace(shape=Shape.PORTFOLIO)
 
 
-def with_keys(model: Any, X: Any, cv: Any) -> tuple[Any, RowKeys]:
-    """`X` as a frame that carries its layout, or as an array; and the keys of its rows."""
+def find_shared_keys(model: Any, X: Any, cv: Any) -> tuple[Any, RowKeys, Layout | None]:
+    """`X` as a frame or an array, the keys of its rows, and the layout to hand to the folds."""
     frame: pd.DataFrame = to_frame(X)
-    found = keys_of(frame, _request_of(model, cv))
+    found = keys_of(frame, _key_options(model, cv))
     keys = found.keys.by_row(len(frame))
     if not is_table(X):
-        return frame.to_numpy(), keys
+        return frame.to_numpy(), keys, None
     if found.refusal:  # a step may mend the table; if none does, each fold refuses it
-        return frame, keys
+        return frame, keys, None
     found.voice_doubts()
-    return with_layout(frame, found.layout._replace(newest_first=False)), keys
+    return frame, keys, found.layout._replace(newest_first=False)
 
 
 def warn_of_other_prices(inners: list[Inner | None]) -> None:
     """Warn if the folds took different price columns, as when an adjusted close starts late."""
     models = [inner.model for inner in inners if inner is not None]
     for model in models:
-        first, last = model._fitted_layout(), models[-1]._fitted_layout()
+        first, last = reader_of(model).layout, reader_of(models[-1]).layout
         ours, theirs = ([quote.column for quote in one.prices or ()] for one in (first, last))
         is_same_table = (first.columns, first.named_prices) == (last.columns, last.named_prices)
         if is_same_table and ours != theirs:

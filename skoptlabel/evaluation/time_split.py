@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
+from skoptlabel._compat import Versioned
 from skoptlabel._utils.checks import check_count, warn
 from skoptlabel._utils.public import public
 from skoptlabel._utils.times import check_length, last_windows, step_back
 from skoptlabel.market.settings import check_key_column
+from skoptlabel.tables.handed_keys import TakesKeys
 from skoptlabel.tables.load import keys_of, row_keys
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import NamedColumns, ReadOptions
 from skoptlabel.tables.row_keys import RowKeys
 
 
 @public
-class TimeSplit(BaseCrossValidator):
+class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
     """`TimeSeriesSplit` over the distinct times of X.
 
     That splitter cuts by position, so on a table that runs newest first it trains on the future,
@@ -50,8 +52,6 @@ class TimeSplit(BaseCrossValidator):
     """
 
     __metadata_request__split: ClassVar = {"groups": True}
-
-    time_column: Any = None  # for a splitter that an earlier release stored
 
     def __init__(
         self,
@@ -90,7 +90,8 @@ class TimeSplit(BaseCrossValidator):
 
     def _keys(self, X: Any, groups: Any) -> RowKeys:
         """The times of X, or else the dates in `groups`."""
-        keys = row_keys(X, Request(time_column=self.time_column), time_only=True)
+        options = ReadOptions(NamedColumns(time_column=self.time_column))
+        keys = row_keys(X, self._with_handed_layout(X, options), time_only=True)
         if keys.times is not None or groups is None:
             return keys
         if np.shape(groups) != keys.ranks.shape:
@@ -99,7 +100,7 @@ class TimeSplit(BaseCrossValidator):
                 f"shape {np.shape(groups)}."
             )
         dates = pd.DataFrame({"groups": pd.Series(groups).array})
-        found = keys_of(dates, Request(), time_only=True).keys
+        found = keys_of(dates, ReadOptions(), time_only=True).keys
         if found.times is not None and found.times.are_dates:
             return found.by_row(len(dates))
         warn(

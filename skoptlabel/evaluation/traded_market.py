@@ -7,21 +7,24 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from skoptlabel._fitted import PriceEstimator, seen_by
+from skoptlabel._base import PriceEstimator, reader_of
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of
-from skoptlabel.evaluation.pipeline_prices import PricesLostError, callers_request, rows_that_reach
+from skoptlabel.evaluation.pipeline_prices import PricesLostError, callers_options, rows_that_reach
+from skoptlabel.evaluation.pipeline_rows import KeysAroundSteps
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.holes import warn_of_holes
-from skoptlabel.market.settings import Settings, check_settings
+from skoptlabel.market.settings import check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
+from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import keys_of, load_table
-from skoptlabel.tables.request import Request
-from skoptlabel.task import Task, request_of
+from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.reader import NewSymbols
+from skoptlabel.task import Task, options_of
 
 _AS_READ = {"epsilon": 0, "beta": 0, "delay": 0, "max_gap": None, "trade_at": None}
 
@@ -32,6 +35,7 @@ class Inner(NamedTuple):
     model: Any
     steps: list[Any]  # the fitted transformers before it
     decides: bool = True  # its predictions are the outer ones
+    outer_layout: Layout | None = None  # of the table before the steps, where that is known
 
     def transform(self, X: Any) -> Any:
         """The table that reaches it."""
@@ -40,15 +44,30 @@ class Inner(NamedTuple):
         return X
 
     @property
-    def key_request(self) -> Request:
+    def parameters(self) -> dict[str, Any]:
+        """Those of its labeler."""
+        return self.model.labeler_.get_params(deep=False)
+
+    @property
+    def keys(self) -> KeysAroundSteps:
         """What it knows of the keys, which may or may not be there before the steps."""
         labeler = self.model.labeler_
-        return Request(
+        named = NamedColumns(
             time_column=labeler.time_column,
             symbol_column=labeler.symbol_column,
-            earlier=self.model._fitted_layout(),
-            keys_may_be_absent=True,
+            keys_are_optional=True,
         )
+        after = ReadOptions(named).with_layout(reader_of(self.model).layout)
+        return KeysAroundSteps(after.with_layout(self.outer_layout or after.known.layout), after)
+
+    def read(self, frame: pd.DataFrame, options: ReadOptions, any_symbol: bool) -> PriceTable:
+        """Read a table that reaches it. With `any_symbol`, even a portfolio takes new ones."""
+        reader = reader_of(self.model)
+        if any_symbol:
+            reader = replace(reader, new_symbols=NewSymbols.ACCEPTED)
+        table = reader.read(frame, options)
+        reader.check_has_symbols(table)
+        return table
 
 
 def find_inner(estimator: Any) -> Inner | None:
@@ -71,80 +90,80 @@ def find_inner(estimator: Any) -> Inner | None:
 
 
 def _check_price_columns(
-    table: PriceTable, frame: pd.DataFrame, request: Request, named: Any
+    table: PriceTable, frame: pd.DataFrame, options: ReadOptions, named: Any
 ) -> None:
     """Refuse a scorer's `named` prices, if they are not those that the model trades."""
     if named is None:
         return
-    request = replace(request, price_columns=named, screen=False)
-    asked = load_table(frame, request)
-    symbols = set(map(name_of, as_list(request.price_columns) or ())) & set(asked.assets)
+    asked = load_table(frame, options.naming(price_columns=named)._replace(screen=False))
+    symbols = set(map(name_of, as_list(named) or ())) & set(asked.assets)
     names_symbols = bool(symbols) and table.is_long
     if asked.sources != table.sources or (names_symbols and set(asked.assets) != set(table.assets)):
         raise ValueError(
-            f"The scorer has price_columns={request.price_columns!r}, but the model trades "
+            f"The scorer has price_columns={named!r}, but the model trades "
             f"{listed(table.assets)}. Give its labeler the same price_columns."
         )
 
 
 def _behind_steps(
-    inner: Inner, X: Any, settings: Settings, request: Request, named: Any, rows: np.ndarray | None
-) -> Task:
+    inner: Inner, X: Any, options: ReadOptions, named: Any, rows: np.ndarray | None
+) -> PriceTable:
     """The model saw the output of a Pipeline's steps, but must be traded at the prices in `X`."""
-    seen, parameters = seen_by(inner.model), inner.model.labeler_.get_params(deep=False)
-    inputs, frame, is_whole = seen.frame_of(inner.transform(X)), to_frame(X), rows is None
-    as_seen = Task.of_fitted(
-        seen, parameters | _AS_READ, inputs, is_whole, aside=request.aside, screen=False
-    ).table
+    inputs, frame = inner.model._fitted_frame(inner.transform(X)), to_frame(X)
+    settings, is_whole = check_settings(inner.parameters | _AS_READ), rows is None
+    as_read = options_of(settings, is_fold=True).naming(not_prices=options.named.not_prices)
+    as_seen = inner.read(inputs, as_read._replace(screen=False), any_symbol=not is_whole)
 
     # Find the same assets in the caller's table.
-    reaching = rows_that_reach(inputs, frame, inner.key_request)
+    reaching = rows_that_reach(inputs, frame, inner.keys)
+    options = options.naming(keys_are_optional=True).with_layout(inner.keys.before.known.layout)
     if not as_seen.is_long:  # a step may have pivoted
-        request = replace(request, apart=False, apart_if_sparse=False, one_symbol_is_long=False)
+        options = options._replace(shape=Shape.PORTFOLIO)
     frame = reaching if rows is None else frame.iloc[rows]
-    table = load_table(frame, callers_request(inputs, as_seen, reaching, request, named))
-    _check_price_columns(table, frame, request, named)
+    table = load_table(frame, callers_options(inputs, as_seen, reaching, options, named))
+    _check_price_columns(table, frame, options, named)
 
     # Give them the model's names, and its order of rows, in which the predictions come.
-    table = replace(table.snapshot(), assets=as_seen.assets)
+    table = replace(table, assets=as_seen.assets)
     if is_whole and table.timed and as_seen.timed and table.prices.shape == as_seen.prices.shape:
         table = replace(table, rows=as_seen.rows)
-    return Task(settings.within(table), table)
+    return table
 
 
 def _of_model(
     inner: Inner, X: Any, changes: dict[str, Any], named: Any, rows: np.ndarray | None
 ) -> Task:
     """The market of the model's labeler, with the caller's `changes`."""
-    seen, parameters = seen_by(inner.model), inner.model.labeler_.get_params(deep=False)
-    aside = cost_columns_of([parameters["epsilon"]])  # no assets, even at the caller's own costs
+    parameters = inner.parameters
     settings = check_settings(parameters | changes)
-    request = replace(
-        request_of(settings),
-        aside=aside,
-        fold=True,
-        earlier=inner.key_request.earlier,
-        keys_may_be_absent=bool(inner.steps),
-    )
+    # The labeler's columns of costs are no assets, even where the caller charges other costs.
+    label_costs = cost_columns_of([parameters["epsilon"]])
+    options = options_of(settings, is_fold=True).naming(not_prices=label_costs)
     if inner.steps:
-        return _behind_steps(inner, X, settings, request, named, rows)
-    frame, is_whole = seen.frame_of(X if rows is None else take_rows(X, rows)), rows is None
-    task = Task.of_fitted(seen, parameters | changes, frame, is_whole, lasting=True, aside=aside)
-    _check_price_columns(task.table, frame, request, named)
-    return task
+        table = _behind_steps(inner, X, options, named, rows)
+    else:
+        frame = inner.model._fitted_frame(X if rows is None else take_rows(X, rows))
+        table = inner.read(frame, options, any_symbol=rows is not None)
+        options = options.with_layout(reader_of(inner.model).layout)
+        _check_price_columns(table, frame, options, named)
+    return Task.of_fold(settings, table.snapshot())
 
 
-def _of_plain_model(X: Any, predictions: np.ndarray, changes: dict[str, Any], named: Any) -> Task:
+def _of_plain_model(
+    X: Any, predictions: np.ndarray, changes: dict[str, Any], named: Any, layout: Layout | None
+) -> Task:
     """The market of a model without a labeler, judged by the shape of its predictions."""
     labeler = OptimalTradeLabeler(price_columns=named, allow_short=bool((predictions < 0).any()))
     parameters, frame = labeler.get_params(deep=False) | changes, to_frame(X)
-    found = keys_of(frame, request_of(check_settings(parameters)))
+    found = keys_of(frame, options_of(check_settings(parameters)).with_layout(layout))
     found.voice_doubts()
     is_by_row = found.layout.is_long and len(predictions) == len(frame)
     are_positions = bool(np.isin(predictions, (-1, 0, 1)).all())
     has_columns = predictions.ndim == 2 and predictions.shape[1] > 1
-    parameters["per_asset"] = has_columns or (is_by_row and are_positions)
-    return Task.of(parameters, frame, lasting=True, fold=True, earlier=found.layout)
+    per_asset = has_columns or (is_by_row and are_positions)
+    settings = check_settings(parameters | {"per_asset": per_asset})
+    options = options_of(settings, is_fold=True).with_layout(found.layout)
+    return Task.of_fold(settings, load_table(frame, options).snapshot())
 
 
 def account(
@@ -154,20 +173,22 @@ def account(
     changes: dict[str, Any],
     price_columns: Any = None,
     rows: np.ndarray | None = None,
+    layout: Layout | None = None,
 ) -> Task:
     """The task in which to replay the predictions for `X`. `changes` override the labeler.
 
     With `rows` it covers just those, and any symbol that they have, as for several models in turn.
+    `layout` is that of `X`, where it is known; it serves a model that has no labeler.
     """
     if inner is None:
         X = X if rows is None else take_rows(X, rows)
-        task = _of_plain_model(X, np.asarray(predictions), changes, price_columns)
+        task = _of_plain_model(X, np.asarray(predictions), changes, price_columns, layout)
     else:
         try:
             task = _of_model(inner, X, changes, price_columns, rows)
         except PricesLostError as error:
             raise PricesLostError(
-                f"The model trades {listed(seen_by(inner.model).assets)}, which the steps before "
+                f"The model trades {listed(reader_of(inner.model).assets)}, which the steps before "
                 f"it made, and those prices are not in X. {error} Make the prices before the "
                 "Pipeline, or name them in the scorer's price_columns."
             ) from None

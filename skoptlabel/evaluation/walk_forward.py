@@ -17,20 +17,25 @@ from skoptlabel._utils.times import check_length
 from skoptlabel.evaluation.folds import folds_of
 from skoptlabel.evaluation.handover import Handover
 from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
-from skoptlabel.evaluation.shared_layout import warn_of_other_prices, with_keys
+from skoptlabel.evaluation.shared_layout import find_shared_keys, warn_of_other_prices
 from skoptlabel.evaluation.traded_market import Inner, account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_n_jobs, check_settings
 from skoptlabel.solution import Solution
 from skoptlabel.solution.caveats import warn_of_caveats
+from skoptlabel.tables.handed_keys import HandedKeys, hand_keys
 from skoptlabel.tables.row_keys import RowKeys
 
 _DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
 
 
-def _fit(model: Any, X: Any, rows: np.ndarray) -> Any:
-    return clone(model).fit(take_rows(X, rows))
+def _fit(model: Any, X: Any, rows: np.ndarray, keys: HandedKeys | None) -> Any:
+    model = clone(model)
+    hand_keys(model, keys)
+    fitted = model.fit(take_rows(X, rows))
+    hand_keys(fitted, None)  # the user may fit it again, on another table
+    return fitted
 
 
 def _refuse_plain_estimator(model: Any) -> None:
@@ -193,17 +198,18 @@ def walk_forward(
     check_flag("return_estimator", return_estimator)
     _refuse_plain_estimator(model)
     warn_of_labelers(model)
-    given, keys = with_keys(model, X, cv)
+    given, keys, layout = find_shared_keys(model, X, cv)
+    handed = None if layout is None else HandedKeys(layout)
     order = keys.time_order()
     table, keys = take_rows(given, order), RowKeys._make(k if k is None else k[order] for k in keys)
-    folds = folds_of(cv, given, order, keys.ranks)
+    folds = folds_of(cv, given, order, keys.ranks, handed)
 
     # A slice of the table is a view, and is all that a worker has to be sent.
     spans = [(slice(fold.train[0], fold.train[-1] + 1), fold.train) for fold in folds]
-    pieces = [(model, take_rows(table, span), rows - rows[0]) for span, rows in spans]
+    pieces = [(model, take_rows(table, span), rows - rows[0], handed) for span, rows in spans]
     with progress_bar("walk_forward") if check_flag("progress", progress) else nullcontext():
         models = list(run_all(_fit, pieces, n_jobs, prefer="processes"))
-    inners = [find_inner(fitted) for fitted in models]
+    inners = [inner and inner._replace(outer_layout=layout) for inner in map(find_inner, models)]
     changes = costs | _joint_market(inners)
     _warn_of_other_costs(inners, defaults)
     warn_of_other_prices(inners)
@@ -215,7 +221,8 @@ def walk_forward(
     if not len(tested):
         raise ValueError("A step before the model drops every test row. Let it keep them.")
     tested = tested[np.argsort(order[tested])]  # in the caller's order
-    task = account(inners[-1], table, walk.predictions(tested, None), changes, rows=tested)
+    predictions = walk.predictions(tested, None)
+    task = account(inners[-1], table, predictions, changes, rows=tested, layout=layout)
     fills = task.fills_of(walk.predictions(tested, task.market))
     warn_of_caveats(task.market, fills)
     warn_if_implausible(task, task.market.replay(fills, ends_only=True))

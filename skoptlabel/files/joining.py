@@ -34,9 +34,9 @@ class Loaded(NamedTuple):
 
     def flat(self) -> pd.DataFrame:
         """The frame with one level of column names, such as "A" or "A_bid"."""
-        lone = self.tickers == [MID]
+        is_nameless = self.tickers == [MID]
         names = [
-            ticker if field == PRICE else field if lone else f"{ticker}_{field}"
+            ticker if field == PRICE else field if is_nameless else f"{ticker}_{field}"
             for ticker, field in self.frame.columns
         ]
         return self.frame.set_axis(names, axis=1)
@@ -118,7 +118,7 @@ def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
 
 
 def join(tables: dict[Path, PriceTable], rate_names: Iterable[str]) -> Loaded:
-    """One frame of all the files. Where they are several, a lone asset takes its file's name."""
+    """One frame of all the files. Of several, a file with one asset gives it its name."""
     sources = [
         f"{path}: prices from {listed(table.names[column] for column in table.sources)}"
         for path, table in tables.items()

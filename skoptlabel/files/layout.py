@@ -174,8 +174,8 @@ def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index | None, l
     names, body = _fit_header(rows[last], kinds), rows[last + 1 :]
     index = ""
     # pandas puts the name of the index on a line of its own
-    lone_name = body and _kind(body[0].cells[0]) == TEXT and not any(body[0].cells[1:])
-    if lone_name and (two_levels or _names_time(body[0].cells)):
+    has_only_a_name = body and _kind(body[0].cells[0]) == TEXT and not any(body[0].cells[1:])
+    if has_only_a_name and (two_levels or _names_time(body[0].cells)):
         index, body = body[0].cells[0], body[1:]
     if body and _holds_units(body[0].cells, kinds):
         body = body[1:]

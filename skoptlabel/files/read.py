@@ -22,7 +22,7 @@ from skoptlabel.market.settings import check_bid_ask, check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import ONLY_FOR_FRAMES
 from skoptlabel.tables.load import load_table
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import FileOptions, NamedColumns, ReadOptions
 from skoptlabel.tables.suspects import warn_of_suspect_prices
 
 File = str | os.PathLike[str] | IO[Any]
@@ -45,20 +45,17 @@ class Options(NamedTuple):
 
 
 def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> PriceTable:
-    request = Request(
+    columns = NamedColumns(
         options.price_columns,
         options.fx or {},
         check_bid_ask(options.bid_ask),
         options.costs,
         universe=options.universe,
-        dayfirst=options.dayfirst,
-        screen=False,
-        from_file=True,
-        has_header=named,
         time_column=check_key_column("time_column", options.time_column),
         symbol_column=check_key_column("symbol_column", options.symbol_column),
     )
-    return load_table(frame, request)
+    file = FileOptions(options.dayfirst, has_header=named)
+    return load_table(frame, ReadOptions(columns, file=file, screen=False))
 
 
 def _checked_table(

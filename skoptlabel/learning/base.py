@@ -1,7 +1,6 @@
 """What the classifier and the policy share: their samples, their fit parameters and their score."""
 
 import re
-from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,13 +11,15 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
-from skoptlabel._fitted import PriceEstimator, seen_by
+from skoptlabel._base import PriceEstimator
+from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import warn
 from skoptlabel.evaluation.leakage import warn_of_labelers
 from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning.estimators import routing
+from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.estimators.weights import check_weights
 from skoptlabel.learning.rows.history import Joined, join
 from skoptlabel.learning.rows.samples import samples_of
@@ -27,9 +28,12 @@ from skoptlabel.learning.trading.per_holding import PerHolding
 from skoptlabel.learning.trading.pooled import Pooled
 from skoptlabel.learning.trading.trader import Trader
 from skoptlabel.market.holes import warn_of_holes
+from skoptlabel.market.settings import check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
-from skoptlabel.task import Task
+from skoptlabel.tables.handed_keys import EstimatorTakesKeys
+from skoptlabel.tables.reader import NewSymbols, TableReader
+from skoptlabel.task import Task, options_of
 
 _LABEL = re.compile(r"(.*__)?label(_.*)?")
 
@@ -38,8 +42,7 @@ class Training(NamedTuple):
     """A table, ready to be learnt from."""
 
     trader: Trader
-    weights: np.ndarray | None  # by sample, as are the parameters that have a value per row
-    params: dict[str, Any]
+    learner: Learner
 
 
 def can(estimator: Any, method: str) -> bool:
@@ -61,7 +64,7 @@ def _warn_of_label_columns(table: PriceTable) -> None:
         )
 
 
-class TradingModel(MetaEstimatorMixin, PriceEstimator):
+class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
     """An estimator whose targets come from the prices in X, by its labeler."""
 
     # Weights always reach `fit`, which passes them on as its estimator asks.
@@ -70,10 +73,6 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
 
     estimator: BaseEstimator
     labeler: OptimalTradeLabeler | None
-
-    # What a model of format 1 or 2 has instead.
-    _has_ticks = _sees_rates = False
-    _cash_by_currency: Sequence[float] = ()
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters; ``labeler__epsilon`` and the like work on the default labeler too."""
@@ -105,13 +104,19 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
         warn_of_labelers(self.estimator)
         labeler = OptimalTradeLabeler() if self.labeler is None else check_labeler(self.labeler)
         frame = self._learn_columns(X)
-        task = Task.of(labeler.get_params(deep=False), frame, fold=True)
-        table, market = task.table, task.market
+        settings = check_settings(labeler.get_params(deep=False))
+        self._reader, table = TableReader.fit(
+            frame,
+            self._with_handed_layout(X, options_of(settings, is_fold=True)),
+            # A portfolio has no code for a symbol that it has not seen.
+            NewSymbols.ACCEPTED if settings.terms.per_asset else NewSymbols.IGNORED,
+            is_pooled=bool(settings.terms.places),
+        )
+        task = Task.of_fold(settings, table)
+        market = task.market
         if labeler.max_gap is None:
             warn_of_holes(table.rows, "the labeler")
         _warn_of_label_columns(table)
-        self._learn_assets(table)
-        self._as_array, self._pools = not is_table(X), market.is_capped
         self._has_ticks, self._sees_rates = table.timed and table.rows.times.has_duplicates, True
         last_rates = np.nan_to_num(table.known_rates[-1], nan=1.0)
         self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
@@ -122,37 +127,45 @@ class TradingModel(MetaEstimatorMixin, PriceEstimator):
                 f"X has {n_rows} sample(s), and no label to learn from. Pass at least two "
                 "rows without a break between them, and one more for each row of delay."
             )
-        self.labeler_ = clone(labeler)._adopt(X if self._as_array else frame, task)
+        self.labeler_ = clone(labeler)._adopt(X if self._as_array else frame, self._reader, task)
         self.holdings_ = self.labeler_.holdings_
-        if not params and sample_weight is None:
-            return Training(trader, None, params)
-        rows = trader.samples.arrange(np.arange(n_rows))
-        weights = None if sample_weight is None else check_weights(sample_weight, n_rows)[rows]
-        return Training(trader, weights, routing.of_rows(params, n_rows, rows))
+        return Training(trader, self._learner(trader, sample_weight, params))
+
+    def _learner(self, trader: Trader, sample_weight: Any, params: dict[str, Any]) -> Learner:
+        """The user's weights and parameters come by row of the labels, and go on by sample."""
+        samples, n_rows, weights = trader.samples, len(trader.market.index), None
+        if params or sample_weight is not None:
+            rows = samples.arrange(np.arange(n_rows))
+            weights = None if sample_weight is None else check_weights(sample_weight, n_rows)[rows]
+            params = routing.of_rows(params, n_rows, rows)
+        shown = take_rows(samples.features, slice(trader.n_samples_to_fit()))
+        return Learner(self, shown, samples.keys, len(samples.features), weights, params)
 
     def _trader(self, frame: pd.DataFrame, task: Task, learns: bool = False) -> Trader:
         """Choose between the two ways to learn and trade."""
-        if self._pools:
+        if self._reader.is_pooled:
             return Pooled(task, long_rows(frame, task.table, task.settings))
         samples = samples_of(
-            frame, task.table, task.settings, self._is_long, self._as_array, self._sees_rates
+            frame, task.table, task.settings, self._reader.is_long, self._as_array, self._sees_rates
         )
         return PerHolding(task, samples, list(self._cash_by_currency), learns)
 
     def _with_history(self, X: Any, history: Any, **changes: Any) -> tuple[Joined, Trader]:
         """Prepend the history to X. Turn off delay and max_gap, which look ahead."""
-        seen = seen_by(self)
+        frame = self._fitted_frame(X)
         changes |= {"delay": 0, "max_gap": None}
         if not isinstance(self.labeler_.diversify_at, str):  # a later row may ask for it in a wait
             changes["diversify_at"] = "always"
-        parameters = self.labeler_.get_params(deep=False) | changes
-        frame = seen.frame_of(X)
-        past = None if history is None or not len(history) else seen.frame_of(history)
+        settings = check_settings(self.labeler_.get_params(deep=False) | changes)
+        options = options_of(settings, is_fold=True)._replace(screen=False)
+        past = None if history is None or not len(history) else self._fitted_frame(history)
         if past is not None and not past.columns.equals(frame.columns):
             past = past.reindex(columns=frame.columns)
 
         def read(rows: pd.DataFrame) -> Task:
-            return Task.of_fitted(seen, parameters, rows, screen=False)
+            table = self._reader.read(rows, options)
+            self._reader.check_has_symbols(table)
+            return Task.of_fold(settings, table)
 
         joined = join(past, frame, read, self._has_ticks, is_table(X), self.labeler_.max_gap)
         return joined, self._trader(joined.frame, joined.task)

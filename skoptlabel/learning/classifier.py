@@ -1,33 +1,36 @@
 """A classifier that makes its own targets."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, is_regressor
+from sklearn.dummy import DummyClassifier
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from skoptlabel._utils.arrays import as_slice, take_rows
+from skoptlabel._base import reader_of
 from skoptlabel._utils.checks import check_choice, check_number, listed, warn
+from skoptlabel._utils.nested import parts_of
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.base import TradingModel, Training, can
+from skoptlabel.learning.base import TradingModel, can
+from skoptlabel.learning.class_targets import ClassTarget, advantage_targets, label_targets
 from skoptlabel.learning.early_stopping import estimator_has
-from skoptlabel.learning.estimators.lessons import Lessons, fit_lesson
-from skoptlabel.learning.estimators.outputs import Output, Outputs
-from skoptlabel.learning.estimators.pipelines import Learner
-from skoptlabel.learning.estimators.routing import of_rows, routed
-from skoptlabel.learning.estimators.weights import advantage_weights, regret_weights
+from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
+from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
+from skoptlabel.learning.estimators.learner import Learner
+from skoptlabel.learning.estimators.predictor import Predictor
+from skoptlabel.learning.estimators.routing import THRESHOLD_CLASSIFIERS
 from skoptlabel.learning.rows.holding import check_holding
-from skoptlabel.solution.hindsight import check_is_exact
 
 
-class _LabelTargets(NamedTuple):
-    """What the estimator of each label column is fitted to."""
-
-    features: Any
-    codes: np.ndarray  # (label columns, rows)
-    params: list[dict[str, Any]]
+def _fit_classifier(learner: Learner, target: ClassTarget) -> Any:
+    """Most classifiers refuse a single class, so that gets a constant model."""
+    if not target.is_constant:
+        return learner.fit(target.rows, target.y, target.weights)
+    every_class = np.arange(len(target.classes))
+    constant = DummyClassifier(strategy="constant", constant=int(target.y.max(initial=0)))
+    return constant.fit(every_class[:, np.newaxis], every_class)
 
 
 @public
@@ -62,14 +65,15 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         Leave the current holding only for one whose probability is higher by more than this. With
         0, `predict` changes its mind whenever the probabilities cross, and pays for each change.
     target : {"labels", "advantage"}, default="labels"
-        With "advantage", each asset is a lesson of its own, and so is each short. The class is
-        whether its `Solution.advantage` against cash is above 0, and the row's weight is the size
-        of that, scaled to a mean of 1 and multiplied by any ``sample_weight``. `predict_proba`
-        gives each holding its chance to be ahead, and cash the chance that the best is not, scaled
-        to add up to 1. With ``max_positions``, the advantage is taken against the mean of the
-        assets. This needs an estimator that takes weights, ``weighting=None``, and the settings of
-        `Solution.advantage`. Try a label cost of 0.3 to 2 times a row's usual move, whatever the
-        real cost, and margins from 0.01 to 0.2.
+        With "advantage", one binary classifier is fitted for each asset and each short. Its class
+        is whether the `Solution.advantage` against cash is above 0, and the row's weight is the
+        size of that, scaled to a mean of 1 and multiplied by any ``sample_weight``. With
+        ``margin=0``, `predict` takes the likeliest holding whose classifier predicts it to be
+        ahead, or else cash. `predict_proba` gives each holding its chance to be ahead, and cash the
+        chance that the best is not, scaled to add up to 1. With ``max_positions``, the advantage is
+        taken against the mean of the assets. This needs an estimator that takes weights,
+        ``weighting=None``, and the settings of `Solution.advantage`. Try a label cost of 0.3 to 2
+        times a row's usual move, whatever the real cost, and margins from 0.01 to 0.2.
 
     Attributes
     ----------
@@ -78,8 +82,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         where there are several label columns.
     estimators_ : list
         The fitted estimator of each label column. With ``target="advantage"``, that of each
-        lesson, in the order of the columns of `Solution.advantage`. Where there is one class
-        only, it is a ``DummyClassifier``.
+        asset and short, in the order of the columns of `Solution.advantage`. Where there is one
+        class only, it is a ``DummyClassifier``.
     estimator_ : classifier
         The same, where there is only one.
     labeler_ : OptimalTradeLabeler
@@ -103,8 +107,6 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     (1026,)
     """
 
-    _lessons: list[list[int]] | None = None  # the label columns and the codes of the advantages
-
     def __init__(
         self,
         estimator: BaseEstimator,
@@ -122,9 +124,6 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
 
     score = TradingModel.score  # not accuracy
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({k: v for k, v in state.items() if k != "_outputs"})  # of format 1
-
     def fit(self, X: Any, y: None = None, sample_weight: Any = None, **params: Any) -> Self:
         """Label the prices in `X`, and fit the estimator to the `target`.
 
@@ -140,98 +139,58 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
         self._check_parameters()
-        training = self._training(X, y, sample_weight, params)
-        trader = training.trader
+        learner, targets = self._targets(X, y, sample_weight, params)
+        self._warn_of_unused_threshold()
+        self.estimators_ = [_fit_classifier(learner, target) for target in targets]
+        self._warn_of_constants(targets)
+        if self.target == "labels":
+            self._compared_holdings = None
+            classes = [target.classes for target in targets]
+        else:
+            columns, codes = zip(*(target.holding for target in targets), strict=True)
+            self._compared_holdings = [list(columns), list(codes)]
+            classes = self._fitted().classes
+        self.classes_ = self._one_or_all(classes)
+        return self
+
+    def _targets(
+        self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]
+    ) -> tuple[Learner, list[ClassTarget]]:
+        """The market is freed on return, as the feature steps need as much memory again."""
+        trader, learner = self._training(X, y, sample_weight, params)
         if trader.ranks_assets and (self.weighting or not can(self.estimator, "predict_proba")):
             raise ValueError(
                 "With max_positions, the classifier holds the assets of highest probability, and "
                 "regret is not known. Choose an estimator with predict_proba, and weighting=None."
             )
         if self.target == "advantage":
-            self._fit_to_advantages(training)
-        elif trader.ranks_assets or trader.market.outside is not None:
-            self._keep_outputs(trader.label_names(), self._fit_to_some_labels(training))
-        else:
-            names, targets = trader.label_names(), self._targets(training)
-            del training, trader  # the estimator's steps read the table again, in as much memory
-            fits = zip(targets.codes, targets.params, strict=True)
-            outputs = [Output.fit(self.estimator, targets.features, *one) for one in fits]
-            self._keep_outputs(names, outputs)
-        return self
+            return learner, advantage_targets(trader)
+        return learner, label_targets(trader, by_regret=bool(self.weighting))
 
-    def _label_weights(self, training: Training, rows: np.ndarray) -> list[np.ndarray | None]:
-        """Of these samples, for each column of labels."""
-        trader = training.trader
-        given = None if training.weights is None else training.weights[rows]
-        if not self.weighting:
-            return [given] * len(trader.label_names())
-        label_rows = trader.samples.arrange(np.arange(len(trader.market.index)))[rows]
-        by_regret = regret_weights(trader.task.solve(), label_rows)
-        return [one if given is None else one * given for one in by_regret]
-
-    def _targets(self, training: Training) -> _LabelTargets:
-        trader, samples = training.trader, training.trader.samples
-        rows = np.flatnonzero(trader.learnable())
-        params = of_rows(training.params, len(samples.features), rows)
-        by_column = [routed(self, one, params) for one in self._label_weights(training, rows)]
-        features = take_rows(samples.features, as_slice(rows))
-        return _LabelTargets(features, trader.labels(rows).T, by_column)
-
-    def _fit_to_some_labels(self, training: Training) -> list[Output]:
-        """A Pipeline's transformers see all rows, and its last step only those that are learnt."""
-        trader, features = training.trader, training.trader.samples.features
-        rows, outside = np.flatnonzero(trader.learnable()), trader.outside()
-        codes, weights = trader.labels(rows).T, self._label_weights(training, rows)
-        any_weights = np.ones(len(features)) if self.weighting else training.weights
-        learner = Learner(self.estimator, features, routed(self, any_weights, training.params))
-        outputs = []
-        for column, (labels, weight) in enumerate(zip(codes, weights, strict=True)):
-            kept: Any = slice(None) if outside is None else ~outside[rows, column]
-            classes, y = np.unique(labels[kept], return_inverse=True)
-            if len(classes) < 2:
-                constant = classes if len(classes) else np.zeros(1, labels.dtype)
-                outputs.append(Output.fit(self.estimator, constant[:, np.newaxis], constant, {}))
-                continue
-            params = of_rows(training.params, len(features), rows[kept])
-            params = routed(self, None if weight is None else weight[kept], params)
-            rest = learner.fit(as_slice(rows[kept]), y, params)
-            outputs.append(Output(learner.whole(rest), classes))
-        return outputs
-
-    def _keep_outputs(self, names: list[str], outputs: list[Output]) -> None:
-        columns = zip(names, outputs, strict=True)
-        if constant := [name for name, output in columns if len(output.classes) == 1]:
+    def _warn_of_constants(self, targets: list[ClassTarget]) -> None:
+        if self.target == "labels":
+            if names := [target.name for target in targets if target.is_constant]:
+                warn(
+                    f"The training labels have one class only in {listed(names)}, so the model "
+                    "always predicts that. Lower the labeler's costs, loosen its limits, or pass "
+                    "more rows."
+                )
+        elif names := [target.name for target in targets if target.is_constant and len(target.y)]:
             warn(
-                f"The training labels have one class only in {listed(constant)}, so the model "
-                "always predicts that. Lower the labeler's costs, loosen its limits, or pass more "
-                "rows."
-            )
-        self.estimators_, self._lessons = [output.estimator for output in outputs], None
-        self.classes_ = self._one_or_all([output.classes for output in outputs])
-
-    def _fit_to_advantages(self, training: Training) -> None:
-        trader, features = training.trader, training.trader.samples.features
-        check_is_exact("target='advantage'", trader.market, trader.task.limits)
-        lessons, advantages = trader.hindsight_advantages()
-        any_weights = np.broadcast_to(1.0, len(features))  # to see which steps ask for them
-        learner = Learner(self.estimator, features, routed(self, any_weights, training.params))
-        self.estimators_, constant = [], []
-        for name, advantage in zip(trader.lesson_names(), advantages.T, strict=True):
-            rows = np.flatnonzero(~np.isnan(advantage))
-            is_ahead, weights = advantage[rows] > 0, advantage_weights(advantage[rows])
-            if training.weights is not None:
-                weights *= training.weights[rows]
-            params = routed(self, weights, of_rows(training.params, len(features), rows))
-            self.estimators_.append(fit_lesson(learner, rows, is_ahead, params))
-            if len(rows) and is_ahead.min() == is_ahead.max():
-                constant.append(name)
-        if constant:
-            warn(
-                f"The advantage of {listed(constant)} has one sign at every training row, so the "
+                f"The advantage of {listed(names)} has one sign at every training row, so the "
                 "model always predicts that. Lower the labeler's costs, or pass more rows."
             )
-        self._lessons = [[one.column for one in lessons], [one.code for one in lessons]]
-        self.classes_ = self._one_or_all(self._fitted().classes)
+
+    def _warn_of_unused_threshold(self) -> None:
+        if not (self.margin or self._reader.is_pooled):
+            return
+        parts = parts_of(self.estimator)
+        if wrappers := [part for part in parts if isinstance(part, THRESHOLD_CLASSIFIERS)]:
+            warn(
+                "With a margin or with max_positions, predict compares probabilities, so the "
+                f"threshold of {type(wrappers[0]).__name__} has no effect. Pass the classifier "
+                "inside it instead, or use it with margin=0 and without max_positions."
+            )
 
     @property
     def estimator_(self) -> BaseEstimator:
@@ -253,23 +212,31 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
-        calendar = {} if self._pools else {"trade_at": None}  # a plain class ignores the calendar
+        is_pooled, margin = reader_of(self).is_pooled, float(self._check_margin())
+        fitted = self._fitted()
+        if not (margin or is_pooled):  # what is held does not matter
+            predictor, outside = self._rows_to_classify(X, holding, history)
+            codes = np.column_stack(fitted.apply("predict", predictor))
+            return self._squeezed(codes if outside is None else codes * ~outside)
+        calendar = {} if is_pooled else {"trade_at": None}  # a plain class ignores the calendar
         joined, trader = self._with_history(X, history, **calendar)
-        fitted, margin = self._fitted(), float(self._check_margin())
-        features, rows = trader.samples.features, trader.rows_to_predict(joined)
-        if not (margin or trader.ranks_assets):  # what is held does not matter
-            check_holding(joined, holding)
-            outside = trader.outside()
-            del joined, trader  # the estimator's steps read the table again, in as much memory
-            codes = np.column_stack(fitted.apply("predict", features, rows))
-            return self._squeezed(codes if outside is None else codes * ~outside[rows])
+        rows = trader.rows_to_predict(joined)
         if isinstance(rows, np.ndarray) and not len(rows):  # nothing is quoted
             found = [np.empty((0, len(classes))) for classes in fitted.classes]
         else:
-            found = fitted.apply("predict_proba", features, rows)
+            found = fitted.apply("predict_proba", Predictor(trader.samples.features, rows))
         return self._squeezed(
             trader.follow_probabilities(joined, holding, found, fitted.classes, rows, margin)
         )
+
+    def _rows_to_classify(
+        self, X: Any, holding: Any, history: Any
+    ) -> tuple[Predictor, np.ndarray | None]:
+        """The new rows, and which are outside the universe. The market is freed on return."""
+        joined, trader = self._with_history(X, history, trade_at=None)
+        check_holding(joined, holding)
+        rows, outside = trader.rows_to_predict(joined), trader.outside()
+        return Predictor(trader.samples.features, rows), None if outside is None else outside[rows]
 
     @available_if(estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray | list[np.ndarray]:
@@ -284,7 +251,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     def _scores(self, method: str, X: Any) -> np.ndarray | list[np.ndarray]:
         joined, trader = self._with_history(X, None, trade_at=None)
         rows = trader.rows_to_predict(joined)
-        scores = self._fitted().apply(method, trader.samples.features, rows)
+        scores = self._fitted().apply(method, Predictor(trader.samples.features, rows))
         return self._one_or_all(trader.as_results(scores, rows))
 
     def _check_margin(self) -> float:
@@ -324,11 +291,11 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
                 "Choose an estimator with predict_proba or decision_function."
             )
 
-    def _fitted(self) -> Outputs | Lessons:
-        if self._lessons is not None:
-            return Lessons(self.estimators_, *self._lessons)
+    def _fitted(self) -> LabelClassifiers | AdvantageClassifiers:
+        if self._compared_holdings is not None:
+            return AdvantageClassifiers(self.estimators_, *self._compared_holdings)
         is_list = isinstance(self.classes_, list)
-        return Outputs(
+        return LabelClassifiers(
             self.estimators_, list(self.classes_) if is_list else [np.asarray(self.classes_)]
         )
 

@@ -11,6 +11,7 @@ from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_obje
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from skoptlabel._compat import Versioned
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import check_fraction
 from skoptlabel._utils.public import public
@@ -52,7 +53,7 @@ def _validation(estimator: Any, X: Any, y: Any, weights: Any) -> dict[str, Any]:
 
 
 @public
-class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
+class EarlyStopping(MetaEstimatorMixin, Versioned, BaseEstimator):
     """Give a boosted model its latest training rows as the validation set.
 
     HistGradientBoosting validates on random rows, whose neighbours it has trained on, so it stops

@@ -9,22 +9,25 @@ import pandas as pd
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from skoptlabel._fitted import PriceEstimator, seen_by, takes_prices
+from skoptlabel._base import PriceEstimator, takes_prices
 from skoptlabel._utils.checks import check_count, check_flag, warn
 from skoptlabel._utils.public import public
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.problem import NO_ROWS
 from skoptlabel.engine.series.trailing_returns import rank, trailing
-from skoptlabel.learning.rows.samples import HINTS
+from skoptlabel.learning.feature_keys import (
+    check_symbols_are_kept,
+    named_by_keys,
+    warn_of_lost_names,
+)
 from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.settings import check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
-from skoptlabel.tables.load import load_table
-from skoptlabel.tables.request import Request
-
-_AS_FEATURES: dict[str, Any] = {"apart": True, "fold": True, "screen": False}
+from skoptlabel.tables.handed_keys import EstimatorTakesKeys
+from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.reader import NewSymbols, TableReader
 
 
 def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int]) -> np.ndarray:
@@ -60,7 +63,7 @@ def _ranked(table: PriceTable, returns: np.ndarray) -> np.ndarray:
 
 
 @public
-class TrailingReturns(TransformerMixin, PriceEstimator):
+class TrailingReturns(TransformerMixin, EstimatorTakesKeys, PriceEstimator):
     """Each asset's return over the last few rows. Row t uses no row after t.
 
     ``pct_change`` leaves NaN at the start of every fold and around every gap, which most models
@@ -129,10 +132,9 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
     def transform(self, X: Any) -> pd.DataFrame: ...
     def transform(self, X: Any) -> pd.DataFrame | np.ndarray:
         """Return a column per asset and window; for a long table, a column per window."""
-        seen = seen_by(self)
-        table = self._read(seen.frame_of(X), **seen.asked)
-        if not (table.is_long and seen.serves_any_symbol):
-            seen.check_assets(table)
+        frame = self._fitted_frame(X)
+        table = self._reader.read(frame, self._options())
+        self._reader.check_has_symbols(table)
         return self._features(X, table)
 
     @overload
@@ -146,8 +148,8 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives."""
         renamed = self._renaming(input_features)
-        assets = [f"{renamed.get(asset, asset)}_" for asset in self._assets]
-        prefixes = [""] if self._is_long else assets
+        assets = [f"{renamed.get(asset, asset)}_" for asset in self._reader.assets]
+        prefixes = [""] if self._reader.is_long else assets
         names = [f"{prefix}return_{window}" for prefix in prefixes for window in self._windows]
         return np.array(names, dtype=object)
 
@@ -156,18 +158,24 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         windows = [check_count("Each of windows", window, 1) for window in given]
         if not windows or len(set(windows)) < len(windows):
             raise ValueError(f"windows must hold different numbers of rows, got {self.windows!r}.")
-        frame = self._learn_columns(X)
-        self._hints = dict(frame.attrs.get(HINTS, {}))
-        table = self._read(frame)
+        frame, keys = self._learn_columns(X), self._get_keys()
+        self._handed_columns = {} if keys is None else named_by_keys(keys, frame, self._as_array)
+        options = self._with_handed_layout(X, self._options())
+        if keys is not None:
+            check_symbols_are_kept(keys, frame, options)
+        self._reader, table = TableReader.fit(frame, options, NewSymbols.ACCEPTED)
         self._windows = windows
-        self._learn_assets(table)
+        if keys is not None and self._as_array and self.price_columns is None:
+            warn_of_lost_names(keys, table)
         return table
 
-    def _read(self, frame: pd.DataFrame, **asked: Any) -> PriceTable:
-        asked |= getattr(self, "_hints", {})
+    def _options(self) -> ReadOptions:
+        """Its own parameters come before the columns that a model has told it of."""
+        columns: dict[str, Any] = self._handed_columns | {"price_columns": self.price_columns}
         for name in ("time_column", "symbol_column"):
-            asked[name] = check_key_column(name, getattr(self, name))
-        return load_table(frame, Request(self.price_columns, **_AS_FEATURES, **asked))
+            if (key := check_key_column(name, getattr(self, name))) is not None:
+                columns[name] = key
+        return ReadOptions(NamedColumns(**columns), Shape.FEATURES, is_fold=True, screen=False)
 
     def _features(self, X: Any, table: PriceTable) -> pd.DataFrame | np.ndarray:
         rows = table.rows
@@ -190,7 +198,7 @@ class TrailingReturns(TransformerMixin, PriceEstimator):
         )
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_assets")
+        return hasattr(self, "_reader")
 
     def __sklearn_tags__(self) -> Tags:
         return takes_prices(super().__sklearn_tags__())

@@ -5,14 +5,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 
-from skoptlabel._utils.arrays import as_slice
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.learning.base import TradingModel, can
-from skoptlabel.learning.estimators.pipelines import apply
+from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.regression import Fitted, Regression
-from skoptlabel.learning.estimators.routing import routed
 from skoptlabel.learning.trading.trader import Trader
 
 _FEWEST_TO_CALIBRATE = 1_000  # rows; fewer cannot tell a forecast from noise
@@ -24,7 +22,7 @@ def _forecast(regression: Regression, targets: np.ndarray) -> tuple[np.ndarray, 
     if not len(rows):
         raise ValueError("X has no quote to learn from. Check price_columns, or pass more rows.")
     fitted, forecast = regression.fit(targets), np.empty(targets.shape)
-    forecast[rows] = regression.predict(fitted, as_slice(rows))
+    forecast[rows] = regression.predict(fitted, rows)
     forecast[np.isnan(targets) | (fitted.means == -np.inf)] = np.nan
     return rows, forecast, fitted.means
 
@@ -110,11 +108,6 @@ class OptimalTradePolicy(TradingModel):
         self.estimator = estimator
         self.labeler = labeler
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "scale_" in state:  # format 2 did not scale its targets, nor keep its reliability
-            state = {"_means": 0.0, "_spreads": 1.0, "reliability_": np.nan} | state
-        super().__setstate__(state)
-
     def fit(self, X: Any, y: None = None, sample_weight: Any = None, **params: Any) -> Self:
         """Learn the advantage of each holding from the prices in `X`.
 
@@ -130,10 +123,8 @@ class OptimalTradePolicy(TradingModel):
             Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
         self._check_parameters()
-        trader, weights, params = self._training(X, y, sample_weight, params)
-        regression = Regression(
-            self.estimator, trader.samples.features, routed(self, weights, params)
-        )
+        trader, learner = self._training(X, y, sample_weight, params)
+        regression = Regression(learner)
         self.advantage_names_ = trader.market.slot_columns(1).to_numpy(object)
 
         # Step 1: forecast the next return.
@@ -143,7 +134,7 @@ class OptimalTradePolicy(TradingModel):
         # Steps 2 and 3: learn the advantages that this forecast gives.
         learnt = trader.rows_for_advantages(rows, regression)
         fitted = regression.fit(trader.advantages(forecast), learnt)
-        self.estimators_ = regression.estimators(fitted)
+        self.estimators_ = fitted.estimators
         self._means, self._spreads = fitted.means, fitted.spreads
 
         # Step 4: scale them.
@@ -155,9 +146,7 @@ class OptimalTradePolicy(TradingModel):
         self.reliability_ = regression.reliability(returns, checked)
         means = np.where(means > -np.inf, means, 0.0)
         shrunk, latest = means + self.reliability_ * (forecast - means), trader.rows_for_scale(rows)
-        self.scale_ = trader.best_scale(
-            regression.predict(fitted, as_slice(latest)), latest, shrunk
-        )
+        self.scale_ = trader.best_scale(regression.predict(fitted, latest), latest, shrunk)
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:
@@ -206,5 +195,5 @@ class OptimalTradePolicy(TradingModel):
     def _advantages(self, trader: Trader, rows: np.ndarray | slice) -> np.ndarray:
         if isinstance(rows, np.ndarray) and not len(rows):  # nothing is quoted
             return np.empty((0, np.size(self._means)))
-        found = apply(self.estimators_, "predict", trader.samples.features, rows)
-        return self.scale_ * Fitted(self.estimators_, self._means, self._spreads).restore(found)
+        fitted = Fitted(self.estimators_, self._means, self._spreads)
+        return self.scale_ * fitted.predict(Predictor(trader.samples.features, rows))

@@ -12,7 +12,7 @@ from skoptlabel.engine.problem import BREAK, EXCHANGE, GATE, HOLDING, OPEN, Prob
 from skoptlabel.market.capped import CappedLongMarket, CappedMarket, LaneMarket
 from skoptlabel.market.fees import spread
 from skoptlabel.market.lanes import Lanes, in_lanes, share_lanes
-from skoptlabel.market.market import ApartMarket, LongMarket, Market, Terms
+from skoptlabel.market.market import LongMarket, Market, PerAssetMarket, Terms
 from skoptlabel.market.membership import end_to_end, first_exits, with_exit_rows
 from skoptlabel.market.row_costs import quotes_of, with_costs_by_leg
 from skoptlabel.market.rows import OwnRows, Rows
@@ -203,7 +203,7 @@ def build_market(
     if terms.places:
         kind = CappedLongMarket if table.is_long else CappedMarket
     elif terms.per_asset:
-        kind = LongMarket if has_own_rows else ApartMarket
+        kind = LongMarket if has_own_rows else PerAssetMarket
     n_trajectories = len(table.assets) if terms.per_asset else n_trajectories
     return kind(table, terms, problem, currencies + table.assets, schedule, n_trajectories, **masks)
 

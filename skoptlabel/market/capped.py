@@ -26,13 +26,13 @@ from skoptlabel.engine.problem import (
     Problem,
 )
 from skoptlabel.market.lanes import Lanes
-from skoptlabel.market.market import ApartMarket, InLongRows
+from skoptlabel.market.market import InLongRows, PerAssetMarket
 from skoptlabel.market.rows import Cells
 
 _IN_ORDER = np.empty((0, 0), np.int32)
 
 
-class CappedMarket(ApartMarket):
+class CappedMarket(PerAssetMarket):
     """A column of labels per asset, on the rows of the table, but one account for all."""
 
     @property

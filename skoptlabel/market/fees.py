@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from skoptlabel._compat import Versioned
 from skoptlabel._utils.checks import is_mapping, listed
 from skoptlabel._utils.public import public
 
 
 @public
 @dataclass(frozen=True)
-class Fees:
+class Fees(Versioned):
     """A cost for each leg of a trade, to pass as ``epsilon`` or ``beta``.
 
     As ``epsilon`` the values are fractions (0.01 is 1 %). As ``beta`` they are amounts, in the

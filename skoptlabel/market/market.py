@@ -208,7 +208,7 @@ class Market:
         return total
 
 
-class ApartMarket(Market):
+class PerAssetMarket(Market):
     """Each asset on its own against the base currency: a column per asset."""
 
     @property
@@ -251,7 +251,7 @@ class ApartMarket(Market):
         return np.flatnonzero(quoted).tolist() or super().quoted_trajectories()
 
 
-class InLongRows(ApartMarket):
+class InLongRows(PerAssetMarket):
     """Names for results that have the rows of a long table, and one column for all assets."""
 
     @property

@@ -104,7 +104,7 @@ class Rows:
     order: np.ndarray | slice | None = None  # the position in `index` of each solved row
     in_index: bool = True  # the index says when, rather than a column
     cells: Cells | None = None  # where the table is long
-    own: OwnRows | None = None  # where it is long, and its assets are kept apart
+    own: OwnRows | None = None  # where it is long, and each asset keeps just its own rows
     unit: str | None = None  # where the times were read from numbers: what these count
     coarse: bool = False  # the order rests on a further column, which `times` leaves out
 

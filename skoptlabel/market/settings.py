@@ -72,7 +72,7 @@ class Settings:
         return self.cost_columns + ([] if self.universe is None else [self.universe])
 
     @property
-    def mentioned(self) -> list[str]:
+    def named_assets(self) -> list[str]:
         """The assets that the costs and the currencies name."""
         epsilon, beta = self.terms.epsilon, self.terms.beta
         mappings = (epsilon.buy, epsilon.sell, beta.buy, beta.sell, self.terms.currencies)

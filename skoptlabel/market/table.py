@@ -34,7 +34,7 @@ class PriceTable:
     costs: dict[str, np.ndarray] = field(default_factory=dict)  # like `prices`, or one column
     rate_costs: dict[str, np.ndarray] = field(default_factory=dict)  # (rows, 1)
     quoted: tuple[int, ...] = ()  # which of the assets, then the rates, have a bid and an ask
-    lone: str | None = None  # the one symbol of a table that was read as a wide one
+    single_symbol: str | None = None  # of a table that has one only, and was read as a wide one
     keys: tuple[str | None, str | None] | None = None  # where the times and symbols were, in words
     layout: Any = None  # the `tables.layout.Layout` by which it was read; it is not stored
     members: np.ndarray | None = None  # like `prices`: True within the universe

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._compat import stamped, upgrade
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.public import public
 from skoptlabel.engine.accounts.replay import Ledger
@@ -51,10 +52,10 @@ class Solution:
             self._labels = market.held_in(self._ledgers)
 
     def __getstate__(self) -> dict[str, Any]:
-        return stored.state_of(self._market, self._labels, self._limits)
+        return stamped(stored.state_of(self._market, self._labels, self._limits))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._market, self._labels, self._limits = stored.restore(state)
+        self._market, self._labels, self._limits = stored.restore(upgrade(type(self), state))
 
     @cached_property
     def _ledgers(self) -> list[Ledger]:
@@ -283,7 +284,7 @@ class Solution:
         """What was taken for what, so that a misread shows at a glance."""
         table = self._market.table
         prices = f"prices: {listed((table.names[column] for column in table.sources), 3)}"
-        if table.keys is None:  # formats 1 and 2
+        if table.keys is None:
             return prices
         time, symbols = table.keys
         return f"time: {time or 'the row order'}; symbols: {symbols or 'the columns'}; {prices}"

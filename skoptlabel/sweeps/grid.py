@@ -25,7 +25,7 @@ from skoptlabel.sweeps.result import Outcome, SweepResult
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.load import load_table
-from skoptlabel.task import Task, request_of
+from skoptlabel.task import Task, options_of
 
 Point = dict[str, Any]
 _Piece = tuple[Point, Settings, PriceTable]
@@ -112,17 +112,18 @@ def _batches(pieces: list[_Piece], n_jobs: int) -> list[list[int]]:
 def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator[_Piece]:
     """Check every point, and read the prices once for each choice of columns."""
     tables: dict[str, PriceTable] = {}
-    aside = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
-    aside += [name for one in [defaults, *points] if isinstance(name := one.get("universe"), str)]
+    not_prices = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
+    universes = (point.get("universe") for point in [defaults, *points])
+    not_prices += [name for name in universes if isinstance(name, str)]
     for point in points:
         with _naming(point):
             settings = check_settings(defaults | point)
             # A column of costs is no asset at the points that have other costs either.
             wanted = as_list(settings.price_columns)
-            request = replace(request_of(settings), price_columns=wanted, aside=aside)
-            columns = repr(request)
+            options = options_of(settings).naming(price_columns=wanted, not_prices=not_prices)
+            columns = repr(options)
             if columns not in tables:
-                tables[columns] = load_table(frame, request).snapshot()
+                tables[columns] = load_table(frame, options).snapshot()
         yield point, settings, tables[columns]
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skoptlabel._compat import Versioned
 from skoptlabel._utils.plotting import as_given, panels, plain
 from skoptlabel._utils.public import public
 
@@ -31,7 +32,7 @@ def _as_column(values: list[Any]) -> pd.Series:
 
 
 @public
-class SweepResult:
+class SweepResult(Versioned):
     """The labels and figures of each point of a `sweep`.
 
     Attributes

@@ -33,9 +33,10 @@ def as_arguments(
     labels = {name_of(label): label for label in column_labels if not isinstance(label, tuple)}
     time = [labels.get(column.name, column.name) for column in layout.time or ()]
     symbol = layout.symbol
-    # Naming a lone symbol changes nothing, except under per_asset, where it makes a table long.
-    if symbol is None and layout.lone and is_identifier(layout.lone) and not per_asset:
-        symbol = layout.lone
+    # Naming a single symbol changes nothing, except under per_asset, where it makes a table long.
+    single = layout.single_symbol_column
+    if symbol is None and single and is_identifier(single) and not per_asset:
+        symbol = single
     prices = _price_columns(layout, named)
     if named is None and prices is not None:
         prices = [labels.get(name, name) for name in prices]

@@ -5,11 +5,6 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-import pandas as pd
-
-# The key in a frame's `attrs` under which its layout travels through Pipelines and searches.
-_ATTACHED = "skoptlabel_layout"
-
 
 class TimeKind(IntEnum):
     """What a column says about time, from most to least."""
@@ -49,7 +44,7 @@ class Layout(NamedTuple):
     newest_first: bool = False  # gives the order of ticks in a slice that has one time only
     symbol: str | None = None
     is_long: bool = False  # a table with a single symbol may be read as a wide one
-    lone: str | None = None  # in such a table, the column that holds its symbol
+    single_symbol_column: str | None = None  # where such a table holds its symbol
     prices: tuple[Quote, ...] | None = None
     rates: tuple[Quote, ...] = ()  # of a wide table, in the order of `fx`
     ignored: tuple[str, ...] = ()  # the columns that are neither keys, quotes nor costs
@@ -58,12 +53,10 @@ class Layout(NamedTuple):
     key_types: tuple[tuple[str, str], ...] = ()  # see `key_columns.key_types`
     constant: tuple[str, ...] = ()  # columns with one value, which may yet prove to be symbols
     columns: tuple[str, ...] = ()
-    named_prices: str = ""  # see `Request.named_prices`
-
-    is_reshaped: bool = False  # a model made the table, so the user's key columns may be gone
+    named_prices: str = ""  # see `NamedColumns.prices_as_text`
 
     def to_text(self) -> str:
-        """As JSON, which any tool can store and which pandas copies at no cost."""
+        """As JSON, which any tool can store."""
         return json.dumps(self._asdict())
 
     @staticmethod
@@ -83,16 +76,3 @@ class Layout(NamedTuple):
             if isinstance(value, list):
                 fields[name] = tuple(value)
         return Layout(**fields)
-
-
-def with_layout(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """A view of `frame` that tells its layout to whatever reads it, or a slice of it, later."""
-    frame = frame.copy(deep=False)
-    frame.attrs = {**frame.attrs, _ATTACHED: layout.to_text()}
-    return frame
-
-
-def attached_layout(frame: pd.DataFrame) -> Layout | None:
-    """The layout that `with_layout` gave a frame, if any."""
-    text = frame.attrs.get(_ATTACHED)
-    return None if text is None else Layout.from_text(text)

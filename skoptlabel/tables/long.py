@@ -12,39 +12,39 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import columns, values
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.members import read_members
+from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
 from skoptlabel.tables.pivot import Pivot
-from skoptlabel.tables.request import Request
 from skoptlabel.tables.row_keys import ParsedKeys
 
 _SPARSE = 2  # cells of the wide table for each long row
 
 
-def _rate_columns(symbols: dict[str, int], request: Request) -> list[int]:
+def _rate_columns(symbols: dict[str, int], named: NamedColumns) -> list[int]:
     """The column of each rate in the pivoted table."""
-    for currency, key in request.fx.items():
+    for currency, key in named.fx.items():
         if spelt_as(key, symbols) not in symbols:
             raise columns.unknown_rate(currency, key, symbols)
-    return [symbols[spelt_as(key, symbols)] for key in request.fx.values()]
+    return [symbols[spelt_as(key, symbols)] for key in named.fx.values()]
 
 
 def _assets(
-    symbols: dict[str, int], rate_columns: list[int], layout: Layout, request: Request
+    symbols: dict[str, int], rate_columns: list[int], layout: Layout, options: ReadOptions
 ) -> dict[str, int]:
     """The column of each asset in the pivoted table. `price_columns` may name the symbols."""
     positions, named = {name: i for i, name in enumerate(layout.columns)}, []
-    for key in request.wanted or []:
+    for key in options.named.wanted or []:
         if (symbol := spelt_as(key, symbols)) in symbols:
             named.append(symbol)
-        elif position_of(key, positions) is None and request.bid_ask is None:
+        elif position_of(key, positions) is None and options.named.bid_ask is None:
             raise columns.unknown_price_column(key, layout.columns)
-    if named or request.closed:
-        return {symbol: symbols[symbol] for symbol in named or request.symbols}
+    if named or options.known.ignores_other_symbols:
+        return {symbol: symbols[symbol] for symbol in named or options.known.symbols}
     return {symbol: column for symbol, column in symbols.items() if column not in rate_columns}
 
 
-def _keeps_apart(pivot: Pivot, n_assets: int, request: Request) -> bool:
+def _keeps_own_rows(pivot: Pivot, n_assets: int, shape: Shape) -> bool:
     is_sparse = len(pivot.times) * n_assets > _SPARSE * len(pivot.rows)
-    return request.apart or (request.apart_if_sparse and is_sparse)
+    return is_sparse if shape is Shape.BEST_FEW else shape is not Shape.PORTFOLIO
 
 
 def read_long(
@@ -53,19 +53,19 @@ def read_long(
     keys: ParsedKeys,
     costs: dict[str, dict[str, int]],
     universe: dict[str, int],
-    request: Request,
+    options: ReadOptions,
 ) -> PriceTable:
-    """Pivot the quotes; or, if the request keeps the assets apart, group them by asset."""
+    """Pivot the quotes; or, where each asset keeps its own rows, group them by asset."""
     times, pivot = keys.times, keys.pivot
     assert times is not None
     assert pivot is not None
     assert layout.prices is not None
     symbols = {symbol: column for column, symbol in enumerate(pivot.symbols)}
-    rate_columns = _rate_columns(symbols, request)
-    assets = _assets(symbols, rate_columns, layout, request)
+    rate_columns = _rate_columns(symbols, options.named)
+    assets = _assets(symbols, rate_columns, layout, options)
     columns.refuse_rates_as_assets(assets, rate_columns)
     cells = Cells(frame.index, pivot.rows, pivot.positions_among(list(assets.values())))
-    if request.closed and cells.assets.max() < 0:
+    if options.known.ignores_other_symbols and cells.assets.max() < 0:
         raise ValueError(
             f"X has none of the assets that fit saw, {listed(assets)}. Pass those, or fit again."
         )
@@ -73,7 +73,7 @@ def read_long(
     (quote,) = layout.prices
     sources = [layout.columns.index(name) for name in (quote.column, quote.ask) if name is not None]
     own = None
-    if not _keeps_apart(pivot, len(assets), request):
+    if not _keeps_own_rows(pivot, len(assets), options.shape):
         check_room(len(pivot.times), len(assets), len(sources) + len(costs))
     elif assets:
         own = OwnRows.of_cells(cells, pivot.ranks, len(pivot.times), len(assets))
@@ -91,7 +91,7 @@ def read_long(
     members = None
     if universe:
         is_member = read_members(frame, [universe[""]])[:, 0]
-        if request.screen:
+        if options.screen:
             warn_of_absences(pivot.rows, pivot.columns)
         members = (
             of_assets(is_member) == 1 if own is None else own.scatter(is_member, False)[:, None]

@@ -10,34 +10,36 @@ from skoptlabel.tables.columns import cost_columns
 from skoptlabel.tables.key_columns import look_up
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.long import read_long
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import NamedColumns, ReadOptions
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.wide import read_wide
 
 
 def read_table(
-    frame: pd.DataFrame, layout: Layout, keys: ParsedKeys, request: Request
+    frame: pd.DataFrame, layout: Layout, keys: ParsedKeys, options: ReadOptions
 ) -> PriceTable:
     """The quotes of a frame whose times and symbols have been parsed."""
     names = list(layout.columns)
-    costs = find_costs(frame, names, request)
-    universe = find_universe(frame, names, request)
-    read = read_long if layout.is_long else read_wide
-    table = read(frame, layout, keys, costs, universe, request)
+    costs = find_costs(frame, names, options.named)
+    universe = find_universe(frame, names, options.named)
+    if layout.is_long:
+        table = read_long(frame, layout, keys, costs, universe, options)
+    else:
+        table = read_wide(frame, layout, keys, costs, universe)
     return replace(
         table,
         layout=layout,
         unused=_ignored_columns(layout, [universe, *costs.values()]),
-        lone=None if layout.is_long else _lone_symbol(frame, layout),
+        single_symbol=None if layout.is_long else _single_symbol(frame, layout),
         keys=_keys_in_words(layout, keys),
     )
 
 
 def find_costs(
-    frame: pd.DataFrame, names: list[str], request: Request
+    frame: pd.DataFrame, names: list[str], named: NamedColumns
 ) -> dict[str, dict[str, int]]:
     """The columns that each cost names; see `cost_columns`."""
-    costs = {name: cost_columns(frame, names, name) for name in request.costs}
+    costs = {name: cost_columns(frame, names, name) for name in named.costs}
     if unknown := [name for name, columns in costs.items() if not columns]:
         raise ValueError(
             f"epsilon must be a number, Fees or the name of a column of costs, but X has no column "
@@ -46,12 +48,12 @@ def find_costs(
     return costs
 
 
-def find_universe(frame: pd.DataFrame, names: list[str], request: Request) -> dict[str, int]:
+def find_universe(frame: pd.DataFrame, names: list[str], named: NamedColumns) -> dict[str, int]:
     """The same for the universe; empty without one."""
-    found = {} if request.universe is None else cost_columns(frame, names, request.universe)
-    if request.universe is not None and not found:
+    found = {} if named.universe is None else cost_columns(frame, names, named.universe)
+    if named.universe is not None and not found:
         raise ValueError(
-            f"universe names {request.universe!r}, which is not a column of X. "
+            f"universe names {named.universe!r}, which is not a column of X. "
             f"Choose from {listed(names)}."
         )
     return found
@@ -63,9 +65,10 @@ def _ignored_columns(layout: Layout, terms: list[dict[str, int]]) -> list[int]:
     return [i for i, name in enumerate(layout.columns) if name in ignored and i not in charged]
 
 
-def _lone_symbol(frame: pd.DataFrame, layout: Layout) -> str | None:
+def _single_symbol(frame: pd.DataFrame, layout: Layout) -> str | None:
     """In a table that is not long: the word that stands in every row, and may be its symbol."""
-    column = layout.lone and look_up(frame, list(layout.columns), layout.lone)
+    label = layout.single_symbol_column
+    column = label and look_up(frame, list(layout.columns), label)
     return str(column.values[0]) if column else None
 
 

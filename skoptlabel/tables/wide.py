@@ -11,7 +11,6 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import values
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.members import read_members
-from skoptlabel.tables.request import Request
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.times import Times, time_order
 
@@ -74,7 +73,6 @@ def read_wide(
     keys: ParsedKeys,
     costs: dict[str, dict[str, int]],
     universe: dict[str, int],
-    request: Request,
 ) -> PriceTable:
     """Read the assets and the rates together, as they may share one block of memory."""
     assert layout.prices is not None

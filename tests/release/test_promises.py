@@ -23,7 +23,7 @@ import skops.io
 from sklearn.base import BaseEstimator, clone
 
 import skoptlabel
-from skoptlabel._moved import MOVED
+from skoptlabel._compat import FORMAT, MOVED
 from tests.release import program_1, program_2, program_3, program_4
 
 ROOT = Path(__file__).parents[2]
@@ -39,6 +39,9 @@ RELEASES = {
     "708839c": ["program_1", "program_2", "program_3"],
     "1c73adb": ["program_1", "program_2", "program_3", "program_4"],
 }
+# When fitted anew, these now learn from the features that they predict from, which `max_gap` used
+# to prevent. tests/learning/test_fitting.py has their right values. Stored ones must not change.
+CORRECTED = {("classifier", "breaks"), ("walked", "breaks")}
 each_case = pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]]
 )
@@ -173,6 +176,8 @@ def test_the_program_gives_the_released_results(released, today, release, name):
                 [np.shape(one[key][m]) for m in ("predict", "live")] for one in (found, expected)
             ]
             assert shapes[0] == shapes[1]
+        elif key in CORRECTED:
+            assert found[key].keys() == expected[key].keys()
         else:
             assert_same(found[key], expected[key], f"{release} {key}")
 
@@ -229,3 +234,13 @@ def test_what_is_stored_today_names_only_public_paths(today, name):
     Reader(io.BytesIO(pickle.dumps(today[name][0]))).load()
     assert len(named) > 5
     assert named <= {("skoptlabel", name) for name in skoptlabel.__all__}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_every_state_has_its_format_and_a_later_one_is_refused(today, name):
+    ours = [thing for thing in today[name][0].values() if type(thing).__module__ == "skoptlabel"]
+    for thing in [*ours, skoptlabel.EarlyStopping(None)]:
+        state = thing.__getstate__()
+        assert state["_format"] == FORMAT
+        with pytest.raises(ValueError, match=r"by a later version.*Upgrade skoptlabel"):
+            object.__new__(type(thing)).__setstate__(state | {"_format": FORMAT + 1})

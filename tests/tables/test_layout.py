@@ -19,9 +19,10 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
-from skoptlabel._fitted import seen_by
+from skoptlabel._base import reader_of
+from skoptlabel.market.settings import check_settings
 from skoptlabel.tables.infer import keys
-from skoptlabel.task import Task
+from skoptlabel.task import options_of
 from tests.learning.models import on_returns, policy_on_returns
 from tests.markets import walk
 from tests.tables.layouts import BARS, DAYS, LAYOUTS, LONG, PLAIN, WIDE
@@ -34,7 +35,8 @@ each_layout = pytest.mark.parametrize(("X", "parameters"), LAYOUTS.values(), ids
 def reading(labeler, X):
     """For each row of X: its place in time, its time, and its asset with its price, or all."""
     parameters = labeler.get_params(deep=False) | {"per_asset": False}
-    table = Task.of(parameters, X, screen=False, **seen_by(labeler).asked).table
+    options = options_of(check_settings(parameters))._replace(screen=False)
+    table = reader_of(labeler).read(X, options)
     rows, cells = table.rows, table.rows.cells
     assert table.assets == labeler.holdings_[-len(table.assets) :].tolist()
     places = cells.rows if cells else rows.to_caller(np.arange(len(X)))

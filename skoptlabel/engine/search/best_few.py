@@ -75,9 +75,9 @@ def _apply_listing(flags: np.ndarray, gates: np.ndarray, cells: np.ndarray) -> N
 def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
     """With a position for each slot, that of cash forbidden; and its unit of log wealth."""
     factors, n_rows, n_sides = factors_of(problem), len(problem.gates), 1 + problem.has_shorts
-    gates, closed = problem.gates[:, np.newaxis], ~factors.quoted
-    cells = (closed | (gates != OPEN) | (factors.enter == -np.inf)) * np.uint8(NO_ENTRY)
-    cells |= (closed | (gates == SHUT) | (factors.leave == -np.inf)) * np.uint8(NO_EXIT)
+    gates, unquoted = problem.gates[:, np.newaxis], ~factors.quoted
+    cells = (unquoted | (gates != OPEN) | (factors.enter == -np.inf)) * np.uint8(NO_ENTRY)
+    cells |= (unquoted | (gates == SHUT) | (factors.leave == -np.inf)) * np.uint8(NO_EXIT)
     if len(listing.flags):
         for side in range(n_sides):
             first = 1 + side * problem.n_assets

@@ -134,7 +134,7 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
     return labels
 
 
-def solve_apart(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
+def solve_per_asset(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
     """Write the labels of each asset on its own against cash, one asset after another."""
     if len(problem.exchanges) == 1:
         _each_alone(problem, limits, labels)

@@ -1,15 +1,12 @@
 """A regressor for each column of targets, at the scale that regressors are made for."""
 
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.dummy import DummyRegressor
-from sklearn.utils import get_tags
 
-from skoptlabel._utils.arrays import as_slice
-from skoptlabel.learning.estimators.pipelines import Learner
-from skoptlabel.learning.estimators.routing import of_rows
+from skoptlabel.learning.estimators.learner import Learner
+from skoptlabel.learning.estimators.predictor import Predictor
 
 _FEWEST_ROWS = 20  # rows; an asset with fewer is not learnt, if others have more
 
@@ -21,27 +18,24 @@ class Fitted(NamedTuple):
     means: np.ndarray  # -inf for a column that had nothing to learn from
     spreads: np.ndarray
 
-    def restore(self, predictions: list[np.ndarray]) -> np.ndarray:
+    def predict(self, predictor: Predictor) -> np.ndarray:
         """The estimators' predictions in the targets' own unit, as (rows, columns)."""
+        predictions = [predictor.call(estimator, "predict") for estimator in self.estimators]
         return np.column_stack(predictions) * self.spreads + self.means
 
 
 class Regression:
     """Targets are (samples, columns), with NaN for what is not to be learnt."""
 
-    def __init__(self, estimator: Any, features: Any, params: dict[str, Any]) -> None:
-        self._learner, self._params = Learner(estimator, features, params), params
-        self._n_samples = len(features)
-        tagged = hasattr(estimator, "__sklearn_tags__")
-        self._multi_output = tagged and get_tags(estimator).target_tags.multi_output
+    def __init__(self, learner: Learner) -> None:
+        self._learner = learner
 
     def _fit(self, rows: np.ndarray, targets: np.ndarray) -> Fitted:
         # Tolerances are absolute, and on raw returns they stop the learning before it begins.
         mean, spread = targets.mean(axis=0), targets.std(axis=0)
         spread = np.where(spread > 1e-9 * np.abs(mean), spread, 1.0)
-        params = of_rows(self._params, self._n_samples, rows)
-        rest = self._learner.fit(as_slice(rows), (targets - mean) / spread, params)
-        return Fitted([rest], np.atleast_1d(mean), np.atleast_1d(spread))
+        estimator = self._learner.fit(rows, (targets - mean) / spread)
+        return Fitted([estimator], np.atleast_1d(mean), np.atleast_1d(spread))
 
     def fit(self, targets: np.ndarray, rows: np.ndarray | None = None) -> Fitted:
         """Learn from all samples, or from these."""
@@ -49,14 +43,9 @@ class Regression:
             (np.arange(len(targets)), targets) if rows is None else (rows, targets[rows])
         )
         known = ~np.isnan(targets)
-        if (
-            targets.shape[1] > 1
-            and self._multi_output
-            and known.any()
-            and (known == known[:, :1]).all()
-        ):
-            with suppress(ValueError):  # a Pipeline's tags speak for its last step alone
-                return self._fit(rows[known[:, 0]], targets[known[:, 0]])
+        have_the_same_rows = targets.shape[1] > 1 and known.any() and (known == known[:, :1]).all()
+        if have_the_same_rows and self._learner.takes_several_targets:
+            return self._fit(rows[known[:, 0]], targets[known[:, 0]])
         fewest = max(min(_FEWEST_ROWS, known.sum(axis=0).max() // 2), 1)
         nothing = Fitted([DummyRegressor().fit([[0]], [0])], np.array([-np.inf]), np.ones(1))
         parts = [
@@ -70,25 +59,20 @@ class Regression:
 
     def sample(self, rows: np.ndarray, most: int) -> np.ndarray:
         """Thin out rows at random; or keep the latest, if the estimator needs their neighbours."""
-        if len(rows) <= most or self._learner.may_look_back:
+        if len(rows) <= most or self._learner.needs_neighbours:
             return rows[-most:]
         return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
-    def predict(self, fitted: Fitted, rows: np.ndarray | slice) -> np.ndarray:
+    def predict(self, fitted: Fitted, rows: np.ndarray) -> np.ndarray:
         """Predict the targets of these samples."""
-        return fitted.restore(self._learner.predict(fitted.estimators, rows))
-
-    def estimators(self, fitted: Fitted) -> list[Any]:
-        """The fitted regressors, each joined to the feature steps that they share."""
-        pairs = zip(fitted.estimators, fitted.means, strict=False)
-        return [one if mean == -np.inf else self._learner.whole(one) for one, mean in pairs]
+        return fitted.predict(self._learner.predictor(rows))
 
     def reliability(self, targets: np.ndarray, rows: np.ndarray) -> float:
         """The share of a forecast that is signal, by how each half of `rows` forecasts the rest."""
         halves = rows[len(rows) % 2 :].reshape(2, -1)
         agreement = swings = 0.0
         for seen, unseen in (halves, halves[::-1]):
-            found, truth = self.predict(self.fit(targets, seen), as_slice(unseen)), targets[unseen]
+            found, truth = self.predict(self.fit(targets, seen), unseen), targets[unseen]
             for forecast, outcome in zip(found.T, truth.T, strict=True):
                 if (known := np.isfinite(forecast) & np.isfinite(outcome)).any():
                     forecast = forecast[known] - forecast[known].mean()

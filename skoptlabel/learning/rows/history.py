@@ -10,7 +10,7 @@ from skoptlabel._utils.checks import warn
 from skoptlabel.market.schedule import check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.load import row_keys
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import NamedColumns, ReadOptions
 from skoptlabel.task import Task
 
 
@@ -33,7 +33,8 @@ class Joined(NamedTuple):
 
 def _turned(frame: pd.DataFrame, n_history: int, table: PriceTable, ticks: bool) -> np.ndarray:
     """For a joined table with repeated times: the rows to keep, with ticks oldest first."""
-    keys = row_keys(frame, Request(earlier=table.layout, mentioned=table.assets))
+    options = ReadOptions(NamedColumns(assets=table.assets)).with_layout(table.layout)
+    keys = row_keys(frame, options)
     parts = slice(n_history), slice(n_history, None)
     past, new = (np.arange(len(frame))[part] for part in parts)
     cells = pd.Index(keys.cells)

@@ -1,5 +1,6 @@
 """The rows that a model's estimator sees: oldest first, whatever the caller's order."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,15 +11,13 @@ from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of
 from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.columns import column_names
+from skoptlabel.tables.columns import column_names, cost_columns
+from skoptlabel.tables.handed_keys import HandedKeys
+from skoptlabel.tables.infer.pairs import named_pairs
 from skoptlabel.tables.key_columns import key_types, level_labels
-from skoptlabel.tables.layout import Layout, Quote, TimeColumn, TimeKind, with_layout
+from skoptlabel.tables.layout import Layout, Quote, TimeColumn, TimeKind
 from skoptlabel.tables.names import meaning
-from skoptlabel.tables.request import Request
-
-#: The key in a frame's `attrs` under which a model tells its own `TrailingReturns` which columns
-#: are costs, bids and asks.
-HINTS = "skoptlabel"
+from skoptlabel.tables.options import NamedColumns
 
 
 class Samples(NamedTuple):
@@ -28,6 +27,7 @@ class Samples(NamedTuple):
     order: np.ndarray | None  # each sample's row among the labels; None where that is its own
     nearest: np.ndarray | None = None  # where some rows have no sample: each row's latest
     cells: Any = None  # under `max_positions`: each sample's row of the wide table, and its asset
+    keys: Any = None  # the `HandedKeys` that say how to read the features
 
     def arrange(self, values: np.ndarray) -> np.ndarray:
         """Put one value per row of the labels in the order of the samples."""
@@ -86,14 +86,31 @@ def _of_the_one_asset(frame: pd.DataFrame, table: PriceTable) -> Samples:
     return Samples(frame.iloc[own], times[own], np.maximum(latest, 0))
 
 
-def with_hints(
-    features: pd.DataFrame, layout: Layout, term_columns: list[str], bid_ask: Any
-) -> pd.DataFrame:
-    """Tell the estimator's steps how to read these rows, which are oldest first."""
-    features = with_layout(features, layout._replace(newest_first=False))
-    if term_columns or bid_ask:
-        features.attrs[HINTS] = {"aside": term_columns, "bid_ask": bid_ask}
-    return features
+def keys_to_hand(
+    features: pd.DataFrame, layout: Layout, table: PriceTable, term_columns: list[str], bid_ask: Any
+) -> HandedKeys:
+    """Tell the estimator's steps how to read these rows, which come from `table`."""
+    names, pairs = list(layout.columns), {}
+    terms = (cost_columns(features, names, name) for name in term_columns)
+    if bid_ask is not None:
+        with suppress(ValueError):  # stacking has kept the prices alone
+            pairs = named_pairs(features, names, bid_ask)
+    has_other_symbols = table.is_long and table.asset_of_each_row().min() < 0
+    return HandedKeys(
+        layout,
+        not_prices=[names[column] for columns in terms for column in columns.values()],
+        quotes={asset: (names[bid], names[ask]) for asset, (bid, ask) in pairs.items()},
+        n_symbols=len(table.assets) + int(has_other_symbols) if layout.is_long else 0,
+        is_reshaped=layout is not table.layout,
+    )
+
+
+def with_keys(samples: Samples, table: PriceTable, settings: Settings) -> Samples:
+    """For samples that have the columns of the user's table."""
+    terms, bid_ask = settings.term_columns, settings.bid_ask
+    return samples._replace(
+        keys=keys_to_hand(samples.features, table.layout, table, terms, bid_ask)
+    )
 
 
 def reshaped_layout(features: pd.DataFrame, assets: list[str] | None = None) -> Layout:
@@ -109,11 +126,11 @@ def reshaped_layout(features: pd.DataFrame, assets: list[str] | None = None) -> 
     return Layout(
         time=time,
         symbol=symbol_label[0] if symbol_label else None,
+        is_long=bool(symbol_label),
         prices=None if assets is None else tuple(Quote(asset, asset) for asset in assets),
         key_types=key_types(features, names),
         columns=tuple(names),
-        named_prices=Request().named_prices,
-        is_reshaped=True,
+        named_prices=NamedColumns().prices_as_text,
     )
 
 
@@ -129,11 +146,8 @@ def samples_of(
     if fitted_long and not table.has_own_rows:
         rates = [name_of(key) for key in settings.terms.fx.values()] if with_rates else []
         wide = _pivoted(frame, table, rates)
-        samples = Samples(with_layout(wide, reshaped_layout(wide, list(wide.columns))), None)
+        keys = keys_to_hand(wide, reshaped_layout(wide, list(wide.columns)), table, [], None)
+        samples = Samples(wide, None, keys=keys)
     else:
-        samples = as_given(frame, table, by_cell=table.has_own_rows)
-        features = with_hints(
-            samples.features, table.layout, settings.term_columns, settings.bid_ask
-        )
-        samples = samples._replace(features=features)
+        samples = with_keys(as_given(frame, table, by_cell=table.has_own_rows), table, settings)
     return samples._replace(features=samples.features.to_numpy()) if as_array else samples

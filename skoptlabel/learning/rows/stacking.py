@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.naming import name_of
-from skoptlabel.learning.rows.samples import Samples, as_given, reshaped_layout, with_hints
+from skoptlabel.learning.rows.samples import (
+    Samples,
+    as_given,
+    keys_to_hand,
+    reshaped_layout,
+    with_keys,
+)
 from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
 
@@ -54,15 +60,14 @@ def _stacked(frame: pd.DataFrame, table: PriceTable, settings: Settings) -> Samp
         columns = {"close": table.prices[rows, assets]}
     columns |= {table.names[column]: frame.iloc[:, column].array.take(origins) for column in shared}
     long = pd.DataFrame(columns, _index(table, rows, assets), copy=False)
-    long = with_hints(long, reshaped_layout(long), settings.term_columns, bid_ask)
-    return Samples(long, origins, cells=(rows, assets))
+    keys = keys_to_hand(long, reshaped_layout(long), table, settings.term_columns, bid_ask)
+    return Samples(long, origins, cells=(rows, assets), keys=keys)
 
 
 def long_rows(frame: pd.DataFrame, table: PriceTable, settings: Settings) -> Samples:
     """Oldest first, and by asset within a time."""
     if not table.is_long:
         return _stacked(frame, table, settings)
-    samples = as_given(frame, table, by_cell=True)
-    features = with_hints(samples.features, table.layout, settings.term_columns, settings.bid_ask)
+    samples = with_keys(as_given(frame, table, by_cell=True), table, settings)
     times, assets = map(samples.arrange, (table.time_of_each_row(), table.asset_of_each_row()))
-    return samples._replace(features=features, cells=(times, assets))
+    return samples._replace(cells=(times, assets))

@@ -20,7 +20,7 @@ from skoptlabel.learning.estimators.regression import Regression
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.learning.trading.start import Start, fresh_starts, start_of
-from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, Lesson, Trader
+from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, ComparedHolding, Trader
 from skoptlabel.task import Task
 
 _MOST_TO_CALIBRATE = 40_000  # of the latest rows; more take longer, and change little
@@ -119,6 +119,9 @@ class PerHolding(Trader):
     def learnable(self) -> np.ndarray:
         return self._to_samples(self.market.schedule.chosen()[np.newaxis])[:, 0]
 
+    def sample_times(self) -> np.ndarray:
+        return self.samples.arrange(self.task.table.time_of_each_row())
+
     def outside(self) -> np.ndarray | None:
         outside = self.market.outside
         return None if outside is None else self._to_samples(outside, True)
@@ -126,11 +129,13 @@ class PerHolding(Trader):
     def labels(self, rows: np.ndarray) -> np.ndarray:
         return self._to_samples(self.task.labels)[rows]
 
-    def hindsight_advantages(self) -> tuple[list[Lesson], np.ndarray]:
+    def hindsight_advantages(self) -> tuple[list[ComparedHolding], np.ndarray]:
         market = self.market
         codes = market.problem_of(0).holdings["code"][1:].tolist()
-        lessons = [Lesson(i, code) for i in range(len(market.label_columns)) for code in codes]
-        return lessons, self._as_targets(market.join(map(_each_against_cash, self._groups)))
+        holdings = [
+            ComparedHolding(i, code) for i in range(len(market.label_columns)) for code in codes
+        ]
+        return holdings, self._as_targets(market.join(map(_each_against_cash, self._groups)))
 
     def next_returns(self) -> np.ndarray:
         _ = self.task.limits  # checks Q and diversify_at

@@ -19,7 +19,7 @@ from skoptlabel.learning.estimators.regression import Regression
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.holding import Holding, check_holding, warn_of_unknown_wait
 from skoptlabel.learning.rows.samples import Samples
-from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, Lesson, Trader
+from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, ComparedHolding, Trader
 from skoptlabel.market.capped import CappedMarket
 from skoptlabel.task import Task
 
@@ -112,10 +112,13 @@ class Pooled(Trader):
     def learnable(self) -> np.ndarray:
         return self.market.schedule.chosen()[self._times] & self._is_offered
 
+    def sample_times(self) -> np.ndarray:
+        return self._times
+
     def labels(self, rows: np.ndarray) -> np.ndarray:
         return self._to_samples(self.task.fills)[rows, np.newaxis]
 
-    def hindsight_advantages(self) -> tuple[list[Lesson], np.ndarray]:
+    def hindsight_advantages(self) -> tuple[list[ComparedHolding], np.ndarray]:
         """Against the mean of the assets instead of cash, as the book is always fully invested."""
         market = self.market
         index = np.append(1.0, (1 + market.schedule.to_fills(self._mean_returns)[:-1]).cumprod())
@@ -125,12 +128,12 @@ class Pooled(Trader):
             ahead[:, column] = advantage(factors_of(problem)).T[1:]
         by_sample = np.column_stack([self._to_samples(side) for side in ahead])
         by_sample[np.isnan(self._returns)] = np.nan
-        return [Lesson(0, side) for side in self._sides], np.maximum(by_sample, WIPE_OUT)
+        return [ComparedHolding(0, side) for side in self._sides], np.maximum(by_sample, WIPE_OUT)
 
     def label_names(self) -> list[str]:
         return ["label"]
 
-    def lesson_names(self) -> list[str]:
+    def advantage_names(self) -> list[str]:
         return ["long", "short"][: len(self._sides)]
 
     def next_returns(self) -> np.ndarray:

@@ -14,8 +14,8 @@ from skoptlabel.task import Task
 WIPE_OUT = float(np.log(0.01))
 
 
-class Lesson(NamedTuple):
-    """One holding that is learnt against cash."""
+class ComparedHolding(NamedTuple):
+    """A holding whose advantage over cash is learnt."""
 
     column: int  # the label column in which it can be held
     code: int
@@ -40,6 +40,19 @@ class Trader(ABC):
     def learnable(self) -> np.ndarray:
         """True at the samples to learn from: not those whose label is a repeat or forced."""
 
+    def n_samples_to_fit(self) -> int:
+        """Those up to the last time that is learnt. Features may compare the assets of a time."""
+        learnable = self.learnable()
+        last = len(learnable) - 1 - int(np.argmax(learnable[::-1]))
+        if not (self.ranks_assets or self.task.table.has_own_rows):  # a sample for each time
+            return last + 1
+        times = self.sample_times()
+        return int(np.searchsorted(times, times[last], side="right"))
+
+    @abstractmethod
+    def sample_times(self) -> np.ndarray:
+        """For samples that are long rows: the row of the wide table in which each one lies."""
+
     def outside(self) -> np.ndarray | None:
         """With a column for each of `labels`: True where it is neither to be learnt nor held."""
         return None
@@ -49,14 +62,14 @@ class Trader(ABC):
         """The optimal labels, with a column for each estimator of a classifier."""
 
     @abstractmethod
-    def hindsight_advantages(self) -> tuple[list[Lesson], np.ndarray]:
-        """Each holding's advantage on its own, with a column for each lesson."""
+    def hindsight_advantages(self) -> tuple[list[ComparedHolding], np.ndarray]:
+        """Each holding's advantage on its own, with a column for each of the holdings."""
 
     def label_names(self) -> list[str]:
         """What to call each column of `labels` in a message."""
         return self.market.label_columns
 
-    def lesson_names(self) -> list[str]:
+    def advantage_names(self) -> list[str]:
         """What to call each column of `hindsight_advantages` in a message."""
         return self.market.slot_columns(1).tolist()
 

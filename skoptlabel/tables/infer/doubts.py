@@ -18,7 +18,7 @@ from skoptlabel.tables.infer.symbol_by_behaviour import (
 )
 from skoptlabel.tables.key_columns import KeyColumn, is_text, runs_one_way
 from skoptlabel.tables.names import is_identifier, meaning
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import NamedColumns
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.times import Times, count_times
 
@@ -128,7 +128,9 @@ def about_stacked_assets(frame: pd.DataFrame, candidates: list[KeyColumn]) -> st
     return None
 
 
-def check_ticks(frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, request: Request) -> None:
+def check_ticks(
+    frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, named: NamedColumns
+) -> None:
     """Refuse rows of one symbol and time that are of different things, and so are no ticks."""
     pivot = keys.pivot
     if pivot is None or pivot.tick_times is None or table.rows.cells is None:
@@ -140,7 +142,7 @@ def check_ticks(frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, reques
     if not len(repeated) or not (is_daily or len(repeated) > _MOST_SIMULTANEOUS * len(cells)):
         return
     quotes = set(table.sources)
-    for name in request.term_columns:
+    for name in named.term_columns:
         quotes.update(cost_columns(frame, table.names, name).values())
     for column in without(key_candidates(frame, table.names, quotes), keys.symbols):
         n_values, is_field = column.values.nunique(), meaning(column.name).field is not None

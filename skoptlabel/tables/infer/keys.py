@@ -38,7 +38,7 @@ from skoptlabel.tables.key_columns import (
 )
 from skoptlabel.tables.layout import Layout, TimeKind
 from skoptlabel.tables.names import is_identifier, meaning
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.times import Times, join_time_columns, read_time_column
 
@@ -60,10 +60,10 @@ class FoundKeys(NamedTuple):
 
 
 def find_keys(
-    frame: pd.DataFrame, names: list[str], request: Request, time_only: bool = False
+    frame: pd.DataFrame, names: list[str], options: ReadOptions, time_only: bool = False
 ) -> FoundKeys:
     """Each step does nothing where an earlier one has settled its key."""
-    search = _Search(frame, names, request)
+    search = _Search(frame, names, options)
     search.take_named_keys()
     search.keep_earlier_time()
     search.keep_earlier_symbol()
@@ -81,11 +81,12 @@ def find_keys(
 class _Search:
     """What is known of the keys so far."""
 
-    def __init__(self, frame: pd.DataFrame, names: list[str], request: Request) -> None:
-        self.frame, self.names, self.request = frame, names, request
-        self.earlier, self.key_types = request.earlier or Layout(), key_types(frame, names)
-        self.known_symbols = {*request.symbols, *request.mentioned, *named_symbols(names, request)}
-        self.one_symbol_is_long = request.one_symbol_is_long or bool(request.symbols)
+    def __init__(self, frame: pd.DataFrame, names: list[str], options: ReadOptions) -> None:
+        self.frame, self.names, self.options = frame, names, options
+        named, known = options.named, options.known
+        self.earlier, self.key_types = known.layout or Layout(), key_types(frame, names)
+        self.known_symbols = {*known.symbols, *named.assets, *named_symbols(names, named)}
+        self.one_symbol_is_long = options.shape.one_symbol_is_long or bool(known.symbols)
         self.time_columns: list[KeyColumn] = []  # chosen, but not yet read
         self.times: Times | None = None
         self.symbol: KeyColumn | None = None
@@ -96,7 +97,7 @@ class _Search:
 
     @cached_property
     def _quote_columns(self) -> set[int]:
-        return claimed_columns(self.frame, self.names, self.request)
+        return claimed_columns(self.frame, self.names, self.options.named)
 
     @cached_property
     def _candidates(self) -> list[KeyColumn]:
@@ -114,13 +115,13 @@ class _Search:
 
     def _named(self, parameter: str, key: Any) -> KeyColumn | None:
         column = look_up(self.frame, self.names, key)
-        if column is None and not self.request.keys_may_be_absent:
+        if column is None and not self.options.named.keys_are_optional:
             choices = [*level_labels(self.frame), *self.names]
             raise ValueError(f"{parameter} names {key!r}. Choose from {listed(choices)}.")
         return column
 
     def take_named_keys(self) -> None:
-        time, symbol = self.request.time_column, self.request.symbol_column
+        time, symbol = self.options.named.time_column, self.options.named.symbol_column
         if time is not None:
             keys = time if isinstance(time, list) else [time]
             found = [self._named("time_column", key) for key in keys]
@@ -196,9 +197,9 @@ class _Search:
             return
         candidates, index = without(self._candidates, self.symbol), self.frame.index
         if self.time_columns:
-            self.times = read_named_time(self.time_columns, candidates, index, self.request)
+            self.times = read_named_time(self.time_columns, candidates, index, self.options.file)
         else:
-            self.times = find_time(candidates, index, self.request)
+            self.times = find_time(candidates, index, self.options.file)
 
     def find_keys_that_form_a_grid(self) -> None:
         if self.times is not None or (self.time_is_kept and self.symbol_is_kept):
@@ -213,7 +214,7 @@ class _Search:
         if len(grids) == 1 and grids[0].is_panel:
             time, self.symbol = grids[0].time, grids[0].symbol
             others = without(self._candidates, self.symbol)
-            self.times = read_named_time([time], others, self.frame.index, self.request)
+            self.times = read_named_time([time], others, self.frame.index, self.options.file)
             if not (has_time_name(time.name) and (symbol or is_identifier(self.symbol.name))):
                 self._warn_if_thin(time, self.symbol, is_dated=False)
             return
@@ -230,14 +231,16 @@ class _Search:
         names = dict.fromkeys(one.name for grid in grids for one in (grid.time, grid.symbol))
         doubt = f"{listed(names)} form a grid, but it is not clear which is the time."
         fields = {meaning(name).field for name in self.names}
-        knows_price = self.request.price_columns is not None or bool(fields & {"high", "quote"})
+        knows_price = self.options.named.price_columns is not None or bool(
+            fields & {"high", "quote"}
+        )
         if grids[0].is_panel or not knows_price:
             self.refusal = doubt + SET_KEYS
         else:
             self._warn(f"{doubt} The rows are taken as one series. {doubts.IF_A_PANEL}")
 
     def find_clock_without_a_name(self) -> None:
-        if self.request.has_header or self.times is None or not self._needs_symbol:
+        if self.options.has_header or self.times is None or not self._needs_symbol:
             return
         if clock := time_by_behaviour.unnamed_clock(
             self.frame, self.times, self._symbol_candidates
@@ -255,13 +258,13 @@ class _Search:
     def find_symbol_by_behaviour(self) -> None:
         if self.times is None or not self._needs_symbol:
             return
-        frame, times, request = self.frame, self.times, self.request
-        prices = [i for i in named_quote_columns(self.names, request).values() if i is not None]
-        if prices and request.time_column is not None and not request.from_file:
+        frame, times, named = self.frame, self.times, self.options.named
+        prices = [i for i in named_quote_columns(self.names, named).values() if i is not None]
+        if prices and named.time_column is not None and not self.options.file:
             self.is_one_series = symbol_by_behaviour.is_plainly_one_series(frame, times, prices)
             if self.is_one_series:
                 return
-        not_prices = set(range(len(self.names))).difference(prices) if request.wanted else set()
+        not_prices = set(range(len(self.names))).difference(prices) if named.wanted else set()
         found = symbol_by_behaviour.find_symbol_by_behaviour(
             frame, times, self._symbol_candidates, self._unlikely(), not_prices if prices else ()
         )
@@ -305,11 +308,11 @@ class _Search:
             )
 
     def _constant_columns(self) -> tuple[tuple[str, ...], str | None]:
-        """The columns with a single value, and the one that is most likely a lone symbol."""
+        """The columns with a single value, and the one that is most likely the symbol."""
         if self.symbol is not None:
             return (), self.symbol.label
         if self.symbol_is_kept:
-            return self.earlier.constant, self.earlier.lone
+            return self.earlier.constant, self.earlier.single_symbol_column
         constant = [one for one in self._symbol_candidates if not varies(one.values)]
         words = [one for one in constant if is_named_symbol(one)]
         words += [one for one in constant if is_text(one.values)]
@@ -326,13 +329,13 @@ class _Search:
         newest_first = self.time_is_kept and self.earlier.newest_first
         if times is not None and times.keys[0] != times.keys[-1]:
             newest_first = not times.in_order and bool((times.keys[1:] <= times.keys[:-1]).all())
-        constant, lone = self._constant_columns()
+        constant, likely_symbol = self._constant_columns()
         layout = Layout(
             time=() if times is None else times.columns,
             newest_first=newest_first,
             symbol=None if symbol is None else symbol.label,
             is_long=is_long,
-            lone=None if is_long else lone,
+            single_symbol_column=None if is_long else likely_symbol,
             key_types=self.key_types,
             constant=constant,
         )

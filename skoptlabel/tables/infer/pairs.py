@@ -66,7 +66,7 @@ def find_pairs(frame: pd.DataFrame, names: list[str], candidates: Sequence[int])
         crossed = (np.diff(bids, axis=0) > 0) | (np.diff(asks, axis=0) < 0)
         if crossed.sum() <= BAD_TICKS * crossed.size:
             pairs = {"": pairs[levels[0]]}
-    closed = {
+    with_a_close = {
         meaning(names[column]).owner
         for column in candidates
         if meaning(names[column]).field in CLOSES and not _BID_OR_ASK.search(names[column])
@@ -74,8 +74,8 @@ def find_pairs(frame: pd.DataFrame, names: list[str], candidates: Sequence[int])
     return {
         owner: pair
         for owner, pair in pairs.items()
-        if owner not in closed
-        and not (owner == "" and len(closed) == 1)
+        if owner not in with_a_close
+        and not (owner == "" and len(with_a_close) == 1)
         # BID.L and ASK.L may be tickers.
         and (not (owner and names[pair[0]].isupper()) or _behave_as_quotes(frame, pair))
     }

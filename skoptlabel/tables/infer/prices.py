@@ -17,7 +17,7 @@ from skoptlabel.tables.infer.time_kinds import kind_of
 from skoptlabel.tables.key_columns import KeyColumn, is_text, level_labels
 from skoptlabel.tables.layout import Layout, Quote
 from skoptlabel.tables.names import CLOSES, is_plain_price, meaning
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import NamedColumns, ReadOptions
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.times import time_order
 from skoptlabel.tables.wide import MID
@@ -26,21 +26,21 @@ _REMARK_SAMPLE = 100  # different cells that show whether a column holds words o
 
 
 def find_prices(
-    frame: pd.DataFrame, names: list[str], layout: Layout, keys: ParsedKeys, request: Request
+    frame: pd.DataFrame, names: list[str], layout: Layout, keys: ParsedKeys, options: ReadOptions
 ) -> Layout:
     """Complete a layout that has its keys."""
-    layout = layout._replace(columns=tuple(names), named_prices=request.named_prices)
-    earlier = request.earlier
+    layout = layout._replace(columns=tuple(names), named_prices=options.named.prices_as_text)
+    earlier = options.known.layout
     if earlier is not None and _has_the_same_prices(layout, earlier):
         return layout._replace(prices=earlier.prices, rates=earlier.rates, ignored=earlier.ignored)
 
-    candidates = _price_candidates(frame, names, layout, keys, request)
-    if request.bid_ask is None:
+    candidates = _price_candidates(frame, names, layout, keys, options)
+    if options.named.bid_ask is None:
         bids_and_asks = pairs.find_pairs(frame, names, candidates)
     else:
-        bids_and_asks = pairs.named_pairs(frame, names, request.bid_ask)
+        bids_and_asks = pairs.named_pairs(frame, names, options.named.bid_ask)
     is_dated = keys.times is not None and keys.times.are_dates
-    evidence = Evidence(frame, names, candidates, lambda: _sample_rows(keys), is_dated, request)
+    evidence = Evidence(frame, names, candidates, lambda: _sample_rows(keys), is_dated, options)
     rates: list[Quote] = []
     if layout.is_long:
         prices = [_long_quote(evidence, bids_and_asks, keys)]
@@ -59,18 +59,18 @@ def _has_the_same_prices(layout: Layout, earlier: Layout) -> bool:
     )
 
 
-def _cost_positions(frame: pd.DataFrame, names: list[str], request: Request) -> set[int]:
-    found = (columns.cost_columns(frame, names, name) for name in request.term_columns)
+def _cost_positions(frame: pd.DataFrame, names: list[str], named: NamedColumns) -> set[int]:
+    found = (columns.cost_columns(frame, names, name) for name in named.term_columns)
     return {position for by_ticker in found for position in by_ticker.values()}
 
 
-def claimed_columns(frame: pd.DataFrame, names: list[str], request: Request) -> set[int]:
+def claimed_columns(frame: pd.DataFrame, names: list[str], named: NamedColumns) -> set[int]:
     """The columns that the user named as quotes or costs, and which are therefore no keys."""
-    claimed = {i for i in named_quote_columns(names, request).values() if i is not None}
-    if request.bid_ask is not None:
+    claimed = {i for i in named_quote_columns(names, named).values() if i is not None}
+    if named.bid_ask is not None:
         with suppress(ValueError):  # `find_prices` reports it; the keys can do without
-            claimed.update(*pairs.named_pairs(frame, names, request.bid_ask).values())
-    return claimed | _cost_positions(frame, names, request)
+            claimed.update(*pairs.named_pairs(frame, names, named.bid_ask).values())
+    return claimed | _cost_positions(frame, names, named)
 
 
 def _is_remark(column: KeyColumn, keys: ParsedKeys) -> bool:
@@ -85,7 +85,7 @@ def _is_remark(column: KeyColumn, keys: ParsedKeys) -> bool:
 
 
 def _without_blank_prices(
-    frame: pd.DataFrame, names: list[str], among: list[int], request: Request
+    frame: pd.DataFrame, names: list[str], among: list[int], options: ReadOptions
 ) -> list[int]:
     """A <LAST> that was never filled in is no price, where the table has another."""
     words = {i: meaning(names[i]) for i in among}
@@ -95,35 +95,37 @@ def _without_blank_prices(
     blank = [
         i
         for i in priced
-        if names[i] not in request.fitted and frame.iloc[:, i].fillna(0).eq(0).all()
+        if names[i] not in options.known.price_columns and frame.iloc[:, i].fillna(0).eq(0).all()
     ]
     return among if blank == priced else [i for i in among if i not in blank]
 
 
 def _price_candidates(
-    frame: pd.DataFrame, names: list[str], layout: Layout, keys: ParsedKeys, request: Request
+    frame: pd.DataFrame, names: list[str], layout: Layout, keys: ParsedKeys, options: ReadOptions
 ) -> list[int]:
     """All columns but the keys and their like, the costs, a file's remarks, and empty ones."""
     key_names = {layout.symbol, *(column.name for column in layout.time or ())}
-    aside: set[int | None] = {names.index(name) for name in key_names if name in names}
+    excluded: set[int | None] = {names.index(name) for name in key_names if name in names}
     if key_names - {None} <= level_labels(frame).keys():
-        aside = set()  # a column under the name of a key in the index is judged as any other
-    aside |= _cost_positions(frame, names, request)
-    for column in key_candidates(frame, names, aside | claimed_columns(frame, names, request)):
+        excluded = set()  # a column under the name of a key in the index is judged as any other
+    excluded |= _cost_positions(frame, names, options.named)
+    for column in key_candidates(
+        frame, names, excluded | claimed_columns(frame, names, options.named)
+    ):
         if not column.in_index and (
             kind_of(column) is not None
             or is_named_symbol(column)
-            or (request.from_file and _is_remark(column, keys))
+            or (options.file and _is_remark(column, keys))
         ):
-            aside.add(column.position)
+            excluded.add(column.position)
     for position, name in enumerate(names):
-        is_unnamed = name.startswith("Unnamed: ") and name not in request.fitted
+        is_unnamed = name.startswith("Unnamed: ") and name not in options.known.price_columns
         if is_unnamed and frame.iloc[:, position].isna().all():
-            aside.add(position)
-    candidates = [position for position in range(len(names)) if position not in aside]
-    if request.wanted and MID not in named_symbols(names, request):
+            excluded.add(position)
+    candidates = [position for position in range(len(names)) if position not in excluded]
+    if options.named.wanted and MID not in named_symbols(names, options.named):
         return candidates
-    return _without_blank_prices(frame, names, candidates, request)
+    return _without_blank_prices(frame, names, candidates, options)
 
 
 def _sample_rows(keys: ParsedKeys) -> np.ndarray | slice:
@@ -140,11 +142,11 @@ def _sample_rows(keys: ParsedKeys) -> np.ndarray | slice:
 
 def _long_quote(evidence: Evidence, bids_and_asks: pairs.Pairs, keys: ParsedKeys) -> Quote:
     """The price column of a long table, or its bid and its ask."""
-    frame, names, request = evidence.frame, evidence.names, evidence.request
+    frame, names, options = evidence.frame, evidence.names, evidence.options
     assert keys.pivot is not None
     symbols = set(keys.pivot.symbols)
-    fields = [key for key in request.wanted or [] if spelt_as(key, symbols) not in symbols]
-    if bids_and_asks and (request.bid_ask is not None or not fields):
+    fields = [key for key in options.named.wanted or [] if spelt_as(key, symbols) not in symbols]
+    if bids_and_asks and (options.named.bid_ask is not None or not fields):
         quotes = [Quote("", names[bid], names[ask]) for bid, ask in set(bids_and_asks.values())]
     elif fields:
         quotes = [Quote("", names[i]) for i in price_names.pick(frame, names, fields, {}).values()]
@@ -160,9 +162,9 @@ def _long_quote(evidence: Evidence, bids_and_asks: pairs.Pairs, keys: ParsedKeys
     return quotes[0]
 
 
-def _rate_columns(names: list[str], tickers: Choice, request: Request) -> list[int]:
+def _rate_columns(names: list[str], tickers: Choice, named: NamedColumns) -> list[int]:
     positions, found = {name: i for i, name in enumerate(names)}, []
-    for currency, key in request.fx.items():
+    for currency, key in named.fx.items():
         column = tickers.get(spelt_as(key, tickers), position_of(key, positions))
         if column is None:
             raise columns.unknown_rate(currency, key, tickers or names)
@@ -173,7 +175,7 @@ def _rate_columns(names: list[str], tickers: Choice, request: Request) -> list[i
 def _wide_assets(
     evidence: Evidence, bids_and_asks: pairs.Pairs, tickers: Choice, rate_columns: list[int]
 ) -> Choice:
-    frame, names, wanted = evidence.frame, evidence.names, evidence.request.wanted
+    frame, names, wanted = evidence.frame, evidence.names, evidence.options.named.wanted
     if wanted is not None:
         return price_names.pick(frame, names, wanted, tickers)
     free = [column for column in evidence.candidates if column not in rate_columns]
@@ -192,21 +194,21 @@ def _wide_assets(
 
 def _wide_quotes(evidence: Evidence, bids_and_asks: pairs.Pairs) -> tuple[list[Quote], list[Quote]]:
     """The assets and the rates of a wide table."""
-    frame, names, request = evidence.frame, evidence.names, evidence.request
-    wanted: Any = request.wanted
-    if not request.has_header and wanted is None and not (bids_and_asks or request.fx):
+    frame, names, options = evidence.frame, evidence.names, evidence.options
+    wanted: Any = options.named.wanted
+    if not options.has_header and wanted is None and not (bids_and_asks or options.named.fx):
         candidates, bids_and_asks = without_sizes(evidence)
         evidence = evidence._replace(candidates=candidates)
-    is_named = request.bid_ask is not None and wanted is not None and len(wanted) == 1
+    is_named = options.named.bid_ask is not None and wanted is not None and len(wanted) == 1
     nameless = name_of(wanted[0]) if is_named else MID
     tickers = price_names.two_level_aliases(frame, evidence.candidates)
     tickers |= {owner or nameless: bid for owner, (bid, _) in bids_and_asks.items()}
-    rate_columns = _rate_columns(names, tickers, request)
+    rate_columns = _rate_columns(names, tickers, options.named)
     assets = _wide_assets(evidence, bids_and_asks, tickers, rate_columns)
     columns.refuse_rates_as_assets(assets, rate_columns)
 
     # A bid that price_columns names by its own name is an ordinary price.
-    rate_names = [name_of(key) for key in request.fx.values()]
+    rate_names = [name_of(key) for key in options.named.fx.values()]
     by_ticker = {tickers.get(name) for name in (*assets, *rate_names)}
     asks = {bid: names[ask] for bid, ask in bids_and_asks.values() if bid in by_ticker}
     return (

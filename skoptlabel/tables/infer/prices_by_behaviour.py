@@ -18,8 +18,9 @@ from skoptlabel.tables.infer import moves, price_names
 from skoptlabel.tables.infer.bars_by_behaviour import Bars, find_bars
 from skoptlabel.tables.infer.pairs import Pairs
 from skoptlabel.tables.infer.price_names import Choice
+from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.names import CLOSES, is_identifier, is_plain_price, meaning
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import ReadOptions
 
 _FEWEST_ROWS = 10  # to tell a price from a size
 _CALM_VOLUME = 4  # a "volume" that moves under this many times the other prices may be an asset
@@ -35,7 +36,7 @@ class Evidence(NamedTuple):
     candidates: list[int]
     sample_rows: Callable[[], np.ndarray | slice]  # of one asset, in time order
     is_dated: bool
-    request: Request
+    options: ReadOptions
 
     def sample(self, columns: list[int]) -> np.ndarray:
         """The log values of these columns; see `moves.sample_of`."""
@@ -90,14 +91,14 @@ def without_sizes(evidence: Evidence) -> tuple[list[int], Pairs]:
 
 
 def _adjusted_or(evidence: Evidence, choice: Choice) -> Choice:
-    """A lone close gives way to the one column with "adj" in its name that moves as it does."""
+    """A single close gives way to the one column with "adj" in its name that moves as it does."""
     (close, *more), names = choice.values(), evidence.names
     rivals = [
         i for i in evidence.candidates if "adj" in names[i].lower() and not meaning(names[i]).field
     ]
     if more or not rivals or meaning(names[close]).field == "adjusted":
         return choice
-    if fitted := evidence.request.fitted:
+    if fitted := evidence.options.known.price_columns:
         return {names[i]: i for i in rivals if names[i] in fitted} or choice
     ours, *theirs = evidence.sample([close, *rivals])
     found = [i for i, logs in zip(rivals, theirs, strict=True) if moves.follows(logs, ours)]
@@ -173,15 +174,14 @@ def _by_behaviour(evidence: Evidence, among: list[int], in_doubt: bool) -> Choic
     return None
 
 
-def _was_read_plainly(request: Request) -> bool:
+def _was_read_plainly(earlier: Layout | None) -> bool:
     """Whether `fit` saw several assets and nothing else, so that new columns are assets too."""
-    earlier = request.earlier
     return earlier is not None and len(earlier.prices or ()) > 1 and not earlier.ignored
 
 
 def choose(evidence: Evidence, among: list[int], just_one: bool = False) -> Choice:
     """The assets by their names or, where those do not settle it, by how the first rows behave."""
-    frame, names, request = evidence.frame, evidence.names, evidence.request
+    frame, names, known = evidence.frame, evidence.names, evidence.options.known
     try:
         choice, is_certain = price_names.choose(frame, names, among)
         refusal = None
@@ -191,12 +191,12 @@ def choose(evidence: Evidence, among: list[int], just_one: bool = False) -> Choi
         if refusal:
             raise refusal
         return choice and _adjusted_or(evidence, choice)
-    if request.fitted and set(request.fitted) <= set(names):
-        return {name: names.index(name) for name in request.fitted}
+    if known.price_columns and set(known.price_columns) <= set(names):
+        return {name: names.index(name) for name in known.price_columns}
 
     in_doubt = just_one or refusal is not None
     may_be_overruled = len(among) <= moves.MOST_COLUMNS and (
-        just_one or not _was_read_plainly(request)
+        just_one or not _was_read_plainly(known.layout)
     )
     is_judged = frame.columns.nlevels == 1 and (refusal is not None or may_be_overruled)
     if is_judged and (found := _by_behaviour(evidence, among, in_doubt)):

@@ -14,7 +14,7 @@ from skoptlabel.tables.infer.time_kinds import kind_of, kind_of_time
 from skoptlabel.tables.key_columns import KeyColumn
 from skoptlabel.tables.layout import TimeColumn, TimeKind
 from skoptlabel.tables.names import CALENDAR, TIME_WORD, meaning
-from skoptlabel.tables.request import Request
+from skoptlabel.tables.options import FileOptions
 from skoptlabel.tables.times import (
     Times,
     break_ties,
@@ -37,9 +37,9 @@ class _Timed(NamedTuple):
         word = meaning(self.column.name)
         return self.kind, not self.column.in_index, -word.time, word.key != "year"
 
-    def read(self, index: pd.Index, request: Request) -> Times:
-        form = TimeColumn(self.column.label, self.kind, request.dayfirst)
-        return read_time_column(self.column, form, index, exact=request.from_file)
+    def read(self, index: pd.Index, file: FileOptions | None) -> Times:
+        form = TimeColumn(self.column.label, self.kind, file.dayfirst if file else None)
+        return read_time_column(self.column, form, index, exact=file is not None)
 
 
 def _split_by_kind(
@@ -112,7 +112,7 @@ def _reconcile(times: Times, rival: Times, index: pd.Index) -> Times:
 
 
 def read_named_time(
-    named: list[KeyColumn], candidates: list[KeyColumn], index: pd.Index, request: Request
+    named: list[KeyColumn], candidates: list[KeyColumn], index: pd.Index, file: FileOptions | None
 ) -> Times:
     """The time in these columns. One alone is still refined by a time of day beside it."""
     main, *rest = named
@@ -121,10 +121,12 @@ def read_named_time(
     else:
         finer = _finer_columns(main, _split_by_kind(without(candidates, main), strict=False)[0])
     parts = [_Timed(main, kind_of_time(main)), *finer]
-    return join_time_columns([part.read(index, request) for part in parts])
+    return join_time_columns([part.read(index, file) for part in parts])
 
 
-def find_time(candidates: list[KeyColumn], index: pd.Index, request: Request) -> Times | None:
+def find_time(
+    candidates: list[KeyColumn], index: pd.Index, file: FileOptions | None
+) -> Times | None:
     """The time of a table in which it is not named; None if no column gives an order."""
     timed, others = _split_by_kind(candidates, strict=True)
     if not timed or timed[0].kind is not TimeKind.DATE:
@@ -134,23 +136,23 @@ def find_time(candidates: list[KeyColumn], index: pd.Index, request: Request) ->
     main, *rest = timed
     rivals = [one for one in rest if one.rank() == main.rank() and one.kind is TimeKind.DATE]
     try:
-        times = main.read(index, request)
+        times = main.read(index, file)
     except ValueError:
         if not rivals:
             raise
         main = rivals.pop(0)  # as an epoch beside dates that read two ways
-        times = main.read(index, request)
+        times = main.read(index, file)
 
     unread = [column for column in others if meaning(column.name).time == TIME_WORD]
     if unread and count_times(times.keys) < len(index):  # such a column would order the ties
         _refuse_unread_dates(unread, index)
     finer = _finer_columns(main.column, [one for one in timed if one is not main])
-    times = join_time_columns([times, *(one.read(index, request) for one in finer)])
+    times = join_time_columns([times, *(one.read(index, file) for one in finer)])
 
     rival_times = []
     for rival in rivals:
         with suppress(ValueError):  # a second time column need not be complete
-            rival_times.append(join_time_columns([rival.read(index, request)]))
+            rival_times.append(join_time_columns([rival.read(index, file)]))
     for other in rival_times:
         times = _reconcile(times, other, index)
     return times

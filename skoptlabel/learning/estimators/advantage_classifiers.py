@@ -1,0 +1,83 @@
+"""Classifiers of whether each holding is ahead of cash, joined into one choice among them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skoptlabel.learning.estimators.predictor import Predictor
+
+_SUREST = 1e-12  # probabilities are kept this far from 0 and 1, so that their odds are finite
+
+
+def _log_odds(estimator: Any, predictor: Predictor) -> np.ndarray:
+    """That a holding is ahead of cash; or the estimator's score, if it has no probabilities."""
+    if not hasattr(estimator, "predict_proba"):
+        return np.ravel(predictor.call(estimator, "decision_function"))
+    ahead = predictor.call(estimator, "predict_proba")[:, 1].astype(float)
+    ahead = ahead.clip(_SUREST, 1 - _SUREST)
+    return np.log(ahead / (1 - ahead))
+
+
+def _shares(log_odds: np.ndarray, is_cash: np.ndarray) -> np.ndarray:
+    """Each holding's chance to be ahead of cash, and for cash the chance that the best is not.
+
+    They are scaled to add up to 1. A margin then asks twice the lead of a change between two assets
+    as of a purchase from cash, which suits its two legs.
+    """
+    best = log_odds[:, ~is_cash].max(axis=1, keepdims=True)
+    chances = np.exp(-np.logaddexp(0, np.where(is_cash, best, -log_odds)))  # the logistic function
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+class AdvantageClassifiers(NamedTuple):
+    """A fitted binary classifier for each holding but cash."""
+
+    estimators: list[Any]
+    columns: list[int]  # the label column in which each one's holding can be held
+    codes: list[int]
+
+    @property
+    def classes(self) -> list[np.ndarray]:
+        """The codes of each label column, with cash."""
+        classes = [[0] for _ in range(max(self.columns) + 1)]
+        for column, code in zip(self.columns, self.codes, strict=True):
+            classes[column].append(code)
+        return [np.array(sorted(codes), np.int32) for codes in classes]
+
+    def _of_column(self, column: int) -> list[tuple[int, Any]]:
+        """The codes of one label column but cash, in rising order, each with its estimator."""
+        owners = zip(self.columns, self.codes, self.estimators, strict=True)
+        by_code = {code: estimator for own, code, estimator in owners if own == column}
+        return sorted(by_code.items(), key=lambda pair: pair[0])
+
+    def _best(self, column: int, predictor: Predictor) -> np.ndarray:
+        """The likeliest of the holdings that are predicted to be ahead, or else cash.
+
+        Each estimator's own `predict` says whether it is, so its threshold counts.
+        """
+        holdings = self._of_column(column)
+        best, best_odds = np.zeros(predictor.n_rows, np.int32), np.full(predictor.n_rows, -np.inf)
+        for code, estimator in holdings:
+            is_better = np.ravel(predictor.call(estimator, "predict")) == 1
+            if len(holdings) > 1:
+                odds = _log_odds(estimator, predictor)
+                is_better &= odds > best_odds
+                best_odds[is_better] = odds[is_better]
+            best[is_better] = code
+        return best
+
+    def apply(self, method: str, predictor: Predictor) -> list[np.ndarray]:
+        """For each label column, what one classifier of all its `classes` would give."""
+        found = []
+        for column, classes in enumerate(self.classes):
+            if method == "predict":
+                found.append(self._best(column, predictor))
+                continue
+            odds = np.zeros((predictor.n_rows, len(classes)))
+            for code, estimator in self._of_column(column):
+                odds[:, np.searchsorted(classes, code)] = _log_odds(estimator, predictor)
+            if method == "predict_proba":
+                found.append(_shares(odds, is_cash=classes == 0))
+            else:
+                found.append(odds[:, 1] if len(classes) == 2 else odds)
+        return found
