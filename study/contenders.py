@@ -173,8 +173,8 @@ class Contest:
                 )
                 columns = [self._learn(baseline.learns, one) for one in moves]
             else:
-                lessons = self.classifier_of("advantage", setting, n_rows).estimators_
-                columns = [lesson.predict_proba(self.X)[:, 1] - 0.5 for lesson in lessons]
+                fitted = self.classifier_of("advantage", setting, n_rows).estimators_
+                columns = [one.predict_proba(self.X)[:, 1] - 0.5 for one in fitted]
             scores = np.column_stack(columns)
             self._scores[name, setting, n_rows] = scores[n_rows:] / scores[:n_rows].std()
         return self._scores[name, setting, n_rows]

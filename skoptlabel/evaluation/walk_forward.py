@@ -163,7 +163,8 @@ def walk_forward(
         The real costs, as for `OptimalTradeLabeler` and with its defaults: 0.001, 0 and 0. A policy
         that was built for another cost than such a default gets a warning.
     n_jobs : int, optional
-        The number of processes that fit the folds. The result does not depend on them.
+        The number of processes that fit the folds. The result does not depend on them. They get
+        your scikit-learn config and, from scikit-learn 1.7, your warning filters.
     progress : bool, default=False
         Show a progress bar on standard error.
     history : int or time span such as "30D", optional

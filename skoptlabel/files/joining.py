@@ -118,7 +118,7 @@ def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
 
 
 def join(tables: dict[Path, PriceTable], rate_names: Iterable[str]) -> Loaded:
-    """One frame of all the files. Of several, a file with one asset gives it its name."""
+    """One frame of all the files. In a join, a file's only asset is named after the file."""
     sources = [
         f"{path}: prices from {listed(table.names[column] for column in table.sources)}"
         for path, table in tables.items()

@@ -20,7 +20,7 @@ from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassi
 from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
 from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.estimators.predictor import Predictor
-from skoptlabel.learning.estimators.routing import THRESHOLD_CLASSIFIERS
+from skoptlabel.learning.estimators.steps import THRESHOLD_CLASSIFIERS
 from skoptlabel.learning.rows.holding import check_holding
 
 
@@ -52,8 +52,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     ----------
     estimator : classifier
         Fitted on X, oldest row first and without the last. It is usually a Pipeline that starts
-        with a feature step such as `TrailingReturns`. It sees the holdings as classes 0, 1, 2, ...
-        in the order of `classes_`.
+        with a feature step such as `TrailingReturns`, which also transforms the rows that are not
+        learnt. It sees the holdings as classes 0, 1, 2, ... in the order of `classes_`.
     labeler : OptimalTradeLabeler, optional
         Makes the targets; ``OptimalTradeLabeler()`` by default. Where X holds features beside the
         prices, give it ``price_columns``.

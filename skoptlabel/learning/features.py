@@ -83,7 +83,8 @@ class TrailingReturns(TransformerMixin, EstimatorTakesKeys, PriceEstimator):
         share their mean rank, and an asset without a quote gets 0. Ranks suit a model that picks
         among assets: they leave out the market's move, and have no outliers.
     time_column, symbol_column : column or index level, optional
-        As for `OptimalTradeLabeler`. Inside one of our models, those of its labeler are used.
+        As for `OptimalTradeLabeler`. Inside one of our models, those of its labeler are used,
+        and the labeler's columns of costs and of the universe are not taken for prices.
 
     Attributes
     ----------

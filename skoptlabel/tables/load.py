@@ -12,7 +12,7 @@ from skoptlabel.tables.frames import check_splitting, to_frame
 from skoptlabel.tables.infer.doubts import check_ticks
 from skoptlabel.tables.infer.keys import FoundKeys, find_keys
 from skoptlabel.tables.infer.prices import find_prices
-from skoptlabel.tables.infer.symbol import named_symbols
+from skoptlabel.tables.infer.symbol import named_quote_columns, named_symbols
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.names import is_identifier
 from skoptlabel.tables.options import ReadOptions
@@ -83,9 +83,7 @@ def _with_pivot(
     named = named_symbols(names, options.named)
     absent = [key for key in named if spelt_as(key, pivot.symbols) not in pivot.symbols]
     if options.is_fold and 0 < len(absent) < len(named):
-        given = {
-            name_of(key) for key in [*(options.named.wanted or []), *options.named.fx.values()]
-        }
+        given = named_quote_columns(names, options.named)
         others = [name for name in (*pivot.symbols, *names) if name not in given]
         warn_of_typos("price_columns or fx", absent, others)
         pivot = pivot._replace(symbols=pivot.symbols + absent)
@@ -94,13 +92,10 @@ def _with_pivot(
 
 def _check(frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, options: ReadOptions) -> None:
     """Refuse or warn of what can be read, but looks wrong."""
-    check_ticks(frame, table, keys, options.named)
-    if (
-        options.named.wanted
-        and (options.screen or options.file)
-        and not options.known.price_columns
-    ):
+    named = options.named
+    check_ticks(frame, table, keys, named)
+    if named.wanted and (options.screen or options.file) and not options.known.price_columns:
         warn_of_fields(frame, table, as_assets=options.screen)
     if options.screen:
-        rates = [name_of(key) for key in options.named.fx.values()]
+        rates = [name_of(key) for key in named.fx.values()]
         warn_of_suspect_prices(table, rates, options.max_gap)

@@ -207,7 +207,7 @@ def warn_of_suspect_prices(table: PriceTable, rate_names: list[str], max_gap: An
     def wide(series: int, row: int) -> str:
         return row_name(rows, row)
 
-    def apart(series: int, row: int) -> str:
+    def describe_own_row(series: int, row: int) -> str:
         return row_name(rows, row if own is None else own.clock[own.starts[series] + row])
 
     shared = schedule_of(replace(rows, own=None), max_gap).breaks
@@ -223,6 +223,8 @@ def warn_of_suspect_prices(table: PriceTable, rate_names: list[str], max_gap: An
     if table.assets:
         named = all(meaning(table.names[column]).field in CLOSES for column in table.sources[:2])
         starts = None if own is None else own.starts
-        _check(_flatten(table.prices, starts), table.assets, scrambled, apart, breaks, named)
+        _check(
+            _flatten(table.prices, starts), table.assets, scrambled, describe_own_row, breaks, named
+        )
     if rate_names:
         _check(_flatten(table.rates, None), rate_names, scrambled, wide, lambda _: shared)

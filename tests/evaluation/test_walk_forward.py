@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
@@ -182,6 +183,8 @@ def test_a_step_that_drops_ticks_or_rows_without_times(times):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_the_folds_obey_the_callers_warning_filters(n_jobs):
+    if n_jobs > 1 and sklearn.__version__.startswith("1.6."):
+        pytest.skip("scikit-learn passes the filters on from 1.7")
     with warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", LeakageWarning)
         with pytest.raises(LeakageWarning, match="X has the column 'label'"):

@@ -36,7 +36,7 @@ def advantage_model(final=None, **labeler):
     return on_returns(Spy() if final is None else final, **labeler).set_params(target="advantage")
 
 
-def assert_lessons(fitted, advantages, given=1.0):
+def assert_targets(fitted, advantages, given=1.0):
     for estimator, name in zip(fitted.estimators_, advantages, strict=True):
         size = advantages[name].abs()
         weights = (size / size.mean() * given).dropna()
@@ -49,21 +49,21 @@ def assert_lessons(fitted, advantages, given=1.0):
 
 @pytest.mark.parametrize("per_asset", [False, True])
 @pytest.mark.parametrize("delay", [0, 2])
-def test_each_asset_is_a_lesson_against_cash(per_asset, delay):
+def test_each_asset_is_compared_with_cash(per_asset, delay):
     given = pd.Series(np.arange(300.0), X.index)
     fitted = advantage_model(epsilon=0.01, per_asset=per_asset, delay=delay)
     alone = OptimalTradeLabeler(0.01, delay=delay, output="advantage")
     advantages = pd.concat([alone.fit_transform(X[[name]]) for name in X], axis=1)
-    assert_lessons(fitted.fit(X, sample_weight=given), advantages[: -1 - delay], given)
+    assert_targets(fitted.fit(X, sample_weight=given), advantages[: -1 - delay], given)
 
 
-def test_a_long_table_has_a_lesson_for_each_side():
+def test_a_long_table_has_a_classifier_for_each_side():
     long, market = (
         as_long(X).sort_values(["Date", "symbol"]),
         {"per_asset": True, "allow_short": True},
     )
     fitted = advantage_model(**market).fit(long)
-    assert_lessons(fitted, OptimalTradeLabeler(**market).solve(long).advantage[:-3])
+    assert_targets(fitted, OptimalTradeLabeler(**market).solve(long).advantage[:-3])
     assert fitted.classes_.tolist() == [-1, 0, 1]
 
 
@@ -72,11 +72,11 @@ def test_under_a_cap_it_is_taken_against_the_mean_of_the_assets():
     close = WIDE["close"]
     relative = close.div((1 + close.pct_change().mean(axis=1).fillna(0)).cumprod(), axis=0)
     alone = OptimalTradeLabeler(0.01, per_asset=True).solve(relative).advantage[:-1]
-    assert_lessons(fitted, alone.stack().to_frame())
+    assert_targets(fitted, alone.stack().to_frame())
     assert (fitted.predict(WIDE).sum(axis=1) == 4).all()
 
 
-def test_the_lessons_are_joined_by_their_chances():
+def test_the_classifiers_are_joined_by_their_chances():
     fitted = advantage_model(allow_short=True).fit(X)
     chances = np.column_stack([one.predict_proba(X)[:, 1] for one in fitted.estimators_])
     odds = np.column_stack(

@@ -299,3 +299,14 @@ def test_the_estimators_threshold_says_what_is_ahead(threshold, assets):
         np.testing.assert_array_equal(model.predict(X), codes * (best >= threshold))
         with pytest.warns(UserWarning, match="threshold of FixedThresholdClassifier has no effect"):
             model.set_params(margin=0.1).fit(X)
+
+
+def test_so_does_a_users_own_predict():
+    class Timid(LogisticRegression):
+        def predict(self, X):
+            return (self.predict_proba(X)[:, 1] > 0.55).astype(int)
+
+    X = walk(300)
+    model = advantage_model(TrailingReturns(), StandardScaler(), Timid()).fit(X)
+    np.testing.assert_array_equal(model.predict(X), model.estimator_.predict(X))
+    assert 0 < model.predict(X).sum() < (model.predict_proba(X)[:, 1] > 0.5).sum()

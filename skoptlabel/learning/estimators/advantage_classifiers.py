@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skoptlabel.learning.estimators.predictor import Predictor
+from skoptlabel.learning.estimators.steps import may_have_a_threshold
 
 _SUREST = 1e-12  # probabilities are kept this far from 0 and 1, so that their odds are finite
 
@@ -51,19 +52,16 @@ class AdvantageClassifiers(NamedTuple):
         return sorted(by_code.items(), key=lambda pair: pair[0])
 
     def _best(self, column: int, predictor: Predictor) -> np.ndarray:
-        """The likeliest of the holdings that are predicted to be ahead, or else cash.
-
-        Each estimator's own `predict` says whether it is, so its threshold counts.
-        """
-        holdings = self._of_column(column)
+        """The likeliest of the holdings that are predicted to be ahead, or else cash."""
         best, best_odds = np.zeros(predictor.n_rows, np.int32), np.full(predictor.n_rows, -np.inf)
-        for code, estimator in holdings:
-            is_better = np.ravel(predictor.call(estimator, "predict")) == 1
-            if len(holdings) > 1:
-                odds = _log_odds(estimator, predictor)
-                is_better &= odds > best_odds
-                best_odds[is_better] = odds[is_better]
-            best[is_better] = code
+        for code, estimator in self._of_column(column):
+            odds = _log_odds(estimator, predictor)
+            if may_have_a_threshold(estimator):
+                is_ahead = np.ravel(predictor.call(estimator, "predict")) == 1
+            else:  # the same, in half the time
+                is_ahead = odds > 0
+            is_better = is_ahead & (odds > best_odds)
+            best[is_better], best_odds[is_better] = code, odds[is_better]
         return best
 
     def apply(self, method: str, predictor: Predictor) -> list[np.ndarray]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import sklearn
 from sklearn.exceptions import UnsetMetadataPassedError
-from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
@@ -20,11 +19,10 @@ from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.nested import parts_of
 from skoptlabel.learning.estimators.pipelines import SKIPPED, is_sampler
+from skoptlabel.learning.estimators.steps import THRESHOLD_CLASSIFIERS
 
 #: What a feature step is called in the Pipeline that fits it alone.
 STEP = "step"
-
-THRESHOLD_CLASSIFIERS = (FixedThresholdClassifier, TunedThresholdClassifierCV)
 
 _DO_WITHOUT = "leave out sample_weight, weighting and target='advantage', which need weights"
 _TURN_ROUTING_ON = (

@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import Any
 
 from sklearn.base import TransformerMixin
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
@@ -12,6 +13,8 @@ from skoptlabel._utils.nested import parts_of
 
 # Their estimators treat each row on its own, and change their input only if told to.
 _KNOWN_LIBRARIES = ("sklearn", "imblearn", "xgboost", "lightgbm", "catboost")
+
+THRESHOLD_CLASSIFIERS = (FixedThresholdClassifier, TunedThresholdClassifierCV)
 
 _COPY_PARAMETERS = ("copy", "copy_X", "copy_x")
 
@@ -50,6 +53,16 @@ def is_row_by_row(estimator: Any) -> bool:
     inner = getattr(estimator, "estimator", None)
     wraps_known = inner is not None and is_row_by_row(inner)
     return (is_known or wraps_known) and not n_looking_back(estimator)
+
+
+def may_have_a_threshold(classifier: Any) -> bool:
+    """Whether its `predict` may give another class than the most probable one."""
+    parts = (part for part in _estimators_in(classifier) if hasattr(type(part), "predict"))
+    return any(
+        isinstance(part, THRESHOLD_CLASSIFIERS)
+        or library_of(type(part)) not in (*_KNOWN_LIBRARIES, "skoptlabel")
+        for part in parts
+    )
 
 
 def _mentions_y(method: Any) -> bool:

@@ -109,9 +109,8 @@ def _price_candidates(
     if key_names - {None} <= level_labels(frame).keys():
         excluded = set()  # a column under the name of a key in the index is judged as any other
     excluded |= _cost_positions(frame, names, options.named)
-    for column in key_candidates(
-        frame, names, excluded | claimed_columns(frame, names, options.named)
-    ):
+    claimed = claimed_columns(frame, names, options.named)
+    for column in key_candidates(frame, names, excluded | claimed):
         if not column.in_index and (
             kind_of(column) is not None
             or is_named_symbol(column)
