@@ -155,13 +155,16 @@ class Learner:
         """Fit one feature step, and transform every row. A Pipeline calls it as it expects."""
         alone = Pipeline([(routing.STEP, step), ("last", "passthrough")])
         alone.memory = getattr(self._estimator, "memory", None)
-        n_rows = len(self._X)
-        if len(target.rows) < n_rows and uses_y(step) and not holds_look_back_step(step):
+        n_rows, needs_y = len(self._X), uses_y(step)
+        if needs_y and len(target.rows) < n_rows and not holds_look_back_step(step):
             params = routing.of_rows(params, self._n_samples, target.rows)
             alone.fit(protected(rows_of(X, target.rows), step), target.y.copy(), **params)
             features = alone.transform(protected(X, step))
         else:  # also a ColumnTransformer and the like, which cannot give its parts different rows
-            y = protected(_at_every_row(target.y, target.rows, n_rows), step)
+            if needs_y:
+                y = _at_every_row(target.y, target.rows, n_rows).copy()
+            else:  # its signature may still require one, so it gets one that takes no memory
+                y = np.broadcast_to(0, n_rows)
             params = routing.of_rows(params, self._n_samples, slice(n_rows))
             features = alone.fit_transform(protected(X, step), y, **params)
         return alone[0], check_rows_are_kept(step, n_rows, features)
