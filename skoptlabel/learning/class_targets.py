@@ -8,7 +8,7 @@ from skoptlabel.learning.estimators.weights import advantage_weights, regret_wei
 from skoptlabel.learning.trading.trader import Trader
 from skoptlabel.solution.hindsight import check_is_exact
 
-_BEHIND_AND_AHEAD = np.array([0, 1], np.int64)
+_BEHIND_AND_AHEAD = np.array([0, 1], np.int32)
 
 
 class ClassTarget(NamedTuple):
@@ -27,9 +27,14 @@ class ClassTarget(NamedTuple):
         return not len(self.y) or bool(self.y.min() == self.y.max())
 
 
+def _positions(is_learnt: np.ndarray) -> np.ndarray:
+    """In 32 bits where they fit, as every target is kept while the features are made."""
+    return np.flatnonzero(is_learnt).astype(np.int32 if len(is_learnt) < 2**31 else np.int64)
+
+
 def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
     """One for each column of labels. Its classes are the holding codes that occur in it."""
-    rows, outside = np.flatnonzero(trader.learnable()), trader.outside()
+    rows, outside = _positions(trader.learnable()), trader.outside()
     names, regrets = trader.label_names(), None
     if by_regret:
         label_rows = trader.samples.arrange(np.arange(len(trader.market.index)))[rows]
@@ -39,7 +44,8 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
         kept: Any = slice(None) if outside is None else ~outside[rows, column]
         codes = codes[kept]
         classes = np.unique(codes) if len(codes) else np.zeros(1, codes.dtype)
-        y, weights = np.searchsorted(classes, codes), regrets[column][kept] if regrets else None
+        y = np.searchsorted(classes, codes).astype(np.int32)
+        weights = regrets[column][kept] if regrets else None
         targets.append(ClassTarget(names[column], rows[kept], y, classes, weights))
     return targets
 
@@ -50,8 +56,8 @@ def advantage_targets(trader: Trader) -> list[ClassTarget]:
     holdings, advantages = trader.hindsight_advantages()
     targets = []
     for name, holding, values in zip(trader.advantage_names(), holdings, advantages.T, strict=True):
-        rows = np.flatnonzero(~np.isnan(values))
-        values = values[rows]
-        y, weights = (values > 0).astype(np.int64), advantage_weights(values)
+        is_learnt = ~np.isnan(values)
+        rows, values = _positions(is_learnt), values[is_learnt]
+        y, weights = (values > 0).astype(np.int32), advantage_weights(values)
         targets.append(ClassTarget(name, rows, y, _BEHIND_AND_AHEAD, weights, holding))
     return targets
