@@ -118,7 +118,8 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
             warn_of_holes(table.rows, "the labeler")
         _warn_of_label_columns(table)
         self._has_ticks = table.timed and table.rows.times.has_duplicates
-        self._sees_rates = True  # as features of a pivoted table; see _compat.py for when not
+        # A pivoted table shows the estimator its exchange rates, but not in old stored models.
+        self._sees_rates = True
         last_rates = np.nan_to_num(table.known_rates[-1], nan=1.0)
         self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skoptlabel.learning.estimators.weights import advantage_weights, regret_weights
-from skoptlabel.learning.trading.trader import Trader
+from skoptlabel.learning.trading.trader import ComparedHolding, Trader
 from skoptlabel.solution.hindsight import check_is_exact
 
 _BEHIND_AND_AHEAD = np.array([0, 1], np.int32)
@@ -19,7 +19,7 @@ class ClassTarget(NamedTuple):
     y: np.ndarray  # of each of those, as a position in `classes`
     classes: np.ndarray
     weights: np.ndarray | None
-    holding: Any = None  # of an advantage: the `ComparedHolding`
+    holding: ComparedHolding | None = None  # whose advantage it is; None for labels
 
     @property
     def is_constant(self) -> bool:

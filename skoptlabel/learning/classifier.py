@@ -156,7 +156,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     def _targets(
         self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]
     ) -> tuple[Learner, list[ClassTarget]]:
-        """The market is freed on return, as the feature steps need as much memory again."""
+        """Read X, and make the target of each estimator.
+
+        The market is not returned, so its memory is free before the feature steps read X again.
+        """
         trader, learner = self._training(X, y, sample_weight, params)
         if trader.ranks_assets and (self.weighting or not can(self.estimator, "predict_proba")):
             raise ValueError(

@@ -30,7 +30,8 @@ def _present_names(keys: HandedKeys, origins: Sequence[str], names: list[str]) -
 def named_by_keys(keys: HandedKeys, frame: pd.DataFrame, is_array: bool) -> dict[str, Any]:
     """The fields of `NamedColumns` for those of the model's special columns that `frame` has."""
     names, layout = column_names(frame), keys.layout
-    present = _present_names(keys, keys.array_columns or () if is_array else names, names)
+    origins = (keys.array_columns or ()) if is_array else names
+    present = _present_names(keys, origins, names)
     time = [present.get(column.name) for column in layout.time or ()]
     quotes = {
         asset: (present[bid], present[ask])

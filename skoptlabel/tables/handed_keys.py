@@ -38,7 +38,7 @@ class TakesKeys:
         return HandedKeys(**values)._replace(layout=Layout.from_text(values["layout"]))
 
     def _with_handed_layout(self, X: Any, options: ReadOptions) -> ReadOptions:
-        """An array is read afresh: its columns may be any that an earlier step has made."""
+        """Add the handed layout; not for an array, whose columns a step may have moved."""
         keys = self._get_keys()
         if keys is None or not is_table(X):
             return options
@@ -57,11 +57,11 @@ class EstimatorTakesKeys(TakesKeys):
 
 def hand_keys(estimator: Any, keys: HandedKeys | None) -> None:
     """Set the keys on every part of an estimator that takes them. None takes them back."""
-    takers = [part for part in parts_of(estimator) if isinstance(part, TakesKeys)]
-    if keys is None or not takers:
-        for part in takers:
+    for part in parts_of(estimator):
+        if not isinstance(part, TakesKeys):
+            continue
+        if keys is None:
             vars(part).pop("_handed_keys", None)
-        return
-    layout = keys.layout._replace(newest_first=False).to_text()
-    for part in takers:
-        part._handed_keys = keys._asdict() | {"layout": layout, "quotes": dict(keys.quotes)}
+        else:
+            layout = keys.layout._replace(newest_first=False).to_text()
+            part._handed_keys = keys._asdict() | {"layout": layout, "quotes": dict(keys.quotes)}

@@ -15,7 +15,7 @@ from sklearn.utils import get_tags
 from skoptlabel._utils.arrays import as_slice
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.nested import parts_of
-from skoptlabel.learning.estimators import routing
+from skoptlabel.learning.estimators import routing, step_parameters
 from skoptlabel.learning.estimators.pipelines import (
     SKIPPED,
     check_rows_are_kept,
@@ -111,9 +111,9 @@ class Learner:
             params = routing.routed(self._model, self._all_weights(rows, weights), self._params)
             features, steps = self._fit_features(_Target(rows, y), params)
             final_steps = clone(self._final_steps)
-            params = routing.for_final_steps(params, self._feature_steps, final_steps)
+            params = step_parameters.for_final_steps(params, self._feature_steps, final_steps)
             params = routing.of_rows(params, self._n_samples, rows)
-            params = routing.with_transformed_input(params, self._estimator, steps)
+            params = step_parameters.with_transformed_input(params, self._estimator, steps)
             final_steps.fit(protected(rows_of(features, rows), final_steps), y, **params)
         fitted = with_first_steps(final_steps, steps)
         hand_keys(fitted, None)  # the user may fit it again, on another table
@@ -135,7 +135,7 @@ class Learner:
         steps = [done.step for done in self._shared]
         features = self._shared[-1].features if self._shared else self._X
         for prefix, template in self._feature_steps[len(steps) :]:
-            own_params = routing.for_step(params, prefix, template)
+            own_params = step_parameters.for_step(params, prefix, template)
             is_shared = len(steps) == len(self._shared) and not (own_params or uses_y(template))
             step = template
             if template not in SKIPPED:
@@ -152,9 +152,8 @@ class Learner:
     def _fit_step(
         self, step: Any, X: Any, target: _Target, params: dict[str, Any]
     ) -> tuple[Any, Any]:
-        """Fit one feature step, and transform every row. A Pipeline calls it as it expects."""
-        alone = Pipeline([(routing.STEP, step), ("last", "passthrough")])
-        alone.memory = getattr(self._estimator, "memory", None)
+        """Fit one feature step, and transform every row. Returns the step and the features."""
+        alone = step_parameters.pipeline_around(step, getattr(self._estimator, "memory", None))
         n_rows, needs_y = len(self._X), uses_y(step)
         if needs_y and len(target.rows) < n_rows and not holds_look_back_step(step):
             params = routing.of_rows(params, self._n_samples, target.rows)

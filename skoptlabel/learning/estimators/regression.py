@@ -43,8 +43,8 @@ class Regression:
             (np.arange(len(targets)), targets) if rows is None else (rows, targets[rows])
         )
         known = ~np.isnan(targets)
-        have_the_same_rows = targets.shape[1] > 1 and known.any() and (known == known[:, :1]).all()
-        if have_the_same_rows and self._learner.takes_several_targets:
+        several_share_rows = targets.shape[1] > 1 and known.any() and (known == known[:, :1]).all()
+        if several_share_rows and self._learner.takes_several_targets:
             return self._fit(rows[known[:, 0]], targets[known[:, 0]])
         fewest = max(min(_FEWEST_ROWS, known.sum(axis=0).max() // 2), 1)
         nothing = Fitted([DummyRegressor().fit([[0]], [0])], np.array([-np.inf]), np.ones(1))

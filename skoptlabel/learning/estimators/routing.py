@@ -1,4 +1,4 @@
-"""Pass weights and other fit parameters on to a model's estimator, and to its steps."""
+"""Pass weights and other fit parameters on to a model's estimator."""
 
 import inspect
 from collections.abc import Iterator
@@ -18,11 +18,8 @@ from sklearn.utils.metadata_routing import (
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.nested import parts_of
-from skoptlabel.learning.estimators.pipelines import SKIPPED, is_sampler
+from skoptlabel.learning.estimators.pipelines import is_sampler
 from skoptlabel.learning.estimators.steps import THRESHOLD_CLASSIFIERS
-
-#: What a feature step is called in the Pipeline that fits it alone.
-STEP = "step"
 
 _DO_WITHOUT = "leave out sample_weight, weighting and target='advantage', which need weights"
 _TURN_ROUTING_ON = (
@@ -31,7 +28,8 @@ _TURN_ROUTING_ON = (
 )
 
 
-def _routing_is_on() -> bool:
+def routing_is_on() -> bool:
+    """Whether scikit-learn routes fit parameters by request, rather than by name."""
     return sklearn.get_config()["enable_metadata_routing"]
 
 
@@ -72,14 +70,15 @@ def _refuse_samplers(estimator: Any) -> None:
 
 @contextmanager
 def explaining_weights(model: Any) -> Iterator[None]:
-    """Add to an error about weights where they came from, if the model has made them itself."""
+    """Where an error is about weights that the user never gave, say that the model made them."""
     try:
         yield
     except (TypeError, ValueError) as error:
         makes_weights = getattr(model, "weighting", None) or _learns_advantage(model)
-        if makes_weights and "sample_weight" in str(error) and "advantage" not in str(error):
+        is_explained = "advantage" in str(error)  # as our own errors about weights are
+        if makes_weights and "sample_weight" in str(error) and not is_explained:
             remedy = (
-                "" if _routing_is_on() else f" To pass it through a wrapper, {_TURN_ROUTING_ON}."
+                "" if routing_is_on() else f" To pass it through a wrapper, {_TURN_ROUTING_ON}."
             )
             error.add_note(
                 "OptimalTradeClassifier passes sample_weight itself, for target='advantage' or "
@@ -122,7 +121,7 @@ def _by_requests(model: Any, weights: np.ndarray | None, params: dict[str, Any])
 
 def routed(model: Any, weights: np.ndarray | None, params: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments for the `fit` of a model's estimator."""
-    if _routing_is_on():
+    if routing_is_on():
         params = _by_requests(model, weights, params)
     elif weights is not None:
         params = params | {_weight_parameter(model.estimator): weights}
@@ -139,55 +138,3 @@ def routed(model: Any, weights: np.ndarray | None, params: dict[str, Any]) -> di
     elif getattr(model, "weighting", None):
         warn(f"weighting has no effect, as the estimator does not request sample_weight. {remedy}")
     return params
-
-
-def _taken_by(params: dict[str, Any], prefix: str, step: Any) -> set[str]:
-    """The names of the parameters that a feature step takes."""
-    if not params or step in SKIPPED:
-        return set()
-    if not _routing_is_on():
-        return {name for name in params if name.startswith(prefix)}
-    alone = Pipeline([(STEP, step), ("last", "passthrough")])
-    return get_routing_for_object(alone).consumes("fit", list(params))
-
-
-def for_step(params: dict[str, Any], prefix: str, step: Any) -> dict[str, Any]:
-    """The parameters of one feature step, for a Pipeline in which it is called `STEP`."""
-    names = _taken_by(params, prefix, step)
-    if _routing_is_on():
-        return {name: params[name] for name in names}
-    return {f"{STEP}__{name.removeprefix(prefix)}": params[name] for name in names}
-
-
-def _is_known_to(final_steps: Any, name: str) -> bool:
-    try:
-        get_routing_for_object(final_steps).validate_metadata(method="fit", params={name: None})
-    except TypeError:
-        return False
-    return True
-
-
-def for_final_steps(
-    params: dict[str, Any], feature_steps: list[tuple[str, Any]], final_steps: Any
-) -> dict[str, Any]:
-    """All parameters but those that only feature steps take."""
-    taken = {name for pair in feature_steps for name in _taken_by(params, *pair)}
-    if _routing_is_on():
-        taken = {name for name in taken if not _is_known_to(final_steps, name)}
-    return {name: value for name, value in params.items() if name not in taken}
-
-
-def with_transformed_input(
-    params: dict[str, Any], estimator: Any, fitted_steps: list[Any]
-) -> dict[str, Any]:
-    """Pass the tables that a Pipeline's `transform_input` names through its feature steps."""
-
-    def transformed(table: Any) -> Any:
-        if isinstance(table, tuple):
-            return tuple(map(transformed, table))
-        for step in fitted_steps:
-            table = table if step in SKIPPED else step.transform(table)
-        return table
-
-    names = getattr(estimator, "transform_input", None) or ()
-    return params | {name: transformed(params[name]) for name in names if name in params}

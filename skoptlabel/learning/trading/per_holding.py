@@ -119,9 +119,6 @@ class PerHolding(Trader):
     def learnable(self) -> np.ndarray:
         return self._to_samples(self.market.schedule.chosen()[np.newaxis])[:, 0]
 
-    def sample_times(self) -> np.ndarray:
-        return self.samples.arrange(self.task.table.time_of_each_row())
-
     def outside(self) -> np.ndarray | None:
         outside = self.market.outside
         return None if outside is None else self._to_samples(outside, True)

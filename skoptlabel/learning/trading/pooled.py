@@ -112,9 +112,6 @@ class Pooled(Trader):
     def learnable(self) -> np.ndarray:
         return self.market.schedule.chosen()[self._times] & self._is_offered
 
-    def sample_times(self) -> np.ndarray:
-        return self._times
-
     def labels(self, rows: np.ndarray) -> np.ndarray:
         return self._to_samples(self.task.fills)[rows, np.newaxis]
 

@@ -41,17 +41,17 @@ class Trader(ABC):
         """True at the samples to learn from: not those whose label is a repeat or forced."""
 
     def n_samples_to_fit(self) -> int:
-        """Those up to the last time that is learnt. Features may compare the assets of a time."""
-        learnable = self.learnable()
-        last = len(learnable) - 1 - int(np.argmax(learnable[::-1]))
-        if not (self.ranks_assets or self.task.table.has_own_rows):  # a sample for each time
-            return last + 1
-        times = self.sample_times()
-        return int(np.searchsorted(times, times[last], side="right"))
+        """How many samples the feature steps are shown in `fit`.
 
-    @abstractmethod
-    def sample_times(self) -> np.ndarray:
-        """For samples that are long rows: the row of the wide table in which each one lies."""
+        They end with the last time that is learnt. All assets of that time are kept, as a feature
+        may rank them.
+        """
+        learnable, table = self.learnable(), self.task.table
+        last = len(learnable) - 1 - int(np.argmax(learnable[::-1]))
+        if not (self.ranks_assets or table.has_own_rows):  # there is one sample for each time
+            return last + 1
+        times = self.samples.arrange(table.time_of_each_row())
+        return int(np.searchsorted(times, times[last], side="right"))
 
     def outside(self) -> np.ndarray | None:
         """With a column for each of `labels`: True where it is neither to be learnt nor held."""
