@@ -10,8 +10,11 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from skoptlabel._base import PriceEstimator, reader_of, takes_prices
+from skoptlabel._utils.categories import LeakageWarning
+from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.market.fees import Fees
+from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.settings import check_settings
 from skoptlabel.solution import Solution, views
 from skoptlabel.tables.columns import as_list
@@ -30,7 +33,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     of Graf Plessen and Bemporad.
 
     The labels look ahead: they are targets, never features. Do not put this transformer before a
-    model in a Pipeline; use `OptimalTradeClassifier` or `OptimalTradePolicy`.
+    model in a Pipeline; use `OptimalTradeClassifier` or `OptimalTradePolicy`, or fit a model of
+    your own to ``output="target"``.
 
     Most work needs only ``epsilon``, and ``per_asset`` for a table of several assets. The
     parameters are listed by purpose:
@@ -69,7 +73,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         With ``per_asset``, the most assets to hold at a row. The labels then have the highest sum
         of all assets' net log returns, and the account is one pot of ``initial_cash``. A number
         counts longs and shorts together. Labels need ``K=None``, ``D=1``, ``beta=0``, fractional
-        shares and no ``fx``.
+        shares and no ``fx``; the target also takes ``D`` and ``beta``.
     universe : str, optional
         With ``per_asset``, the name of a true-or-false column of a long table, or of a field of
         two-level columns, such as membership of an index. An asset is held from a row to the next
@@ -114,9 +118,13 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         Let later trajectories trade only at the rows where the first one does.
     diversify_at : "always", "start" or collection of index labels, default="always"
         The rows at which trajectories must differ.
-    output : {"holding", "name", "position", "action", "advantage"}, default="holding"
+    output : {"holding", "name", "position", "action", "advantage", "target"}, default="holding"
         What `transform` returns: `Solution.labels`, ``names``, ``positions``, ``actions`` or
-        ``advantage``. The last is the best target for a model of your own.
+        ``advantage``; or the target to fit a classifier of your own to. That has the columns ``y``,
+        which is 1 where the asset's advantage over cash is above 0, and ``weight``, which is the
+        size of that advantage, scaled to a mean of 1. A row that should not be learnt has weight 0,
+        and nothing is missing. With several assets or shorts, the columns are ``y_<name>`` and
+        ``weight_<name>``. Under ``max_positions``, an asset is compared with the mean of all.
     n_jobs : int, optional
         The number of joblib workers that share the assets of ``per_asset``.
 
@@ -217,7 +225,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         y : None
             Ignored.
         """
-        _ = self._fit(X).limits
+        task = self._fit(X)
+        _ = task.target_limits if self.output == "target" else task.limits
         return self
 
     @overload
@@ -239,6 +248,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         if self.per_asset and reader.is_long:  # its one column of labels serves any symbol
             reader = replace(reader, new_symbols=NewSymbols.ACCEPTED)
         task = Task(settings, reader.read(frame, options_of(settings)))
+        warn_of_dropped_rows(task.table, settings.makes_targets)
         return self._label(X, task)
 
     @overload
@@ -246,12 +256,27 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     @overload
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame: ...
     def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame | np.ndarray:
-        """Learn the columns of `X` and label it, reading and solving once."""
+        """Learn the columns of `X` and label it, reading and solving once.
+
+        A `y` is not used. It gets a `LeakageWarning`, as it comes from a Pipeline that would hand
+        the labels to a model as its features.
+        """
+        if y is not None:
+            warn(
+                "OptimalTradeLabeler was given a y, as it is before a model in a Pipeline. Its "
+                "labels look ahead, so that model gets the future as a feature, and its scores "
+                "mean nothing. Use them as the target instead: "
+                "OptimalTradeClassifier(estimator, labeler, target='advantage').fit(X), or fit "
+                "your model to the columns of output='target'.",
+                LeakageWarning,
+            )
         return self._label(X, self._fit(X))
 
     def solve(self, X: Any) -> Solution:
         """Return the labels of `X` with their wealth, trades and summary. Needs no `fit`."""
-        return Task.of(self.get_params(deep=False), X).solve()
+        task = Task.of(self.get_params(deep=False), X)
+        warn_of_dropped_rows(task.table, task.settings.makes_targets)
+        return task.solve()
 
     def replay(self, X: Any, labels: Any) -> Solution:
         """Follow any labels, such as a model's predictions, through this labeler's costs.
@@ -273,16 +298,20 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns that `transform` gives."""
         renamed = self._renaming(input_features)
-        if self.output in ("position", "action", "advantage"):
-            renamed |= {f"short {old}": f"short {new}" for old, new in renamed.items()}
-            return np.array([renamed.get(name, name) for name in self._outputs], dtype=object)
-        labels = {f"label_{old}": f"label_{new}" for old, new in renamed.items() if self.per_asset}
-        return np.array([labels.get(name, name) for name in self._outputs], dtype=object)
+        if self.output in ("holding", "name"):
+            prefixes = ["label_"] if self.per_asset else []
+        elif self.output == "target":
+            prefixes = ["y_", "y_short ", "weight_", "weight_short "]
+        else:
+            prefixes = ["", "short "]
+        names = {one + old: one + new for one in prefixes for old, new in renamed.items()}
+        return np.array([names.get(name, name) for name in self._outputs], dtype=object)
 
     def _fit(self, X: Any) -> Task:
         frame, settings = self._learn_columns(X), check_settings(self.get_params(deep=False))
         reader, table = TableReader.fit(frame, options_of(settings), NewSymbols.REFUSED)
         task = Task(settings, table)
+        warn_of_dropped_rows(table, settings.makes_targets)
         self._learn_market(reader, task)
         return task
 

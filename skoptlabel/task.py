@@ -23,9 +23,10 @@ from skoptlabel.market.schedule import warn_of_idle_rows
 from skoptlabel.market.settings import Settings, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import Solution
+from skoptlabel.solution.advantage import advantage_table
 from skoptlabel.solution.caveats import warn_of_caveats
 from skoptlabel.solution.given_labels import read_labels, warn_of_actions
-from skoptlabel.solution.hindsight import advantage_table
+from skoptlabel.solution.target import target_table
 from skoptlabel.solution.views import output_frame
 from skoptlabel.tables.load import load_table
 from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
@@ -81,6 +82,11 @@ class Task:
         """The constraints, checked against the market."""
         return self.settings.limits(self.market)
 
+    @cached_property
+    def target_limits(self) -> Limits:
+        """The same for the target, which takes more settings than the labels do."""
+        return self.settings.target_limits(self.market)
+
     def _search(self, limits: Limits) -> np.ndarray:
         if isinstance(self.market, CappedMarket):
             return _label_best_few(self.market)
@@ -120,6 +126,8 @@ class Task:
 
     def output(self) -> pd.DataFrame:
         """What the labeler's ``output`` selects. It may share memory with `fills`."""
+        if self.settings.output == "target":
+            return target_table(self.market, self.target_limits)
         if self.settings.output == "advantage":
             return advantage_table(self.market, self.limits)
         return output_frame(self.market, self.labels, self.settings.output)

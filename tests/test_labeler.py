@@ -26,7 +26,12 @@ def X():
     return walk(30, "AB")
 
 
-@pytest.mark.filterwarnings("ignore:A price of 0", "ignore::skoptlabel.SuspectPricesWarning")
+GIVEN_A_Y = "ignore:OptimalTradeLabeler was given a y"
+
+
+@pytest.mark.filterwarnings(
+    "ignore:A price of 0", "ignore::skoptlabel.SuspectPricesWarning", GIVEN_A_Y
+)
 @estimator_checks.parametrize_with_checks(
     [OptimalTradeLabeler(), OptimalTradeLabeler(per_asset=True, D=2)],
     expected_failed_checks=lambda _: ROWS_DEPEND_ON_EACH_OTHER,
@@ -39,8 +44,11 @@ def test_scikit_learn_checks(estimator, check):
     "ignore:A price of 0",
     "ignore::skoptlabel.SuspectPricesWarning",
     "ignore:X (has|does not have valid) feature",
+    GIVEN_A_Y,
 )
-@pytest.mark.parametrize("parameters", [{}, {"per_asset": True}, {"output": "position"}])
+@pytest.mark.parametrize(
+    "parameters", [{}, {"per_asset": True}, {"output": "position"}, {"output": "target"}]
+)
 @pytest.mark.parametrize(
     "check",
     [

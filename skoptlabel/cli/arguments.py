@@ -10,6 +10,8 @@ from skoptlabel import __version__
 #: The parameters for which `sweep` takes several values.
 SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q", "delay", "max_positions")
 
+_OUTPUTS = ("holding", "name", "position", "action", "advantage", "target")
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -94,9 +96,10 @@ def _places(text: str) -> int | dict[str, int] | None:
 
 
 def _output(text: str) -> str:
-    if text not in ("holding", "name", "position", "action", "advantage"):
-        message = "choose holding, name, position, action or advantage; to name the file, use -o"
-        raise argparse.ArgumentTypeError(message)
+    if text not in _OUTPUTS:
+        raise argparse.ArgumentTypeError(
+            f"choose {', '.join(_OUTPUTS[:-1])} or {_OUTPUTS[-1]}; to name the file, use -o"
+        )
     return text
 
 
@@ -169,7 +172,7 @@ def _add_output(parser: argparse.ArgumentParser, swept: bool) -> None:
         "--output",
         type=_output,
         metavar="KIND",
-        help="holding (default), name, position, action or advantage",
+        help="holding (default), name, position, action, advantage, or target (y and weight)",
     )
     add("--summary", type=Path, metavar="FILE", help="also write the summary as a table")
     if not swept:

@@ -21,6 +21,7 @@ from skoptlabel.solution import Solution
 from skoptlabel.sweeps import SweepResult, sweep
 
 _VIEWS = {"holding": "labels", "name": "names", "position": "positions", "action": "actions"}
+_OF_THE_LABELS = {"summary", "report", "plot", "settled_at"}  # the flags that need a solution
 _PATIENCE = 1.0  # seconds before a progress bar appears
 _DEMO_COST = 0.005
 _DEMO_SOURCE = "Euro prices of ten currencies (European Central Bank reference rates, inverted)"
@@ -30,8 +31,8 @@ _SHOWN = ["total_return", "n_trades", "gain_mean", "hold_mean", "buy_and_hold_re
 
 class _Outcome(NamedTuple):
     labels: pd.DataFrame
-    summary: pd.DataFrame
-    result: Solution | SweepResult
+    summary: pd.DataFrame | None  # both are None for a target alone, which needs no search
+    result: Solution | SweepResult | None
 
 
 def _progress(title: str) -> AbstractContextManager[None]:
@@ -50,16 +51,27 @@ def _check_outputs(given: dict[str, Any]) -> None:
             raise ValueError(f"Cannot draw {given['plot']}: end its name in .png, .svg or .pdf.")
 
 
-def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame) -> _Outcome:
+def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame, given: dict[str, Any]) -> _Outcome:
+    is_target = labeler.output == "target"
+    if is_target and given["command"] != "demo" and not given.keys() & _OF_THE_LABELS:
+        return _Outcome(labeler.fit_transform(prices), None, None)
     solution = labeler.solve(prices)
-    labels = getattr(solution, _VIEWS.get(labeler.output, labeler.output))
+    if is_target:
+        labels = labeler.fit_transform(prices)
+    else:
+        labels = getattr(solution, _VIEWS.get(labeler.output, labeler.output))
     return _Outcome(labels, solution.summary().reset_index(), solution)
 
 
 def _settling_times(job: Input, outcome: _Outcome) -> pd.DataFrame:
     """A column for each of the advantages, or else for each column of holding codes."""
     assert isinstance(outcome.result, Solution)
-    if job.labeler.output == "advantage":
+    if job.labeler.output == "target" and not job.labeler.per_asset and len(job.holdings) > 2:
+        raise ValueError(
+            "--settled-at dates a portfolio's advantages, but its target compares each asset with "
+            "cash on its own. Add --per-asset."
+        )
+    if job.labeler.output in ("advantage", "target"):
         times = job.widened(outcome.result.advantage_settled_at, "advantage")
         return times.add_prefix("settled_at_")
     times = job.widened(outcome.result.settled_at, "settled_at")
@@ -88,7 +100,8 @@ def _with_times(labels: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _save_plot(result: Solution | SweepResult, path: Path) -> None:
+def _save_plot(result: Solution | SweepResult | None, path: Path) -> None:
+    assert result is not None
     figure = result.plot()[0].figure
     figure.savefig(path, dpi=120)
     pyplot().close(figure)
@@ -115,13 +128,15 @@ def _write(given: dict[str, Any], outcome: _Outcome) -> None:
         sys.stdout.flush()
 
 
-def _describe(loaded: Loaded, labeler: OptimalTradeLabeler, outcome: _Outcome) -> str:
+def _describe(loaded: Loaded, job: Input, outcome: _Outcome) -> str:
     index = loaded.frame.index
     first, last = index[[0, -1]].astype(str)
     span = "in the file's order" if isinstance(index, pd.RangeIndex) else f"{first} to {last}"
     lines = [*loaded.sources, f"{len(index):,} rows, {span}"]
-    if not labeler.per_asset:
-        names = [labeler.base_currency, *(labeler.fx or {}), *(labeler.price_columns or [])]
+    if outcome.summary is None:
+        return "\n".join(lines)
+    if not job.labeler.per_asset:
+        names = job.holdings
         codes = [f"{code}={name}" for code, name in enumerate(names[:_MOST_CODES])]
         lines.append("codes: " + ", ".join([*codes, "..."] if len(names) > len(codes) else codes))
     shown = outcome.summary[[*outcome.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
@@ -155,12 +170,12 @@ def run(arguments: argparse.Namespace) -> None:
     job = Input(given, loaded, swept=grid)
     labeler = job.labeler
     with _progress("labelling"):
-        outcome = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X)
+        outcome = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X, given)
     labels = job.widened(outcome.labels)
     if given.get("settled_at"):
         labels = pd.concat([labels, _settling_times(job, outcome)], axis=1)
     _write(given, outcome._replace(labels=labels))
     print(
-        _describe(loaded, labeler, outcome),
+        _describe(loaded, job, outcome),
         file=sys.stdout if given["command"] == "demo" else sys.stderr,
     )

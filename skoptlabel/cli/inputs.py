@@ -1,6 +1,7 @@
 """From what the files held to the labeler and its table, and from its labels back to the files."""
 
 from collections.abc import Collection
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from skoptlabel.files.joining import ASK, BID, MEMBER, PRICE, Loaded
 from skoptlabel.labeler import OptimalTradeLabeler
+from skoptlabel.solution.target import scale_weights, target_columns
 
 _EVERY_ROW = "<every row>"  # a symbol that keeps the times at which no asset has a row
 
@@ -42,6 +44,11 @@ class Input:
             parameters["bid_ask"] = {t: ((t, BID), (t, ASK)) for t in quoted} or None
         self.labeler = OptimalTradeLabeler(**parameters)
 
+    @property
+    def holdings(self) -> list[str]:
+        """The names of the holdings, by code."""
+        return [self.labeler.base_currency, *(self.labeler.fx or {}), *self.assets]
+
     def _as_long(self) -> pd.DataFrame:
         frame, cells, tickers = self._loaded.frame, self._loaded.cells, self._loaded.tickers
         assert cells is not None
@@ -64,6 +71,8 @@ class Input:
         if not self._is_long:
             return labels
         output, columns = output or self.labeler.output, {}
+        if output == "target":
+            return self._widened_target(labels)
         for name in labels:
             point, _, side = name.rpartition(" ")
             for position, asset in enumerate(self.assets):
@@ -73,6 +82,24 @@ class Input:
                 values = labels[name][own].set_axis(self._rows[own])
                 columns[f"{point} {title}".lstrip()] = self._at_every_row(values, output)
         return pd.DataFrame(columns).set_axis(self._loaded.frame.index)
+
+    def _widened_target(self, target: pd.DataFrame) -> pd.DataFrame:
+        """With each asset's weights scaled on their own, as those of a wide table are."""
+        sides, index = ["", "short "][: 1 + self.labeler.allow_short], self._loaded.frame.index
+        titles = target_columns([side + asset for asset in self.assets for side in sides])
+        columns, n_per_point = {}, 2 * len(sides)
+        for first in range(0, target.shape[1], n_per_point):
+            point = target.columns[first].rpartition(" ")[0]
+            parts = [target.iloc[:, first + i].to_numpy() for i in range(n_per_point)]
+            for title, (position, part) in zip(
+                titles, product(range(len(self.assets)), parts), strict=True
+            ):
+                values, own = np.zeros(len(index), part.dtype), self._tickers == position
+                values[self._rows[own]] = part[own]
+                if title.startswith("weight"):
+                    scale_weights(values)
+                columns[f"{point} {title}".lstrip()] = values
+        return pd.DataFrame(columns, index)
 
     def _at_every_row(self, values: pd.Series, output: str) -> pd.Series:
         """Between an asset's own rows, it holds what it held."""

@@ -121,7 +121,10 @@ class Problem(NamedTuple):
         return self._replace(holdings=holdings)
 
     def fees_as_costs(self, cash: np.ndarray) -> "Problem":
-        """With each fixed fee as the share that it is of this much `cash`, given by currency."""
+        """With each fixed fee as the share that it is of this much `cash`, given by currency.
+
+        The amount of money then no longer matters, so shares are not rounded either.
+        """
         holdings, exchanges, most = self.holdings.copy(), self.exchanges.copy(), 1 - 1e-9
         amounts = cash[holdings["currency"]]
         kept = 1 - np.minimum(holdings["buy_fee"] / amounts, most)
@@ -133,6 +136,7 @@ class Problem(NamedTuple):
             exchanges["cost"] + exchanges["fee"] / cash[: len(exchanges)], most
         )
         holdings["buy_fee"] = holdings["sell_fee"] = exchanges["fee"] = 0.0
+        holdings["whole"] = False
         return self._replace(holdings=holdings, exchanges=exchanges)
 
     def quotes(self, rows: slice = slice(None), by_column: bool = False) -> Quotes:
@@ -245,8 +249,9 @@ class Limits(NamedTuple):
 
 
 #: The flags of a `Listing`: no order can be given for this fill; the asset is outside the
-#: universe, which is a break of its own; its last quote lies before this row.
-NO_ORDER, OUTSIDE, ENDED = 1, 2, 4
+#: universe, which is a break of its own; its last quote lies before this row; this is the first
+#: such row, and the asset leaves the universe here, so that it may be held until then.
+NO_ORDER, OUTSIDE, ENDED, LEAVES = 1, 2, 4, 8
 
 
 class Listing(NamedTuple):

@@ -27,6 +27,7 @@ from skoptlabel.learning.rows.stacking import long_rows
 from skoptlabel.learning.trading.per_holding import PerHolding
 from skoptlabel.learning.trading.pooled import Pooled
 from skoptlabel.learning.trading.trader import Trader
+from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.holes import warn_of_holes
 from skoptlabel.market.settings import check_settings
 from skoptlabel.market.table import PriceTable
@@ -116,12 +117,12 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         market = task.market
         if labeler.max_gap is None:
             warn_of_holes(table.rows, "the labeler")
+        warn_of_dropped_rows(table, makes_targets=True)
         _warn_of_label_columns(table)
         self._has_ticks = table.timed and table.rows.times.has_duplicates
         # A pivoted table shows the estimator its exchange rates, but not in old stored models.
         self._sees_rates = True
-        last_rates = np.nan_to_num(table.known_rates[-1], nan=1.0)
-        self._cash_by_currency = (market.terms.cash * np.append(1.0, last_rates)).tolist()
+        self._cash_by_currency = market.stakes.tolist()
 
         trader, n_rows = self._trader(frame, task, learns=True), len(market.index)
         if not trader.learnable().any():

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skoptlabel.learning.estimators.weights import advantage_weights, regret_weights
+from skoptlabel.learning.estimators.weights import regret_weights
 from skoptlabel.learning.trading.trader import ComparedHolding, Trader
-from skoptlabel.solution.hindsight import check_is_exact
+from skoptlabel.solution.target import target_of
 
 _BEHIND_AND_AHEAD = np.array([0, 1], np.int32)
 
@@ -52,12 +52,13 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
 
 def advantage_targets(trader: Trader) -> list[ClassTarget]:
     """One for each asset and each short: whether it is ahead of cash, weighted by how far."""
-    check_is_exact("target='advantage'", trader.market, trader.task.limits)
-    holdings, advantages = trader.hindsight_advantages()
-    targets = []
-    for name, holding, values in zip(trader.advantage_names(), holdings, advantages.T, strict=True):
-        is_learnt = ~np.isnan(values)
-        rows, values = _positions(is_learnt), values[is_learnt]
-        y, weights = (values > 0).astype(np.int32), advantage_weights(values)
-        targets.append(ClassTarget(name, rows, y, _BEHIND_AND_AHEAD, weights, holding))
+    y, weights = map(trader.by_sample, target_of(trader.market, trader.task.target_limits))
+    names, targets = trader.advantage_names(), []
+    for column, holding in enumerate(trader.compared_holdings()):
+        is_learnt = weights[:, column] > 0
+        own_y, own_weights = y[:, column][is_learnt], weights[:, column][is_learnt]
+        rows = _positions(is_learnt)
+        targets.append(
+            ClassTarget(names[column], rows, own_y, _BEHIND_AND_AHEAD, own_weights, holding)
+        )
     return targets

@@ -22,6 +22,7 @@ from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.steps import THRESHOLD_CLASSIFIERS
 from skoptlabel.learning.rows.holding import check_holding
+from skoptlabel.learning.trading.per_holding import PerHolding
 
 
 def _fit_classifier(learner: Learner, target: ClassTarget) -> Any:
@@ -65,15 +66,15 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         Leave the current holding only for one whose probability is higher by more than this. With
         0, `predict` changes its mind whenever the probabilities cross, and pays for each change.
     target : {"labels", "advantage"}, default="labels"
-        With "advantage", one binary classifier is fitted for each asset and each short. Its class
-        is whether the `Solution.advantage` against cash is above 0, and the row's weight is the
-        size of that, scaled to a mean of 1 and multiplied by any ``sample_weight``. With
-        ``margin=0``, `predict` takes the likeliest holding whose classifier predicts it to be
-        ahead, or else cash. `predict_proba` gives each holding its chance to be ahead, and cash the
-        chance that the best is not, scaled to add up to 1. With ``max_positions``, the advantage is
-        taken against the mean of the assets. This needs an estimator that takes weights,
-        ``weighting=None``, and the settings of `Solution.advantage`. Try a label cost of 0.3 to 2
-        times a row's usual move, whatever the real cost, and margins from 0.01 to 0.2.
+        With "advantage", one binary classifier is fitted for each asset and each short, to what
+        the labeler gives with ``output="target"``: the rows whose weight is above 0, with that
+        weight times any ``sample_weight``. With ``margin=0``, `predict` takes the likeliest holding
+        whose classifier predicts it to be ahead, or else cash. `predict_proba` gives each holding
+        its chance to be ahead, and cash the chance that the best is not, scaled to add up to 1.
+        Under ``D`` or ``Q``, `predict` obeys those, ``trade_at`` and missing quotes; ``K`` and
+        ``beta`` shape only the target. This needs an estimator that takes weights, and
+        ``weighting=None``. Try a label cost of 0.3 to 2 times a row's usual move, whatever the real
+        cost, and margins from 0.01 to 0.2.
 
     Attributes
     ----------
@@ -140,6 +141,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """
         self._check_parameters()
         learner, targets = self._targets(X, y, sample_weight, params)
+        self._warn_of_unused_output()
         self._warn_of_unused_threshold()
         self.estimators_ = [_fit_classifier(learner, target) for target in targets]
         self._warn_of_constants(targets)
@@ -178,21 +180,37 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
                     "always predicts that. Lower the labeler's costs, loosen its limits, or pass "
                     "more rows."
                 )
-        elif names := [target.name for target in targets if target.is_constant and len(target.y)]:
+            return
+        learnt = [target for target in targets if len(target.y)] or targets
+        if names := [target.name for target in learnt if target.is_constant]:
             warn(
                 f"The advantage of {listed(names)} has one sign at every training row, so the "
                 "model always predicts that. Lower the labeler's costs, or pass more rows."
             )
 
+    def _warn_of_unused_output(self) -> None:
+        if self.target == "labels" and (output := self.labeler_.output) in ("advantage", "target"):
+            warn(
+                f"The labeler has output={output!r}, which the classifier does not use: with "
+                "target='labels' it learns the labels. To learn the advantage, set "
+                "target='advantage' on the classifier; for the labels, leave output out."
+            )
+
+    @property
+    def _has_limits_to_obey(self) -> bool:
+        """Whether D or Q is set. Classifiers of the advantage leave it to `predict` to obey."""
+        return max(self.labeler_.D, self.labeler_.Q) > 1
+
     def _warn_of_unused_threshold(self) -> None:
-        if not (self.margin or self._reader.is_pooled):
+        walks = self.target == "advantage" and self._has_limits_to_obey
+        if not (self.margin or self._reader.is_pooled or walks):
             return
         parts = parts_of(self.estimator)
         if wrappers := [part for part in parts if isinstance(part, THRESHOLD_CLASSIFIERS)]:
             warn(
-                "With a margin or with max_positions, predict compares probabilities, so the "
-                f"threshold of {type(wrappers[0]).__name__} has no effect. Pass the classifier "
-                "inside it instead, or use it with margin=0 and without max_positions."
+                "With a margin or with max_positions, and for the advantage with D or Q, predict "
+                f"compares probabilities, so the threshold of {type(wrappers[0]).__name__} has no "
+                "effect. Pass the classifier inside it instead, or use it without those."
             )
 
     @property
@@ -210,13 +228,16 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         X : DataFrame or array
             With the columns seen in `fit`.
         holding : int, array or mapping, default=0
-            What is held before the first row, which matters with a `margin`: a code, one per label
-            column, a mapping by asset, or the predictions for the latest rows of `history`.
+            What is held before the first row, which matters with a `margin`, ``D`` or ``Q``: a
+            code, one per label column, a mapping by asset, or the predictions for the latest rows
+            of `history`. With ``D``, pass the predictions, so that it knows when it last traded.
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
         is_pooled, margin = reader_of(self).is_pooled, float(self._check_margin())
         fitted = self._fitted()
+        if isinstance(fitted, AdvantageClassifiers) and self._has_limits_to_obey and not is_pooled:
+            return self._squeezed(self._walk_within_limits(fitted, X, holding, history))
         if not (margin or is_pooled):  # what is held does not matter
             predictor, outside = self._rows_to_classify(X, holding, history)
             codes = np.column_stack(fitted.apply("predict", predictor))
@@ -231,6 +252,16 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         return self._squeezed(
             trader.follow_probabilities(joined, holding, found, fitted.classes, rows, margin)
         )
+
+    def _walk_within_limits(
+        self, fitted: AdvantageClassifiers, X: Any, holding: Any, history: Any
+    ) -> np.ndarray:
+        """Walk as the policy does, with the margin in place of its costs."""
+        joined, trader = self._with_history(X, history)
+        assert isinstance(trader, PerHolding)
+        predictor = Predictor(trader.samples.features, trader.rows_to_predict(joined))
+        leads = fitted.leads(predictor, as_probabilities=self.margin > 0)
+        return trader.follow_leads(joined, holding, leads, float(self.margin))
 
     def _rows_to_classify(
         self, X: Any, holding: Any, history: Any
@@ -296,7 +327,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
 
     def _fitted(self) -> LabelClassifiers | AdvantageClassifiers:
         if self._compared_holdings is not None:
-            return AdvantageClassifiers(self.estimators_, *self._compared_holdings)
+            columns, codes = self._compared_holdings
+            return AdvantageClassifiers(self.estimators_, columns, codes, int(self.labeler_.Q))
         is_list = isinstance(self.classes_, list)
         return LabelClassifiers(
             self.estimators_, list(self.classes_) if is_list else [np.asarray(self.classes_)]

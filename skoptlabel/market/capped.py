@@ -19,6 +19,7 @@ from skoptlabel.engine.problem import (
     ENDED,
     GATE,
     LABEL,
+    LEAVES,
     NO_ORDER,
     OUTSIDE,
     Listing,
@@ -42,9 +43,8 @@ class CappedMarket(PerAssetMarket):
         return Places(*self.terms.places)
 
     @property
-    def grid_prices(self) -> np.ndarray:
-        """The table's prices as (rows, columns)."""
-        return self.table.prices
+    def stakes(self) -> np.ndarray:
+        return super().stakes / self.cap.total
 
     def columns_of(self, assets: np.ndarray) -> np.ndarray:
         """The column of each of these assets; -1, for none, stays."""
@@ -78,10 +78,24 @@ class CappedMarket(PerAssetMarket):
     def _no_order(self) -> np.ndarray | None:
         return None
 
+    def _leaves(self, ended: np.ndarray | None) -> np.ndarray | None:
+        """True at the row after an asset's last quote, if it is outside the universe there."""
+        if ended is None or self.outside is None:
+            return None
+        leaves = np.zeros(ended.shape, bool)
+        leaves[:, 1:] = ended[:, 1:] & ~ended[:, :-1] & self.outside[:, 1:]
+        return leaves
+
     @cached_property
     def listing(self) -> Listing:
         """What binds each column's labels beyond the problem."""
-        masks = {ENDED: self._ended(), NO_ORDER: self._no_order(), OUTSIDE: self.exits}
+        ended = self._ended()
+        masks = {
+            ENDED: ended,
+            LEAVES: self._leaves(ended),
+            NO_ORDER: self._no_order(),
+            OUTSIDE: self.exits,
+        }
         flags = np.zeros((0, 0), np.uint8)
         for flag, mask in masks.items():
             if mask is not None:
@@ -92,12 +106,12 @@ class CappedMarket(PerAssetMarket):
     def trajectory_names(self) -> pd.Index:
         return pd.Index([0], name="trajectory")
 
-    def column_alone(self, column: int) -> Problem:
+    def column_alone(self, column: int, rows: slice = slice(None)) -> Problem:
         """The market of one column against cash, with a break wherever it must be sold."""
-        problem, flags = self.problem.alone(column), self.listing.flags
+        problem, flags = self.problem.alone(column).at(rows), self.listing.flags
         if not len(flags):
             return problem
-        must_sell = flags[column] & (OUTSIDE | ENDED)
+        must_sell = flags[column, rows] & (OUTSIDE | ENDED)
         return problem._replace(gates=np.where(must_sell, GATE(BREAK), problem.gates))
 
     def problem_of(self, trajectory: int) -> Problem:
@@ -212,18 +226,18 @@ class LaneMarket(CappedLongMarket):
         return [part if stop else np.zeros_like(part) for part, stop in parts]
 
     def join(self, parts: Iterable[np.ndarray]) -> np.ndarray:
-        listed = list(parts)
-        found = np.empty(self.lane_prices.T.shape, listed[0].dtype)
-        for extent, stop, part in zip(self.extents(), self.lanes.stop, listed, strict=True):
+        listed, (n_rows, n_lanes) = [np.atleast_2d(part) for part in parts], self.lane_prices.shape
+        found = np.empty((n_lanes, len(listed[0]), n_rows), listed[0].dtype)
+        for (lane, rows), stop, part in zip(self.extents(), self.lanes.stop, listed, strict=True):
             if stop:
-                found[extent] = part
-        return found
+                found[lane, :, rows] = part
+        return found.reshape(-1, n_rows)
 
     def table_rows(self, trajectory: int, rows: np.ndarray) -> np.ndarray:
         return self.lanes.first[trajectory] + rows
 
     def problem_of(self, trajectory: int) -> Problem:
-        return self.column_alone(int(self.lanes.lane[trajectory])).at(self._rows_of(trajectory))
+        return self.column_alone(int(self.lanes.lane[trajectory]), self._rows_of(trajectory))
 
     def replay(self, labels: np.ndarray, ends_only: bool = False) -> list[Ledger]:
         (ledger,) = super().replay(labels, ends_only)

@@ -71,6 +71,17 @@ class Market:
         return self.problem.holdings["currency"][self.n_currencies :][: len(self.table.assets)]
 
     @property
+    def grid_prices(self) -> np.ndarray:
+        """The table's quotes, laid out like the problem's before any gap is filled for a sale."""
+        return self.table.prices
+
+    @property
+    def stakes(self) -> np.ndarray:
+        """By currency, at its last rate: the sum of which a fixed cost counts as a share."""
+        rates = np.nan_to_num(self.table.known_rates[-1], nan=1.0)
+        return self.terms.cash * np.append(1.0, rates)
+
+    @property
     def slot_names(self) -> list[str]:
         """The names of all holdings, shorts last."""
         shorts = self.table.assets if self.terms.allow_short else []

@@ -18,7 +18,7 @@ from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.schedule import check_max_gap
 from skoptlabel.market.table import PriceTable
 
-OUTPUTS = ("holding", "name", "position", "action", "advantage")
+OUTPUTS = ("holding", "name", "position", "action", "advantage", "target")
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,11 @@ class Settings:
         return replace(self, terms=terms, diversify_at=diversify_at)
 
     @property
+    def makes_targets(self) -> bool:
+        """Whether the output is one to learn from, rather than a view of the labels."""
+        return self.output in ("advantage", "target")
+
+    @property
     def term_columns(self) -> list[str]:
         """The columns that hold costs or the universe, and so are no prices."""
         return self.cost_columns + ([] if self.universe is None else [self.universe])
@@ -95,15 +100,22 @@ class Settings:
         return diverse
 
     def limits(self, market: Market) -> Limits:
-        """The constraints on the rows of this market."""
+        """The constraints on the labels of this market."""
         if self.terms.places:
             obstacles = {
                 "K=None": self.max_trades is not None,
                 "D=1": self.min_wait > 1,
                 "beta=0": market.problem.has_fees,
             }
-            refuse_with_cap(obstacles, " in labels (a policy obeys D, and a replay charges beta)")
-            refuse_with_cap({"output='holding'": self.output == "advantage"})
+            remark = " in labels (output='target' and a policy take D and beta)"
+            refuse_with_cap(obstacles, remark)
+            refuse_with_cap({"output='target'": self.output == "advantage"}, "='advantage'")
+        return self.target_limits(market)
+
+    def target_limits(self, market: Market) -> Limits:
+        """The same for its target, which also takes D and beta under `max_positions`."""
+        if self.terms.places:
+            refuse_with_cap({"K=None": self.max_trades is not None})
         if self.n_trajectories > len(market.holdings):
             raise ValueError(
                 f"Q={self.n_trajectories} is above the number of holdings, which is "

@@ -4,6 +4,7 @@ The engine finds a row among each trajectory's own. This module allows for break
 later row shows, and turns the rows into times.
 """
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -19,8 +20,10 @@ from skoptlabel.engine.search.break_even import UNSETTLED
 from skoptlabel.market.building import before_breaks_show, forced_sales
 from skoptlabel.market.market import Market
 from skoptlabel.market.membership import end_to_end
+from skoptlabel.market.quoted import each_history, is_quoted
 from skoptlabel.market.row_costs import exits_at_unknown_cost
-from skoptlabel.solution.hindsight import check_is_exact, is_simple
+from skoptlabel.solution.advantage import check_portfolio, is_portfolio
+from skoptlabel.solution.hindsight import is_simple
 
 
 def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
@@ -34,13 +37,42 @@ def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFra
 
 def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.advantage_settled_at`."""
-    check_is_exact("advantage_settled_at", market, limits)
-    rows = market.table_rows_of(_advantage_rows(before_breaks_show(market), labels, limits))
+    check_portfolio("advantage_settled_at", market, limits)
+    names, n_rows = market.slot_columns(1), labels.shape[1]
+    unsettled = np.broadcast_to(np.int64(UNSETTLED), (len(names), n_rows))
+    # Later rows change the toll that stands for K, and the rate at which a foreign fee is a share.
+    if limits.max_trades is not None or (market.problem.has_fees and market.n_currencies > 1):
+        return _as_times(market, unsettled.copy(), names)
+
+    market = replace(market, problem=market.problem.fees_as_costs(market.stakes))
+    if not market.terms.per_asset:  # Q does not change the advantage
+        market, labels = replace(market, n_trajectories=1), labels[:1]
+    if limits.min_wait > 1:
+        rows = unsettled.copy()
+    else:
+        rows = market.table_rows_of(_advantage_rows(before_breaks_show(market), labels, limits))
     if market.problem.has_breaks:
         break_row, shown_at = _next_breaks(market, len(rows))
         is_open = (rows > break_row) | (rows == UNSETTLED)
         rows = np.where(is_open & (break_row != UNSETTLED), shown_at, rows)
-    return _as_times(market, rows, market.slot_columns(1))
+    # Without a break or a short, only a row with a quote settles anything.
+    if not is_portfolio(market) and (market.problem.has_breaks or market.terms.allow_short):
+        _put_off_to_quotes(market, rows)
+    return _as_times(market, rows, names)
+
+
+def _put_off_to_quotes(market: Market, rows: np.ndarray) -> None:
+    """Move each of these rows of the table on to its asset's next quote, if it has none itself.
+
+    Until that quote comes, the asset's history ends at the one before.
+    """
+    n_sides, histories = 1 + market.terms.allow_short, each_history(market, is_quoted(market))
+    for asset, (quoted, (column, own)) in enumerate(zip(histories, market.extents(), strict=True)):
+        quotes = market.table_rows(asset, np.flatnonzero(quoted))
+        if len(quotes) < len(market.table.rows.index):
+            part = rows[column * n_sides : (column + 1) * n_sides, own]
+            following = np.append(quotes, UNSETTLED)[quotes.searchsorted(part)]
+            part[:] = np.where(part == UNSETTLED, UNSETTLED, following)
 
 
 def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.ndarray:

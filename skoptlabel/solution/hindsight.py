@@ -5,8 +5,7 @@ import pandas as pd
 
 from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.panel import panel_of
-from skoptlabel.engine.passes.factors import factors_of
-from skoptlabel.engine.passes.regret import advantage, regret
+from skoptlabel.engine.passes.regret import regret
 from skoptlabel.engine.problem import Limits
 from skoptlabel.engine.search import break_even
 from skoptlabel.market.market import Market
@@ -18,8 +17,8 @@ def is_simple(market: Market, limits: Limits) -> bool:
     return alone and break_even.applies(market.problem, limits.min_wait)
 
 
-def check_is_exact(view: str, market: Market, limits: Limits) -> None:
-    """Refuse the settings under which a pass over the log factors would give a wrong result."""
+def inexact_settings(market: Market, limits: Limits) -> list[str]:
+    """What must be set for a plain pass over the log factors to give the right result."""
     obstacles = {
         "whole_shares=False": market.terms.whole_shares,
         "beta=0": market.problem.has_fees,
@@ -27,30 +26,22 @@ def check_is_exact(view: str, market: Market, limits: Limits) -> None:
         "D=1": limits.min_wait > 1,
         "Q=1": limits.n_trajectories > 1,
     }
-    if needed := [setting for setting, blocks in obstacles.items() if blocks]:
-        raise ValueError(
-            f"{view} is exact only for fractional shares with no fixed cost, cap, wait or "
-            f"diversification. Set {' and '.join(needed)} on the labeler."
-        )
+    return [setting for setting, blocks in obstacles.items() if blocks]
 
 
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.regret`."""
-    check_is_exact("regret", market, limits)
+    if needed := inexact_settings(market, limits):
+        raise ValueError(
+            "regret is exact only for fractional shares with no fixed cost, cap, wait or "
+            f"diversification. Set {' and '.join(needed)} on the labeler."
+        )
     if is_simple(market, limits):
         lost = break_even.regret(panel_of(market.problem, 1), labels)
     else:
         parts = enumerate(market.split(labels))
         lost = market.join(regret(market.problem_of(i), codes).T for i, codes in parts)
     return market.to_frame(market.schedule.to_orders(lost), market.slot_columns(0), np.nan)
-
-
-def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
-    """See `Solution.advantage`."""
-    check_is_exact("advantage", market, limits)
-    problems = map(market.problem_of, range(market.n_trajectories))
-    ahead = market.join(advantage(factors_of(problem)).T[1:] for problem in problems)
-    return market.to_frame(market.schedule.to_orders(ahead), market.slot_columns(1), np.nan)
 
 
 def stays(market: Market, labels: np.ndarray, ledgers: list[Ledger]) -> list[Ledger]:

@@ -8,15 +8,11 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.accounts.replay import Ledger, follow
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
 from skoptlabel.market.capped import CappedMarket
+from skoptlabel.market.gaps import long_gaps
 from skoptlabel.market.market import Market
 from skoptlabel.tables.suspects import row_name
 
 _LONGEST_PAUSE = 4  # of rows without a quote at the end of a table, that is no delisting yet
-
-# Ticks skip most rows of a table. A gap is long where it is this many times an asset's usual one,
-# and where the asset does not have this many of its order, as it would with other trading hours.
-_USUAL_GAPS = 30
-_HABITUAL = 5
 
 #: An asset, and the row of its last quote.
 _Event = tuple[int, int]
@@ -71,9 +67,7 @@ def warn_of_unquoted_leavers(market: Market, fills: np.ndarray) -> None:
     """Warn where leaving the universe sells at an old quote, and the next one is worse."""
     if market.exits is None:
         return
-    is_capped = isinstance(market, CappedMarket)
-    prices = market.grid_prices if isinstance(market, CappedMarket) else market.table.prices
-    unquoted = market.exits & np.isnan(prices.T)
+    unquoted = market.exits & np.isnan(market.grid_prices.T)
     if not (unquoted[:, 1:] & ~market.exits[:, :-1]).any():
         return
     held = market.held_in(market.replay(fills))
@@ -84,7 +78,7 @@ def warn_of_unquoted_leavers(market: Market, fills: np.ndarray) -> None:
         for sale in np.flatnonzero(own):
             rows, quotes = market.table.quotes_of(asset)
             later = int(np.searchsorted(rows, market.table_rows(asset, np.array(sale))))
-            if later == len(rows) and is_capped:
+            if later == len(rows) and market.is_capped:
                 continue  # the pot has a warning of its own for a delisting
             if later == len(rows) or own[sale] * (quotes[later] - quotes[later - 1]) < 0:
                 events.append((asset, int(rows[later - 1])))
@@ -172,27 +166,9 @@ def warn_of_lost_quotes(market: Market, fills: np.ndarray, predicted: bool = Tru
         )
 
 
-def _long_gaps(market: Market) -> Iterator[tuple[int, np.ndarray]]:
-    """Each asset that has any, with the rows of the table after which they begin."""
-    table = market.table
-    if not table.has_own_rows:
-        assets = np.flatnonzero(np.isnan(table.prices[:: LONGEST_GAP + 1]).any(axis=0)).tolist()
-    else:
-        assets = list(range(len(table.assets)))
-    for asset in assets:
-        rows = table.quotes_of(asset)[0]
-        gaps = np.diff(rows) - 1
-        if gaps.max(initial=0) > LONGEST_GAP:
-            is_long = gaps > max(LONGEST_GAP, _USUAL_GAPS * np.median(gaps))
-            if len(gaps) >= _HABITUAL:
-                is_long &= gaps > 2 * np.partition(gaps, -_HABITUAL)[-_HABITUAL]
-            if is_long.any():
-                yield asset, rows[:-1][is_long]
-
-
 def warn_of_long_gaps(market: Market, fills: np.ndarray) -> None:
     """Warn where an asset is held through many rows without a quote, and is then quoted again."""
-    gaps = list(_long_gaps(market))
+    gaps = list(long_gaps(market.table))
     if not gaps:
         return
     held = market.split(market.held_in(market.replay(fills)))

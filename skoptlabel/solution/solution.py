@@ -16,6 +16,7 @@ from skoptlabel.engine.problem import Limits
 from skoptlabel.market.market import Market
 from skoptlabel.solution import finality, hindsight, stored, views
 from skoptlabel.solution.account import Account, account_of
+from skoptlabel.solution.advantage import advantage_table
 from skoptlabel.solution.annualising import is_under_a_day, rows_per_year
 from skoptlabel.solution.plot import plot_solution
 from skoptlabel.solution.report import FEWEST_ROWS, report_of
@@ -145,9 +146,13 @@ class Solution:
 
         It is the log final wealth from one unit of value in the holding just after the row's trade,
         all later trades optimal, less the same for the base currency. There is a column for each
-        other holding; it is -inf where that cannot be kept. The conditions are those of `regret`.
+        other holding; it is -inf where that cannot be kept.
+
+        For one asset, as under ``per_asset``, it takes every setting: both traders wait ``D`` rows,
+        ``beta`` is a share of the starting cash, and ``K`` becomes a toll on each trade. The
+        asset's history ends at its last quote. A portfolio needs the settings of `regret`.
         """
-        return hindsight.advantage_table(self._market, self._search_limits("advantage"))
+        return advantage_table(self._market, self._search_limits("advantage"))
 
     @cached_property
     def advantage_settled_at(self) -> pd.DataFrame:
@@ -156,7 +161,8 @@ class Solution:
         Shaped like `advantage`, and missing where that is still provisional. It is the earliest
         such time for one asset held long against cash, as under ``per_asset``. With shorts or a
         choice among assets it is safe, but may be later than needed. An advantage usually settles
-        later than the label of its row.
+        later than the label of its row. Under ``D`` only a forced sale settles it, and under ``K``
+        nothing does.
         """
         limits = self._search_limits("advantage_settled_at")
         return finality.advantage_settled_at(self._market, self._labels, limits)

@@ -5,12 +5,15 @@ import pandas as pd
 
 from skoptlabel.market.market import Market
 from skoptlabel.solution.given_labels import ACTIONS
+from skoptlabel.solution.target import target_columns
 
 
 def output_columns(market: Market, output: str) -> list[str]:
     """The columns of one of the labeler's outputs."""
     if output == "advantage":
         return market.slot_columns(1).tolist()
+    if output == "target":
+        return target_columns(market.slot_columns(1).tolist())
     return (
         market.label_columns if output in ("holding", "name") else market.position_columns(output)
     )

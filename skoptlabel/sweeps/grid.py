@@ -17,6 +17,7 @@ from skoptlabel._utils.public import public
 from skoptlabel.engine.accounts.replay import total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.market.fees import cost_columns_of
+from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.summary import summary_rows
@@ -124,6 +125,7 @@ def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterat
             columns = repr(options)
             if columns not in tables:
                 tables[columns] = load_table(frame, options).snapshot()
+                warn_of_dropped_rows(tables[columns], settings.makes_targets)
         yield point, settings, tables[columns]
 
 

@@ -75,9 +75,9 @@ def test_earlier_prices_do_not_matter_and_all_ways_agree(per_asset):
         )
 
 
-def test_it_refuses_what_regret_refuses():
+def test_a_portfolio_refuses_what_regret_refuses():
     with pytest.raises(ValueError, match=r"advantage is exact only.*Set D=1"):
-        OptimalTradeLabeler(D=2, output="advantage").fit_transform(walk(9))
+        OptimalTradeLabeler(D=2, output="advantage").fit_transform(walk(9, "AB"))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

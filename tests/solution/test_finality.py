@@ -184,4 +184,4 @@ def test_a_slice_with_one_symbol_has_the_shape_of_the_whole(view, name, in_index
 
 def test_advantage_settled_at_needs_what_the_advantage_needs():
     with pytest.raises(ValueError, match="Set D=1"):
-        _ = OptimalTradeLabeler(D=2).solve(walk(20)).advantage_settled_at
+        _ = OptimalTradeLabeler(D=2).solve(walk(20, "AB")).advantage_settled_at

@@ -33,6 +33,23 @@ class Factors(NamedTuple):
         kept = {name: frozen(values[:, slots]) for name, values in by_slot.items()}
         return self._replace(currencies=frozen(self.currencies[slots]), **kept)
 
+    def first_rows(self, n_rows: int) -> "Factors":
+        """The market as though it ended after these rows."""
+        by_row = (name for name in self._fields if name != "currencies")
+        return self._replace(**{name: getattr(self, name)[:n_rows] for name in by_row})
+
+    def at_flat_cost(self, cost: float) -> "Factors":
+        """With the same trades on offer, each at this cost in log wealth whatever its legs."""
+
+        def flat(legs: np.ndarray, value: float) -> np.ndarray:
+            return frozen(np.where(legs > -np.inf, value, -np.inf))
+
+        return self._replace(
+            leave=flat(self.leave, -cost),
+            exchange=flat(self.exchange, 0.0),
+            enter=flat(self.enter, 0.0),
+        )
+
     def backwards(self) -> "Factors":
         """With the legs in the order in which a backward pass meets them."""
         exchange = frozen(self.exchange.transpose(0, 2, 1))
@@ -53,6 +70,14 @@ def _measure(
     for slot in range(len(holdings)):
         holding, last_price, last_rate = holdings[slot], last[slot, 0], last[slot, 1]
         column, currency, carry = holding.column, holding.currency, holding.carry
+        if not (currency or carry or holding.code < 0):  # the usual case, in a third of the time
+            for i in range(len(prices)):
+                price = prices[i, column] if column >= 0 else np.nan
+                ratio = price / last_price
+                growth[np.uint64(start + i), slot] = ratio if ratio > 0 else 1.0
+                last_price = price if price > 0 else last_price
+            last[slot, 0] = last_price
+            continue
         for i in range(len(prices)):
             price = prices[i, column] if column >= 0 else 1.0
             rate = rates[i, currency - 1] if currency else 1.0

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from skoptlabel._utils.arrays import last_known
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.jit import kernel
@@ -18,6 +19,7 @@ from skoptlabel.engine.problem import (
     BREAK,
     ENDED,
     LABEL,
+    LEAVES,
     NO_ORDER,
     OPEN,
     OUTSIDE,
@@ -64,12 +66,29 @@ def _apply_listing(flags: np.ndarray, gates: np.ndarray, cells: np.ndarray) -> N
     for row in range(len(cells) - 1):
         for asset in range(len(flags)):
             flag = flags[asset, row]
-            if flag & OUTSIDE:  # its sale is always possible
+            if flag & (OUTSIDE | LEAVES):  # its sale is always possible
                 cells[row, asset] = FORBIDDEN | NO_ENTRY
             elif flag & NO_ORDER and gates[row] != BREAK:
                 cells[row, asset] |= NO_ENTRY | NO_EXIT
-            if (flag | flags[asset, row + 1]) & ENDED:
+            following = flags[asset, row + 1]
+            if flag & ENDED or (following & ENDED and not following & LEAVES):
                 cells[row, asset] |= FORBIDDEN
+
+
+def _sales_of_leavers(problem: Problem, listing: Listing) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the slots of the sales that follow a last quote."""
+    assets, rows = np.nonzero(listing.flags & LEAVES)
+    firsts = range(1, len(problem.holdings), problem.n_assets)  # of each side
+    return np.tile(rows, len(firsts)), np.concatenate([first + assets for first in firsts])
+
+
+def _with_last_bids(leave: np.ndarray, rows: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """Those sales cost what the last one on offer did, as in the account."""
+    if len(leave) == 1 or not len(rows):
+        return leave
+    filled = leave.copy()
+    filled[rows, slots] = last_known(np.where(leave > -np.inf, leave, np.nan))[rows, slots]
+    return filled
 
 
 def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
@@ -87,13 +106,16 @@ def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
 
     growth = factors.growth.base  # its own, and writable
     assert growth is not None
-    costs = [np.where(leg > -np.inf, -leg, 0.0) for leg in (factors.enter, factors.leave)]
+    last_sales = _sales_of_leavers(problem, listing)
+    leave = _with_last_bids(factors.leave, *last_sales)
+    costs = [np.where(leg > -np.inf, -leg, 0.0) for leg in (factors.enter, leave)]
     most = 1 + _travel(factors.growth) + max(leg.max() for leg in costs)
     unit = 2.0 ** max(-50, math.ceil(math.log2(most)) - 56)
     for start, stop in blocks(n_rows, cells.shape[1], cells.shape[1]):
         _to_levels(growth, unit, cells, start, stop)
     # Each leg costs a hair more, so that of equally good flows the one with the fewest wins.
     hair, levels = 2 + int((legs.MARGIN - 1) / 2 / unit), growth.view(np.int64)
+    levels[last_sales] -= 2 * hair  # and a sale at the last quote itself, where one is possible
     entry, exit = (np.rint(leg / unit).astype(np.int64) + hair for leg in costs)
     if len(entry) == len(exit) == 1:
         levels[-1] += exit[0]  # the last row is a valuation, and no sale
@@ -197,7 +219,7 @@ def search(problem: Problem, places: Places, listing: Listing) -> tuple[np.ndarr
     if len(listing.flags):
         held_where_barred = (labels != 0) & listing.barred()
         trades = (np.diff(labels, prepend=LABEL(0)) != 0) & (problem.gates != BREAK)
-        unknown = (listing.flags & OUTSIDE) | (trades * (listing.flags & NO_ORDER))
+        unknown = (listing.flags & (OUTSIDE | LEAVES)) | (trades * (listing.flags & NO_ORDER))
         bound = held_where_barred.any(axis=1) | unknown.any(axis=1)
         labels[held_where_barred] = 0
     if places.hold(labels):

@@ -1,5 +1,6 @@
 """Classifiers of whether each holding is ahead of cash, joined into one choice among them."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +20,18 @@ def _log_odds(estimator: Any, predictor: Predictor) -> np.ndarray:
     return np.log(ahead / (1 - ahead))
 
 
-def _shares(log_odds: np.ndarray, is_cash: np.ndarray) -> np.ndarray:
+def _shares(log_odds: np.ndarray, is_cash: np.ndarray, n_trajectories: int) -> np.ndarray:
     """Each holding's chance to be ahead of cash, and for cash the chance that the best is not.
 
     They are scaled to add up to 1. A margin then asks twice the lead of a change between two assets
-    as of a purchase from cash, which suits its two legs.
+    as of a purchase from cash, which suits its two legs. With Q trajectories, cash competes with
+    the Q-th best holding instead.
     """
-    best = log_odds[:, ~is_cash].max(axis=1, keepdims=True)
+    others = log_odds[:, ~is_cash]
+    if n_trajectories == 1:
+        best = others.max(axis=1, keepdims=True)
+    else:
+        best = np.sort(others, axis=1)[:, [-min(n_trajectories, others.shape[1])]]
     chances = np.exp(-np.logaddexp(0, np.where(is_cash, best, -log_odds)))  # the logistic function
     return chances / chances.sum(axis=1, keepdims=True)
 
@@ -36,6 +42,7 @@ class AdvantageClassifiers(NamedTuple):
     estimators: list[Any]
     columns: list[int]  # the label column in which each one's holding can be held
     codes: list[int]
+    n_trajectories: int  # of a portfolio, which all have the one label column's estimators
 
     @property
     def classes(self) -> list[np.ndarray]:
@@ -43,7 +50,7 @@ class AdvantageClassifiers(NamedTuple):
         classes = [[0] for _ in range(max(self.columns) + 1)]
         for column, code in zip(self.columns, self.codes, strict=True):
             classes[column].append(code)
-        return [np.array(sorted(codes), np.int32) for codes in classes]
+        return [np.array(sorted(codes), np.int32) for codes in classes] * self.n_trajectories
 
     def _of_column(self, column: int) -> list[tuple[int, Any]]:
         """The codes of one label column but cash, in rising order, each with its estimator."""
@@ -64,18 +71,36 @@ class AdvantageClassifiers(NamedTuple):
             best[is_better], best_odds[is_better] = code, odds[is_better]
         return best
 
+    def _by_class(
+        self, column: int, classes: np.ndarray, predictor: Predictor, as_probabilities: bool
+    ) -> np.ndarray:
+        """The probability of each of a column's classes; or else its log odds against cash."""
+        odds = np.zeros((predictor.n_rows, len(classes)))
+        for code, estimator in self._of_column(column):
+            odds[:, np.searchsorted(classes, code)] = _log_odds(estimator, predictor)
+        return _shares(odds, classes == 0, self.n_trajectories) if as_probabilities else odds
+
+    def _each_column(self) -> Iterator[tuple[int, np.ndarray]]:
+        """The label columns that have estimators of their own, with their classes."""
+        return enumerate(self.classes[: max(self.columns) + 1])
+
     def apply(self, method: str, predictor: Predictor) -> list[np.ndarray]:
         """For each label column, what one classifier of all its `classes` would give."""
         found = []
-        for column, classes in enumerate(self.classes):
+        for column, classes in self._each_column():
             if method == "predict":
                 found.append(self._best(column, predictor))
                 continue
-            odds = np.zeros((predictor.n_rows, len(classes)))
-            for code, estimator in self._of_column(column):
-                odds[:, np.searchsorted(classes, code)] = _log_odds(estimator, predictor)
-            if method == "predict_proba":
-                found.append(_shares(odds, is_cash=classes == 0))
-            else:
-                found.append(odds[:, 1] if len(classes) == 2 else odds)
-        return found
+            scores = self._by_class(column, classes, predictor, method == "predict_proba")
+            is_binary_score = method == "decision_function" and len(classes) == 2
+            found.append(scores[:, 1] if is_binary_score else scores)
+        return found * self.n_trajectories
+
+    def leads(self, predictor: Predictor, as_probabilities: bool) -> np.ndarray:
+        """By how much each estimator's holding is ahead of cash, in probability or in log odds."""
+        by_code = {}
+        for column, classes in self._each_column():
+            scores = self._by_class(column, classes, predictor, as_probabilities)
+            for code, leads in zip(classes, (scores - scores[:, classes == 0]).T, strict=True):
+                by_code[column, code] = leads
+        return np.column_stack([by_code[key] for key in zip(self.columns, self.codes, strict=True)])

@@ -34,9 +34,3 @@ def regret_weights(solution: Solution, rows: np.ndarray | slice) -> list[np.ndar
     """The weights of these `rows` of the labels, for each label column."""
     regrets = np.split(solution.regret.to_numpy()[rows], solution.labels.shape[1], axis=1)
     return [_by_regret(part) for part in regrets]
-
-
-def advantage_weights(advantages: np.ndarray) -> np.ndarray:
-    """The size of each advantage, scaled to a mean of 1 so that regularisation is unchanged."""
-    sizes = np.abs(advantages)
-    return sizes / sizes.mean() if sizes.any() else np.ones(len(sizes))

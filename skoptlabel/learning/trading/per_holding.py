@@ -20,7 +20,10 @@ from skoptlabel.learning.estimators.regression import Regression
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.learning.trading.start import Start, fresh_starts, start_of
-from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, ComparedHolding, Trader
+from skoptlabel.learning.trading.trader import SCALES, ComparedHolding, Trader
+from skoptlabel.market.quoted import each_history, for_each_side, from_last_quote, is_quoted
+from skoptlabel.solution.advantage import is_portfolio, until_last_quote
+from skoptlabel.solution.target import WIPE_OUT
 from skoptlabel.task import Task
 
 _MOST_TO_CALIBRATE = 40_000  # of the latest rows; more take longer, and change little
@@ -53,17 +56,6 @@ def _to_next_quote(factors: Factors) -> np.ndarray:
             column[rows] = np.add.reduceat(column, rows) if len(rows) else 0.0
             column[~quoted] = np.nan
     return growth
-
-
-def _each_against_cash(group: _Group) -> np.ndarray:
-    """The advantage of each holding where the only other choices are cash and its other side."""
-    codes, factors = np.abs(group.problem.holdings["code"]), group.factors
-    ahead = np.empty((len(codes) - 1, len(factors.gates)))
-    for code in range(1, codes.max() + 1):
-        slots = np.flatnonzero(codes == code)
-        ahead[slots - 1] = advantage(factors.of_slots([0, *slots])).T[1:]
-    ahead[~_is_tradable(factors)] = np.nan
-    return ahead
 
 
 class PerHolding(Trader):
@@ -126,18 +118,22 @@ class PerHolding(Trader):
     def labels(self, rows: np.ndarray) -> np.ndarray:
         return self._to_samples(self.task.labels)[rows]
 
-    def hindsight_advantages(self) -> tuple[list[ComparedHolding], np.ndarray]:
+    def compared_holdings(self) -> list[ComparedHolding]:
+        """The trajectories of a portfolio share the estimators of the first."""
         market = self.market
         codes = market.problem_of(0).holdings["code"][1:].tolist()
-        holdings = [
-            ComparedHolding(i, code) for i in range(len(market.label_columns)) for code in codes
-        ]
-        return holdings, self._as_targets(market.join(map(_each_against_cash, self._groups)))
+        n_columns = len(market.label_columns) if market.terms.per_asset else 1
+        return [ComparedHolding(column, code) for column in range(n_columns) for code in codes]
+
+    def by_sample(self, values: np.ndarray) -> np.ndarray:
+        return self._to_samples(values)
 
     def next_returns(self) -> np.ndarray:
-        _ = self.task.limits  # checks Q and diversify_at
-        growths = (_to_next_quote(group.factors) for group in self._groups)
-        return self._as_targets(self.market.join(growths))
+        market, _ = self.market, self.task.limits  # checks Q and diversify_at
+        growth = market.join(_to_next_quote(group.factors) for group in self._groups)
+        has_ended = for_each_side(market, from_last_quote(market, is_quoted(market)))
+        growth[has_ended & ~np.isnan(growth)] = 0.0
+        return self._as_targets(growth)
 
     def _with_forecast(self, forecast: np.ndarray) -> list[Factors]:
         """Each group's factors, with the forecast as their growth; 0 where it is unknown."""
@@ -149,8 +145,12 @@ class PerHolding(Trader):
         return found
 
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
-        parts = (advantage(factors).T[1:] for factors in self._with_forecast(forecast))
-        ahead = self._to_samples(self.market.schedule.to_orders(self.market.join(parts)))
+        market, groups = self.market, self._with_forecast(forecast)
+        if is_portfolio(market):
+            parts = [advantage(factors).T[1:] for factors in groups]
+        else:
+            parts = list(map(until_last_quote, groups, each_history(market, is_quoted(market))))
+        ahead = self._to_samples(market.schedule.to_orders(market.join(parts)))
         ahead[np.isinf(ahead)] = 0.0  # at a break
         ahead[np.isnan(forecast)] = np.nan
         return ahead
@@ -220,9 +220,21 @@ class PerHolding(Trader):
     def follow_advantages(
         self, joined: Joined, holding: Any, advantages: np.ndarray, rows: Any
     ) -> np.ndarray:
+        return self._follow(joined, holding, advantages, self._groups)
+
+    def follow_leads(
+        self, joined: Joined, holding: Any, leads: np.ndarray, margin: float
+    ) -> np.ndarray:
+        """The same for each holding's lead over cash, where a `margin` stands for all costs."""
+        groups = [one._replace(factors=one.factors.at_flat_cost(margin)) for one in self._groups]
+        return self._follow(joined, holding, leads, groups)
+
+    def _follow(
+        self, joined: Joined, holding: Any, scores: np.ndarray, groups: list[_Group]
+    ) -> np.ndarray:
         start = start_of(joined, holding, self.task.settings.min_wait)
-        values, labels = self._laid_out(joined, advantages), np.empty_like(start.labels)
-        for group in self._groups:
+        values, labels = self._laid_out(joined, scores), np.empty_like(start.labels)
+        for group in groups:
             own = values[group.holdings, group.rows]
             labels[group.columns, group.rows] = self._walk(group, own, start, 0)
         return self.market.to_caller(labels)[joined.new]

@@ -13,14 +13,15 @@ from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes import ranking
 from skoptlabel.engine.passes.decisions import FREE
 from skoptlabel.engine.passes.factors import factors_of
-from skoptlabel.engine.passes.regret import advantage
-from skoptlabel.engine.problem import LABEL, OPEN, Problem
+from skoptlabel.engine.problem import LABEL, OPEN
 from skoptlabel.learning.estimators.regression import Regression
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.holding import Holding, check_holding, warn_of_unknown_wait
 from skoptlabel.learning.rows.samples import Samples
-from skoptlabel.learning.trading.trader import SCALES, WIPE_OUT, ComparedHolding, Trader
+from skoptlabel.learning.trading.trader import SCALES, ComparedHolding, Trader
+from skoptlabel.market import mean_asset
 from skoptlabel.market.capped import CappedMarket
+from skoptlabel.market.quoted import is_learnt
 from skoptlabel.task import Task
 
 _NO_FORECAST = frozen(np.empty((0, 0, 0)))
@@ -69,8 +70,7 @@ class Pooled(Trader):
         """
         market, n_assets = self.market, self._n_columns
         if margin is None:
-            stake = np.array([market.terms.cash / market.cap.total])
-            factors = factors_of(market.problem.fees_as_costs(stake), with_growth=False)
+            factors = factors_of(market.problem.fees_as_costs(market.stakes), with_growth=False)
             entering = -factors.enter[:, 1 : 1 + n_assets]
             leaving = -factors.leave[:, 1 : 1 + n_assets]
         else:
@@ -87,45 +87,19 @@ class Pooled(Trader):
         found[np.where(assets < 0, spare, times), :, assets] = values
         return found[:-1]
 
-    def _to_samples(self, at_fills: np.ndarray) -> np.ndarray:
-        """From (assets, rows of the fills)."""
-        return self.market.schedule.to_orders(at_fills)[self._columns, self._times]
-
-    @cached_property
-    def _returns(self) -> np.ndarray:
-        """Of each sample that is learnt, from its fill to the asset's next quote; else NaN."""
-        prices = np.array(self.market.problem.prices.T, order="C")
-        prices[self.market.handovers] = np.inf  # no return reaches to the column's next asset
-        at_fills = np.empty(prices.shape)
-        ranking.next_returns(frozen(prices), at_fills)
-        returns = self._to_samples(at_fills)
-        return np.where(self.learnable() & np.isfinite(returns), returns, np.nan)
-
-    @cached_property
-    def _mean_returns(self) -> np.ndarray:
-        """The mean of those, by the row of the order."""
-        is_known = ~np.isnan(self._returns)
-        times = self._times[is_known]
-        counts = np.bincount(times, minlength=self._n_rows).clip(1)
-        return np.bincount(times, self._returns[is_known], self._n_rows) / counts
-
     def learnable(self) -> np.ndarray:
         return self.market.schedule.chosen()[self._times] & self._is_offered
 
     def labels(self, rows: np.ndarray) -> np.ndarray:
-        return self._to_samples(self.task.fills)[rows, np.newaxis]
+        return self.by_sample(self.market.schedule.to_orders(self.task.fills))[rows]
 
-    def hindsight_advantages(self) -> tuple[list[ComparedHolding], np.ndarray]:
-        """Against the mean of the assets instead of cash, as the book is always fully invested."""
-        market = self.market
-        index = np.append(1.0, (1 + market.schedule.to_fills(self._mean_returns)[:-1]).cumprod())
-        ahead = np.empty((len(self._sides), self._n_columns, self._n_rows))
-        for column in range(self._n_columns):
-            problem = _in_units_of(market.column_alone(column), index)
-            ahead[:, column] = advantage(factors_of(problem)).T[1:]
-        by_sample = np.column_stack([self._to_samples(side) for side in ahead])
-        by_sample[np.isnan(self._returns)] = np.nan
-        return [ComparedHolding(0, side) for side in self._sides], np.maximum(by_sample, WIPE_OUT)
+    def compared_holdings(self) -> list[ComparedHolding]:
+        return [ComparedHolding(0, side) for side in self._sides]
+
+    def by_sample(self, values: np.ndarray) -> np.ndarray:
+        found = values.reshape(self._n_columns, -1, self._n_rows)[self._columns, :, self._times]
+        found[self._columns < 0] = 0
+        return found
 
     def label_names(self) -> list[str]:
         return ["label"]
@@ -135,7 +109,10 @@ class Pooled(Trader):
 
     def next_returns(self) -> np.ndarray:
         """Less the mean of that time, in one column for both sides."""
-        return (self._returns - self._mean_returns[self._times])[:, np.newaxis]
+        returns = mean_asset.next_returns(self.market, is_learnt(self.market))
+        found = returns[self._columns, self._times] - mean_asset.mean_returns(returns)[self._times]
+        found[self._columns < 0] = np.nan
+        return found[:, np.newaxis]
 
     def _by_side(self, forecast: np.ndarray) -> np.ndarray:
         terms = self.market.terms
@@ -261,16 +238,6 @@ class Pooled(Trader):
             book = ranking.Book._make(map(np.append, book, absent))
         _walk(frozen(scores), 1.0, rules, book, labels, _NO_FORECAST, joined.first_time)
         return self.market.to_caller(labels.T[: self._n_columns])[joined.new]
-
-
-def _in_units_of(problem: Problem, index: np.ndarray) -> Problem:
-    """With all quotes divided by an index."""
-    prices, index = problem.prices, index[:, np.newaxis]
-    return problem._replace(
-        prices=prices / index,
-        asks=None if problem.asks is None else problem.asks / index,
-        bids=None if problem.bids is None else problem.bids / index,
-    )
 
 
 def _widened(values: np.ndarray, n_more: int, fill: Any) -> np.ndarray:

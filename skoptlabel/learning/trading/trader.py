@@ -10,9 +10,6 @@ from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.task import Task
 
-#: The log return that stands for a wipe-out in a target.
-WIPE_OUT = float(np.log(0.01))
-
 
 class ComparedHolding(NamedTuple):
     """A holding whose advantage over cash is learnt."""
@@ -62,15 +59,19 @@ class Trader(ABC):
         """The optimal labels, with a column for each estimator of a classifier."""
 
     @abstractmethod
-    def hindsight_advantages(self) -> tuple[list[ComparedHolding], np.ndarray]:
-        """Each holding's advantage on its own, with a column for each of the holdings."""
+    def compared_holdings(self) -> list[ComparedHolding]:
+        """The holdings whose advantages a classifier learns, each by an estimator of its own."""
+
+    @abstractmethod
+    def by_sample(self, values: np.ndarray) -> np.ndarray:
+        """From values that are laid out like the advantages, to a column for each of those."""
 
     def label_names(self) -> list[str]:
         """What to call each column of `labels` in a message."""
         return self.market.label_columns
 
     def advantage_names(self) -> list[str]:
-        """What to call each column of `hindsight_advantages` in a message."""
+        """What to call each of `compared_holdings` in a message."""
         return self.market.slot_columns(1).tolist()
 
     @abstractmethod

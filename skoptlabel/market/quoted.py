@@ -1,0 +1,68 @@
+"""Where each asset has a quote, where its quotes end, and so which of its rows can be learnt.
+
+**An asset's history ends at its last quote**, as the table's does at its last row. It is valued
+there, and nothing later counts: no carry, no forced sale and no move of its currency. So a target
+does not depend on how long the table goes on for other assets. Under `max_positions`, whose account
+sells the asset there, that valuation is net of the sale.
+
+The masks here have a row for each label column under `per_asset`. In a portfolio they have one for
+each foreign currency, and then one for each asset.
+"""
+
+import numpy as np
+
+from skoptlabel.market.market import Market
+
+
+def is_quoted(market: Market) -> np.ndarray:
+    """True where the table has a quote. A foreign asset counts from its currency's first rate."""
+    table, quoted = market.table, np.ascontiguousarray((market.grid_prices > 0).T)
+    if market.n_currencies == 1:
+        return quoted
+    has_rate = np.insert(table.known_rates > 0, 0, True, axis=1)
+    if (own := table.rows.own) is None:
+        quoted &= has_rate[:, market.asset_currencies].T
+    else:
+        quoted &= has_rate[own.clock, np.repeat(market.asset_currencies, np.diff(own.starts))]
+    return quoted if market.terms.per_asset else np.vstack([table.rates.T > 0, quoted])
+
+
+def each_history(market: Market, mask: np.ndarray) -> list[np.ndarray]:
+    """The part of such a mask that belongs to each asset or currency, as views."""
+    return market.split(mask) if market.terms.per_asset else list(mask)
+
+
+def last_quote_row(quoted: np.ndarray) -> int:
+    """In one history; 0 if it has no quote."""
+    if quoted[-1]:
+        return len(quoted) - 1
+    return int(np.flatnonzero(quoted).max(initial=0))
+
+
+def from_last_quote(market: Market, quoted: np.ndarray) -> np.ndarray:
+    """True from the last quote of each history on."""
+    has_ended = np.zeros(quoted.shape, bool)
+    for own, out in zip(each_history(market, quoted), each_history(market, has_ended), strict=True):
+        out[last_quote_row(own) :] = True
+    return has_ended
+
+
+def is_learnt(market: Market) -> np.ndarray:
+    """True at the orders that a model should learn from.
+
+    Such an order has a quote, and is filled at a quote before the asset's last. It lies within the
+    universe, and its fill is no forced sale.
+    """
+    quoted = is_quoted(market)
+    can_fill = quoted & ~from_last_quote(market, quoted)
+    learnt = quoted & market.schedule.to_orders(can_fill) & market.schedule.chosen()
+    return learnt if market.outside is None else learnt & ~market.outside
+
+
+def for_each_side(market: Market, mask: np.ndarray) -> np.ndarray:
+    """Such a mask with a row for each holding but the base currency, like the advantages."""
+    if not market.terms.allow_short:
+        return mask
+    if market.terms.per_asset:
+        return np.repeat(mask, 2, axis=0)
+    return np.vstack([mask, mask[market.n_currencies - 1 :]])

@@ -1,0 +1,126 @@
+"""What each holding is worth beyond cash, by the future alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.passes.factors import Factors, factors_of
+from skoptlabel.engine.passes.one_asset import OneAsset
+from skoptlabel.engine.passes.regret import advantage
+from skoptlabel.engine.passes.toll import least_toll
+from skoptlabel.engine.problem import NO_ROWS, Limits, Problem
+from skoptlabel.market.market import Market
+from skoptlabel.market.quoted import each_history, is_quoted, last_quote_row
+from skoptlabel.solution.hindsight import inexact_settings
+
+
+def is_portfolio(market: Market) -> bool:
+    """Whether a trajectory can choose among several assets or currencies."""
+    return not market.terms.per_asset and len(market.holdings) != 2
+
+
+def check_portfolio(view: str, market: Market, limits: Limits) -> None:
+    """Refuse the settings that only the advantage of one asset takes."""
+    if is_portfolio(market) and (needed := inexact_settings(market, limits)):
+        raise ValueError(
+            f"{view} is exact only for fractional shares with no fixed cost, cap, wait or "
+            f"diversification, if X is a portfolio of several holdings. Set {' and '.join(needed)} "
+            "on the labeler; or compare each asset with cash on its own, by per_asset=True or "
+            "output='target'."
+        )
+
+
+def until_last_quote(
+    factors: Factors,
+    quoted: np.ndarray,
+    max_trades: int | None = None,
+    min_wait: int = 1,
+    lags: np.ndarray = NO_ROWS,
+) -> np.ndarray:
+    """The advantages of one asset as (sides, rows), which are 0 from its last quote on."""
+    n_rows = last_quote_row(quoted) + 1
+    factors = factors.first_rows(n_rows)
+    if min_wait == 1 and max_trades is None:
+        ahead = advantage(factors).T[1:]
+    else:
+        passes = OneAsset.of(factors, min_wait, lags)
+        toll = 0.0 if max_trades is None else least_toll(passes.thinned().best_path, max_trades)
+        ahead = passes.advantage(toll)
+    if n_rows == len(quoted):
+        return ahead
+    return np.hstack([ahead, np.zeros((len(ahead), len(quoted) - n_rows))])
+
+
+def _in_units_of(problem: Problem, index: np.ndarray) -> Problem:
+    """With all quotes divided by an index."""
+    prices, index = problem.prices, index[:, np.newaxis]
+    return problem._replace(
+        prices=prices / index,
+        asks=None if problem.asks is None else problem.asks / index,
+        bids=None if problem.bids is None else problem.bids / index,
+    )
+
+
+def _with_last_sale(factors: Factors, quoted: np.ndarray) -> Factors:
+    """With the cost of a sale taken off the growth into the last quote, if the table goes on.
+
+    The account of `max_positions` sells there, at the last cost that it knows.
+    """
+    last = last_quote_row(quoted)
+    offered = np.flatnonzero(factors.leave[: last + 1, 1] > -np.inf)
+    if last == len(quoted) - 1 or not len(offered):
+        return factors
+    growth = factors.growth.copy()
+    growth[last] += factors.leave[offered[-1]]
+    return factors._replace(growth=frozen(growth))
+
+
+def _of_each_asset(
+    market: Market, limits: Limits, index: np.ndarray | None
+) -> Iterator[np.ndarray]:
+    stakes, currencies = market.stakes, market.asset_currencies
+    histories = each_history(market, is_quoted(market))
+    for asset, (quoted, (_, rows)) in enumerate(zip(histories, market.extents(), strict=True)):
+        problem = market.problem_of(asset).fees_as_costs(stakes[[0, currencies[asset]]])
+        factors = factors_of(problem if index is None else _in_units_of(problem, index[rows]))
+        factors = _with_last_sale(factors, quoted) if market.is_capped else factors
+        lags = problem.lags(limits.min_wait)
+        yield until_last_quote(factors, quoted, limits.max_trades, limits.min_wait, lags)
+
+
+def _of_each_holding(market: Market, limits: Limits) -> np.ndarray:
+    problem = market.problem.fees_as_costs(market.stakes)
+    factors, lags = factors_of(problem), problem.lags(limits.min_wait)
+    codes = np.abs(problem.holdings["code"])
+    ahead = np.empty((len(codes) - 1, len(problem.gates)))
+    for code, quoted in enumerate(is_quoted(market), start=1):
+        slots = np.flatnonzero(codes == code)
+        alone = factors.of_slots([0, *slots])
+        found = until_last_quote(alone, quoted, limits.max_trades, limits.min_wait, lags)
+        if len(found) == len(ahead):  # it is the only one, and need not be copied
+            return found
+        ahead[slots - 1] = found
+    return ahead
+
+
+def each_on_its_own(market: Market, limits: Limits, index: np.ndarray | None = None) -> np.ndarray:
+    """The advantage of each holding where the only other choices are cash and its other side.
+
+    It is laid out as (holdings, rows of the orders). Under `per_asset`, the value of an `index` at
+    each row can take the place of cash.
+    """
+    if market.terms.per_asset:
+        return market.schedule.to_orders(market.join(_of_each_asset(market, limits, index)))
+    return market.schedule.to_orders(_of_each_holding(market, limits))
+
+
+def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
+    """See `Solution.advantage`."""
+    check_portfolio("advantage", market, limits)
+    if is_portfolio(market):
+        ahead = market.schedule.to_orders(advantage(factors_of(market.problem)).T[1:])
+    else:
+        ahead = each_on_its_own(market, limits)
+    return market.to_frame(ahead, market.slot_columns(1), np.nan)
