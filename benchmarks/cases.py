@@ -146,8 +146,8 @@ def policy() -> Iterator[Result]:
 
 def advantage_target() -> Iterator[Result]:
     X = random_walks(1_000_000, 1)
-    advantage = OptimalTradeLabeler(output="advantage").fit_transform(X).iloc[:-1, 0]
-    y, weights = advantage > 0, advantage.abs() / advantage.abs().mean()
+    target = OptimalTradeLabeler(output="target").fit_transform(X)[:-1]
+    y, weights = target["y"], target["weight"]
     for name, final in (
         ("logistic", LogisticRegression()),
         ("LightGBM", LGBMClassifier(verbose=-1)),

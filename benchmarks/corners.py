@@ -28,6 +28,7 @@ from skoptlabel import (
 )
 
 SHORTS: dict[str, Any] = {"allow_short": True}
+ADVANTAGE: dict[str, Any] = {"output": "advantage"}
 
 
 def _view(X: pd.DataFrame, name: str, **parameters: Any) -> Work:
@@ -58,6 +59,17 @@ def one_asset() -> Iterator[Result]:
             "K = 1,000 with D = 20": (labelling(X, K=1000, D=20), 60),
             "K = 20,000 with D = 20": (labelling(X, K=20_000, D=20), 60),
             "K = 50 with β = 1": (labelling(X, K=50, beta=1), 90),
+            "the advantage": (labelling(X, **ADVANTAGE), 8),
+            "the advantage with D = 20": (labelling(X, D=20, **ADVANTAGE), 8),
+            "the advantage with D = 400,000": (labelling(X, D=400_000, **ADVANTAGE), 8),
+            "the advantage with K = 1,000": (labelling(X, K=1000, **ADVANTAGE), 15),
+            "the advantage with K = 50,000": (labelling(X, K=50_000, **ADVANTAGE), 15),
+            "the advantage with K = 1,000 and D = 20": (
+                labelling(X, K=1000, D=20, **ADVANTAGE),
+                22,
+            ),
+            "the advantage with D = 20 and shorts": (labelling(X, D=20, **ADVANTAGE | SHORTS), 14),
+            "the target with D = 20": (labelling(X, D=20, output="target"), 12),
             "`solve` and `settled_at`": (_view(X, "settled_at"), 15),
             "`solve` and `regret`": (_view(X, "regret"), 15),
         },
@@ -81,6 +93,10 @@ def many_assets() -> Iterator[Result]:
             "`per_asset`": (labelling(X, **apart), 3.5),
             "`per_asset` with shorts": (labelling(X, **apart | SHORTS), 9),
             "`per_asset` with K = 20": (labelling(X, K=20, **apart), 13),
+            "`per_asset`, the target with K = 20": (
+                labelling(X, K=20, output="target", **apart),
+                40,
+            ),
             "`per_asset`, `solve` and `settled_at`": (_view(X, "settled_at", **apart), 15),
             "`per_asset`, `solve` and `advantage_settled_at`": (
                 _view(X, "advantage_settled_at", **apart),

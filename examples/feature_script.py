@@ -2,9 +2,9 @@
 A training table for a model of your own
 ========================================
 
-For LightGBM, a neural net or a feature store, take ``output="advantage"``. Its sign is the class,
-and its size is the weight. The prices here are generated: once with an edge in the column
-``signal``, and once without.
+For LightGBM, a neural net or a feature store, take ``output="target"``. It gives each row a class
+``y`` and a ``weight``, which is 0 where there is nothing to learn, so no row needs dropping. The
+prices here are generated: once with an edge in the column ``signal``, and once without.
 """
 
 import matplotlib.pyplot as plt
@@ -33,11 +33,10 @@ def generate(edge):
 def train(past):
     # Set the labels' cost near a row's usual move, whatever the real cost.
     usual_move = past.groupby("symbol")["close"].pct_change().std()
-    labeler = OptimalTradeLabeler(usual_move, per_asset=True, output="advantage")
-    advantage = labeler.fit_transform(past)["long"]
+    labeler = OptimalTradeLabeler(usual_move, per_asset=True, output="target")
+    target = labeler.fit_transform(past)
     model = HistGradientBoostingClassifier(max_iter=30, max_depth=2, early_stopping=False)
-    weights = advantage.abs() / advantage.abs().mean()
-    return model.fit(past[["signal", "return_5"]], advantage > 0, sample_weight=weights)
+    return model.fit(past[["signal", "return_5"]], target["y"], sample_weight=target["weight"])
 
 
 def trade(model, rows):

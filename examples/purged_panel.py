@@ -21,20 +21,19 @@ from skoptlabel.datasets import load_currency_prices
 
 wide = load_currency_prices().loc["2019":].rename_axis(index="date", columns="symbol")
 panel = wide.reset_index().melt("date", value_name="close")  # sorted by symbol, as many files are
-solution = OptimalTradeLabeler(epsilon=0.005, per_asset=True).solve(panel)
+labeler = OptimalTradeLabeler(epsilon=0.005, per_asset=True, output="target")
 features = TrailingReturns(rank=True).fit_transform(panel)
 
-table = panel.join(features).assign(
-    advantage=solution.advantage["long"], settled_at=solution.advantage_settled_at["long"]
-)
+table = panel.join([features, labeler.fit_transform(panel)])
+table["settled_at"] = labeler.solve(panel).advantage_settled_at["long"]
 # purgedcv takes no missing times, which the provisional rows have, and needs them in order.
 table = table.dropna(subset="settled_at").sort_values("date", ignore_index=True)
-X, y, weights = table[features.columns], table["advantage"] > 0, table["advantage"].abs()
+X, y, weights = table[features.columns], table["y"], table["weight"]
 
 folds = PurgedKFold(5, prediction_times=table["date"], evaluation_times=table["settled_at"])
 splits = list(folds.split(X))
 for train, test in splits:
-    model = LogisticRegression().fit(X.iloc[train], y[train], weights[train] / weights.mean())
+    model = LogisticRegression().fit(X.iloc[train], y[train], weights[train])
     auc = roc_auc_score(y[test], model.decision_function(X.iloc[test]), sample_weight=weights[test])
     n_purged = len(X) - len(train) - len(test)
     print(f"from {table['date'][test[0]]:%Y-%m-%d}: {n_purged:4d} rows purged, AUC {auc:.3f}")

@@ -13,6 +13,8 @@ from skoptlabel.market.table import PriceTable
 _USUAL_GAPS = 30
 _HABITUAL = 5
 
+_USUALLY_HALTED = 0.01  # the share of a panel's assets that may have a long gap for honest reasons
+
 
 def _assets_to_check(table: PriceTable) -> np.ndarray:
     """A quick look, which rules out most assets that have no gap."""
@@ -43,10 +45,13 @@ def long_gaps(table: PriceTable) -> Iterator[tuple[int, np.ndarray]]:
 def warn_of_dropped_rows(table: PriceTable, makes_targets: bool) -> None:
     """Warn where assets vanish for long and come back, as they do where a screen dropped rows.
 
-    A single gap is taken for a halt, unless it is in a long table from which targets are made.
+    Gaps in a few of many assets are taken for halts. So is a single gap, unless targets are made
+    from a long table, which is what people screen.
     """
     gaps = list(long_gaps(table))
-    if sum(len(rows) for _, rows in gaps) < (1 if makes_targets and table.is_long else 2):
+    if len(gaps) <= _USUALLY_HALTED * len(table.assets):
+        return
+    if sum(len(rows) for _, rows in gaps) == 1 and not (makes_targets and table.is_long):
         return
     names, first_row = [table.assets[asset] for asset, _ in gaps], int(gaps[0][1][0])
     warn(

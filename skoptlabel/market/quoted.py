@@ -32,30 +32,31 @@ def each_history(market: Market, mask: np.ndarray) -> list[np.ndarray]:
     return market.split(mask) if market.terms.per_asset else list(mask)
 
 
-def last_quote_row(quoted: np.ndarray) -> int:
-    """In one history; 0 if it has no quote."""
-    if quoted[-1]:
-        return len(quoted) - 1
-    return int(np.flatnonzero(quoted).max(initial=0))
+def last_quote_row(quoted: np.ndarray, n_back: int = 0) -> int:
+    """In one history; or that of the quote which lies `n_back` before it. 0 if there is none."""
+    if len(quoted) > n_back and quoted[-1 - n_back :].all():
+        return len(quoted) - 1 - n_back
+    rows = np.flatnonzero(quoted)
+    return int(rows[-1 - n_back]) if len(rows) > n_back else 0
 
 
-def from_last_quote(market: Market, quoted: np.ndarray) -> np.ndarray:
-    """True from the last quote of each history on."""
+def from_last_quote(market: Market, quoted: np.ndarray, n_back: int = 0) -> np.ndarray:
+    """True from that row of each history on."""
     has_ended = np.zeros(quoted.shape, bool)
     for own, out in zip(each_history(market, quoted), each_history(market, has_ended), strict=True):
-        out[last_quote_row(own) :] = True
+        out[last_quote_row(own, n_back) :] = True
     return has_ended
 
 
 def is_learnt(market: Market) -> np.ndarray:
     """True at the orders that a model should learn from.
 
-    Such an order has a quote, and is filled at a quote before the asset's last. It lies within the
-    universe, and its fill is no forced sale.
+    Such an order has a quote, as its fill has, and is not among the asset's last ``delay + 1``. It
+    lies within the universe, and its fill is no forced sale.
     """
-    quoted = is_quoted(market)
-    can_fill = quoted & ~from_last_quote(market, quoted)
-    learnt = quoted & market.schedule.to_orders(can_fill) & market.schedule.chosen()
+    quoted, schedule = is_quoted(market), market.schedule
+    learnt = quoted & schedule.to_orders(quoted) & schedule.chosen()
+    learnt &= ~from_last_quote(market, quoted, schedule.delay)
     return learnt if market.outside is None else learnt & ~market.outside
 
 

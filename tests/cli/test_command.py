@@ -260,3 +260,46 @@ def test_settled_at_of_a_long_file_counts_each_symbols_own_rows(run):
     solution = OptimalTradeLabeler(per_asset=True, delay=1).solve(long.drop((X.index[9], "B")))
     expected = solution.settled_at["label"].xs("B", level=1).reindex(found.index)
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("flags", "parameters"),
+    [
+        ("-K 4 -D 2 --beta 5 -Q 2", {"K": 4, "D": 2, "beta": 5, "Q": 2}),
+        ("--per-asset --summary summary.csv", {"per_asset": True}),
+        ("--per-asset --max-positions 1 -D 3", {"per_asset": True, "max_positions": 1, "D": 3}),
+    ],
+)
+def test_the_target(run, flags, parameters):
+    status, out, _ = run(f"label in.csv --output target {flags}")
+    expected = OptimalTradeLabeler(output="target", **parameters).fit_transform(X)
+    assert status == 0
+    assert list(table(out)) == list(expected)
+    np.testing.assert_allclose(table(out), expected)
+
+
+@pytest.mark.parametrize("names", ["A", "ABC"])
+@pytest.mark.parametrize("flags", ["label --delay 1", "sweep --allow-short --delay 0 1"])
+def test_the_target_of_a_long_file_is_that_of_the_wide_one(run, flags, names):
+    wide = X[list(names)].assign(A=X["A"][5:-5])
+    wide.dropna(how="all").to_csv("wide.csv")
+    wide.stack().dropna().rename_axis(["Date", "symbol"]).rename("close").to_csv("long.csv")
+    command, flags = flags.split(maxsplit=1)
+    from_long, from_wide = (
+        table(run(f"{command} {name}.csv --per-asset --output target {flags}")[1])
+        for name in ("long", "wide")
+    )
+    from_long.columns = from_long.columns.str.replace("close", "A")  # one symbol has no name
+    is_weight = from_wide.columns.str.contains("weight")
+    is_learnt = np.repeat(from_wide.loc[:, is_weight].to_numpy() > 0, 2, axis=1)
+    assert is_learnt.mean() > 0.8
+    pd.testing.assert_frame_equal(from_long * (is_learnt | is_weight), from_wide * is_learnt)
+
+
+def test_the_target_is_dated_by_its_advantage(run):
+    found = table(run("label in.csv --per-asset --output target --settled-at")[1])
+    expected = OptimalTradeLabeler(per_asset=True).solve(X).advantage_settled_at
+    np.testing.assert_array_equal(found.iloc[:, 6:].apply(pd.to_datetime), expected)
+    status, _, error = run("label in.csv --output target --settled-at")
+    assert status == 1
+    assert "Add --per-asset" in error

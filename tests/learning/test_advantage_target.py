@@ -22,6 +22,7 @@ from skoptlabel import (
 from tests.learning.models import on_returns
 from tests.learning.test_best_few import WIDE, model, panel, stacked
 from tests.markets import as_long, executed_case, momentum, walk
+from tests.reference import trade_rows
 
 X = walk(300, "ABC")
 
@@ -181,3 +182,64 @@ def test_weights_reach_the_estimator_under_metadata_routing():
 def test_mistakes(classifier, message):
     with pytest.raises((ValueError, TypeError), match=message):
         classifier.fit(X)
+
+
+@pytest.mark.parametrize("margin", [0, 0.02])
+@pytest.mark.parametrize("market", [{}, {"allow_short": True}])
+def test_it_waits_between_trades(market, margin):
+    fitted = advantage_model(D=4, **market).set_params(margin=margin).fit(X)
+    held, free_from, expected = 0, 0, []
+    for row, chances in enumerate(fitted.predict_proba(X)):
+        lead = chances.max() - chances[fitted.classes_ == held].item()
+        if row >= free_from and lead > margin:
+            held, free_from = fitted.classes_[chances.argmax()], row + 4
+        expected.append(held)
+    assert len(trade_rows(expected)) > 20
+    np.testing.assert_array_equal(fitted.predict(X), expected)
+
+
+@pytest.mark.parametrize("final", [LogisticRegression(), RidgeClassifier()])
+def test_trajectories_share_the_classifiers_and_hold_different_things(final):
+    fitted, one = advantage_model(final, Q=2).fit(X), advantage_model(final).fit(X)
+    held = fitted.predict(X)
+    assert len(fitted.estimators_) == 3
+    assert (held[:, 0] != held[:, 1]).all()
+    assert (held == one.predict(X)[:, np.newaxis]).any(axis=1).mean() > 0.95
+    np.testing.assert_array_equal(fitted.decision_function(X), [one.decision_function(X)] * 2)
+
+
+def test_with_two_trajectories_cash_competes_with_the_second_best():
+    fitted = advantage_model(Q=2).fit(X)
+    chances = np.column_stack([one.predict_proba(X)[:, 1] for one in fitted.estimators_])
+    shares = np.column_stack([1 - np.median(chances, axis=1), chances])
+    for found in fitted.predict_proba(X):
+        np.testing.assert_allclose(found, shares / shares.sum(axis=1, keepdims=True))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(24))
+def test_all_five_hyperparameters_row_by_row(seed):
+    limits = {"D": 1 + seed % 4, "per_asset": seed % 2 == 0, "Q": 2 if seed % 4 == 1 else 1}
+    table, parameters = executed_case(seed, 120, 3, 1, **limits)
+    table["f"] = np.random.default_rng(seed).normal(size=120)
+    steps = make_pipeline(make_column_transformer(("passthrough", ["f"])), LogisticRegression())
+    fitted = OptimalTradeClassifier(steps, OptimalTradeLabeler(**parameters), target="advantage")
+    at_once = fitted.set_params(margin=0.01 * (seed % 3)).fit(table).predict(table)
+    for row in range(110, 120):
+        today = fitted.predict(table[row : row + 1], at_once[:row], history=table[:row])
+        np.testing.assert_array_equal(today[0], at_once[row])
+
+
+def test_a_search_over_all_five_has_no_failed_point_and_no_profit_from_noise():
+    grid = {"beta": [0, 50], "K": [None, 30], "D": [1, 5], "Q": [1, 2]}
+    grid = {f"labeler__{name}": values for name, values in grid.items()}
+    search = GridSearchCV(advantage_model(), grid, cv=TimeSplit(2), error_score="raise")
+    scores = search.fit(walk(900, "AB")).cv_results_["mean_test_score"]
+    assert scores.max() < 2 * 0.01 * 300**0.5  # two standard deviations of a test fold's return
+
+
+@pytest.mark.parametrize("market", [{"D": 3}, {"beta": 20, "delay": 1}])
+def test_the_best_few_take_a_wait_and_a_fixed_cost(market):
+    held = model(Spy(), **market).set_params(target="advantage").fit(WIDE).predict(WIDE)
+    assert (held.sum(axis=1) == 4).all()
+    assert min(np.diff(trade_rows(own)).min() for own in held.T) == market.get("D", 1)

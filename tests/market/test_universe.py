@@ -1,6 +1,7 @@
 """An asset is held only while it is a member."""
 
 import io
+import itertools
 import pickle
 
 import numpy as np
@@ -114,6 +115,43 @@ def test_a_sale_at_an_old_quote_that_dodges_a_loss_is_reported(cap):
     members = pd.DataFrame({"A": [1, 1, 0, 0, 0, 0], "B": 1})
     with pytest.warns(UserWarning, match="universe sells 'A' at row 1"):
         labeler(max_positions=cap).replay(wide(prices, members), members * [1, 0])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_best_few_can_hold_a_leaver_until_its_sale(seed):
+    """Against every sequence of labels, as the account follows it. All the rest of it is cash."""
+    rng, n_rows = np.random.default_rng(seed), 9
+    prices = walk(n_rows, "AB", seed, move=0.03).assign(A=100.0)
+    prices["B"] *= 1.02 ** np.arange(n_rows)
+    prices.iloc[(n_member_rows := rng.integers(2, 6)) :, 1] = np.nan
+    costs = pd.DataFrame(rng.uniform(0, 0.02, prices.shape), prices.index, prices.columns)
+    X = wide(prices, prices.notna(), cost=costs)
+    X = long(X) if seed % 2 else X
+    solver = labeler(
+        epsilon="cost" if seed % 3 else 0.002,
+        price_columns="close",
+        max_positions=1,
+        carry=rng.choice([0, 0.003]),
+        delay=int(rng.integers(2)),
+        trade_at=prices.index[:: rng.choice([1, 3, 6])],
+    )
+
+    def wealth(of_b):
+        labels = np.zeros((n_rows, 2), int)
+        labels[:n_member_rows, 1] = of_b
+        labels = labels[prices.notna()] if seed % 2 else labels
+        return solver.replay(X, labels).wealth.iloc[-1, 0]
+
+    best = max(map(wealth, itertools.product((0, 1), repeat=n_member_rows)))
+    assert solver.solve(X).wealth.iloc[-1, 0] == pytest.approx(best, rel=1e-12)
+
+
+def test_a_leaver_is_sold_at_its_last_quote_where_it_can_be():
+    prices = pd.DataFrame({"A": 100.0, "B": [100, 110, 121, 133.1, *[np.nan] * 6]})
+    X = wide(prices, prices.notna())
+    for trade_at, expected in ((None, [1, 1, 1, 0, 0]), ([0, 5], [1, 1, 1, 1, 0])):
+        found = labeler(max_positions=1, trade_at=trade_at).fit_transform(X)
+        assert found["label_B"][:5].tolist() == expected
 
 
 def test_the_benchmark_averages_the_members_of_the_row_before():

@@ -58,6 +58,19 @@ def _to_next_quote(factors: Factors) -> np.ndarray:
     return growth
 
 
+def _never_frozen(factors: Factors, has_ended: np.ndarray) -> Factors:
+    """Let a portfolio leave a holding whose quotes have ended.
+
+    Else its last rows would be taught as the loss of all that the portfolio earns later.
+    """
+    is_over = np.zeros(factors.quoted.shape, bool)
+    is_over[1:, 1:] = has_ended.T[:-1]
+    if not is_over.any():
+        return factors
+    leave = np.where(is_over & (factors.leave == -np.inf), 0.0, factors.leave)
+    return factors._replace(quoted=frozen(factors.quoted | is_over), leave=frozen(leave))
+
+
 class PerHolding(Trader):
     """A sample is a row of the results, and has a value for each holding that it may take."""
 
@@ -128,11 +141,14 @@ class PerHolding(Trader):
     def by_sample(self, values: np.ndarray) -> np.ndarray:
         return self._to_samples(values)
 
+    def _has_ended(self) -> np.ndarray:
+        """True from each holding's last quote on."""
+        return for_each_side(self.market, from_last_quote(self.market, is_quoted(self.market)))
+
     def next_returns(self) -> np.ndarray:
         market, _ = self.market, self.task.limits  # checks Q and diversify_at
         growth = market.join(_to_next_quote(group.factors) for group in self._groups)
-        has_ended = for_each_side(market, from_last_quote(market, is_quoted(market)))
-        growth[has_ended & ~np.isnan(growth)] = 0.0
+        growth[self._has_ended() & ~np.isnan(growth)] = 0.0
         return self._as_targets(growth)
 
     def _with_forecast(self, forecast: np.ndarray) -> list[Factors]:
@@ -147,7 +163,7 @@ class PerHolding(Trader):
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
         market, groups = self.market, self._with_forecast(forecast)
         if is_portfolio(market):
-            parts = [advantage(factors).T[1:] for factors in groups]
+            parts = [advantage(_never_frozen(groups[0], self._has_ended())).T[1:]]
         else:
             parts = list(map(until_last_quote, groups, each_history(market, is_quoted(market))))
         ahead = self._to_samples(market.schedule.to_orders(market.join(parts)))
