@@ -66,10 +66,10 @@ def one_asset() -> Iterator[Result]:
             "the advantage with K = 50,000": (labelling(X, K=50_000, **ADVANTAGE), 15),
             "the advantage with K = 1,000 and D = 20": (
                 labelling(X, K=1000, D=20, **ADVANTAGE),
-                22,
+                15,
             ),
-            "the advantage with D = 20 and shorts": (labelling(X, D=20, **ADVANTAGE | SHORTS), 14),
-            "the target with D = 20": (labelling(X, D=20, output="target"), 12),
+            "the advantage with D = 20 and shorts": (labelling(X, D=20, **ADVANTAGE | SHORTS), 10),
+            "the target with D = 20": (labelling(X, D=20, output="target"), 9),
             "`solve` and `settled_at`": (_view(X, "settled_at"), 15),
             "`solve` and `regret`": (_view(X, "regret"), 15),
         },

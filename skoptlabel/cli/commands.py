@@ -52,13 +52,13 @@ def _check_outputs(given: dict[str, Any]) -> None:
 
 
 def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame, given: dict[str, Any]) -> _Outcome:
-    is_target = labeler.output == "target"
-    if is_target and given["command"] != "demo" and not given.keys() & _OF_THE_LABELS:
-        return _Outcome(labeler.fit_transform(prices), None, None)
-    solution = labeler.solve(prices)
-    if is_target:
+    if labeler.output == "target":
         labels = labeler.fit_transform(prices)
+        if given["command"] != "demo" and not given.keys() & _OF_THE_LABELS:
+            return _Outcome(labels, None, None)
+        solution = labeler.solve(prices)
     else:
+        solution = labeler.solve(prices)
         labels = getattr(solution, _VIEWS.get(labeler.output, labeler.output))
     return _Outcome(labels, solution.summary().reset_index(), solution)
 

@@ -107,7 +107,10 @@ class Settings:
                 "D=1": self.min_wait > 1,
                 "beta=0": market.problem.has_fees,
             }
-            remark = " in labels (output='target' and a policy take D and beta)"
+            remark = (
+                " in labels, which solve and sweep need (a model takes D and beta, and so does "
+                "transform with output='target')"
+            )
             refuse_with_cap(obstacles, remark)
             refuse_with_cap({"output='target'": self.output == "advantage"}, "='advantage'")
         return self.target_limits(market)
