@@ -108,8 +108,8 @@ class Settings:
                 "beta=0": market.problem.has_fees,
             }
             remark = (
-                " in labels, which solve and sweep need (a model takes D and beta, and so does "
-                "transform with output='target')"
+                " in labels, which solve and sweep need (D and beta work in a policy, in a "
+                "classifier with target='advantage', and in transform with output='target')"
             )
             refuse_with_cap(obstacles, remark)
             refuse_with_cap({"output='target'": self.output == "advantage"}, "='advantage'")
