@@ -10,6 +10,7 @@ from skoptlabel import __version__
 #: The parameters for which `sweep` takes several values.
 SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q", "delay", "max_positions")
 
+# As in `market.settings`, whose imports would make --help slow.
 _OUTPUTS = ("holding", "name", "position", "action", "advantage", "target")
 
 

@@ -248,10 +248,11 @@ class Limits(NamedTuple):
     diverse_rows: np.ndarray  # True where no two trajectories may share a holding
 
 
-#: The flags of a `Listing`: no order can be given for this fill; the asset is outside the
-#: universe, which is a break of its own; its last quote lies before this row; this is the first
-#: such row, and the asset leaves the universe here, so that it may be held until then.
-NO_ORDER, OUTSIDE, ENDED, LEAVES = 1, 2, 4, 8
+# The flags of a `Listing`.
+NO_ORDER = 1  # no order can be given for this fill
+OUTSIDE = 2  # the asset is outside the universe, which is a break of its own
+ENDED = 4  # its last quote lies before this row
+LEAVES = 8  # at the first ENDED row: it leaves the universe here, so it may be held until now
 
 
 class Listing(NamedTuple):
@@ -268,7 +269,7 @@ class Listing(NamedTuple):
         return Listing(self.flags & ~np.uint8(flag))
 
     def barred(self) -> np.ndarray:
-        """True at the cells that cannot be held to the next row."""
+        """True at the cells outside the universe, and from a delisted asset's last quote on."""
         barred = (self.flags & (OUTSIDE | ENDED)) != 0
         barred[:, :-1] |= (self.flags[:, 1:] & ENDED) != 0
         return barred

@@ -181,6 +181,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
                     "more rows."
                 )
             return
+        # An asset may have no row to learn, as before its listing. Warn of that only if none has.
         learnt = [target for target in targets if len(target.y)] or targets
         if names := [target.name for target in learnt if target.is_constant]:
             warn(
@@ -197,13 +198,16 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             )
 
     @property
-    def _has_limits_to_obey(self) -> bool:
-        """Whether D or Q is set. Classifiers of the advantage leave it to `predict` to obey."""
-        return max(self.labeler_.D, self.labeler_.Q) > 1
+    def _walks_as_a_policy(self) -> bool:
+        """Whether `predict` needs the policy's walk, which obeys D and Q.
+
+        Classifiers of the advantage know neither limit. Under `max_positions`, the ranking obeys D.
+        """
+        has_limits = max(self.labeler_.D, self.labeler_.Q) > 1
+        return self.target == "advantage" and has_limits and not self._reader.is_pooled
 
     def _warn_of_unused_threshold(self) -> None:
-        walks = self.target == "advantage" and self._has_limits_to_obey
-        if not (self.margin or self._reader.is_pooled or walks):
+        if not (self.margin or self._reader.is_pooled or self._walks_as_a_policy):
             return
         parts = parts_of(self.estimator)
         if wrappers := [part for part in parts if isinstance(part, THRESHOLD_CLASSIFIERS)]:
@@ -236,7 +240,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """
         is_pooled, margin = reader_of(self).is_pooled, float(self._check_margin())
         fitted = self._fitted()
-        if isinstance(fitted, AdvantageClassifiers) and self._has_limits_to_obey and not is_pooled:
+        if isinstance(fitted, AdvantageClassifiers) and self._walks_as_a_policy:
             return self._squeezed(self._walk_within_limits(fitted, X, holding, history))
         if not (margin or is_pooled):  # what is held does not matter
             predictor, outside = self._rows_to_classify(X, holding, history)

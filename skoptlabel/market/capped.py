@@ -28,6 +28,7 @@ from skoptlabel.engine.problem import (
 )
 from skoptlabel.market.lanes import Lanes
 from skoptlabel.market.market import InLongRows, PerAssetMarket
+from skoptlabel.market.quoted import last_quote_row
 from skoptlabel.market.rows import Cells
 
 _IN_ORDER = np.empty((0, 0), np.int32)
@@ -72,7 +73,7 @@ class CappedMarket(PerAssetMarket):
             return None
         ended = np.zeros(prices.T.shape, bool)
         for asset in delisted:
-            ended[asset, np.flatnonzero(prices[:, asset] > 0).max(initial=0) + 1 :] = True
+            ended[asset, last_quote_row(prices[:, asset] > 0) + 1 :] = True
         return ended
 
     def _no_order(self) -> np.ndarray | None:

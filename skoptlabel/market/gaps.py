@@ -8,9 +8,10 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
 from skoptlabel.market.table import PriceTable
 
-# Ticks skip most rows of a table. A gap is long where it is this many times an asset's usual one,
-# and where the asset does not have this many of its order, as it would with other trading hours.
+# Ticks skip most rows of a table, so a long gap must be this many times the asset's median gap.
 _USUAL_GAPS = 30
+# An asset with trading hours of its own has a gap every night. So a long gap must also be over
+# twice the gap that has this rank among the asset's longest.
 _HABITUAL = 5
 
 _USUALLY_HALTED = 0.01  # the share of a panel's assets that may have a long gap for honest reasons
@@ -38,15 +39,17 @@ def long_gaps(table: PriceTable) -> Iterator[tuple[int, np.ndarray]]:
         is_long = gaps > LONGEST_GAP
         if len(gaps) >= _HABITUAL:
             is_long &= gaps > 2 * np.partition(gaps, -_HABITUAL)[-_HABITUAL]
-        if is_long.any() and (is_long := is_long & (gaps > _USUAL_GAPS * np.median(gaps))).any():
+        if is_long.any():  # the median takes longest, so it comes last
+            is_long &= gaps > _USUAL_GAPS * np.median(gaps)
+        if is_long.any():
             yield asset, rows[:-1][is_long]
 
 
 def warn_of_dropped_rows(table: PriceTable, makes_targets: bool) -> None:
     """Warn where assets vanish for long and come back, as they do where a screen dropped rows.
 
-    Gaps in a few of many assets are taken for halts. So is a single gap, unless targets are made
-    from a long table, which is what people screen.
+    If only a few of many assets have gaps, we take them for halts. We do the same for a single gap,
+    unless targets are made from a long table, as that is where people drop rows.
     """
     gaps = list(long_gaps(table))
     if len(gaps) <= _USUALLY_HALTED * len(table.assets):

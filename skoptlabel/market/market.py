@@ -77,7 +77,10 @@ class Market:
 
     @property
     def stakes(self) -> np.ndarray:
-        """By currency, at its last rate: the sum of which a fixed cost counts as a share."""
+        """The starting cash of one position, in each currency at its last rate.
+
+        Advantages and models count a fixed cost as a share of this.
+        """
         rates = np.nan_to_num(self.table.known_rates[-1], nan=1.0)
         return self.terms.cash * np.append(1.0, rates)
 

@@ -33,7 +33,7 @@ def each_history(market: Market, mask: np.ndarray) -> list[np.ndarray]:
 
 
 def last_quote_row(quoted: np.ndarray, n_back: int = 0) -> int:
-    """In one history; or that of the quote which lies `n_back` before it. 0 if there is none."""
+    """The row of one asset's last quote, or of the quote `n_back` before it; 0 if there is none."""
     if len(quoted) > n_back and quoted[-1 - n_back :].all():
         return len(quoted) - 1 - n_back
     rows = np.flatnonzero(quoted)
@@ -41,7 +41,7 @@ def last_quote_row(quoted: np.ndarray, n_back: int = 0) -> int:
 
 
 def from_last_quote(market: Market, quoted: np.ndarray, n_back: int = 0) -> np.ndarray:
-    """True from that row of each history on."""
+    """True from each asset's `last_quote_row` on."""
     has_ended = np.zeros(quoted.shape, bool)
     for own, out in zip(each_history(market, quoted), each_history(market, has_ended), strict=True):
         out[last_quote_row(own, n_back) :] = True

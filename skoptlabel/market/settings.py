@@ -112,7 +112,11 @@ class Settings:
                 "classifier with target='advantage', and in transform with output='target')"
             )
             refuse_with_cap(obstacles, remark)
-            refuse_with_cap({"output='target'": self.output == "advantage"}, "='advantage'")
+            if self.output == "advantage":
+                raise ValueError(
+                    "max_positions cannot be combined with output='advantage'. "
+                    "Set output='target', or max_positions=None."
+                )
         return self.target_limits(market)
 
     def target_limits(self, market: Market) -> Limits:

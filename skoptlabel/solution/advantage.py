@@ -13,7 +13,7 @@ from skoptlabel.engine.passes.toll import least_toll
 from skoptlabel.engine.problem import NO_ROWS, Limits, Problem
 from skoptlabel.market.market import Market
 from skoptlabel.market.quoted import each_history, is_quoted, last_quote_row
-from skoptlabel.solution.hindsight import inexact_settings
+from skoptlabel.solution.hindsight import check_is_exact
 
 
 def is_portfolio(market: Market) -> bool:
@@ -23,13 +23,12 @@ def is_portfolio(market: Market) -> bool:
 
 def check_portfolio(view: str, market: Market, limits: Limits) -> None:
     """Refuse the settings that only the advantage of one asset takes."""
-    if is_portfolio(market) and (needed := inexact_settings(market, limits)):
-        raise ValueError(
-            f"{view} is exact only for fractional shares with no fixed cost, cap, wait or "
-            f"diversification, if X is a portfolio of several holdings. Set {' and '.join(needed)} "
-            "on the labeler; or compare each asset with cash on its own, by per_asset=True or "
-            "output='target'."
+    if is_portfolio(market):
+        other_remedy = (
+            " That holds only for a portfolio of several holdings, so you can also compare each "
+            "asset with cash on its own, by per_asset=True or output='target'."
         )
+        check_is_exact(view, market, limits, other_remedy)
 
 
 def until_last_quote(

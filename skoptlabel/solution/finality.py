@@ -38,24 +38,24 @@ def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFra
 def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.advantage_settled_at`."""
     check_portfolio("advantage_settled_at", market, limits)
-    names, n_rows = market.slot_columns(1), labels.shape[1]
-    unsettled = np.broadcast_to(np.int64(UNSETTLED), (len(names), n_rows))
-    # Later rows change the toll that stands for K, and the rate at which a foreign fee is a share.
+    names = market.slot_columns(1)
+    shape = len(names), labels.shape[1]
+    # Later rows change the toll that stands for K, and the last rate, which converts a foreign fee.
     if limits.max_trades is not None or (market.problem.has_fees and market.n_currencies > 1):
-        return _as_times(market, unsettled.copy(), names)
+        return _as_times(market, np.full(shape, UNSETTLED, np.int64), names)
 
     market = replace(market, problem=market.problem.fees_as_costs(market.stakes))
     if not market.terms.per_asset:  # Q does not change the advantage
         market, labels = replace(market, n_trajectories=1), labels[:1]
     if limits.min_wait > 1:
-        rows = unsettled.copy()
+        rows = np.full(shape, UNSETTLED, np.int64)
     else:
         rows = market.table_rows_of(_advantage_rows(before_breaks_show(market), labels, limits))
     if market.problem.has_breaks:
         break_row, shown_at = _next_breaks(market, len(rows))
         is_open = (rows > break_row) | (rows == UNSETTLED)
         rows = np.where(is_open & (break_row != UNSETTLED), shown_at, rows)
-    # Without a break or a short, only a row with a quote settles anything.
+    # Only breaks and shorts can settle a value at a row where its asset has no quote.
     if not is_portfolio(market) and (market.problem.has_breaks or market.terms.allow_short):
         _put_off_to_quotes(market, rows)
     return _as_times(market, rows, names)

@@ -17,8 +17,8 @@ def is_simple(market: Market, limits: Limits) -> bool:
     return alone and break_even.applies(market.problem, limits.min_wait)
 
 
-def inexact_settings(market: Market, limits: Limits) -> list[str]:
-    """What must be set for a plain pass over the log factors to give the right result."""
+def check_is_exact(view: str, market: Market, limits: Limits, other_remedy: str = "") -> None:
+    """Refuse the settings under which a plain pass over the log factors would be wrong."""
     obstacles = {
         "whole_shares=False": market.terms.whole_shares,
         "beta=0": market.problem.has_fees,
@@ -26,16 +26,16 @@ def inexact_settings(market: Market, limits: Limits) -> list[str]:
         "D=1": limits.min_wait > 1,
         "Q=1": limits.n_trajectories > 1,
     }
-    return [setting for setting, blocks in obstacles.items() if blocks]
+    if needed := [setting for setting, blocks in obstacles.items() if blocks]:
+        raise ValueError(
+            f"{view} is exact only for fractional shares with no fixed cost, cap, wait or "
+            f"diversification. Set {' and '.join(needed)} on the labeler.{other_remedy}"
+        )
 
 
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.regret`."""
-    if needed := inexact_settings(market, limits):
-        raise ValueError(
-            "regret is exact only for fractional shares with no fixed cost, cap, wait or "
-            f"diversification. Set {' and '.join(needed)} on the labeler."
-        )
+    check_is_exact("regret", market, limits)
     if is_simple(market, limits):
         lost = break_even.regret(panel_of(market.problem, 1), labels)
     else:

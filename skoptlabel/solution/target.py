@@ -44,7 +44,8 @@ def target_of(market: Market, limits: Limits) -> Target:
     np.abs(weights, out=weights)
     weights *= for_each_side(market, learnt)
 
-    # There is a scale for each estimator. Under a cap, one learns a side of all assets.
+    # Scale each estimator's weights together. Under a cap, one estimator learns the longs of all
+    # assets, and another their shorts; the two sides take turns in the rows of `weights`.
     n_scales = 1 + market.terms.allow_short if market.is_capped else len(weights)
     for first in range(n_scales):
         scale_weights(weights[first::n_scales])

@@ -49,7 +49,8 @@ def least_toll(best_path: Callable[[float], Path], max_trades: int) -> float:
     low, high = 0.0, math.inf  # the tolls at which those two were found
     guesser, overshoot = _Guesser(many), 1.0
     while many.n_trades > few.n_trades + 1:
-        # Aim a little past the cap, towards the path that is further from it.
+        # Aim a few trades past the cap, so as to replace the path that is further from it. Once
+        # the two paths are about that close, a guess is no better than their crossing.
         excess, room = many.n_trades - max_trades, max_trades - few.n_trades
         guess = guesser.toll_for(max_trades + 0.5 + math.copysign(overshoot, excess - room - 1))
         is_guess = low < guess < high and excess + room > 4 * overshoot + 2
@@ -58,7 +59,7 @@ def least_toll(best_path: Callable[[float], Path], max_trades: int) -> float:
         if not few.n_trades < path.n_trades < many.n_trades:
             if not is_guess:
                 return toll
-            overshoot *= 3
+            overshoot *= 3  # the guess found no new path
         guesser.learn(toll, path.n_trades)
         if path.n_trades > max_trades:
             low, many = toll, path

@@ -83,7 +83,7 @@ def _sales_of_leavers(problem: Problem, listing: Listing) -> tuple[np.ndarray, n
 
 
 def _with_last_bids(leave: np.ndarray, rows: np.ndarray, slots: np.ndarray) -> np.ndarray:
-    """Those sales cost what the last one on offer did, as in the account."""
+    """Give those sales the cost of the last row at which the asset had a bid, as the pot does."""
     if len(leave) == 1 or not len(rows):
         return leave
     filled = leave.copy()
@@ -115,7 +115,8 @@ def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
         _to_levels(growth, unit, cells, start, stop)
     # Each leg costs a hair more, so that of equally good flows the one with the fewest wins.
     hair, levels = 2 + int((legs.MARGIN - 1) / 2 / unit), growth.view(np.int64)
-    levels[last_sales] -= 2 * hair  # and a sale at the last quote itself, where one is possible
+    # A leaver that can be sold at its last quote is sold there, rather than a row later.
+    levels[last_sales] -= 2 * hair
     entry, exit = (np.rint(leg / unit).astype(np.int64) + hair for leg in costs)
     if len(entry) == len(exit) == 1:
         levels[-1] += exit[0]  # the last row is a valuation, and no sale

@@ -42,7 +42,7 @@ class AdvantageClassifiers(NamedTuple):
     estimators: list[Any]
     columns: list[int]  # the label column in which each one's holding can be held
     codes: list[int]
-    n_trajectories: int  # of a portfolio, which all have the one label column's estimators
+    n_trajectories: int  # Q; all the trajectories of a portfolio use the same estimators
 
     @property
     def classes(self) -> list[np.ndarray]:
