@@ -148,20 +148,24 @@ def advantage_target() -> Iterator[Result]:
     X = random_walks(1_000_000, 1)
     target = OptimalTradeLabeler(output="target").fit_transform(X)[:-1]
     y, weights = target["y"], target["weight"]
-    for name, final in (
-        ("logistic", LogisticRegression()),
-        ("LightGBM", LGBMClassifier(verbose=-1)),
+    for name, final, rounds in (
+        ("logistic", LogisticRegression(), 21),  # a short fit varies much from round to round
+        ("LightGBM", LGBMClassifier(verbose=-1), 5),
     ):
         steps = Pipeline(
             [("returns", TrailingReturns()), ("scale", StandardScaler()), ("last", final)]
         )
+        model = OptimalTradeClassifier(steps, target="advantage")
         t = medians(
-            5,
+            rounds,
             own=lambda steps=steps: clone(steps).fit(X[:-1], y, last__sample_weight=weights),
-            ours=lambda steps=steps: OptimalTradeClassifier(steps, target="advantage").fit(X),
+            ours=lambda model=model: clone(model).fit(X),
+            auto=lambda model=model: clone(model).set_params(margin="auto").fit(X),
         )
         work = f"classifier of the advantage, {name}, `fit`, 1 × 1,000,000"
         yield Result(work, duration(t["ours"]), t["ours"] / t["own"], "× its own fit", at_most=1.3)
+        work = 'the same, with `margin="auto"`'
+        yield Result(work, duration(t["auto"]), t["auto"] / t["own"], "× its own fit", at_most=5)
 
 
 def walking() -> Iterator[Result]:

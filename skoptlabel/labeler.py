@@ -266,8 +266,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
                 "OptimalTradeLabeler was given a y, as it is before a model in a Pipeline. Its "
                 "labels look ahead, so that model gets the future as a feature, and its scores "
                 "mean nothing. Use them as the target instead: "
-                "OptimalTradeClassifier(estimator, labeler, target='advantage').fit(X), or fit "
-                "your model to the columns of output='target'.",
+                "OptimalTradeClassifier(estimator, labeler, target='advantage', margin='auto')"
+                ".fit(X), or fit your model to the columns of output='target'.",
                 LeakageWarning,
             )
         return self._label(X, self._fit(X))

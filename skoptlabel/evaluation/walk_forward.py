@@ -49,15 +49,22 @@ def _refuse_plain_estimator(model: Any) -> None:
         raise TypeError(
             f"walk_forward needs a model that makes its own targets, but {type(model).__name__} "
             "needs a y. Wrap a classifier as OptimalTradeClassifier(estimator, labeler, "
-            "target='advantage'), or a regressor as OptimalTradePolicy(estimator, labeler)."
+            "target='advantage', margin='auto'), or a regressor as "
+            "OptimalTradePolicy(estimator, labeler)."
         )
 
 
+def _has_real_costs(model: Any) -> bool:
+    """With a numeric margin, a classifier's costs only shape its target."""
+    return not is_classifier(model) or model.margin == "auto"
+
+
 def _warn_of_other_costs(inners: list[Inner | None], charged: dict[str, Any]) -> None:
-    """Warn if a policy was told other costs than it is charged. A classifier's may differ."""
-    models = [inner.model for inner in inners if inner and not is_classifier(inner.model)]
+    """Warn if a model was told other costs than it is charged."""
+    models = [inner.model for inner in inners if inner and _has_real_costs(inner.model)]
     default = check_settings(OptimalTradeLabeler().get_params(deep=False)).terms
-    for labeler in (model.labeler_ for model in models):
+    for model in models:
+        labeler = model.labeler_
         terms = check_settings(labeler.get_params(deep=False)).terms
         differs = {
             "epsilon": terms.epsilon != default.epsilon,
@@ -70,7 +77,8 @@ def _warn_of_other_costs(inners: list[Inner | None], charged: dict[str, Any]) ->
                 for costs in (vars(labeler), charged)
             )
             warn(
-                f"The policy was built for {built}, but walk_forward charges its default {paid}. "
+                f"The {'classifier' if is_classifier(model) else 'policy'} was built for {built}, "
+                f"but walk_forward charges its default {paid}. "
                 "Pass the real costs to walk_forward too."
             )
             return
@@ -186,9 +194,10 @@ def walk_forward(
     >>> from sklearn.pipeline import make_pipeline
     >>> from skoptlabel import OptimalTradeClassifier, TrailingReturns, datasets, walk_forward
     >>> prices = datasets.load_currency_prices()[["USD"]]
-    >>> model = OptimalTradeClassifier(make_pipeline(TrailingReturns(), LogisticRegression()))
-    >>> walk_forward(model, prices, cv=3).returns.shape
-    (2880, 1)
+    >>> steps = make_pipeline(TrailingReturns(), LogisticRegression())
+    >>> model = OptimalTradeClassifier(steps, target="advantage", margin="auto")
+    >>> walk_forward(model, prices, cv=2).returns.shape
+    (2560, 1)
     """
     check_n_jobs(n_jobs)
     costs = {"epsilon": epsilon, "beta": beta, "carry": carry}

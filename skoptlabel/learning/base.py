@@ -18,6 +18,7 @@ from skoptlabel._utils.checks import warn
 from skoptlabel.evaluation.leakage import warn_of_labelers
 from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
+from skoptlabel.learning.calibration import Calibration, TradeCap
 from skoptlabel.learning.estimators import routing
 from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.estimators.weights import check_weights
@@ -44,6 +45,7 @@ class Training(NamedTuple):
 
     trader: Trader
     learner: Learner
+    frame: pd.DataFrame
 
 
 def can(estimator: Any, method: str) -> bool:
@@ -132,7 +134,7 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
             )
         self.labeler_ = clone(labeler)._adopt(X if self._as_array else frame, self._reader, task)
         self.holdings_ = self.labeler_.holdings_
-        return Training(trader, self._learner(trader, sample_weight, params))
+        return Training(trader, self._learner(trader, sample_weight, params), frame)
 
     def _learner(self, trader: Trader, sample_weight: Any, params: dict[str, Any]) -> Learner:
         """The user's weights and parameters come by row of the labels, and go on by sample."""
@@ -153,24 +155,39 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         )
         return PerHolding(task, samples, list(self._cash_by_currency), learns)
 
+    def _calibration(self, training: Training) -> Calibration:
+        """The last step of `fit`. Under K, it also needs the table as `predict` reads it."""
+        trader, learner, frame = training
+        if (max_trades := trader.task.target_limits.max_trades) is None:
+            return Calibration(trader, learner, None)
+        joined, walker = self._joined(frame, None, not self._as_array)
+        assert isinstance(walker, PerHolding)  # max_positions takes no K
+        return Calibration(trader, learner, TradeCap(max_trades, joined, walker))
+
     def _with_history(self, X: Any, history: Any, **changes: Any) -> tuple[Joined, Trader]:
-        """Prepend the history to X. Turn off delay and max_gap, which look ahead."""
+        """Read the rows to predict, and their history."""
         frame = self._fitted_frame(X)
+        past = None if history is None or not len(history) else self._fitted_frame(history)
+        if past is not None and not past.columns.equals(frame.columns):
+            past = past.reindex(columns=frame.columns)
+        return self._joined(frame, past, is_table(X), **changes)
+
+    def _joined(
+        self, frame: pd.DataFrame, past: pd.DataFrame | None, is_indexed: bool, **changes: Any
+    ) -> tuple[Joined, Trader]:
+        """Prepend the past to the frame. Turn off delay and max_gap, which look ahead."""
         changes |= {"delay": 0, "max_gap": None}
         if not isinstance(self.labeler_.diversify_at, str):  # a later row may ask for it in a wait
             changes["diversify_at"] = "always"
         settings = check_settings(self.labeler_.get_params(deep=False) | changes)
         options = options_of(settings, is_fold=True)._replace(screen=False)
-        past = None if history is None or not len(history) else self._fitted_frame(history)
-        if past is not None and not past.columns.equals(frame.columns):
-            past = past.reindex(columns=frame.columns)
 
         def read(rows: pd.DataFrame) -> Task:
             table = self._reader.read(rows, options)
             self._reader.check_has_symbols(table)
             return Task.of_fold(settings, table)
 
-        joined = join(past, frame, read, self._has_ticks, is_table(X), self.labeler_.max_gap)
+        joined = join(past, frame, read, self._has_ticks, is_indexed, self.labeler_.max_gap)
         return joined, self._trader(joined.frame, joined.task)
 
     @staticmethod

@@ -1,14 +1,21 @@
-"""What each of a classifier's estimators is fitted to."""
+"""What each of a classifier's estimators is fitted to, and that fit."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.dummy import DummyClassifier
 
+from skoptlabel.engine.problem import Limits
+from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
+from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
+from skoptlabel.learning.estimators.learner import FEWEST_ROWS, Learner
 from skoptlabel.learning.estimators.weights import regret_weights
 from skoptlabel.learning.trading.trader import ComparedHolding, Trader
 from skoptlabel.solution.target import target_of
 
 _BEHIND_AND_AHEAD = np.array([0, 1], np.int32)
+
+Classifiers = LabelClassifiers | AdvantageClassifiers
 
 
 class ClassTarget(NamedTuple):
@@ -26,6 +33,22 @@ class ClassTarget(NamedTuple):
         """Whether there is nothing to tell apart."""
         return not len(self.y) or bool(self.y.min() == self.y.max())
 
+    def within(self, rows: np.ndarray) -> "ClassTarget":
+        """The same at these samples only. Of almost none, nothing is learnt."""
+        kept = np.flatnonzero(np.isin(self.rows, rows))
+        kept = kept if len(kept) >= FEWEST_ROWS else kept[:0]
+        classes, y = self.classes, self.y[kept]
+        if self.holding is None:
+            classes, y = _as_classes(classes[y])
+        weights = None if self.weights is None else self.weights[kept]
+        return self._replace(rows=self.rows[kept], y=y, classes=classes, weights=weights)
+
+
+def _as_classes(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The holding codes that occur, and the position of each code among them."""
+    classes = np.unique(codes) if len(codes) else np.zeros(1, codes.dtype)
+    return classes, np.searchsorted(classes, codes).astype(np.int32)
+
 
 def _positions(is_learnt: np.ndarray) -> np.ndarray:
     """In 32 bits where they fit, as every target is kept while the features are made."""
@@ -42,17 +65,15 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
     targets = []
     for column, codes in enumerate(trader.labels(rows).T):
         kept: Any = slice(None) if outside is None else ~outside[rows, column]
-        codes = codes[kept]
-        classes = np.unique(codes) if len(codes) else np.zeros(1, codes.dtype)
-        y = np.searchsorted(classes, codes).astype(np.int32)
+        classes, y = _as_classes(codes[kept])
         weights = regrets[column][kept] if regrets else None
         targets.append(ClassTarget(names[column], rows[kept], y, classes, weights))
     return targets
 
 
-def advantage_targets(trader: Trader) -> list[ClassTarget]:
+def advantage_targets(trader: Trader, limits: Limits, surcharge: float = 0.0) -> list[ClassTarget]:
     """One for each asset and each short: whether it is ahead of cash, weighted by how far."""
-    y, weights = map(trader.by_sample, target_of(trader.market, trader.task.target_limits))
+    y, weights = map(trader.by_sample, target_of(trader.market, limits, surcharge))
     names, targets = trader.advantage_names(), []
     for column, holding in enumerate(trader.compared_holdings()):
         is_learnt = weights[:, column] > 0
@@ -62,3 +83,22 @@ def advantage_targets(trader: Trader) -> list[ClassTarget]:
             ClassTarget(names[column], rows, own_y, _BEHIND_AND_AHEAD, own_weights, holding)
         )
     return targets
+
+
+def _fit_classifier(learner: Learner, target: ClassTarget) -> Any:
+    """Most classifiers refuse a single class, so that gets a constant model."""
+    if not target.is_constant:
+        return learner.fit(target.rows, target.y, target.weights)
+    every_class = np.arange(len(target.classes))
+    constant = DummyClassifier(strategy="constant", constant=int(target.y.max(initial=0)))
+    return constant.fit(every_class[:, np.newaxis], every_class)
+
+
+def fit_classifiers(learner: Learner, targets: list[ClassTarget]) -> Classifiers:
+    """A clone of the estimator for each target."""
+    estimators = [_fit_classifier(learner, target) for target in targets]
+    holdings = [target.holding for target in targets if target.holding]
+    if not holdings:
+        return LabelClassifiers(estimators, [target.classes for target in targets])
+    columns, codes = map(list, zip(*holdings, strict=True))
+    return AdvantageClassifiers(estimators, columns, codes)

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, is_regressor
-from sklearn.dummy import DummyClassifier
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
@@ -13,8 +13,15 @@ from skoptlabel._utils.checks import check_choice, check_number, listed, warn
 from skoptlabel._utils.nested import parts_of
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.base import TradingModel, can
-from skoptlabel.learning.class_targets import ClassTarget, advantage_targets, label_targets
+from skoptlabel.learning.auto_margin import choose_margin, dearer_targets, scores_of
+from skoptlabel.learning.base import TradingModel, Training, can
+from skoptlabel.learning.class_targets import (
+    Classifiers,
+    ClassTarget,
+    advantage_targets,
+    fit_classifiers,
+    label_targets,
+)
 from skoptlabel.learning.early_stopping import estimator_has
 from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
 from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
@@ -23,15 +30,7 @@ from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.steps import THRESHOLD_CLASSIFIERS
 from skoptlabel.learning.rows.holding import check_holding
 from skoptlabel.learning.trading.per_holding import PerHolding
-
-
-def _fit_classifier(learner: Learner, target: ClassTarget) -> Any:
-    """Most classifiers refuse a single class, so that gets a constant model."""
-    if not target.is_constant:
-        return learner.fit(target.rows, target.y, target.weights)
-    every_class = np.arange(len(target.classes))
-    constant = DummyClassifier(strategy="constant", constant=int(target.y.max(initial=0)))
-    return constant.fit(every_class[:, np.newaxis], every_class)
+from skoptlabel.learning.trading.trader import Trader
 
 
 @public
@@ -42,9 +41,11 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     before splitting let the test fold shape the training targets. This classifier labels the rows
     it is fitted on and no others, and uses the labels only as the target.
 
-    **To predict, take** ``target="advantage"``. A label also depends on the past, since the trader
-    keeps what is held, so a model of the labels learns a momentum that is not there. The advantage
-    depends on the future alone.
+    **Take** ``target="advantage", margin="auto"``, **and give the labeler your real market.** The
+    model then needs no search, and obeys that market. The defaults, which are kept for older
+    programs, trade far too much: a label also depends on the past, since the trader keeps what is
+    held, so a model of the labels learns a momentum that is not there. The advantage depends on the
+    future alone.
 
     With ``max_positions`` on the labeler, one estimator learns from all assets, in long rows, and
     `predict` holds those of highest probability.
@@ -56,25 +57,33 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         with a feature step such as `TrailingReturns`, which also transforms the rows that are not
         learnt. It sees the holdings as classes 0, 1, 2, ... in the order of `classes_`.
     labeler : OptimalTradeLabeler, optional
-        Makes the targets; ``OptimalTradeLabeler()`` by default. Where X holds features beside the
-        prices, give it ``price_columns``.
+        Gives the market and makes the targets; ``OptimalTradeLabeler()`` by default. Where X holds
+        features beside the prices, give it ``price_columns``.
     weighting : {None, "regret"}, default=None
         "regret" weights each row by the `Solution.regret` of its best alternative, so that near
         ties count for little. The weights are scaled to a mean of 1, and multiplied by any
         ``sample_weight``.
-    margin : float, default=0.0
-        Leave the current holding only for one whose probability is higher by more than this. With
-        0, `predict` changes its mind whenever the probabilities cross, and pays for each change.
+    margin : "auto" or float, default=0.0
+        How strong a case a trade needs. "auto" finds that in `fit`. It turns the estimator's
+        probabilities into a forecast of the training rows, shrinks it by ``reliability_``, and
+        takes the margin that earns most on it after the labeler's costs, which may be never to
+        trade. `predict` then obeys ``D``, ``Q``, ``trade_at`` and missing quotes, and makes at
+        most ``K`` trades on the training rows. With ``target="advantage"``, it also chooses the
+        cost in the target: the real one, or one of two higher ones, which look further ahead.
+        Those targets leave out ``D`` and ``K``, and `fit` takes about four times as long.
+
+        With a number, `predict` leaves the current holding only for one whose probability is
+        higher by more than that. With 0, it changes its mind whenever the probabilities cross, and
+        pays for each change.
     target : {"labels", "advantage"}, default="labels"
         With "advantage", one binary classifier is fitted for each asset and each short, to what
         the labeler gives with ``output="target"``: the rows whose weight is above 0, with that
-        weight times any ``sample_weight``. With ``margin=0``, `predict` takes the likeliest holding
-        whose classifier predicts it to be ahead, or else cash. `predict_proba` gives each holding
-        its chance to be ahead, and cash the chance that the best is not, scaled to add up to 1.
-        Under ``D`` or ``Q``, `predict` obeys those, ``trade_at`` and missing quotes; ``K`` and
-        ``beta`` shape only the target. This needs an estimator that takes weights, and
-        ``weighting=None``. Try a label cost of 0.3 to 2 times a row's usual move, whatever the real
-        cost, and margins from 0.01 to 0.2.
+        weight times any ``sample_weight``. This needs an estimator that takes weights, and
+        ``weighting=None``. `predict_proba` gives each holding its chance to be ahead, and cash the
+        chance that the best is not, scaled to add up to 1. With ``margin=0``, `predict` takes the
+        likeliest holding whose classifier predicts it to be ahead, or else cash. With a numeric
+        margin and ``D`` or ``Q``, it obeys those, ``trade_at`` and missing quotes; ``K`` and
+        ``beta`` then shape only the target.
 
     Attributes
     ----------
@@ -87,6 +96,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         class only, it is a ``DummyClassifier``.
     estimator_ : classifier
         The same, where there is only one.
+    reliability_ : float
+        With ``margin="auto"``, the share of the forecast that held out of sample, in [0, 1]: each
+        half of the training rows forecasts the other. Near 0, the model hardly trades. With fewer
+        than 1,000 training rows it is NaN, and there is a warning.
     labeler_ : OptimalTradeLabeler
         A fitted copy of the labeler, whose ``transform`` gives the true labels of other rows.
     holdings_ : ndarray of str
@@ -100,10 +113,13 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     --------
     >>> from sklearn.linear_model import LogisticRegression
     >>> from sklearn.pipeline import make_pipeline
-    >>> from skoptlabel import OptimalTradeClassifier, TrailingReturns, datasets
+    >>> from sklearn.preprocessing import StandardScaler
+    >>> from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler
+    >>> from skoptlabel import TrailingReturns, datasets
     >>> prices = datasets.load_currency_prices()[["USD"]]
-    >>> steps = make_pipeline(TrailingReturns(), LogisticRegression())
-    >>> model = OptimalTradeClassifier(steps, target="advantage", margin=0.05)
+    >>> steps = make_pipeline(TrailingReturns(), StandardScaler(), LogisticRegression())
+    >>> market = OptimalTradeLabeler(epsilon=0.0005, beta=5, D=3)  # the real costs and wait
+    >>> model = OptimalTradeClassifier(steps, market, target="advantage", margin="auto")
     >>> model.fit(prices[:"2020"]).predict(prices["2021":]).shape
     (1026,)
     """
@@ -114,7 +130,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         labeler: OptimalTradeLabeler | None = None,
         *,
         weighting: str | None = None,
-        margin: float = 0.0,
+        margin: float | str = 0.0,
         target: str = "labels",
     ) -> None:
         self.estimator = estimator
@@ -140,37 +156,48 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
         self._check_parameters()
-        learner, targets = self._targets(X, y, sample_weight, params)
+        if self._is_auto:
+            targets, fitted = self._fit_with_margin(self._training(X, y, sample_weight, params))
+        else:
+            learner, targets = self._without_market(self._training(X, y, sample_weight, params))
+            fitted = fit_classifiers(learner, targets)
+            for name in ("reliability_", "_scales"):  # of an earlier fit
+                self.__dict__.pop(name, None)
         self._warn_of_unused_output()
         self._warn_of_unused_threshold()
-        self.estimators_ = [_fit_classifier(learner, target) for target in targets]
         self._warn_of_constants(targets)
-        if self.target == "labels":
-            self._compared_holdings = None
-            classes = [target.classes for target in targets]
-        else:
-            columns, codes = zip(*(target.holding for target in targets), strict=True)
-            self._compared_holdings = [list(columns), list(codes)]
-            classes = self._fitted().classes
-        self.classes_ = self._one_or_all(classes)
+        self.estimators_, self._compared_holdings = fitted.estimators, None
+        if isinstance(fitted, AdvantageClassifiers):
+            self._compared_holdings = [fitted.columns, fitted.codes]
+            fitted = self._fitted()
+        self.classes_ = self._one_or_all(fitted.classes)
         return self
 
-    def _targets(
-        self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]
-    ) -> tuple[Learner, list[ClassTarget]]:
-        """Read X, and make the target of each estimator.
-
-        The market is not returned, so its memory is free before the feature steps read X again.
-        """
-        trader, learner = self._training(X, y, sample_weight, params)
-        if trader.ranks_assets and (self.weighting or not can(self.estimator, "predict_proba")):
+    def _training(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> Training:
+        training = super()._training(X, y, sample_weight, params)
+        if self._reader.is_pooled and (self.weighting or not can(self.estimator, "predict_proba")):
             raise ValueError(
                 "With max_positions, the classifier holds the assets of highest probability, and "
                 "regret is not known. Choose an estimator with predict_proba, and weighting=None."
             )
+        return training
+
+    def _targets(self, trader: Trader) -> list[ClassTarget]:
         if self.target == "advantage":
-            return learner, advantage_targets(trader)
-        return learner, label_targets(trader, by_regret=bool(self.weighting))
+            return advantage_targets(trader, trader.task.target_limits)
+        return label_targets(trader, by_regret=bool(self.weighting))
+
+    def _without_market(self, training: Training) -> tuple[Learner, list[ClassTarget]]:
+        """All that a numeric margin needs. The market's memory is free before X is read again."""
+        return training.learner, self._targets(training.trader)
+
+    def _fit_with_margin(self, training: Training) -> tuple[list[ClassTarget], Classifiers]:
+        """Choose the margin, and for the advantage also the cost in its target."""
+        trader, is_advantage = training.trader, self.target == "advantage"
+        candidates = dearer_targets(trader) if is_advantage else iter([self._targets(trader)])
+        best = choose_margin(trader, training.learner, self._calibration(training), candidates)
+        self._scales, self.reliability_ = best.scales, best.reliability
+        return best.targets, best.classifiers
 
     def _warn_of_constants(self, targets: list[ClassTarget]) -> None:
         if self.target == "labels":
@@ -238,8 +265,11 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """
-        is_pooled, margin = reader_of(self).is_pooled, float(self._check_margin())
-        fitted = self._fitted()
+        is_pooled, fitted = reader_of(self).is_pooled, self._fitted()
+        self._check_margin()
+        if self._is_auto:
+            return self._squeezed(self._walk_at_real_costs(fitted, X, holding, history))
+        margin = float(self.margin)
         if isinstance(fitted, AdvantageClassifiers) and self._walks_as_a_policy:
             return self._squeezed(self._walk_within_limits(fitted, X, holding, history))
         if not (margin or is_pooled):  # what is held does not matter
@@ -257,6 +287,20 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             trader.follow_probabilities(joined, holding, found, fitted.classes, rows, margin)
         )
 
+    def _walk_at_real_costs(
+        self, fitted: Classifiers, X: Any, holding: Any, history: Any
+    ) -> np.ndarray:
+        """Walk as the policy does, with the scaled scores in place of its advantages."""
+        if not hasattr(self, "_scales"):
+            raise NotFittedError(
+                "margin='auto' is chosen in fit, and this model was fitted with a number. "
+                "Call fit again."
+            )
+        joined, trader = self._with_history(X, history)
+        rows = trader.rows_to_predict(joined)
+        scores = scores_of(fitted, trader, Predictor(trader.samples.features, rows))
+        return trader.follow_advantages(joined, holding, self._scales * scores, rows)
+
     def _walk_within_limits(
         self, fitted: AdvantageClassifiers, X: Any, holding: Any, history: Any
     ) -> np.ndarray:
@@ -264,7 +308,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         joined, trader = self._with_history(X, history)
         assert isinstance(trader, PerHolding)
         predictor = Predictor(trader.samples.features, trader.rows_to_predict(joined))
-        leads = fitted.leads(predictor, as_probabilities=self.margin > 0)
+        leads = fitted.leads(predictor, as_probabilities=bool(self.margin))
         return trader.follow_leads(joined, holding, leads, float(self.margin))
 
     def _rows_to_classify(
@@ -292,15 +336,21 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         scores = self._fitted().apply(method, Predictor(trader.samples.features, rows))
         return self._one_or_all(trader.as_results(scores, rows))
 
-    def _check_margin(self) -> float:
-        if not 0 <= check_number("margin", self.margin) <= 1:
-            raise ValueError(f"margin must be a probability, from 0 to 1, got {self.margin}.")
+    @property
+    def _is_auto(self) -> bool:
+        return isinstance(self.margin, str) and self.margin == "auto"
+
+    def _check_margin(self) -> None:
+        is_word = isinstance(self.margin, str)
+        if not (self._is_auto if is_word else 0 <= check_number("margin", self.margin) <= 1):
+            raise ValueError(
+                f"margin must be a probability, from 0 to 1, or 'auto'; got {self.margin!r}."
+            )
         if self.margin and not can(self.estimator, "predict_proba"):
             raise TypeError(
                 f"margin compares probabilities, which {self.estimator!r} does not give. Choose an "
                 "estimator with predict_proba, or set margin=0."
             )
-        return self.margin
 
     def _check_parameters(self) -> None:
         if not (can(self.estimator, "fit") and can(self.estimator, "predict")):
@@ -329,7 +379,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
                 "Choose an estimator with predict_proba or decision_function."
             )
 
-    def _fitted(self) -> LabelClassifiers | AdvantageClassifiers:
+    def _fitted(self) -> Classifiers:
         if self._compared_holdings is not None:
             columns, codes = self._compared_holdings
             return AdvantageClassifiers(self.estimators_, columns, codes, int(self.labeler_.Q))

@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 
-from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.learning.base import TradingModel, can
@@ -13,26 +12,19 @@ from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.regression import Fitted, Regression
 from skoptlabel.learning.trading.trader import Trader
 
-_FEWEST_TO_CALIBRATE = 1_000  # rows; fewer cannot tell a forecast from noise
+# The factors that step 4 tries. The nearest to 1 comes first, and wins a tie. With the last ones
+# the policy hardly ever trades.
+_SCALES = 2.0 ** (np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32]) / 4)
 
 
-def _forecast(regression: Regression, targets: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Forecast the next return. Returns the rows learnt, the forecast and its means."""
-    rows = np.flatnonzero(~np.isnan(targets).all(axis=1))
-    if not len(rows):
-        raise ValueError("X has no quote to learn from. Check price_columns, or pass more rows.")
-    fitted, forecast = regression.fit(targets), np.empty(targets.shape)
+def _forecast(
+    regression: Regression, returns: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Forecast the next return of the rows that have one. Returns the forecast and its means."""
+    fitted, forecast = regression.fit(returns), np.empty(returns.shape)
     forecast[rows] = regression.predict(fitted, rows)
-    forecast[np.isnan(targets) | (fitted.means == -np.inf)] = np.nan
-    return rows, forecast, fitted.means
-
-
-def _warn_of_few_rows(n_rows: int) -> None:
-    warn(
-        f"X has {n_rows:,} rows to learn from, too few to calibrate the policy, which needs "
-        f"{_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade on noise. "
-        "Train on a longer window, or on several symbols in a long table."
-    )
+    forecast[np.isnan(returns) | (fitted.means == -np.inf)] = np.nan
+    return forecast, fitted.means
 
 
 @public
@@ -66,7 +58,8 @@ class OptimalTradePolicy(TradingModel):
         takes a single output is cloned for each holding.
     labeler : OptimalTradeLabeler, optional
         Gives the market and the *real* costs; ``OptimalTradeLabeler()`` by default. ``beta`` counts
-        as a share of the starting cash. ``K`` must be None.
+        as a share of the starting cash. Under ``K``, step 4 chooses among the factors with which
+        `predict` makes at most K trades on the training rows; later rows get that pace, and no cap.
 
     Attributes
     ----------
@@ -123,30 +116,39 @@ class OptimalTradePolicy(TradingModel):
             Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
         self._check_parameters()
-        trader, learner = self._training(X, y, sample_weight, params)
-        regression = Regression(learner)
+        training = self._training(X, y, sample_weight, params)
+        trader, learner, calibration = (
+            training.trader,
+            training.learner,
+            self._calibration(training),
+        )
+        regression, returns, rows = Regression(learner), calibration.returns, calibration.rows
         self.advantage_names_ = trader.market.slot_columns(1).to_numpy(object)
 
         # Step 1: forecast the next return.
-        returns = trader.next_returns()
-        rows, forecast, means = _forecast(regression, returns)
+        forecast, means = _forecast(regression, returns, rows)
 
         # Steps 2 and 3: learn the advantages that this forecast gives.
-        learnt = trader.rows_for_advantages(rows, regression)
+        learnt = trader.rows_for_advantages(rows, learner)
         fitted = regression.fit(trader.advantages(forecast), learnt)
         self.estimators_ = fitted.estimators
         self._means, self._spreads = fitted.means, fitted.spreads
 
         # Step 4: scale them.
-        self.scale_, self.reliability_ = 1.0, np.nan
-        if len(learnt) < _FEWEST_TO_CALIBRATE:
-            _warn_of_few_rows(len(learnt))
-            return self
-        checked = trader.rows_for_reliability(rows, regression)
-        self.reliability_ = regression.reliability(returns, checked)
-        means = np.where(means > -np.inf, means, 0.0)
-        shrunk, latest = means + self.reliability_ * (forecast - means), trader.rows_for_scale(rows)
-        self.scale_ = trader.best_scale(regression.predict(fitted, latest), latest, shrunk)
+        def from_half(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+            return regression.predict(regression.fit(returns, seen), unseen)
+
+        if calibration.has_enough_rows:
+            self.reliability_, scales = calibration.reliability(from_half), _SCALES
+            means = np.where(means > -np.inf, means, 0.0)
+            forecast = means + self.reliability_ * (forecast - means)
+        else:
+            calibration.warn_of_few_rows("policy")
+            self.reliability_, self.scale_, scales = np.nan, 1.0, np.ones(1)
+            if calibration.cap is None:  # there is nothing to choose
+                return self
+        advantages = regression.predict(fitted, calibration.traded_rows)
+        self.scale_ = calibration.best_scale(advantages, forecast, scales, fitted.predict).scale
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:
@@ -184,12 +186,6 @@ class OptimalTradePolicy(TradingModel):
             raise TypeError(
                 "estimator must be a regressor, or a Pipeline that ends in one, got "
                 f"{self.estimator!r}. OptimalTradeClassifier takes a classifier."
-            )
-        if getattr(self.labeler, "K", None) is not None:
-            raise ValueError(
-                "A policy decides each row without knowing how many follow, so it cannot share "
-                "out a cap on trades. Set K=None on the labeler; D or a higher epsilon also gives "
-                "fewer trades."
             )
 
     def _advantages(self, trader: Trader, rows: np.ndarray | slice) -> np.ndarray:

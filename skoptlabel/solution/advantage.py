@@ -76,8 +76,17 @@ def _with_last_sale(factors: Factors, quoted: np.ndarray) -> Factors:
     return factors._replace(growth=frozen(growth))
 
 
+def _with_surcharge(factors: Factors, quoted: np.ndarray, surcharge: float) -> Factors:
+    """With each purchase and sale of one asset dearer by this many of its usual moves."""
+    if not surcharge:
+        return factors
+    moves = factors.growth[quoted, 1][1:]
+    moves = moves[np.isfinite(moves)]
+    return factors.dearer_by(surcharge * moves.std()) if len(moves) else factors
+
+
 def _of_each_asset(
-    market: Market, limits: Limits, index: np.ndarray | None
+    market: Market, limits: Limits, index: np.ndarray | None, surcharge: float
 ) -> Iterator[np.ndarray]:
     stakes, currencies = market.stakes, market.asset_currencies
     histories = each_history(market, is_quoted(market))
@@ -85,18 +94,18 @@ def _of_each_asset(
         problem = market.problem_of(asset).fees_as_costs(stakes[[0, currencies[asset]]])
         factors = factors_of(problem if index is None else _in_units_of(problem, index[rows]))
         factors = _with_last_sale(factors, quoted) if market.is_capped else factors
-        lags = problem.lags(limits.min_wait)
+        factors, lags = _with_surcharge(factors, quoted, surcharge), problem.lags(limits.min_wait)
         yield until_last_quote(factors, quoted, limits.max_trades, limits.min_wait, lags)
 
 
-def _of_each_holding(market: Market, limits: Limits) -> np.ndarray:
+def _of_each_holding(market: Market, limits: Limits, surcharge: float) -> np.ndarray:
     problem = market.problem.fees_as_costs(market.stakes)
     factors, lags = factors_of(problem), problem.lags(limits.min_wait)
     codes = np.abs(problem.holdings["code"])
     ahead = np.empty((len(codes) - 1, len(problem.gates)))
     for code, quoted in enumerate(is_quoted(market), start=1):
         slots = np.flatnonzero(codes == code)
-        alone = factors.of_slots([0, *slots])
+        alone = _with_surcharge(factors.of_slots([0, *slots]), quoted, surcharge)
         found = until_last_quote(alone, quoted, limits.max_trades, limits.min_wait, lags)
         if len(found) == len(ahead):  # it is the only one, and need not be copied
             return found
@@ -104,15 +113,20 @@ def _of_each_holding(market: Market, limits: Limits) -> np.ndarray:
     return ahead
 
 
-def each_on_its_own(market: Market, limits: Limits, index: np.ndarray | None = None) -> np.ndarray:
+def each_on_its_own(
+    market: Market, limits: Limits, index: np.ndarray | None = None, surcharge: float = 0.0
+) -> np.ndarray:
     """The advantage of each holding where the only other choices are cash and its other side.
 
     It is laid out as (holdings, rows of the orders). Under `per_asset`, the value of an `index` at
-    each row can take the place of cash.
+    each row can take the place of cash. A `surcharge` adds that many of an asset's usual moves, the
+    standard deviation of its log returns, to the cost of each purchase and sale.
     """
     if market.terms.per_asset:
-        return market.schedule.to_orders(market.join(_of_each_asset(market, limits, index)))
-    return market.schedule.to_orders(_of_each_holding(market, limits))
+        at_fills = market.join(_of_each_asset(market, limits, index, surcharge))
+    else:
+        at_fills = _of_each_holding(market, limits, surcharge)
+    return market.schedule.to_orders(at_fills)
 
 
 def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:

@@ -32,14 +32,18 @@ def scale_weights(weights: np.ndarray) -> None:
         weights /= weights.sum() / n_learnt
 
 
-def target_of(market: Market, limits: Limits) -> Target:
-    """Each holding against cash; under `max_positions`, against the mean of the assets."""
+def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
+    """Each holding against cash; under `max_positions`, against the mean of the assets.
+
+    For the `surcharge`, see `each_on_its_own`.
+    """
     learnt = is_learnt(market)
     if market.is_capped:
-        ahead = each_on_its_own(market, limits, index_of(market, next_returns(market, learnt)))
+        index = index_of(market, next_returns(market, learnt))
+        ahead = each_on_its_own(market, limits, index, surcharge)
         ahead[np.abs(ahead) < MARGIN - 1] = 0.0  # an asset that is alone ties with the mean
     else:
-        ahead = each_on_its_own(market, limits)
+        ahead = each_on_its_own(market, limits, surcharge=surcharge)
     weights = np.maximum(ahead, WIPE_OUT, order="C")
     np.abs(weights, out=weights)
     weights *= for_each_side(market, learnt)

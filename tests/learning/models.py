@@ -12,6 +12,7 @@ from skoptlabel import (
     OptimalTradePolicy,
     TrailingReturns,
 )
+from tests.reference import trade_rows
 
 
 def on_returns(final=None, **labeler):
@@ -23,6 +24,21 @@ def on_returns(final=None, **labeler):
 def policy_on_returns(final=None, **labeler):
     steps = make_pipeline(TrailingReturns((1, 5)), StandardScaler(), final or Ridge())
     return OptimalTradePolicy(steps, OptimalTradeLabeler(**labeler))
+
+
+def check_limits(model, X, settings):
+    """Its predictions for its training rows trade, and obey these settings of its labeler."""
+    codes = model.fit(X).predict(X).reshape(len(X), -1)
+    reached = model.labeler.replay(X, codes).labels.to_numpy()
+    np.testing.assert_array_equal(reached[:-1], codes[:-1])  # no trade was put off
+    trades = [trade_rows(column) for column in codes.T]
+    assert sum(map(len, trades)) > 10
+    assert all((np.diff(rows) >= settings.get("D", 1)).all() for rows in trades)
+    if settings.get("synchronous"):
+        assert set(trades[1]) <= set(trades[0])
+    if "Q" in settings:
+        rows = np.abs(codes[:1] if "diversify_at" in settings else codes[trades[0][0] :])
+        assert all(len(set(row)) == settings["Q"] for row in rows.tolist())
 
 
 class Spy(ClassifierMixin, BaseEstimator):

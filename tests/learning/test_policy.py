@@ -23,9 +23,8 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
-from tests.learning.models import on_returns, policy_on_returns
+from tests.learning.models import check_limits, on_returns, policy_on_returns
 from tests.markets import as_long, executed_case, momentum, sessions, walk
-from tests.reference import trade_rows
 from tests.reference_execution import ExecutedMarket
 
 
@@ -118,18 +117,7 @@ SETTINGS = [
 @pytest.mark.parametrize("settings", SETTINGS[:-2])
 @pytest.mark.parametrize("seed", range(3))
 def test_predictions_obey_the_limits(settings, seed):
-    X, policy = gappy(seed), policy_on_returns(epsilon=1e-4, **settings)
-    codes = policy.fit(X).predict(X).reshape(300, -1)
-    reached = policy.labeler.replay(X, codes).labels.to_numpy()
-    np.testing.assert_array_equal(reached[:-1], codes[:-1])  # no trade was put off
-    trades = [trade_rows(column) for column in codes.T]
-    assert sum(map(len, trades)) > 10
-    assert all((np.diff(rows) >= settings.get("D", 1)).all() for rows in trades)
-    if settings.get("synchronous"):
-        assert set(trades[1]) <= set(trades[0])
-    if "Q" in settings:
-        rows = np.abs(codes[:1] if "diversify_at" in settings else codes[trades[0][0] :])
-        assert all(len(set(row)) == settings["Q"] for row in rows.tolist())
+    check_limits(policy_on_returns(epsilon=1e-4, **settings), gappy(seed), settings)
 
 
 @pytest.mark.parametrize("settings", SETTINGS)
@@ -238,7 +226,7 @@ def test_mistakes():
     with pytest.raises(NotFittedError):
         policy_on_returns().predict(X)
     with pytest.raises(ValueError, match="Set K=None"):
-        policy_on_returns(K=5).fit(X)
+        policy_on_returns(K=5, per_asset=True, max_positions=1).fit(X)
     with pytest.raises(TypeError, match=r"(?s)must be a regressor.*OptimalTradeClassifier"):
         policy_on_returns(LogisticRegression()).fit(X)
     with pytest.raises(ValueError, match="without y"):

@@ -50,6 +50,16 @@ class Factors(NamedTuple):
             enter=flat(self.enter, 0.0),
         )
 
+    def dearer_by(self, cost: float) -> "Factors":
+        """With this much more log wealth paid to enter, and to leave, any slot but the first."""
+        costs = cost * (np.arange(len(self.currencies)) > 0)
+        return self._replace(leave=frozen(self.leave - costs), enter=frozen(self.enter - costs))
+
+    def round_trips(self) -> np.ndarray:
+        """The cost of going from the base currency to each slot and back, as (rows or 1, slots)."""
+        exchanges = self.exchange[:, 0, self.currencies] + self.exchange[:, self.currencies, 0]
+        return -(self.enter + self.leave + np.where(self.currencies > 0, exchanges, 0.0))
+
     def backwards(self) -> "Factors":
         """With the legs in the order in which a backward pass meets them."""
         exchange = frozen(self.exchange.transpose(0, 2, 1))

@@ -42,7 +42,7 @@ class AdvantageClassifiers(NamedTuple):
     estimators: list[Any]
     columns: list[int]  # the label column in which each one's holding can be held
     codes: list[int]
-    n_trajectories: int  # Q; all the trajectories of a portfolio use the same estimators
+    n_trajectories: int = 1  # Q; all the trajectories of a portfolio use the same estimators
 
     @property
     def classes(self) -> list[np.ndarray]:
@@ -104,3 +104,8 @@ class AdvantageClassifiers(NamedTuple):
             for code, leads in zip(classes, (scores - scores[:, classes == 0]).T, strict=True):
                 by_code[column, code] = leads
         return np.column_stack([by_code[key] for key in zip(self.columns, self.codes, strict=True)])
+
+    def scores(self, predictor: Predictor) -> np.ndarray:
+        """2p - 1 for each estimator, where p is the chance that its holding is ahead."""
+        odds = np.column_stack([_log_odds(estimator, predictor) for estimator in self.estimators])
+        return np.tanh(odds / 2)

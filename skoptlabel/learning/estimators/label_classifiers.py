@@ -1,5 +1,6 @@
 """A classifier for each column of labels."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,3 +25,21 @@ class LabelClassifiers(NamedTuple):
             is_class = method == "predict"
             found.append(classes[np.ravel(values).astype(np.intp)] if is_class else values)
         return found
+
+    def scores(
+        self, predictor: Predictor, holdings: Sequence[tuple[int, int]], against_cash: bool
+    ) -> np.ndarray:
+        """For each (label column, code): its probability less that of cash, or else of all others.
+
+        With two classes, both are 2p - 1. The Q trajectories of a portfolio take their mean.
+        """
+        n_columns = max(column for column, _ in holdings) + 1
+        found = list(zip(self.apply("predict_proba", predictor), self.classes, strict=True))
+
+        def chance(column: int, code: int) -> np.ndarray:
+            each = [p[:, classes == code].sum(axis=1) for p, classes in found[column::n_columns]]
+            return np.mean(each, axis=0, dtype=float)
+
+        if against_cash:
+            return np.column_stack([chance(*one) - chance(one[0], 0) for one in holdings])
+        return np.column_stack([2 * chance(*one) - 1 for one in holdings])

@@ -34,6 +34,13 @@ from skoptlabel.learning.estimators.steps import (
 )
 from skoptlabel.tables.handed_keys import HandedKeys, TakesKeys, hand_keys
 
+FEWEST_ROWS = 20  # an asset with fewer is not learnt, if others have more
+
+
+def has_enough_rows(n_rows: np.ndarray) -> np.ndarray:
+    """For the number of rows of each asset: whether it is to be learnt."""
+    return n_rows >= max(min(FEWEST_ROWS, n_rows.max() // 2), 1)
+
 
 class _Target(NamedTuple):
     """What one fit learns."""
@@ -122,6 +129,18 @@ class Learner:
     def predictor(self, rows: np.ndarray | slice) -> Predictor:
         """Applies what `fit` has returned to these rows of the training table."""
         return Predictor(self._X, rows, self._shared)
+
+    def sample(self, rows: np.ndarray, most: int) -> np.ndarray:
+        """Thin out rows at random; or keep the latest, if the estimator needs their neighbours."""
+        if len(rows) <= most or self.needs_neighbours:
+            return rows[-most:]
+        return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+    def with_weight(self, rows: np.ndarray) -> np.ndarray:
+        """These rows, from the first to the last to which the user gives any weight."""
+        if self._weights is None or not len(weighted := np.flatnonzero(self._weights[rows])):
+            return rows
+        return rows[weighted[0] : weighted[-1] + 1]
 
     def _all_weights(self, rows: np.ndarray, weights: np.ndarray | None) -> np.ndarray | None:
         """The model's own weights times the user's, for every sample."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import warn
-from skoptlabel.market.schedule import check_max_gap, schedule_of
+from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.load import row_keys
 from skoptlabel.tables.options import NamedColumns, ReadOptions
@@ -26,9 +26,14 @@ class Joined(NamedTuple):
     max_gap: Any  # of the model's labeler
 
     @property
+    def schedule(self) -> Schedule:
+        """With the breaks, which the market of `task` does not foresee."""
+        return schedule_of(self.task.market.solved_rows, check_max_gap(self.max_gap))
+
+    @property
     def after_break(self) -> np.ndarray:
         """True at the rows of the market that follow a break."""
-        return schedule_of(self.task.market.solved_rows, check_max_gap(self.max_gap)).after_breaks()
+        return self.schedule.after_breaks()
 
 
 def _turned(frame: pd.DataFrame, n_history: int, table: PriceTable, ticks: bool) -> np.ndarray:

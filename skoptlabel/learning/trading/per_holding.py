@@ -4,6 +4,7 @@ The passes work on log factors, with fixed fees as shares of the starting cash. 
 values are laid out like the labels, as (holdings, rows).
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,11 +17,11 @@ from skoptlabel.engine.passes.decisions import FREE
 from skoptlabel.engine.passes.factors import Factors, factors_of
 from skoptlabel.engine.passes.regret import advantage
 from skoptlabel.engine.problem import LABEL, Problem
-from skoptlabel.learning.estimators.regression import Regression
+from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.learning.trading.start import Start, fresh_starts, start_of
-from skoptlabel.learning.trading.trader import SCALES, ComparedHolding, Trader
+from skoptlabel.learning.trading.trader import ComparedHolding, Trader, usual_cost_of
 from skoptlabel.market.quoted import each_history, for_each_side, from_last_quote, is_quoted
 from skoptlabel.solution.advantage import is_portfolio, until_last_quote
 from skoptlabel.solution.target import WIPE_OUT
@@ -171,16 +172,22 @@ class PerHolding(Trader):
         ahead[np.isnan(forecast)] = np.nan
         return ahead
 
-    def rows_for_advantages(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+    def rows_for_advantages(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
         return rows
 
-    def rows_for_reliability(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+    def rows_for_reliability(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
         return rows[-_MOST_TO_CALIBRATE:]
 
     def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
         return rows[-_MOST_TO_CALIBRATE:]
 
-    def best_scale(self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray) -> float:
+    def usual_cost(self) -> float:
+        costs = [group.factors.round_trips().ravel() for group in self._groups]
+        return usual_cost_of(np.concatenate(costs))
+
+    def earnings(
+        self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
+    ) -> np.ndarray:
         market, latest = self.market, np.full(forecast.shape, np.nan)
         latest[rows[0] :] = 0.0
         latest[rows] = advantages
@@ -190,23 +197,27 @@ class PerHolding(Trader):
             np.zeros(market.n_trajectories, LABEL),
             fresh_starts(market, market.schedule.after_breaks()),
         )
-        earned = np.zeros(len(SCALES))
+        earned = np.zeros(len(scales))
         for group, factors in zip(self._groups, self._with_forecast(forecast), strict=True):
             own = values[group.holdings, group.rows]
             first = np.flatnonzero(np.isnan(own[0])).max(initial=-1) + 1
-            scaled, n_assets = np.zeros(own.shape), group.problem.n_assets
-            for i, scale in enumerate(SCALES):
+            walk, scaled = self._walker(group, start, first), np.zeros(own.shape)
+            for i, scale in enumerate(scales):
                 scaled[:, first:] = scale * own[:, first:]
-                for codes in self._walk(group, scaled, start, first):
-                    earned[i] += decisions.log_return_of(frozen(codes), n_assets, factors, first)
-        return float(SCALES[np.argmax(earned)])
+                for codes in frozen(walk(scaled)):
+                    earned[i] += decisions.log_return_of(
+                        codes, group.problem.n_assets, factors, first
+                    )
+        return earned
 
-    def _walk(self, group: _Group, advantages: np.ndarray, start: Start, first: int) -> np.ndarray:
-        """The labels of one group, decided from row `first` on."""
-        settings, labels = self.task.settings, start.labels[group.columns, group.rows].copy()
-        diverse_until = labels.shape[1] if len(labels) > 1 else 0
+    def _walker(
+        self, group: _Group, start: Start, first: int = 0
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """From a group's advantages to its labels, which are decided from row `first` on."""
+        settings, marks = self.task.settings, start.labels[group.columns, group.rows]
+        diverse_until = marks.shape[1] if len(marks) > 1 else 0
         if isinstance(settings.diversify_at, str) and settings.diversify_at == "start":
-            diverse_until = int(np.argmax(labels[0] == FREE)) + 1 if start.is_fresh else 0
+            diverse_until = int(np.argmax(marks[0] == FREE)) + 1 if start.is_fresh else 0
         rules = decisions.Walkers(
             frozen(group.problem.holdings["code"]),
             group.problem.ticks(),
@@ -216,10 +227,15 @@ class PerHolding(Trader):
             settings.synchronous,
         )
         held = group.problem.slots(start.held[group.trajectories]).astype(np.int64)
-        arguments = frozen(advantages), group.factors, rules, held, np.zeros_like(held), labels
-        for begin, end in blocks(labels.shape[1] - first, 1, len(held) * len(rules.codes)):
-            decisions.follow_advantages(*arguments, first + begin, first + end)
-        return labels
+
+        def walk(advantages: np.ndarray) -> np.ndarray:
+            labels, free_from = marks.copy(), np.zeros(len(held), np.int64)
+            arguments = frozen(advantages), group.factors, rules, held.copy(), free_from, labels
+            for begin, end in blocks(labels.shape[1] - first, 1, len(held) * len(rules.codes)):
+                decisions.follow_advantages(*arguments, first + begin, first + end)
+            return labels
+
+        return walk
 
     def rows_to_predict(self, joined: Joined) -> Any:
         return self.samples.of_rows(joined.new)
@@ -249,11 +265,34 @@ class PerHolding(Trader):
         self, joined: Joined, holding: Any, scores: np.ndarray, groups: list[_Group]
     ) -> np.ndarray:
         start = start_of(joined, holding, self.task.settings.min_wait)
-        values, labels = self._laid_out(joined, scores), np.empty_like(start.labels)
+        labels = self._walk_all(groups, self._laid_out(joined, scores), start)
+        return self.market.to_caller(labels)[joined.new]
+
+    def _walk_all(self, groups: list[_Group], values: np.ndarray, start: Start) -> np.ndarray:
+        labels = np.empty_like(start.labels)
         for group in groups:
             own = values[group.holdings, group.rows]
-            labels[group.columns, group.rows] = self._walk(group, own, start, 0)
-        return self.market.to_caller(labels)[joined.new]
+            labels[group.columns, group.rows] = self._walker(group, start)(own)
+        return labels
+
+    def trade_counter(self, joined: Joined, advantages: np.ndarray) -> Callable[[float], int]:
+        """From a scale, to the most trades that `follow_advantages` makes in any trajectory.
+
+        It starts in cash, and the sale at a break counts.
+        """
+        start = start_of(joined, 0, self.task.settings.min_wait)
+        values, breaks = self._laid_out(joined, advantages), joined.schedule.breaks
+
+        def n_trades(scale: float) -> int:
+            labels = self._walk_all(self._groups, scale * values, start)
+            before = np.where(start.after_break, 0, np.roll(labels, 1, axis=1))
+            for own in self.market.split(before):
+                own[:1] = 0
+            trades = (labels != before).astype(np.int8)
+            trades[:, breaks] += labels[:, breaks] != 0
+            return max(int(own.sum(dtype=np.int64)) for own in self.market.split(trades))
+
+        return n_trades
 
     def follow_probabilities(
         self,

@@ -14,11 +14,11 @@ from skoptlabel.engine.passes import ranking
 from skoptlabel.engine.passes.decisions import FREE
 from skoptlabel.engine.passes.factors import factors_of
 from skoptlabel.engine.problem import LABEL, OPEN
-from skoptlabel.learning.estimators.regression import Regression
+from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.holding import Holding, check_holding, warn_of_unknown_wait
 from skoptlabel.learning.rows.samples import Samples
-from skoptlabel.learning.trading.trader import SCALES, ComparedHolding, Trader
+from skoptlabel.learning.trading.trader import ComparedHolding, Trader, usual_cost_of
 from skoptlabel.market import mean_asset
 from skoptlabel.market.capped import CappedMarket
 from skoptlabel.market.quoted import is_learnt
@@ -114,6 +114,10 @@ class Pooled(Trader):
         found[self._columns < 0] = np.nan
         return found[:, np.newaxis]
 
+    def by_return(self, scores: np.ndarray) -> np.ndarray:
+        """A short's score speaks against the return."""
+        return (scores * self._sides).mean(axis=1, keepdims=True)
+
     def _by_side(self, forecast: np.ndarray) -> np.ndarray:
         terms = self.market.terms
         net = [forecast - terms.long_carry, -forecast - terms.short_carry][: len(self._sides)]
@@ -128,25 +132,31 @@ class Pooled(Trader):
         ranking.advantages(self._by_side(forecast), rules, ahead)
         return np.where(np.isnan(forecast), np.nan, ahead[self._times, :, self._columns])
 
-    def rows_for_advantages(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
-        return regression.sample(rows, _MOST_ADVANTAGES)
+    def rows_for_advantages(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
+        return learner.sample(rows, _MOST_ADVANTAGES)
 
-    def rows_for_reliability(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
-        return regression.sample(rows, _MOST_TO_CALIBRATE)
+    def rows_for_reliability(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
+        return learner.sample(rows, _MOST_TO_CALIBRATE)
 
     def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
         first_time = self._times[rows[-min(len(rows), _MOST_TO_CALIBRATE)]]
         return rows[self._times[rows] >= first_time]
 
-    def best_scale(self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray) -> float:
+    def usual_cost(self) -> float:
+        rules = self._rules(self.market.schedule.after_breaks())
+        return usual_cost_of(rules.entering + rules.leaving)
+
+    def earnings(
+        self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
+    ) -> np.ndarray:
         first, rules = int(self._times[rows[0]]), self._rules(self.market.schedule.after_breaks())
         scores, forecast = frozen(self._laid_out(advantages, rows)), self._by_side(forecast)
         labels, earned = np.empty((self._n_rows, self._n_columns), LABEL), []
-        for scale in SCALES:
+        for scale in scales:
             labels[first:], book = FREE, ranking.new_book(self._n_columns, first)
             self._vacate(labels)
             earned.append(_walk(scores, scale, rules, book, labels, forecast, first))
-        return float(SCALES[np.argmax(earned)])
+        return np.array(earned)
 
     def rows_to_predict(self, joined: Joined) -> np.ndarray:
         is_new = np.zeros(len(self.market.index), bool)

@@ -5,7 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from skoptlabel.learning.estimators.regression import Regression
+from skoptlabel.engine.legs import MARGIN
+from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.task import Task
@@ -78,25 +79,35 @@ class Trader(ABC):
     def next_returns(self) -> np.ndarray:
         """What each holding earns from the fill of a sample's order to its next quote."""
 
+    def by_return(self, scores: np.ndarray) -> np.ndarray:
+        """From a column for each of `compared_holdings`, to one for each of `next_returns`."""
+        return scores
+
     @abstractmethod
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
         """The backward pass of the search, with a forecast in place of `next_returns`."""
 
     @abstractmethod
-    def rows_for_advantages(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
+    def rows_for_advantages(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
         """The subset of `rows` from which a policy learns the advantages."""
 
     @abstractmethod
-    def rows_for_reliability(self, rows: np.ndarray, regression: Regression) -> np.ndarray:
-        """The subset on which a policy measures how much of its forecast holds out of sample."""
+    def rows_for_reliability(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
+        """The subset on which a model measures how much of its forecast holds out of sample."""
 
     @abstractmethod
     def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
-        """The latest of `rows`, on which a policy chooses its scale."""
+        """The latest of `rows`, on which a model chooses its scale."""
 
     @abstractmethod
-    def best_scale(self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray) -> float:
-        """The factor on these rows' advantages that earns most, were the forecast true."""
+    def usual_cost(self) -> float:
+        """Of one purchase or sale, in log wealth."""
+
+    @abstractmethod
+    def earnings(
+        self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
+    ) -> np.ndarray:
+        """What these rows' advantages earn at each of the `scales`, were the forecast true."""
 
     # To predict.
 
@@ -127,6 +138,7 @@ class Trader(ABC):
         """The most probable holdings at the new rows. A change needs a lead of `margin`."""
 
 
-#: The factors that a policy tries. The nearest to 1 comes first, and wins a tie. With the last
-#: ones it hardly ever trades.
-SCALES = 2.0 ** (np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32]) / 4)
+def usual_cost_of(round_trips: np.ndarray) -> float:
+    """For `Trader.usual_cost`. Where all are free, it is the least gain for which a walk trades."""
+    paid = round_trips[(round_trips > 0) & (round_trips < np.inf)]
+    return float(np.median(paid)) / 2 if len(paid) else MARGIN - 1
