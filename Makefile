@@ -28,7 +28,7 @@ bench: $(VENV)-bench/.installed
 	$(VENV)-bench/bin/python -m benchmarks
 
 study: $(VENV)/.installed-study
-	$(BIN)/python -m study
+	$(BIN)/python -m study $(PARTS)
 
 clean:
 	rm -rf $(VENV) $(VENV)-bench build dist docs/generated .mypy_cache .pytest_cache .ruff_cache

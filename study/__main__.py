@@ -1,17 +1,18 @@
 """Print the tables of docs/study.md. Name parts to run only those.
 
-Exits 1 where a model misses what that page says of it.
+Results are kept in build/study, so a run that was stopped goes on where it was. It exits with 1
+where a model misses what that page says of it.
 """
 
 import sys
 import time
 
-from joblib import Parallel
-
 from study import few_assets, panels
+from study.pieces import ROOT, Pieces, fingerprint
 
 PARTS = {
     "synthetic": few_assets.report_synthetic,
+    "wait": few_assets.report_wait,
     "real": few_assets.report_real,
     "trap": few_assets.report_trap,
     "synthetic-panels": panels.report_synthetic,
@@ -22,10 +23,13 @@ PARTS = {
 def main(wanted: list[str]) -> int:
     if not set(wanted) <= set(PARTS):
         sys.exit(f"Choose from {', '.join(PARTS)}.")
-    start = time.perf_counter()
-    with Parallel(n_jobs=-1) as parallel:
-        missed = [name for name in wanted or PARTS if PARTS[name](parallel) is False]
-    print(f"\n{time.perf_counter() - start:.0f} s; claims missed: {', '.join(missed) or 'none'}.")
+    pieces, missed = Pieces(ROOT / "build" / "study" / fingerprint()), []
+    for name in wanted or PARTS:
+        print(f"\n## {name}", flush=True)
+        start = time.perf_counter()
+        missed += [claim for claim, is_met in PARTS[name](pieces).items() if not is_met]
+        print(f"\n{time.perf_counter() - start:.0f} s", flush=True)
+    print(f"\nClaims missed: {'; '.join(missed) or 'none'}.")
     return 1 if missed else 0
 
 

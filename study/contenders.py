@@ -1,73 +1,39 @@
 """The ways to get from a training table to holdings for later rows.
 
-Each tuned one tries 24 settings on the last 30 % of the training rows, and is then fitted again on
-all of them. The policy and the untuned classifier tune nothing. The two "own band" rules choose
-their band as the policy chooses its scale: on their own forecast, shrunk by its reliability.
+A *tuned* one tries 24 settings on the last 30 % of the training rows, and is then fitted again on
+all of them. An *auto* one searches nothing: it chooses on its own forecast, shrunk by its
+reliability, as ``margin="auto"`` and the policy do.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from lightgbm import LGBMClassifier, LGBMRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, KBinsDiscretizer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, OptimalTradePolicy
+from study.rules import bands, best_band, discounted, net_log_return, reliability, with_band
 
-_BOOSTING = {
-    "max_iter": 40,
+_BOOSTING: dict[str, Any] = {
+    "n_estimators": 40,
     "max_depth": 3,
-    "min_samples_leaf": 200,
-    "max_bins": 63,
-    "early_stopping": False,
+    "min_child_samples": 200,
+    "max_bin": 63,
+    "n_jobs": 1,
+    "verbose": -1,
 }
+#: A regressor and a classifier of each kind.
 LEARNERS: dict[str, tuple[Callable[[], Any], Callable[[], Any]]] = {
     "linear": (Ridge, LogisticRegression),
-    "boosting": (
-        lambda: HistGradientBoostingRegressor(**_BOOSTING),
-        lambda: HistGradientBoostingClassifier(**_BOOSTING),
-    ),
+    "boosting": (lambda: LGBMRegressor(**_BOOSTING), lambda: LGBMClassifier(**_BOOSTING)),
 }
-MARGINS = {
-    "labels": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6),
-    "advantage": (0.005, 0.01, 0.02, 0.03, 0.05, 0.08, 0.12, 0.2),
-}
-USUAL_MOVES = (0.3, 1, 2)  # the label costs of the advantage
-
-
-def bands(n: int) -> np.ndarray:
-    """No-trade bands, in standard deviations of a score."""
-    return np.append(0, np.geomspace(0.15, 4, n - 1))
-
-
-@numba.njit
-def with_band(scores: np.ndarray, band: float, held: int) -> np.ndarray:
-    """Cash scores 0. Move where the gain in score exceeds the band once for each leg."""
-    codes = np.empty(len(scores), np.int64)
-    for row in range(len(scores)):
-        best, most = held, scores[row, held - 1] if held else 0.0
-        for code in range(scores.shape[1] + 1):
-            worth = (scores[row, code - 1] if code else 0.0) - band * ((held > 0) + (code > 0))
-            if worth > most:
-                best, most = code, worth
-        codes[row] = held = best
-    return codes
-
-
-def net_log_return(logs: np.ndarray, codes: np.ndarray, epsilon: float, delay: int) -> float:
-    """A quick account for tuning. The results come from `OptimalTradeLabeler.replay`."""
-    codes = codes[: len(codes) - 1 - delay]
-    moves = np.column_stack([np.zeros(len(logs) - 1), np.diff(logs, axis=0)])[delay:]
-    before = np.append(0, codes[:-1])
-    legs = ((before != codes) * ((before > 0) * 1 + (codes > 0))).sum()
-    return float(moves[np.arange(len(codes)), codes].sum() - epsilon * legs)
+USUAL_MOVES = (0.3, 1, 2)  # the label costs over which the advantage is tuned
 
 
 def next_return(logs: np.ndarray, horizon: int) -> np.ndarray:
@@ -98,25 +64,28 @@ BASELINES = {
     "fixed horizon, weighted": Baseline(next_return, (2, 5, 20), "weighted sign"),
     "triple barrier, weighted": Baseline(return_at_barrier, (3, 10, 30), "weighted sign"),
 }
-OWN_BAND = ("own band", "own band, discounted")
-RIVALS = (*OWN_BAND, *BASELINES, "advantage, band", "advantage", "labels")
-NAMES = ("policy", *RIVALS, "labels, untuned", "buy and hold")
+USUAL_LABELS = [name for name, baseline in BASELINES.items() if baseline.learns != "move"]
+NAMES = (
+    "auto",
+    "auto, at the real cost",
+    "auto, at the real cost and wait",
+    "fixed horizon, auto",
+    "labels, auto",
+    "advantage",
+    *BASELINES,
+    "labels, no margin",
+    "policy",
+    "discounted",
+    "buy and hold",
+)
 
 
-def discounted(forecast: np.ndarray) -> np.ndarray:
-    """The mean of each row's later forecasts, each worth 0.7 of the one before."""
-    return lfilter([0.3], [1, -0.7], forecast[::-1], axis=0)[::-1]
+class Target(NamedTuple):
+    """What a model learns."""
 
-
-def reliability(fit: Callable[[slice], np.ndarray], y: np.ndarray) -> float:
-    """The policy's estimate. `fit` learns from some rows, and forecasts all."""
-    agreement = swings = 0.0
-    halves = slice(len(y) // 2), slice(len(y) // 2, len(y))
-    for seen, unseen in (halves, halves[::-1]):
-        found = fit(seen)[unseen]
-        found = found - found.mean(axis=0)
-        agreement, swings = agreement + (found * y[unseen]).sum(), swings + (found**2).sum()
-    return 1 / (1 + max(swings / agreement - 1, 0) / 2) if agreement > 0 else 0.0
+    name: str  # "advantage", or one of the BASELINES
+    setting: float  # a label cost, or a horizon
+    wait: int = 1  # in the advantage
 
 
 class Contest:
@@ -128,141 +97,120 @@ class Contest:
         self.X, self.n_assets, self.n_train, self.delay = X, n_assets, n_train, delay
         self.n_tune = int(0.7 * n_train)
         self.regressor, self.classifier = LEARNERS[learner]
-        self._scores: dict[tuple[str, float, int], np.ndarray] = {}
-        self._classifiers: dict[tuple[str, float, int], OptimalTradeClassifier] = {}
-        self._validations: dict[tuple[str, float, float], np.ndarray] = {}
-
-    @cached_property
-    def logs(self) -> np.ndarray:
-        return np.log(self.X.to_numpy()[:, : self.n_assets])
+        self._values = X.to_numpy()
+        self._logs = np.log(self._values[:, :n_assets])
+        self._moves = next_return(self._logs[delay:n_train], 1)  # of each training row's order
+        self._scores, self._forecast = cache(self._fitted_scores), cache(self._shrunk_forecast)
 
     def _steps(self, final: Any) -> Any:
         features = FunctionTransformer(lambda X: np.asarray(X)[:, self.n_assets :])
-        if isinstance(final, HistGradientBoostingClassifier):  # it is slow to bin weighted rows
-            bins = KBinsDiscretizer(63, encode="ordinal", quantile_method="averaged_inverted_cdf")
-            return make_pipeline(features, bins, final)
         return make_pipeline(features, StandardScaler(), final)
 
-    def labeler(self, epsilon: float) -> OptimalTradeLabeler:
+    def labeler(self, epsilon: float, **settings: Any) -> OptimalTradeLabeler:
         assets = list(self.X.columns[: self.n_assets])
-        return OptimalTradeLabeler(epsilon, price_columns=assets, delay=self.delay)
+        return OptimalTradeLabeler(epsilon, price_columns=assets, delay=self.delay, **settings)
 
-    def _tuning_score(self, codes: np.ndarray, epsilon: float) -> float:
-        return net_log_return(self.logs[self.n_tune : self.n_train], codes, epsilon, self.delay)
+    def _outcomes(self, target: Target, n_rows: int) -> np.ndarray:
+        """A signed size for each asset at the first rows, from no price after `n_rows`."""
+        if target.name in BASELINES:
+            move, horizon = BASELINES[target.name].move, int(target.setting)
+            return np.column_stack([move(x, horizon) for x in self._logs[self.delay : n_rows].T])
+        labeler = self.labeler(target.setting, D=target.wait, output="target")
+        columns = labeler.fit_transform(self.X[:n_rows]).to_numpy()[: -1 - self.delay]
+        return (2 * columns[:, ::2] - 1) * columns[:, 1::2]
 
-    def _learn(self, what: str, moves: np.ndarray) -> np.ndarray:
-        """A score for every row of the table, from the moves after its first rows."""
-        X = self.X.to_numpy()
-        if what == "move":
-            return self._steps(self.regressor()).fit(X[: len(moves)], moves).predict(X)
-        model = self._steps(self.classifier())
-        weights = np.abs(moves) / np.abs(moves).mean() if what == "weighted sign" else None
-        model.fit(X[: len(moves)], moves > 0, **{f"{model.steps[-1][0]}__sample_weight": weights})
-        return model.predict_proba(X)[:, 1] - 0.5
+    def _learn(self, what: str, outcomes: np.ndarray, rows: slice) -> np.ndarray:
+        """From a fit to some rows, a score for each asset at every row of the table."""
+        X, columns = self._values[: len(outcomes)][rows], []
+        for y in outcomes[rows].T:
+            if what == "move":
+                columns.append(self._steps(self.regressor()).fit(X, y).predict(self._values))
+                continue
+            model = self._steps(self.classifier())
+            weights = np.abs(y) / np.abs(y).mean() if what == "weighted sign" else None
+            model.fit(X, y > 0, **{f"{model.steps[-1][0]}__sample_weight": weights})
+            columns.append(2 * model.predict_proba(self._values)[:, 1] - 1)
+        return np.column_stack(columns)
 
-    def _target_scores(self, name: str, setting: float, n_rows: int) -> np.ndarray:
-        """For the rows after the first `n_rows`, in standard deviations of those before.
+    def _fitted_scores(self, target: Target, n_rows: int) -> np.ndarray:
+        what = BASELINES[target.name].learns if target.name in BASELINES else "weighted sign"
+        return self._learn(what, self._outcomes(target, n_rows), slice(None))
 
-        The `setting` is a baseline's horizon, or the label cost of the advantage.
-        """
-        if (name, setting, n_rows) not in self._scores:
-            if name in BASELINES:
-                baseline = BASELINES[name]
-                moves = (
-                    baseline.move(logs, int(setting)) for logs in self.logs[self.delay : n_rows].T
-                )
-                columns = [self._learn(baseline.learns, one) for one in moves]
-            else:
-                fitted = self.classifier_of("advantage", setting, n_rows).estimators_
-                columns = [one.predict_proba(self.X)[:, 1] - 0.5 for one in fitted]
-            scores = np.column_stack(columns)
-            self._scores[name, setting, n_rows] = scores[n_rows:] / scores[:n_rows].std()
-        return self._scores[name, setting, n_rows]
-
-    @cached_property
-    def _advantage_costs(self) -> list[float]:
-        usual_move = np.diff(self.logs[: self.n_tune], axis=0).std()
-        return [times * usual_move for times in USUAL_MOVES]
-
-    def _with_tuned_band(self, name: str, epsilon: float, held: int) -> np.ndarray:
-        settings = BASELINES[name].horizons if name in BASELINES else self._advantage_costs
-        n_validation = self.n_train - self.n_tune
-
-        def score(pair: tuple[float, float]) -> float:
-            scores = self._target_scores(name, pair[0], self.n_tune)[:n_validation]
-            return self._tuning_score(with_band(scores, pair[1], 0), epsilon)
-
-        setting, band = max(product(settings, bands(24 // len(settings))), key=score)
-        return with_band(self._target_scores(name, setting, self.n_train), band, held)
-
-    def _regress(self, y: np.ndarray, rows: slice) -> np.ndarray:
-        """A forecast of each column for all rows of the table, from a fit to some."""
-        X = self.X.to_numpy()
-        models = (self._steps(self.regressor()).fit(X[rows], one[rows]) for one in y.T)
-        return np.column_stack([model.predict(X) for model in models])
-
-    @cached_property
-    def _own_scores(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The shrunk forecast of the training rows as log prices, and each rule's scores."""
-        y = next_return(self.logs[self.delay : self.n_train], 1)
-        known, mean = slice(len(y)), y.mean(axis=0)
-        forecast = self._regress(y, known)
-        shrunk = mean + reliability(lambda rows: self._regress(y, rows), y) * (forecast - mean)
-        logs = np.vstack([np.zeros(self.n_assets), shrunk[known].cumsum(axis=0)])
-        later = self._regress(discounted(forecast[known]), known)
-        return logs, dict(zip(OWN_BAND, (forecast, later), strict=True))
-
-    def _own_band(self, name: str, epsilon: float, held: int) -> np.ndarray:
-        logs, scores = self._own_scores[0], self._own_scores[1][name]
-        known = scores[: len(logs)]
-        band = max(
-            known.std() * bands(40),
-            key=lambda band: net_log_return(logs, with_band(known, band, 0), epsilon, 0),
-        )
-        return with_band(scores[self.n_train :], band, held)
-
-    def classifier_of(self, target: str, cost: float, n_rows: int) -> OptimalTradeClassifier:
-        """Fitted to the first rows, and without a margin."""
-        if (target, cost, n_rows) not in self._classifiers:
-            steps = self._steps(self.classifier())
-            model = OptimalTradeClassifier(steps, self.labeler(cost), target=target)
-            self._classifiers[target, cost, n_rows] = model.fit(self.X[:n_rows])
-        return self._classifiers[target, cost, n_rows].set_params(margin=0)
-
-    def _validation(self, target: str, cost: float, margin: float) -> np.ndarray:
-        if (target, cost, margin) not in self._validations:
-            model = self.classifier_of(target, cost, self.n_tune).set_params(margin=margin)
-            rows = self.X[self.n_tune : self.n_train]
-            self._validations[target, cost, margin] = model.predict(rows)
-        return self._validations[target, cost, margin]
-
-    def _tuned_classifier(self, target: str, epsilon: float) -> OptimalTradeClassifier:
-        costs = {"labels": [0, epsilon, 3 * epsilon], "advantage": self._advantage_costs}
-        _, cost, margin = max(
-            (self._tuning_score(self._validation(target, cost, margin), epsilon), cost, margin)
-            for cost in costs[target]
-            for margin in MARGINS[target]
-        )
-        return self.classifier_of(target, cost, self.n_train).set_params(margin=margin)
-
-    def holdings(self, name: str, epsilon: float, held: int = 0) -> np.ndarray:
-        """A contender's codes for the rows after the training rows."""
-        train, test = self.X[: self.n_train], self.X[self.n_train :]
-        if name in BASELINES or name == "advantage, band":
-            return self._with_tuned_band(name, epsilon, held)
-        if name in OWN_BAND:
-            return self._own_band(name, epsilon, held)
-        if name == "buy and hold":
-            return np.ones(len(test), int)
-        if name == "unscaled":  # the policy that was just fitted, without its last step
-            model = self._policy
-            model.scale_ = 1.0
-        elif name == "policy":
-            model = self._policy = OptimalTradePolicy(
-                self._steps(self.regressor()), self.labeler(epsilon)
-            ).fit(train)
-        elif name == "labels, untuned":
-            model = self.classifier_of("labels", epsilon, self.n_train)
+    def _tuned(self, name: str, epsilon: float, wait: int, held: int) -> np.ndarray:
+        if name in BASELINES:
+            settings: Sequence[float] = BASELINES[name].horizons
         else:
-            model = self._tuned_classifier(name, epsilon)
-        return model.predict(test, holding=held)
+            settings = [times * self._moves[: self.n_tune].std() for times in USUAL_MOVES]
+
+        def traded(setting: float, band: float, n_rows: int, held: int) -> np.ndarray:
+            scores = self._scores(Target(name, setting), n_rows)
+            return with_band(scores[n_rows:], band * scores[:n_rows].std(), held, wait)
+
+        def earned(choice: tuple[float, float]) -> float:
+            codes = traded(*choice, self.n_tune, 0)
+            return net_log_return(self._moves[self.n_tune :], codes, epsilon)
+
+        best = max(product(settings, bands(24 // len(settings))), key=earned)
+        return traded(*best, self.n_train, held)
+
+    def _shrunk_forecast(self, target: Target) -> np.ndarray:
+        """The training rows' next returns, by their slope on a classifier's scores."""
+        outcomes = self._outcomes(target, self.n_train)
+        scores = self._scores(target, self.n_train)[: len(self._moves)]
+        centred = scores - scores.mean(axis=0)
+        agreement = (centred * self._moves).sum()
+        slope = agreement / (centred**2).sum() if agreement > 0 else 0.0
+        share = reliability(
+            lambda rows: slope * self._learn("weighted sign", outcomes, rows), self._moves
+        )
+        return self._moves.mean(axis=0) + share * slope * centred
+
+    def _auto(self, targets: list[Target], epsilon: float, wait: int, held: int) -> np.ndarray:
+        """The target and the band that earn most on the forecast of the first."""
+        models = [self._scores(target, self.n_train) for target in targets]
+        return self._best_on(self._forecast(targets[0]), models, epsilon, wait, held)
+
+    def _best_on(
+        self, forecast: np.ndarray, models: list[np.ndarray], epsilon: float, wait: int, held: int
+    ) -> np.ndarray:
+        tried = [best_band(scores[: len(forecast)], forecast, epsilon, wait) for scores in models]
+        best = int(np.argmax([earned for earned, _ in tried]))
+        return with_band(models[best][self.n_train :], tried[best][1], held, wait)
+
+    @cached_property
+    def _discounted(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """A regressor's shrunk forecast, and the scores of one that learnt its later forecasts."""
+        y, every = self._moves, slice(None)
+        forecast, mean = self._learn("move", y, every)[: len(y)], y.mean(axis=0)
+        share = reliability(lambda rows: self._learn("move", y, rows), y)
+        return mean + share * (forecast - mean), [self._learn("move", discounted(forecast), every)]
+
+    def classifier_of(
+        self, target: str, margin: float | str, labeler: OptimalTradeLabeler
+    ) -> OptimalTradeClassifier:
+        steps = self._steps(self.classifier())
+        return OptimalTradeClassifier(steps, labeler, target=target, margin=margin)
+
+    def holdings(self, name: str, epsilon: float, wait: int = 1, held: int = 0) -> np.ndarray:
+        """A contender's codes for the rows after the training rows."""
+        labeler, horizon = self.labeler(epsilon, D=wait), "fixed horizon, weighted"
+        ours = {
+            "auto": self.classifier_of("advantage", "auto", labeler),
+            "labels, auto": self.classifier_of("labels", "auto", labeler),
+            "labels, no margin": self.classifier_of("labels", 0, labeler),
+            "policy": OptimalTradePolicy(self._steps(self.regressor()), labeler),
+        }
+        chosen_on_a_forecast = {
+            "auto, at the real cost": [Target("advantage", epsilon)],
+            "auto, at the real cost and wait": [Target("advantage", epsilon, wait)],
+            "fixed horizon, auto": [Target(horizon, h) for h in BASELINES[horizon].horizons],
+        }
+        if name in ours:
+            return ours[name].fit(self.X[: self.n_train]).predict(self.X[self.n_train :], held)
+        if name in chosen_on_a_forecast:
+            return self._auto(chosen_on_a_forecast[name], epsilon, wait, held)
+        if name == "discounted":
+            return self._best_on(*self._discounted, epsilon, wait, held)
+        if name == "buy and hold":
+            return np.ones(len(self.X) - self.n_train, np.int64)
+        return self._tuned(name, epsilon, wait, held)

@@ -1,96 +1,133 @@
-"""The part of the study on one asset or a few, with a model for each."""
+"""The tables on one asset or a few, with a model for each."""
 
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from skfolio.datasets import load_sp500_dataset
 
 from skoptlabel.datasets import load_currency_prices
 from study import runs
-from study.contenders import BASELINES, NAMES, OWN_BAND, RIVALS
-from study.markets import MARKETS
-from study.tables import DAYS, show, with_error
+from study.contenders import BASELINES, USUAL_LABELS
+from study.markets import MARKETS, ONE_SIGNAL, TWO_SIGNALS
+from study.pieces import Pieces
+from study.tables import DAYS, Claims, show, with_error
 
-SEEDS = range(6)
-USUAL_LABELS = [name for name, baseline in BASELINES.items() if baseline.learns != "move"]
-SIGNALS = ["fast signal", "medium signal", "slow signal"]
+SEEDS = range(20, 26)  # no choice of ours was made on these
+WAIT = 20
 
 
-def shares(earned: pd.DataFrame) -> pd.DataFrame:
+def _results(pieces: Pieces, markets: list[str], wait: int) -> pd.DataFrame:
+    """With the columns "earned" and "turnover", each for every contender."""
+    found = pieces.run(runs.synthetic, product(markets, (4, 1), SEEDS, [wait]))
+    table = pd.DataFrame([row for rows in found for row in rows])
+    keys = ["market", "assets", "learner", "cost", "seed"]
+    return table.pivot_table(["earned", "turnover"], keys, "contender", sort=False)
+
+
+def _shares(earned: pd.DataFrame) -> pd.DataFrame:
     """By seed, in percent: what each earned in all these settings, over what the ceiling did."""
     sums = earned.groupby("seed").sum()
-    return 100 * sums[list(NAMES)].div(sums["ceiling"], axis=0)
+    return 100 * sums.drop(columns="ceiling").div(sums["ceiling"], axis=0)
 
 
-def report_synthetic(parallel: Parallel) -> bool:
-    pieces = parallel(delayed(runs.synthetic)(*piece) for piece in product(MARKETS, (4, 1), SEEDS))
-    results = pd.DataFrame([row for rows in pieces for row in rows])
-    table = results.set_index(
-        ["market", "assets", "learner", "cost", "seed", "contender"]
-    ).unstack()
-    earned, turnover = (
-        table[name].query("market != 'no signal'") for name in ("earned", "turnover")
-    )
-    groups = {"**all**": earned} | {name: earned.loc[[name]] for name in list(MARKETS)[:-1]}
+def _leads(shares: pd.DataFrame, name: str) -> pd.DataFrame:
+    return shares.rsub(shares[name], axis=0)
+
+
+def _show_shares(results: pd.DataFrame) -> pd.DataFrame:
+    """Print them for all settings together and for parts of them. Returns those of all."""
+    earned = results["earned"]
+    parts = {"one signal": earned.loc[list(ONE_SIGNAL)], "two": earned.loc[list(TWO_SIGNALS)]}
     for level, title in (("assets", "{} asset(s)"), ("learner", "{}"), ("cost", "cost {:.2%}")):
-        groups |= {title.format(key): part for key, part in earned.groupby(level)}
-    rows = {name: with_error(shares(part)) for name, part in groups.items()}
-    rows["trades per 100 rows"] = [f"{turnover[name].mean():.1f}" for name in NAMES]
-    show("% of the ceiling", rows, NAMES)
-    print(f"\nThe ceiling makes {turnover['ceiling'].mean():.1f} trades per 100 rows.")
-    for cost, part in [("all costs", earned), *earned.groupby("cost")]:
-        print(f"Unscaled, at {cost}: {part['unscaled'].sum() / part['ceiling'].sum():.0%}")
-    lead = shares(earned).rsub(shares(earned)["policy"], axis=0)[list(RIVALS)]
-    show("the policy's lead", {"points, paired by seed": with_error(lead, 1)}, RIVALS)
-    ours = shares(earned)[["advantage, band", "advantage"]]
-    leads = {name: shares(earned)[USUAL_LABELS].rsub(ours[name], axis=0) for name in ours}
-    show("the lead of", {name: with_error(one, 1) for name, one in leads.items()}, USUAL_LABELS)
-    show("% of the ceiling", {"all": with_error(ours, 1)}, list(ours))
-    best_to_learn = ours.mean().min() >= 86 and (leads["advantage, band"].mean() >= 0).all()
+        parts |= {title.format(key): part for key, part in earned.groupby(level)}
+    shares = _shares(earned)
+    columns = {"all": with_error(shares, 1)}
+    columns |= {name: with_error(_shares(part), 1) for name, part in parts.items()}
+    for name in ("auto", "advantage", "policy"):
+        columns[f"the lead of {name}"] = with_error(_leads(shares, name), 1)
+    columns["trades per 100 rows"] = [f"{results['turnover'][name].mean():.1f}" for name in shares]
+    rows = zip(shares, zip(*columns.values(), strict=True), strict=True)
+    show("% of the ceiling", {name: list(cells) for name, cells in rows}, columns)
+    print(f"\nThe ceiling makes {results['turnover']['ceiling'].mean():.1f} trades per 100 rows.")
+    by_learner = {
+        learner: with_error(_leads(_shares(part), "auto")[USUAL_LABELS], 1)
+        for learner, part in earned.groupby("learner")
+    }
+    show("the lead of auto", by_learner, USUAL_LABELS)
+    return shares
 
-    cells = earned.query("market in @SIGNALS and learner == 'linear' and cost < 0.003")
+
+def _show_noise(results: pd.DataFrame) -> pd.DataFrame:
+    """Print, and return by seed, the percent that each earns in 1,000 rows without a signal."""
+    earned = results["earned"].drop(columns="ceiling")
+    by_seed = 100_000 / runs.N_TEST * earned.groupby("seed").mean()
+    rows = {
+        "% per 1,000 rows": with_error(by_seed, 2),
+        "the policy's lead": with_error(_leads(by_seed, "policy"), 2),
+    }
+    show("no signal", rows, by_seed)
+    return by_seed
+
+
+def report_synthetic(pieces: Pieces) -> Claims:
+    results = _results(pieces, list(MARKETS), 1)
+    shares = _show_shares(results.drop("no signal", level="market"))
+    noise = _show_noise(results.loc["no signal"])
+    auto, policy = (_leads(shares, name).mean() for name in ("auto", "policy"))
+    further_loss = noise["policy"] - noise["auto"]
+
+    signals = results["earned"].loc[["fast signal", "medium signal", "slow signal"]]
+    cells = signals.query("learner == 'linear' and cost < 0.003")
     means = cells.groupby(["assets", "market", "cost"]).mean()
-    share = (means["policy"] / means["ceiling"]).groupby("assets").mean()
-    print(
-        f"\nLinear, three signals, two lower costs: {share[1]:.1%} on one, {share[4]:.1%} on four."
-    )
-
-    noise = table.query("market == 'no signal' and cost == 0.002")
-    by_seed = 100_000 / runs.N_TEST * noise["earned"].groupby("seed").mean()[list(NAMES)]
-    trades = [f"{noise['turnover'][name].mean():.1f}" for name in NAMES]
-    show(
-        "no signal, cost 0.2 %",
-        {"% per 1,000 rows": with_error(by_seed, 1), "trades per 100 rows": trades},
-        NAMES,
-    )
-    for learner, part in noise["earned"].groupby("learner"):
-        print(f"{learner}: {part['policy'].sum() / part['labels, untuned'].sum():.1%} of the loss")
-    calm = by_seed["policy"].mean() >= 0.1 * by_seed["labels, untuned"].mean()
-    level = (lead[list(OWN_BAND)].mean() > -2).all()
-    ahead = (lead.drop(columns=list(OWN_BAND)).mean() > 3).all()
-    return bool(share[1] >= 0.9 and share[4] >= 0.85 and level and ahead and calm and best_to_learn)
+    easy = (means["policy"] / means["ceiling"]).groupby("assets").mean()
+    return {
+        "auto leads each usual label by 2 points": (auto[USUAL_LABELS] >= 2).all(),
+        "on noise, auto loses no more than the policy": further_loss.mean() <= further_loss.sem(),
+        "the tuned advantage earns 86 %": shares["advantage"].mean() >= 86,
+        "no usual label is better to learn from": (
+            (_leads(shares, "advantage").mean()[USUAL_LABELS] >= 0).all()
+        ),
+        "the policy leads the tuned by 3 points": (policy[["advantage", *BASELINES]] > 3).all(),
+        "the policy is within 2 points of the discounted rule": policy["discounted"] > -2,
+        "on plain signals, the policy earns 90 and 85 %": easy[1] >= 0.9 and easy[4] >= 0.85,
+        "on noise, the policy loses a tenth of what the plain labels do": (
+            noise["policy"].mean() >= 0.1 * noise["labels, no margin"].mean()
+        ),
+    }
 
 
-def report_real(parallel: Parallel) -> None:
-    rows = {}
-    sets = {"currencies": (load_currency_prices(), 0.0005), "stocks": (load_sp500_dataset(), 0.001)}
-    for (name, (prices, cost)), delay in product(sets.items(), (0, 1)):
-        daily = (
-            sum(parallel(delayed(runs.real)(prices[c], cost, delay) for c in prices))
-            / prices.shape[1]
-        )
-        rows[f"{name}, delay {delay}"] = with_error(100 * DAYS * daily["earned"], 1)
-        rows[f"{name}, delay {delay}: trades per 100 rows"] = [
+def report_wait(pieces: Pieces) -> Claims:
+    shares = _show_shares(_results(pieces, [*ONE_SIGNAL, *TWO_SIGNALS], WAIT))
+    auto = _leads(shares, "auto").mean()
+    return {
+        "under a wait, auto leads each usual label by 2 points": (auto[USUAL_LABELS] >= 2).all()
+    }
+
+
+def report_real(pieces: Pieces) -> Claims:
+    currencies, stocks, columns = load_currency_prices(), load_sp500_dataset(), {}
+    for name, prices, cost in (
+        ("currencies", currencies, 0.0005),
+        ("stocks", stocks, 0.001),
+        ("stocks", stocks, 0.005),
+    ):
+        each = pieces.run(runs.real, ((prices[asset], cost) for asset in prices))
+        daily = sum(each) / len(each)
+        yearly = 100 * DAYS * daily["earned"]
+        columns[f"{name}, cost {cost:.2%}"] = with_error(yearly, 1)
+        columns[f"{name}, {cost:.2%}: the lead of auto"] = with_error(_leads(yearly, "auto"), 1)
+        columns[f"{name}, {cost:.2%}: trades per 100 rows"] = [
             f"{100 * n:.1f}" for n in daily["trades"].mean()
         ]
-    show("% a year", rows, NAMES)
+    rows = zip(yearly, zip(*columns.values(), strict=True), strict=True)
+    show("% a year", {name: list(cells) for name, cells in rows}, columns)
+    return {}
 
 
-def report_trap(parallel: Parallel) -> None:
-    pieces = product(("labels", "advantage"), (0.0005, 0.005, 0.02), SEEDS)
-    trap = pd.DataFrame(parallel(delayed(runs.accuracy_trap)(*piece) for piece in pieces))
+def report_trap(pieces: Pieces) -> Claims:
+    cases = product(("labels", "advantage"), (0.0005, 0.005, 0.02), SEEDS)
+    trap = pd.DataFrame(pieces.run(runs.accuracy_trap, cases))
     rows = {
         f"{target}, {cost:.2%}": [
             f"{part['accuracy'].mean():.0%}",
@@ -99,3 +136,4 @@ def report_trap(parallel: Parallel) -> None:
         for (target, cost), part in trap.groupby(["target", "cost"])
     }
     show("target and cost", rows, ("accuracy", "% per 1,000 rows"))
+    return {}

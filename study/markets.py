@@ -18,7 +18,8 @@ class Draw(NamedTuple):
 
     moves: np.ndarray
     expected: np.ndarray
-    signal: np.ndarray | None = None
+    signals: tuple[np.ndarray, ...] = ()  # those that the models see
+    slow_part: np.ndarray | None = None  # of `expected`, where it has a fast part too
 
 
 def _ar1(rng: np.random.Generator, n: int, persistence: float) -> np.ndarray:
@@ -31,7 +32,17 @@ def observed(
     """The expected return is a visible AR(1) signal."""
     signal = _ar1(rng, n, persistence)
     noise = rng.standard_t(3, n) / np.sqrt(3) if tails else rng.normal(size=n)
-    return Draw(size * signal + NOISE * noise, size * signal, signal)
+    return Draw(size * signal + NOISE * noise, size * signal, (signal,))
+
+
+def mixed(
+    fast: tuple[float, float], slow: tuple[float, float], rng: np.random.Generator, n: int
+) -> Draw:
+    """The expected return is the sum of two visible signals, each of a persistence and a size."""
+    signals = _ar1(rng, n, fast[0]), _ar1(rng, n, slow[0])
+    slow_part = slow[1] * signals[1]
+    expected = fast[1] * signals[0] + slow_part
+    return Draw(expected + rng.normal(0, NOISE, n), expected, signals, slow_part)
 
 
 def hidden_trend(rng: np.random.Generator, n: int) -> Draw:
@@ -66,7 +77,7 @@ def no_signal(rng: np.random.Generator, n: int) -> Draw:
     return Draw(rng.normal(0, NOISE, n), np.zeros(n))
 
 
-MARKETS: dict[str, Callable[..., Draw]] = {
+ONE_SIGNAL: dict[str, Callable[..., Draw]] = {
     "fast signal": partial(observed, 0.5, 0.002),
     "medium signal": partial(observed, 0.9, 0.0015),
     "slow signal": partial(observed, 0.98, 0.001),
@@ -74,8 +85,30 @@ MARKETS: dict[str, Callable[..., Draw]] = {
     "regimes": regimes,
     "mean reversion": mean_reversion,
     "heavy tails": partial(observed, 0.9, 0.0015, tails=True),
-    "no signal": no_signal,
 }
+TWO_SIGNALS: dict[str, Callable[..., Draw]] = {
+    "fast and slow": partial(mixed, (0.4, 0.0016), (0.96, 0.001)),
+    "fleeting and slow": partial(mixed, (0, 0.002), (0.98, 0.0007)),
+    "medium and very slow": partial(mixed, (0.7, 0.0015), (0.99, 0.0005)),
+}
+MARKETS = ONE_SIGNAL | TWO_SIGNALS | {"no signal": no_signal}
+
+
+class Table(NamedTuple):
+    """Independent assets. The arrays are those of a `Draw`, with a column for each asset."""
+
+    X: pd.DataFrame
+    expected: np.ndarray
+    slow_part: np.ndarray
+
+
+def log_prices(moves: np.ndarray) -> np.ndarray:
+    """From 0, where `moves[t]` leads from row t to the next."""
+    return np.vstack([np.zeros(moves.shape[1]), moves[:-1].cumsum(axis=0)])
+
+
+def prices_of(moves: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(100 * np.exp(log_prices(moves))).add_prefix("A")
 
 
 def with_features(prices: pd.DataFrame) -> pd.DataFrame:
@@ -83,13 +116,18 @@ def with_features(prices: pd.DataFrame) -> pd.DataFrame:
     return prices.join(TrailingReturns((1, 5, 20, 60)).fit_transform(prices))
 
 
-def draw(
-    market: str, n_assets: int, n_rows: int, seed: list[int]
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The table, and the true expected returns of its independent assets."""
+def draw(market: str, n_assets: int, n_rows: int, seed: list[int]) -> Table:
     rng = np.random.default_rng(seed)
-    assets = {f"A{i}": MARKETS[market](rng, n_rows) for i in range(n_assets)}
-    logs = {name: np.append(0, asset.moves[:-1].cumsum()) for name, asset in assets.items()}
-    signals = {f"{name}_signal": a.signal for name, a in assets.items() if a.signal is not None}
-    X = with_features(100 * np.exp(pd.DataFrame(logs))).assign(**signals)
-    return X, np.column_stack([asset.expected for asset in assets.values()])
+    assets = [MARKETS[market](rng, n_rows) for _ in range(n_assets)]
+    signals = {
+        f"A{i}_signal_{j}": signal
+        for i, asset in enumerate(assets)
+        for j, signal in enumerate(asset.signals)
+    }
+    prices = prices_of(np.column_stack([asset.moves for asset in assets]))
+    slow_parts = [np.zeros(n_rows) if a.slow_part is None else a.slow_part for a in assets]
+    return Table(
+        with_features(prices).assign(**signals),
+        np.column_stack([asset.expected for asset in assets]),
+        np.column_stack(slow_parts),
+    )

@@ -11,21 +11,14 @@ from typing import Any
 import numba
 import numpy as np
 import pandas as pd
-from lightgbm import LGBMRegressor
-from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy
-from study.contenders import OWN_BAND, bands, discounted
+from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, OptimalTradePolicy
+from study.contenders import LEARNERS
+from study.rules import bands, discounted
 
-LEARNERS: dict[str, Callable[[], Any]] = {
-    "ridge": Ridge,
-    "boosting": lambda: LGBMRegressor(
-        n_estimators=40, max_depth=3, min_child_samples=200, max_bin=63, n_jobs=1, verbose=-1
-    ),
-}
-NAMES = ("policy", *OWN_BAND, "band, tuned", "dropout, tuned", "Qlib's rule", "the m best")
+NAMES = ("policy", "auto", "discounted", "band, tuned", "dropout, tuned", "Qlib's rule")
 HORIZONS = (1, 5, 20)
 DELAY = 1
 LONGEST_GAP = 10  # as in the policy
@@ -98,7 +91,8 @@ class PanelContest:
         self, prices: pd.DataFrame, features: np.ndarray, n_train: int, n_places: int, learner: str
     ) -> None:
         self.prices, self.features, self.n_train = prices, features, n_train
-        self.n_places, self.learner, self.n_tune = n_places, LEARNERS[learner], int(0.7 * n_train)
+        self.n_places, self.n_tune = n_places, int(0.7 * n_train)
+        self.regressor, self.classifier = LEARNERS[learner]
         self.quoted, self.nothing = prices.notna().to_numpy(), np.zeros(prices.shape[1], bool)
         self.forecast = cache(self._forecast)
 
@@ -111,7 +105,7 @@ class PanelContest:
     def _regress(self, y: np.ndarray, start: int = 0, stop: int | None = None) -> np.ndarray:
         """From a fit to the first rows, a forecast for those from `start` to `stop`."""
         known, rows = ~np.isnan(y), slice(start, stop)
-        model = self.learner().fit(self.features[: len(y)][known], y[known])
+        model = self.regressor().fit(self.features[: len(y)][known], y[known])
         scores = np.full(self.quoted[rows].shape, np.nan)
         scores[self.quoted[rows]] = model.predict(self.features[rows][self.quoted[rows]])
         return scores
@@ -134,8 +128,8 @@ class PanelContest:
         return rule(self.forecast(horizon, False)[self.n_train :], setting, held, self.n_places)
 
     @cached_property
-    def _own_scores(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The shrunk forecast of the training rows, and each rule's scores for all rows."""
+    def _later_forecasts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The shrunk forecast of the training rows; and for all rows, the discounted later ones."""
         y = self._targets(1, self.n_train)
         forecast = self.forecast(1, False)
         half = self.n_train // 2
@@ -150,10 +144,10 @@ class PanelContest:
         share = 1 / (1 + max(swings / agreement - 1, 0) / 2) if agreement > 0 else 0.0
         known = forecast[: self.n_train]
         later = self._regress(np.where(np.isnan(y), np.nan, discounted(np.nan_to_num(known))))
-        return share * known, dict(zip(OWN_BAND, (forecast, later), strict=True))
+        return share * known, later
 
-    def _own_band(self, name: str, epsilon: float, held: np.ndarray) -> np.ndarray:
-        shrunk, scores = self._own_scores[0], self._own_scores[1][name]
+    def _discounted(self, epsilon: float, held: np.ndarray) -> np.ndarray:
+        shrunk, scores = self._later_forecasts
         known = scores[: self.n_train]
 
         def earned(band: float) -> float:
@@ -164,21 +158,24 @@ class PanelContest:
         band = max(np.nanstd(known) * np.append(bands(24), [8, 100]), key=earned)
         return with_band(scores[self.n_train :], band, held, self.n_places)
 
-    def _policy(self, epsilon: float, held: np.ndarray) -> np.ndarray:
+    def _ours(self, name: str, epsilon: float, held: np.ndarray) -> np.ndarray:
         names = [f"f{i}" for i in range(self.features.shape[2])]
-        fields = {name: 0 * self.prices + self.features[:, :, i] for i, name in enumerate(names)}
+        fields = {field: 0 * self.prices + self.features[:, :, i] for i, field in enumerate(names)}
         X = pd.concat({"close": self.prices} | fields, axis=1)
-        steps = make_pipeline(FunctionTransformer(lambda f: f[names].to_numpy()), self.learner())
-        policy = OptimalTradePolicy(steps, account(epsilon, self.n_places)).fit(X[: self.n_train])
-        return policy.predict(X[self.n_train :], held.astype(int)) > 0
+        select = FunctionTransformer(lambda table: table[names].to_numpy())
+        labeler = account(epsilon, self.n_places)
+        model: Any = OptimalTradePolicy(make_pipeline(select, self.regressor()), labeler)
+        if name == "auto":
+            steps = make_pipeline(select, self.classifier())
+            model = OptimalTradeClassifier(steps, labeler, target="advantage", margin="auto")
+        return model.fit(X[: self.n_train]).predict(X[self.n_train :], held.astype(int)) > 0
 
     def holdings(self, name: str, epsilon: float, held: np.ndarray) -> np.ndarray:
         """A contender's labels for the rows after the training rows."""
-        n_places = self.n_places
-        if name == "policy":
-            return self._policy(epsilon, held)
-        if name in OWN_BAND:
-            return self._own_band(name, epsilon, held)
+        if name in ("policy", "auto"):
+            return self._ours(name, epsilon, held)
+        if name == "discounted":
+            return self._discounted(epsilon, held)
         if name == "band, tuned":
             return self._tuned(
                 with_band, lambda h: np.nanstd(self.forecast(h, True)) * bands(8), epsilon, held
@@ -186,6 +183,4 @@ class PanelContest:
         if name == "dropout, tuned":
             return self._tuned(with_dropout, lambda _: PACES, epsilon, held)
         scores = self.forecast(1, False)[self.n_train :]
-        if name == "Qlib's rule":
-            return with_dropout(scores, QLIB_PACE, held, n_places)
-        return with_band(scores, 0.0, held, n_places)
+        return with_dropout(scores, QLIB_PACE, held, self.n_places)

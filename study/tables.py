@@ -1,11 +1,17 @@
 """Figures as Markdown."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 DAYS = 252
 
+#: What a part says of the models, and whether each is so.
+Claims = dict[str, bool]
 
-def show(title: str, rows: dict[str, list[str]], columns: tuple[str, ...]) -> None:
+
+def show(title: str, rows: dict[str, list[str]], names: Iterable[str]) -> None:
+    columns = list(names)
     print(f"\n| {title} | {' | '.join(columns)} |\n| --- |{' ---: |' * len(columns)}")
     for name, cells in rows.items():
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
