@@ -3,7 +3,7 @@ Train only on chosen events
 ===========================
 
 Keep all rows in X, as the labels and the features need the prices between the events. ``trade_at``
-lets the labels change only at events, and ``sample_weight`` hides the other rows from the model.
+lets the model trade only at events, and ``sample_weight`` hides the other rows from it.
 Here an event is a day whose move is large for its time, which is known on that day.
 """
 
@@ -22,9 +22,9 @@ past, held_out = prices[:"2021"], prices["2022":]
 
 labeler = OptimalTradeLabeler(epsilon=0.0005, trade_at=prices.index[is_event])
 steps = make_pipeline(TrailingReturns(), StandardScaler(), LogisticRegression())
-model = OptimalTradeClassifier(steps, labeler).fit(past, sample_weight=is_event[past.index])
+model = OptimalTradeClassifier(steps, labeler, target="advantage", margin="auto")
+model.fit(past, sample_weight=is_event[past.index])
 
-# The replay obeys trade_at too, so a prediction counts only on the day of an event.
 track = labeler.replay(held_out, model.predict(held_out, history=past))
 print(f"Trained on {is_event[past.index].sum()} events in {len(past)} rows.\n{track}")
 track.plot()

@@ -3,19 +3,23 @@ A training table for a model of your own
 ========================================
 
 For LightGBM, a neural net or a feature store, take ``output="target"``. It gives each row a class
-``y`` and a ``weight``, which is 0 where there is nothing to learn, so no row needs dropping. The
-prices here are generated: once with an edge in the column ``signal``, and once without.
+``y`` and a ``weight``, which is 0 where there is nothing to learn, so no row needs dropping. A
+policy then turns the model's probabilities into holdings, with no threshold to tune. The prices
+here are generated: once with an edge in the column ``signal``, and once without.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
 
-from skoptlabel import OptimalTradeLabeler
+from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy
 
 REAL_COST = 0.001
-BAND = 0.05  # buy above a probability of 0.55, and sell below 0.45; tune it on earlier rows
+FEATURES = ["signal", "return_5"]
 
 
 def generate(edge):
@@ -36,22 +40,24 @@ def train(past):
     labeler = OptimalTradeLabeler(usual_move, per_asset=True, output="target")
     target = labeler.fit_transform(past)
     model = HistGradientBoostingClassifier(max_iter=30, max_depth=2, early_stopping=False)
-    return model.fit(past[["signal", "return_5"]], target["y"], sample_weight=target["weight"])
+    return model.fit(past[FEATURES], target["y"], sample_weight=target["weight"])
 
 
-def trade(model, rows):
-    chance = pd.Series(model.predict_proba(rows[["signal", "return_5"]])[:, 1], rows.index)
-    orders = (chance > 0.5).astype(float).where((chance - 0.5).abs() > BAND)
-    held = orders.groupby(rows["symbol"]).ffill().fillna(0)  # within the band, keep what is held
-    return OptimalTradeLabeler(REAL_COST, per_asset=True).replay(rows, held)
+def trade(earlier, held_out):
+    """The policy learns from the earlier rows what a probability is worth after the real cost."""
+    market = OptimalTradeLabeler(REAL_COST, per_asset=True)
+    only_chance = make_column_transformer(("passthrough", ["chance"]))
+    policy = OptimalTradePolicy(make_pipeline(only_chance, LinearRegression()), market)
+    return market.replay(held_out, policy.fit(earlier).predict(held_out))
 
 
 tracks = {}
 for name, edge in (("an edge", 0.006), ("no edge", 0.0)):
     table = generate(edge)
     # Split first and label after, so that no later price shapes a training target.
-    past, held_out = table[table["date"] < "2021"], table[table["date"] >= "2021"]
-    tracks[name] = trade(train(past), held_out)
+    model, later = train(table[table["date"] < "2019"]), table[table["date"] >= "2019"]
+    later = later.assign(chance=model.predict_proba(later[FEATURES])[:, 1])
+    tracks[name] = trade(later[later["date"] < "2021"], later[later["date"] >= "2021"])
 
 reports = pd.DataFrame({name: track.report()["strategy"] for name, track in tracks.items()})
 print(reports.loc[["annual_return", "n_trades", "cost", "alpha", "alpha_error"]].round(3))

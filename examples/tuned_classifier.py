@@ -1,12 +1,14 @@
 """
-Tune a classifier
-=================
+Train a classifier for your market
+==================================
 
-Tune the labels' cost and the margin, then trade a period that the search never saw. Currencies are
-close to random walks, so expect little.
+State the real costs once, and let ``margin="auto"`` find how sure the model must be to trade. Then
+a search asks whether it pays to be warier still. The prices are generated, with a slow trend that
+trailing returns can find.
 """
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
@@ -20,36 +22,33 @@ from skoptlabel import (
     TrailingReturns,
     make_trading_scorer,
 )
-from skoptlabel.datasets import load_currency_prices
 
-REAL_COST = 0.0005
+REAL_COSTS = {"epsilon": 0.002, "beta": 10}
 
-prices = load_currency_prices()[["USD"]]
-past, held_out = prices.loc[:"2021"], prices.loc["2022":]
+rng, days = np.random.default_rng(0), pd.bdate_range("1995", periods=7000, name="date")
+trend = pd.Series(rng.normal(0, 0.02, 7000), days).ewm(span=100, adjust=False).mean()
+prices = (100 * np.exp((trend + rng.normal(0, 0.01, 7000)).cumsum())).to_frame("close")
+past, held_out = prices[:5000], prices[5000:]
 
-model = OptimalTradeClassifier(
-    make_pipeline(TrailingReturns(windows=(1, 5, 20)), StandardScaler(), LogisticRegression()),
-    labeler=OptimalTradeLabeler(),
-    target="advantage",
-)
+market = OptimalTradeLabeler(**REAL_COSTS, D=3)
+pipeline = make_pipeline(TrailingReturns((5, 20, 60)), StandardScaler(), LogisticRegression())
+model = OptimalTradeClassifier(pipeline, market, target="advantage", margin="auto").fit(past)
+print(f"The share of its forecast that held out of sample: {model.reliability_:.2f}")
+
 search = GridSearchCV(
     model,
-    {"labeler__epsilon": [0.002, 0.005, 0.01], "margin": [0.02, 0.05, 0.1]},
-    cv=TimeSplit(5),
-    scoring=make_trading_scorer(epsilon=REAL_COST),
+    {"labeler__epsilon": [0.002, 0.01], "labeler__beta": [10, 200], "labeler__D": [3, 20]},
+    cv=TimeSplit(3),
+    scoring=make_trading_scorer(**REAL_COSTS),
 ).fit(past)
+scores = pd.DataFrame(search.cv_results_).filter(regex="param_|(mean|std)_test_score")
+print(f"\nNet log return per validation fold:\n{scores.round(3).to_string(index=False)}")
 
-columns = ["param_labeler__epsilon", "param_margin", "mean_test_score", "std_test_score"]
-print("Net log return per validation fold:")
-print(pd.DataFrame(search.cv_results_)[columns].round(4).to_string(index=False))
-
-account = OptimalTradeLabeler(epsilon=REAL_COST)
-track = account.replay(held_out, search.best_estimator_.predict(held_out, history=past))
-traded = track.summary().iloc[0]
-hindsight = account.solve(held_out).summary().iloc[0]
-print(f"\nHeld out, 2022 to 2024, with {search.best_params_}:")
-print(f"  model         {traded['total_return']:+8.1%} in {traded['n_trades']:.0f} trades")
-print(f"  buy and hold  {traded['buy_and_hold_return']:+8.1%}")
-print(f"  hindsight     {hindsight['total_return']:+8.1%}")
-track.plot()
+tracks = {
+    name: market.replay(held_out, fitted.predict(held_out, history=past))
+    for name, fitted in (("no search", model), ("searched", search.best_estimator_))
+}
+reports = pd.DataFrame({name: track.report()["strategy"] for name, track in tracks.items()})
+print(f"\nHeld out:\n{reports.loc[['annual_return', 'n_trades', 'alpha', 'alpha_error']].round(3)}")
+tracks["no search"].plot()
 plt.show()

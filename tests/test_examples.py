@@ -15,8 +15,14 @@ EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 def check_feature_script(names):
     edge, none = (names["reports"][name] for name in ("an edge", "no edge"))
     assert edge["alpha"] > 5 * edge["alpha_error"]
-    assert abs(none["alpha"]) < 2 * none["alpha_error"]
+    assert abs(none["alpha"]) <= 2 * none["alpha_error"]
     assert none["cost"] < 0.01
+
+
+def check_tuned_classifier(names):
+    assert np.isfinite(names["search"].cv_results_["mean_test_score"]).all()
+    unsearched = names["reports"]["no search"]
+    assert unsearched["alpha"] > 2 * unsearched["alpha_error"]
 
 
 def check_nightly(names):
@@ -77,6 +83,7 @@ CHECKS = {
     "feature_script": check_feature_script,
     "nightly": check_nightly,
     "purged_panel": check_purged_panel,
+    "tuned_classifier": check_tuned_classifier,
     "swing_features": check_swing_features,
 }
 
