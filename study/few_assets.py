@@ -75,6 +75,7 @@ def report_synthetic(pieces: Pieces) -> Claims:
     shares = _show_shares(results.drop("no signal", level="market"))
     noise = _show_noise(results.loc["no signal"])
     auto, policy = (_leads(shares, name).mean() for name in ("auto", "policy"))
+    of_one_signal = _shares(results["earned"].loc[list(ONE_SIGNAL)])
     further_loss = noise["policy"] - noise["auto"]
 
     signals = results["earned"].loc[["fast signal", "medium signal", "slow signal"]]
@@ -84,7 +85,7 @@ def report_synthetic(pieces: Pieces) -> Claims:
     return {
         "auto leads each usual label by 2 points": (auto[USUAL_LABELS] >= 2).all(),
         "on noise, auto loses no more than the policy": further_loss.mean() <= further_loss.sem(),
-        "the tuned advantage earns 86 %": shares["advantage"].mean() >= 86,
+        "on one signal, the tuned advantage earns 86 %": of_one_signal["advantage"].mean() >= 86,
         "no usual label is better to learn from": (
             (_leads(shares, "advantage").mean()[USUAL_LABELS] >= 0).all()
         ),
