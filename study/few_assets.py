@@ -11,7 +11,7 @@ from study import runs
 from study.contenders import BASELINES, USUAL_LABELS
 from study.markets import MARKETS, ONE_SIGNAL, TWO_SIGNALS
 from study.pieces import Pieces
-from study.tables import DAYS, Claims, show, with_error
+from study.tables import DAYS, Claims, leads_of, show, show_by_column, with_error
 
 SEEDS = range(20, 26)  # no choice of ours was made on these
 WAIT = 20
@@ -31,10 +31,6 @@ def _shares(earned: pd.DataFrame) -> pd.DataFrame:
     return 100 * sums.drop(columns="ceiling").div(sums["ceiling"], axis=0)
 
 
-def _leads(shares: pd.DataFrame, name: str) -> pd.DataFrame:
-    return shares.rsub(shares[name], axis=0)
-
-
 def _show_shares(results: pd.DataFrame) -> pd.DataFrame:
     """Print them for all settings together and for parts of them. Returns those of all."""
     earned = results["earned"]
@@ -45,13 +41,12 @@ def _show_shares(results: pd.DataFrame) -> pd.DataFrame:
     columns = {"all": with_error(shares, 1)}
     columns |= {name: with_error(_shares(part), 1) for name, part in parts.items()}
     for name in ("auto", "advantage", "policy"):
-        columns[f"the lead of {name}"] = with_error(_leads(shares, name), 1)
+        columns[f"the lead of {name}"] = with_error(leads_of(shares, name), 1)
     columns["trades per 100 rows"] = [f"{results['turnover'][name].mean():.1f}" for name in shares]
-    rows = zip(shares, zip(*columns.values(), strict=True), strict=True)
-    show("% of the ceiling", {name: list(cells) for name, cells in rows}, columns)
+    show_by_column("% of the ceiling", columns, shares)
     print(f"\nThe ceiling makes {results['turnover']['ceiling'].mean():.1f} trades per 100 rows.")
     by_learner = {
-        learner: with_error(_leads(_shares(part), "auto")[USUAL_LABELS], 1)
+        learner: with_error(leads_of(_shares(part), "auto")[USUAL_LABELS], 1)
         for learner, part in earned.groupby("learner")
     }
     show("the lead of auto", by_learner, USUAL_LABELS)
@@ -64,7 +59,7 @@ def _show_noise(results: pd.DataFrame) -> pd.DataFrame:
     by_seed = 100_000 / runs.N_TEST * earned.groupby("seed").mean()
     rows = {
         "% per 1,000 rows": with_error(by_seed, 2),
-        "the policy's lead": with_error(_leads(by_seed, "policy"), 2),
+        "the policy's lead": with_error(leads_of(by_seed, "policy"), 2),
     }
     show("no signal", rows, by_seed)
     return by_seed
@@ -74,7 +69,7 @@ def report_synthetic(pieces: Pieces) -> Claims:
     results = _results(pieces, list(MARKETS), 1)
     shares = _show_shares(results.drop("no signal", level="market"))
     noise = _show_noise(results.loc["no signal"])
-    auto, policy = (_leads(shares, name).mean() for name in ("auto", "policy"))
+    auto, policy = (leads_of(shares, name).mean() for name in ("auto", "policy"))
     of_one_signal = _shares(results["earned"].loc[list(ONE_SIGNAL)])
     further_loss = noise["policy"] - noise["auto"]
 
@@ -87,7 +82,7 @@ def report_synthetic(pieces: Pieces) -> Claims:
         "on noise, auto loses no more than the policy": further_loss.mean() <= further_loss.sem(),
         "on one signal, the tuned advantage earns 86 %": of_one_signal["advantage"].mean() >= 86,
         "no usual label is better to learn from": (
-            (_leads(shares, "advantage").mean()[USUAL_LABELS] >= 0).all()
+            (leads_of(shares, "advantage").mean()[USUAL_LABELS] >= 0).all()
         ),
         "the policy leads the tuned by 3 points": (policy[["advantage", *BASELINES]] > 3).all(),
         "the policy is within 2 points of the discounted rule": policy["discounted"] > -2,
@@ -100,7 +95,7 @@ def report_synthetic(pieces: Pieces) -> Claims:
 
 def report_wait(pieces: Pieces) -> Claims:
     shares = _show_shares(_results(pieces, [*ONE_SIGNAL, *TWO_SIGNALS], WAIT))
-    auto = _leads(shares, "auto").mean()
+    auto = leads_of(shares, "auto").mean()
     return {
         "under a wait, auto leads each usual label by 2 points": (auto[USUAL_LABELS] >= 2).all()
     }
@@ -117,12 +112,11 @@ def report_real(pieces: Pieces) -> Claims:
         daily = sum(each) / len(each)
         yearly = 100 * DAYS * daily["earned"]
         columns[f"{name}, cost {cost:.2%}"] = with_error(yearly, 1)
-        columns[f"{name}, {cost:.2%}: the lead of auto"] = with_error(_leads(yearly, "auto"), 1)
+        columns[f"{name}, {cost:.2%}: the lead of auto"] = with_error(leads_of(yearly, "auto"), 1)
         columns[f"{name}, {cost:.2%}: trades per 100 rows"] = [
             f"{100 * n:.1f}" for n in daily["trades"].mean()
         ]
-    rows = zip(yearly, zip(*columns.values(), strict=True), strict=True)
-    show("% a year", {name: list(cells) for name, cells in rows}, columns)
+    show_by_column("% a year", columns, yearly)
     return {}
 
 

@@ -9,7 +9,7 @@ from study.contenders import LEARNERS
 from study.panel_rules import NAMES
 from study.panel_runs import COSTS, SIZES, real, real_panels, synthetic
 from study.pieces import Pieces
-from study.tables import DAYS, Claims, show, with_error
+from study.tables import DAYS, Claims, leads_of, show, with_error
 
 SEEDS = range(6)
 
@@ -27,7 +27,7 @@ def report_synthetic(pieces: Pieces) -> Claims:
         ]:
             sums = part.groupby("seed").sum()
             shares = 100 * sums[list(NAMES)].div(sums["ceiling"], axis=0)
-            lead = shares.rsub(shares["policy"], axis=0)
+            lead = leads_of(shares, "policy")
             rows[name] = with_error(shares[["policy"]], 1) + with_error(lead.iloc[:, 1:], 1)
             if name == learner:
                 claims[f"{name}: the policy earns {least} %, and leads dropout by 10 points"] = (
@@ -59,7 +59,7 @@ def report_real(pieces: Pieces) -> Claims:
                 * sum(found[name, learner][epsilon] for learner in LEARNERS)
                 / len(LEARNERS)
             )
-            leads = daily.rsub(daily["policy"], axis=0).assign(policy=daily["policy"])
+            leads = leads_of(daily, "policy").assign(policy=daily["policy"])
             rows[f"{name} ({prices.shape[1]})"] = with_error(leads, 1)
             means.append(leads.mean())
             errors.append(leads.sem())

@@ -47,3 +47,9 @@ def as_slice(rows: np.ndarray) -> np.ndarray | slice:
     """Positions as a slice where they follow one another, so that taking them copies nothing."""
     is_whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows) and (np.diff(rows) == 1).all()
     return slice(int(rows[0]), int(rows[-1]) + 1) if is_whole else rows
+
+
+def column_means(values: np.ndarray) -> np.ndarray:
+    """The mean of each column without its NaN; 0 for a column that has nothing else."""
+    is_known = ~np.isnan(values)
+    return values.sum(axis=0, where=is_known) / np.count_nonzero(is_known, axis=0).clip(1)

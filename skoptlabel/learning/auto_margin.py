@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.arrays import column_means
 from skoptlabel.learning.calibration import NEVER, Calibration, covariances
 from skoptlabel.learning.class_targets import (
     Classifiers,
@@ -14,7 +15,7 @@ from skoptlabel.learning.class_targets import (
     fit_classifiers,
 )
 from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
-from skoptlabel.learning.estimators.learner import Learner, has_enough_rows
+from skoptlabel.learning.estimators.learner import Learner, learnable_assets
 from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.trading.trader import Trader
 
@@ -27,7 +28,9 @@ _SURCHARGES = (0.0, 0.7, 2.0)
 #: its places under `max_positions`, and still takes the best there.
 _MARGINS = np.array([1e6, 8, *np.geomspace(4, 0.1, 17), 0.03])
 
-_LEAST_SPREAD = 1e-12  # taken for scores that never change, so that any lead of theirs can trade
+#: Stands in for the standard deviation of scores that never change. The margins are then so small
+#: that a constant score above 0 can buy and hold.
+_LEAST_DEVIATION = 1e-12
 
 
 class AutoMargin(NamedTuple):
@@ -40,7 +43,7 @@ class AutoMargin(NamedTuple):
 
 
 def dearer_targets(trader: Trader) -> Iterator[list[ClassTarget]]:
-    """The targets of the advantage to choose from, with the shortest view first.
+    """The targets of the advantage to choose from. The first has the real costs.
 
     They leave out D and K, which the walk obeys. A wait in the target also makes it look ahead,
     but by a fixed amount, and earns less in the study than this choice does.
@@ -60,30 +63,29 @@ def scores_of(classifiers: Classifiers, trader: Trader, predictor: Predictor) ->
     return classifiers.scores(predictor, holdings, against_cash=not trader.ranks_assets)
 
 
-def _column_means(values: np.ndarray) -> np.ndarray:
-    """Without the NaN; 0 for a column that has nothing else."""
-    is_known = ~np.isnan(values)
-    return values.sum(axis=0, where=is_known) / np.count_nonzero(is_known, axis=0).clip(1)
-
-
 def _centred(values: np.ndarray, returns: np.ndarray) -> np.ndarray:
     """Less the mean of each column, and NaN where there is no return."""
     values = np.where(np.isnan(returns), np.nan, values)
-    return values - _column_means(values)
+    return values - column_means(values)
 
 
 def _usual_moves(returns: np.ndarray) -> np.ndarray:
     """The standard deviation of each column; 0 for one that has almost no rows to learn from."""
-    deviations = np.sqrt(_column_means(_centred(returns, returns) ** 2))
-    return deviations * has_enough_rows(np.count_nonzero(~np.isnan(returns), axis=0))
+    deviations = np.sqrt(column_means(_centred(returns, returns) ** 2))
+    return deviations * learnable_assets(np.count_nonzero(~np.isnan(returns), axis=0))
 
 
 class _Chooser:
-    """Scores are taken in usual moves of their holding, so that a wild asset's count for more."""
+    """Turns fitted classifiers into a forecast, and finds their best margin on a forecast.
+
+    Each score is multiplied by its holding's usual move. At the same probability, an asset that
+    moves more earns more, and so is worth a dearer trade.
+    """
 
     def __init__(self, trader: Trader, learner: Learner, calibration: Calibration) -> None:
         self._trader, self._learner, self._calibration = trader, learner, calibration
         self._usual_moves = _usual_moves(calibration.returns)
+        self._usual_cost = trader.usual_cost()
 
     def _scores(self, classifiers: Classifiers, predictor: Predictor) -> np.ndarray:
         return self._usual_moves * scores_of(classifiers, self._trader, predictor)
@@ -112,7 +114,7 @@ class _Chooser:
             calibration.warn_of_few_rows("margin")
             reliability, share = np.nan, 1.0
         forecast = np.full(returns.shape, np.nan)
-        forecast[rows] = _column_means(returns) + share * slope * signals
+        forecast[rows] = column_means(returns) + share * slope * signals
         return forecast, reliability
 
     def best_scales(
@@ -123,8 +125,8 @@ class _Chooser:
         scores_of_rows = partial(self._scores, classifiers)
         scores = scores_of_rows(self._learner.predictor(rows))
         centred = _centred(scores, calibration.returns[rows])
-        spread = max(np.sqrt(np.nanmean(centred**2)), _LEAST_SPREAD)
-        scales = np.append(self._trader.usual_cost() / (_MARGINS * spread), NEVER)
+        deviation = max(np.sqrt(np.nanmean(centred**2)), _LEAST_DEVIATION)
+        scales = np.append(self._usual_cost / (_MARGINS * deviation), NEVER)
         best = calibration.best_scale(scores, forecast, scales, scores_of_rows)
         return best.scale * self._usual_moves, best.earned
 

@@ -47,7 +47,10 @@ class Choice(NamedTuple):
 
 
 class Calibration:
-    """Of a model on one training table. Values have a row per sample, as the trader's do."""
+    """Measures a model's reliability, and chooses its scale, on one training table.
+
+    Values have a row per sample, as the trader's do.
+    """
 
     def __init__(self, trader: Trader, learner: Learner, cap: TradeCap | None) -> None:
         self._trader, self._learner, self.cap = trader, learner, cap
@@ -58,8 +61,10 @@ class Calibration:
             raise ValueError(
                 "X has no quote to learn from. Check price_columns, or pass more rows."
             )
-        #: Those on which the reliability is measured, and those on which the scale is chosen.
-        self.checked_rows = trader.rows_for_reliability(learner.with_weight(self.rows), learner)
+        # An estimator cannot be fitted to a half in which no row has any weight.
+        weighted = learner.without_unweighted_ends(self.rows)
+        #: The samples on which the reliability is measured, and those on which the scale is chosen.
+        self.checked_rows = trader.rows_for_reliability(weighted, learner)
         self.traded_rows = self.rows if cap else trader.rows_for_scale(self.rows)
 
     @property
@@ -68,7 +73,7 @@ class Calibration:
         return len(self.rows) >= _FEWEST_TO_CALIBRATE and len(self.checked_rows) > 1
 
     def warn_of_few_rows(self, model: str) -> None:
-        """For where it cannot."""
+        """Warn that there are too few rows to measure the reliability."""
         warn(
             f"X has {len(self.rows):,} rows to learn from, too few to calibrate the {model}, which "
             f"needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skoptlabel._utils.arrays import column_means
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes import ranking
 from skoptlabel.market.market import Market
@@ -16,12 +17,6 @@ def next_returns(market: Market, learnt: np.ndarray) -> np.ndarray:
     return returns
 
 
-def mean_returns(returns: np.ndarray) -> np.ndarray:
-    """The mean of those at each row of the orders; 0 where there is none."""
-    is_known = ~np.isnan(returns)
-    return returns.sum(axis=0, where=is_known) / np.count_nonzero(is_known, axis=0).clip(1)
-
-
 def index_of(market: Market, returns: np.ndarray) -> np.ndarray:
-    """What 1 grows to by those means, at each row of the fills."""
-    return np.append(1.0, (1 + market.schedule.to_fills(mean_returns(returns))[:-1]).cumprod())
+    """What 1 grows to by the mean of those at each row, on the rows of the fills."""
+    return np.append(1.0, (1 + market.schedule.to_fills(column_means(returns))[:-1]).cumprod())

@@ -37,8 +37,8 @@ from skoptlabel.tables.handed_keys import HandedKeys, TakesKeys, hand_keys
 FEWEST_ROWS = 20  # an asset with fewer is not learnt, if others have more
 
 
-def has_enough_rows(n_rows: np.ndarray) -> np.ndarray:
-    """For the number of rows of each asset: whether it is to be learnt."""
+def learnable_assets(n_rows: np.ndarray) -> np.ndarray:
+    """True for each asset that has enough rows to learn from, given how many each has."""
     return n_rows >= max(min(FEWEST_ROWS, n_rows.max() // 2), 1)
 
 
@@ -136,8 +136,8 @@ class Learner:
             return rows[-most:]
         return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
-    def with_weight(self, rows: np.ndarray) -> np.ndarray:
-        """These rows, from the first to the last to which the user gives any weight."""
+    def without_unweighted_ends(self, rows: np.ndarray) -> np.ndarray:
+        """These rows, less any at the start and at the end whose ``sample_weight`` is 0."""
         if self._weights is None or not len(weighted := np.flatnonzero(self._weights[rows])):
             return rows
         return rows[weighted[0] : weighted[-1] + 1]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.dummy import DummyRegressor
 
-from skoptlabel.learning.estimators.learner import Learner, has_enough_rows
+from skoptlabel.learning.estimators.learner import Learner, learnable_assets
 from skoptlabel.learning.estimators.predictor import Predictor
 
 
@@ -44,7 +44,7 @@ class Regression:
         several_share_rows = targets.shape[1] > 1 and known.any() and (known == known[:, :1]).all()
         if several_share_rows and self._learner.takes_several_targets:
             return self._fit(rows[known[:, 0]], targets[known[:, 0]])
-        are_learnt = has_enough_rows(known.sum(axis=0))
+        are_learnt = learnable_assets(known.sum(axis=0))
         nothing = Fitted([DummyRegressor().fit([[0]], [0])], np.array([-np.inf]), np.ones(1))
         parts = [
             self._fit(rows[own], column[own]) if is_learnt else nothing

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from skoptlabel._utils.arrays import column_means
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes import ranking
@@ -110,7 +111,7 @@ class Pooled(Trader):
     def next_returns(self) -> np.ndarray:
         """Less the mean of that time, in one column for both sides."""
         returns = mean_asset.next_returns(self.market, is_learnt(self.market))
-        found = returns[self._columns, self._times] - mean_asset.mean_returns(returns)[self._times]
+        found = returns[self._columns, self._times] - column_means(returns)[self._times]
         found[self._columns < 0] = np.nan
         return found[:, np.newaxis]
 

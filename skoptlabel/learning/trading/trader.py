@@ -101,7 +101,7 @@ class Trader(ABC):
 
     @abstractmethod
     def usual_cost(self) -> float:
-        """Of one purchase or sale, in log wealth."""
+        """The median cost of one purchase or sale, in log wealth."""
 
     @abstractmethod
     def earnings(
@@ -139,6 +139,9 @@ class Trader(ABC):
 
 
 def usual_cost_of(round_trips: np.ndarray) -> float:
-    """For `Trader.usual_cost`. Where all are free, it is the least gain for which a walk trades."""
+    """Half the median cost of the round trips that cost anything.
+
+    Where all are free, it is the least gain for which a walk trades.
+    """
     paid = round_trips[(round_trips > 0) & (round_trips < np.inf)]
     return float(np.median(paid)) / 2 if len(paid) else MARGIN - 1
