@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.waits import count_lags
 
 #: One element of a structured array, read by attribute inside kernels.
 Record: TypeAlias = Any
@@ -163,19 +164,11 @@ class Problem(NamedTuple):
         """
         if min_wait == 1 or (self.order_clock is None and not self.has_breaks):
             return NO_ROWS
-        rows = np.arange(len(self.gates))
-        if self.order_clock is None:
-            ready = rows - min_wait
-        else:
-            clock = self.order_clock
-            if self.starts is not None:  # a later asset's rows come a whole wait later
-                offsets = np.arange(self.n_assets) * (clock.max() + min_wait)
-                clock = clock + np.repeat(offsets, np.diff(self.starts))
-            ready = np.minimum(np.searchsorted(clock, clock - min_wait, side="right"), rows) - 1
-            np.maximum(ready, rows - min_wait, out=ready)
-        breaks = self.gates == BREAK
-        last_break = np.maximum.accumulate(np.where(breaks, rows, -min_wait))
-        return frozen(np.maximum(rows - np.maximum(ready, last_break), 1))
+        lags = np.empty(len(self.gates), np.int64)
+        clock = NO_ROWS if self.order_clock is None else frozen(self.order_clock)
+        starts = np.array([0, len(lags)], np.int64) if self.starts is None else self.starts
+        count_lags(clock, frozen(starts), frozen(self.gates == BREAK), min_wait, lags)
+        return frozen(lags)
 
     def at(self, rows: slice | np.ndarray, columns: slice = slice(None)) -> "Problem":
         """The same with only these rows of every array, and these columns of the prices."""
