@@ -47,10 +47,14 @@ def _at_breaks(values: np.ndarray, breaks: np.ndarray, own: OwnRows | None = Non
 def _costs_at_breaks(
     costs: np.ndarray, breaks: np.ndarray, own: OwnRows | None = None
 ) -> np.ndarray:
-    """Fill in missing costs at breaks: the last known one, or before any, the highest."""
+    """Fill in missing costs at breaks: the last known one, or before any, the asset's highest."""
     costs = _at_breaks(costs, breaks, own)
     if np.isnan(costs[breaks]).any():
-        highest = np.fmax.reduce(costs, axis=0, initial=0.0)
+        if own is None:
+            highest = np.fmax.reduce(costs, axis=0, initial=0.0)
+        else:
+            by_asset = np.fmax(np.fmax.reduceat(costs, own.starts[:-1]), 0.0)
+            highest = by_asset[own.starts.searchsorted(breaks, side="right") - 1]
         costs[breaks] = np.where(np.isnan(costs[breaks]), highest, costs[breaks])
     return costs
 
