@@ -11,6 +11,7 @@ from skoptlabel._compat import forward_moved_modules
 if TYPE_CHECKING:
     from skoptlabel import datasets
     from skoptlabel._utils.categories import LeakageWarning, SuspectPricesWarning
+    from skoptlabel.attaching import with_labels
     from skoptlabel.evaluation.scorer import TradingScorer, make_trading_scorer
     from skoptlabel.evaluation.time_split import TimeSplit
     from skoptlabel.evaluation.walk_forward import walk_forward
@@ -45,6 +46,7 @@ __all__ = [
     "read_prices",
     "sweep",
     "walk_forward",
+    "with_labels",
 ]
 
 # Imported on first use, so that `skoptlabel --help` needs neither numba nor scikit-learn.
@@ -65,6 +67,7 @@ _HOMES = {
     "read_prices": "files.read",
     "sweep": "sweeps.grid",
     "walk_forward": "evaluation.walk_forward",
+    "with_labels": "attaching",
 }
 
 forward_moved_modules()

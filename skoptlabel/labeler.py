@@ -236,6 +236,9 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     def transform(self, X: Any) -> pd.DataFrame | np.ndarray:
         """Label `X`, which has the columns seen in `fit` and may have any rows.
 
+        A Dask frame is loaded whole. To label it lazily, or to get any table back with the labels
+        beside its rows, use `with_labels`.
+
         Returns
         -------
         DataFrame or ndarray
@@ -243,13 +246,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
             are int32, in the column ``label``; ``label_0``, ``label_1``, ... with ``Q > 1``; or
             ``label_<asset>`` with ``per_asset`` on a wide table.
         """
-        frame, reader = self._fitted_frame(X), self._reader
-        settings = check_settings(self.get_params(deep=False))
-        if self.per_asset and reader.is_long:  # its one column of labels serves any symbol
-            reader = replace(reader, new_symbols=NewSymbols.ACCEPTED)
-        task = Task(settings, reader.read(frame, options_of(settings)))
-        warn_of_dropped_rows(task.table, settings.makes_targets)
-        return self._label(X, task)
+        return self._label(X, self._read_as_fitted(X))
 
     @overload
     def fit_transform(self, X: np.ndarray | list[Any], y: Any = None) -> np.ndarray: ...
@@ -315,6 +312,15 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         self._learn_market(reader, task)
         return task
 
+    def _read_as_fitted(self, X: Any) -> Task:
+        frame, reader = self._fitted_frame(X), self._reader
+        settings = check_settings(self.get_params(deep=False))
+        if self.per_asset and reader.is_long:  # its one column of labels serves any symbol
+            reader = replace(reader, new_symbols=NewSymbols.ACCEPTED)
+        task = Task(settings, reader.read(frame, options_of(settings)))
+        warn_of_dropped_rows(task.table, settings.makes_targets)
+        return task
+
     def _adopt(self, X: Any, reader: TableReader, task: Task) -> Self:
         """Become fitted on a table that a model has already read."""
         self._learn_columns(X)
@@ -346,3 +352,13 @@ def check_labeler(labeler: Any) -> OptimalTradeLabeler:
             f"labeler must be an OptimalTradeLabeler(...), got {type(labeler).__name__}."
         )
     return labeler
+
+
+def task_of(labeler: OptimalTradeLabeler, frame: pd.DataFrame) -> Task:
+    """Read a table without changing the labeler.
+
+    If that was fitted on the same columns, the holdings keep the codes that `fit` gave them.
+    """
+    if labeler.__sklearn_is_fitted__() and labeler._columns == frame.columns.tolist():
+        return labeler._read_as_fitted(frame)
+    return OptimalTradeLabeler(**labeler.get_params(deep=False))._fit(frame)

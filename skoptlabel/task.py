@@ -26,7 +26,7 @@ from skoptlabel.solution import Solution
 from skoptlabel.solution.advantage import advantage_table
 from skoptlabel.solution.caveats import warn_of_caveats
 from skoptlabel.solution.given_labels import read_labels, warn_of_actions
-from skoptlabel.solution.target import target_table
+from skoptlabel.solution.target import target_of, target_table
 from skoptlabel.solution.views import output_frame
 from skoptlabel.tables.load import load_table
 from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
@@ -127,7 +127,7 @@ class Task:
     def output(self) -> pd.DataFrame:
         """What the labeler's ``output`` selects. It may share memory with `fills`."""
         if self.settings.output == "target":
-            return target_table(self.market, self.target_limits)
+            return target_table(self.market, target_of(self.market, self.target_limits))
         if self.settings.output == "advantage":
             return advantage_table(self.market, self.limits)
         return output_frame(self.market, self.labels, self.settings.output)

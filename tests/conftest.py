@@ -16,6 +16,17 @@ def real_data():
     return Path(folder)
 
 
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, processes=True, **options) as workers,
+        distributed.Client(workers) as client,
+    ):
+        yield client
+
+
 # What `--quick` leaves out: these start other processes, or have few cases that take long.
 SLOW = (
     "test_promises.py",

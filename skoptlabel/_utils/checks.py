@@ -3,7 +3,9 @@
 import inspect
 import math
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -12,6 +14,11 @@ import numpy as np
 
 # What may stand on the stack between the user's line and a warning.
 _GO_BETWEENS = ("skoptlabel", "sklearn", "joblib", "contextlib", "functools")
+
+#: A warning's message and category.
+Held = tuple[str, type[UserWarning]]
+
+_held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
 
 
 def listed(names: Iterable[Any], most: int = 8) -> str:
@@ -23,10 +30,24 @@ def listed(names: Iterable[Any], most: int = 8) -> str:
 
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a warning that points at the user's own line."""
+    if (held := _held.get()) is not None:
+        held.append((message, category))
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _GO_BETWEENS:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[Held]]:
+    """Keep our warnings in a list instead. Unlike ``catch_warnings``, this is safe on threads."""
+    held: list[Held] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def check_number(name: str, value: Any) -> float:

@@ -1,6 +1,6 @@
 """The labeler's parameters, checked and put in the terms of the market and the engine."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -48,23 +48,26 @@ class Settings:
             terms = replace(terms, trade_at=trade_at)
         if not isinstance(diversify_at, str):
             diversify_at = rows.within_fold("diversify_at", diversify_at, find_holes(rows))
-        if table.is_long:
-            assets = set(table.assets)
+        settings = replace(self, terms=terms, diversify_at=diversify_at)
+        if not table.is_long:
+            return settings
+        assets, named = set(table.assets), set(map(table.asset_name, terms.currencies))
+        warn_of_typos("currencies", named - assets, assets - named)
+        return settings.for_assets(assets, table.asset_name)
 
-            def present(by_asset: Any) -> Any:
-                if not isinstance(by_asset, dict):
-                    return by_asset
-                return {
-                    key: value for key, value in by_asset.items() if table.asset_name(key) in assets
-                }
+    def for_assets(self, assets: Collection[str], asset_name: Callable[[Any], str]) -> "Settings":
+        """With the costs and currencies of these assets alone, each under the asset's own name."""
 
-            epsilon, beta = (
-                Fees(present(f.buy), present(f.sell), f.fx) for f in (terms.epsilon, terms.beta)
-            )
-            named = set(map(table.asset_name, terms.currencies))
-            warn_of_typos("currencies", named - assets, assets - named)
-            terms = replace(terms, epsilon=epsilon, beta=beta, currencies=present(terms.currencies))
-        return replace(self, terms=terms, diversify_at=diversify_at)
+        def kept(by_asset: Any) -> Any:
+            if not isinstance(by_asset, dict):
+                return by_asset
+            by_name = {asset_name(key): value for key, value in by_asset.items()}
+            return {name: value for name, value in by_name.items() if name in assets}
+
+        terms = self.terms
+        epsilon, beta = (Fees(kept(f.buy), kept(f.sell), f.fx) for f in (terms.epsilon, terms.beta))
+        terms = replace(terms, epsilon=epsilon, beta=beta, currencies=kept(terms.currencies))
+        return replace(self, terms=terms)
 
     @property
     def makes_targets(self) -> bool:

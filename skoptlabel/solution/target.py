@@ -3,6 +3,7 @@
 ``output="target"`` and the classifier with ``target="advantage"`` both take it from here.
 """
 
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -26,17 +27,41 @@ class Target(NamedTuple):
     weight: np.ndarray  # 0 where the row is not to be learnt
 
 
-def scale_weights(weights: np.ndarray) -> None:
-    """Give those above 0 a mean of 1, which leaves an estimator's regularisation as it is."""
-    if n_learnt := np.count_nonzero(weights):
-        weights /= weights.sum() / n_learnt
+class WeightSum(NamedTuple):
+    """The weights that are scaled together.
 
-
-def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
-    """Each holding against cash; under `max_positions`, against the mean of the assets.
-
-    For the `surcharge`, see `each_on_its_own`.
+    The assets' sums are added without rounding, so their mean is the same to the last bit whether
+    the assets are labelled at once or in groups.
     """
+
+    total: Fraction
+    n_learnt: int
+
+    @classmethod
+    def of(cls, weights: np.ndarray, firsts: np.ndarray | None = None) -> "WeightSum":
+        """`firsts` says where each asset begins, if the assets follow one another in one row."""
+        sums = [weights.sum()] if firsts is None else np.add.reduceat(weights.ravel(), firsts)
+        return cls(sum(map(Fraction, sums), Fraction()), int(np.count_nonzero(weights)))
+
+    @classmethod
+    def joined(cls, parts: "list[WeightSum]") -> "WeightSum":
+        """That of several groups of assets together."""
+        totals, counts = zip(*parts, strict=True)
+        return cls(sum(totals, Fraction()), sum(counts))
+
+    @property
+    def mean(self) -> float:
+        """Of the weights above 0; 1 where there are none."""
+        return float(self.total) / self.n_learnt if self.n_learnt else 1.0
+
+
+def scale_weights(weights: np.ndarray, firsts: np.ndarray | None = None) -> None:
+    """Give those above 0 a mean of 1, which leaves an estimator's regularisation as it is."""
+    weights /= WeightSum.of(weights, firsts).mean
+
+
+def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
+    """`target_of`, with the weights still in log wealth."""
     learnt = is_learnt(market)
     if market.is_capped:
         index = index_of(market, next_returns(market, learnt))
@@ -44,16 +69,25 @@ def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
         ahead[np.abs(ahead) < MARGIN - 1] = 0.0  # an asset that is alone ties with the mean
     else:
         ahead = each_on_its_own(market, limits, surcharge=surcharge)
+    y = (ahead > 0).astype(LABEL)
     weights = np.maximum(ahead, WIPE_OUT, order="C")
     np.abs(weights, out=weights)
     weights *= for_each_side(market, learnt)
+    return Target(y, weights)
 
+
+def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
+    """Each holding against cash; under `max_positions`, against the mean of the assets.
+
+    For the `surcharge`, see `each_on_its_own`.
+    """
+    target, own = unscaled_target(market, limits, surcharge), market.solved_rows.own
     # Scale each estimator's weights together. Under a cap, one estimator learns the longs of all
-    # assets, and another their shorts; the two sides take turns in the rows of `weights`.
-    n_scales = 1 + market.terms.allow_short if market.is_capped else len(weights)
+    # assets, and another their shorts; the two sides take turns in the rows of the weights.
+    n_scales = 1 + market.terms.allow_short if market.is_capped else len(target.weight)
     for first in range(n_scales):
-        scale_weights(weights[first::n_scales])
-    return Target((ahead > 0).astype(LABEL), weights)
+        scale_weights(target.weight[first::n_scales], None if own is None else own.starts[:-1])
+    return target
 
 
 def target_columns(names: list[str]) -> list[str]:
@@ -63,9 +97,10 @@ def target_columns(names: list[str]) -> list[str]:
     return [f"{part}_{name}" for name in names for part in Target._fields]
 
 
-def target_table(market: Market, limits: Limits) -> pd.DataFrame:
-    """The labeler's ``output="target"``."""
-    y, weights = (market.to_caller(part).T for part in target_of(market, limits))
+def target_table(market: Market, target: Target) -> pd.DataFrame:
+    """As the labeler's ``output="target"`` gives it."""
+    y, weights = (market.to_caller(part).T for part in target)
     columns = target_columns(market.slot_columns(1).tolist())
     values = (column for pair in zip(y, weights, strict=True) for column in pair)
-    return pd.DataFrame(dict(zip(columns, values, strict=True)), market.index)
+    is_wide = len(y) > 2  # pandas is slow on many columns, unless it may copy them into one block
+    return pd.DataFrame(dict(zip(columns, values, strict=True)), market.index, copy=is_wide)

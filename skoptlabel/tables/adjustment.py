@@ -23,6 +23,14 @@ def _bars(names: list[str]) -> dict[str, dict[str, int]]:
     return bars
 
 
+def columns_of_adjustment(names: list[str], wanted: list[Any]) -> list[str]:
+    """Those that `with_adjusted_open` and `warn_of_fields` read, beside the wanted prices."""
+    wants_open = any(meaning(name_of(key)).field == "open" for key in wanted)
+    fields = ("close", "adjusted", "open") if wants_open else ("close", "adjusted")
+    bars = [bar for bar in _bars(names).values() if bar.keys() >= {"close", "adjusted"}]
+    return [names[bar[field]] for bar in bars for field in fields if field in bar]
+
+
 def with_adjusted_open(frame: pd.DataFrame, names: list[str], wanted: list[Any]) -> pd.DataFrame:
     """Where "Adj Open" or a ticker's is wanted and absent, it stands in the place of the open."""
     keys = {

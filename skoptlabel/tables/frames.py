@@ -32,7 +32,8 @@ _FIRST_SPREADSHEET_DAY = 19_000  # under "date", a smaller number is a price tha
 _CONVERSIONS = ("compute", "toPandas", "to_pandas")
 
 
-def _library(X: Any) -> str:
+def library_of(X: Any) -> str:
+    """The package that defines the type of `X`."""
     return type(X).__module__.partition(".")[0]
 
 
@@ -47,21 +48,21 @@ def is_table(X: Any) -> bool:
     return (
         isinstance(X, pd.DataFrame | pd.Series)
         or type(X) is dict
-        or _library(X) in ("polars", "pyarrow")
+        or library_of(X) in ("polars", "pyarrow")
         or (isinstance(X, np.ndarray) and X.dtype.names is not None)
         or _conversion(X) is not None
     )
 
 
 def _table_to_frame(X: Any) -> pd.DataFrame:
-    if _library(X) == "polars":
+    if library_of(X) == "polars":
         X = X.collect() if hasattr(X, "collect") else X
         try:
             X = X.to_pandas()
         except ImportError:  # that route needs pyarrow
             columns = X.get_columns() if hasattr(X, "get_columns") else [X]
             X = {c.name: c.to_list() if c.dtype.is_decimal() else c.to_numpy() for c in columns}
-    elif _library(X) == "pyarrow":
+    elif library_of(X) == "pyarrow":
         X = X.to_pandas()
     elif not isinstance(X, pd.DataFrame | pd.Series) and (convert := _conversion(X)):
         X = convert()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of
 from skoptlabel.tables.frames import LINE
 
@@ -80,6 +81,14 @@ def look_up(frame: pd.DataFrame, names: list[str], key: Any) -> KeyColumn | None
     if key in by_number and not numbers_the_rows(frame.index):
         return of_level(frame, by_number[int(key)], int(key))
     return of_column(frame, names[key], int(key)) if 0 <= int(key) < len(names) else None
+
+
+def named_column(frame: pd.DataFrame, names: list[str], parameter: str, key: Any) -> KeyColumn:
+    """The same for the value of a parameter, which must name one."""
+    if (column := look_up(frame, names, key)) is None:
+        choices = [*level_labels(frame), *names]
+        raise ValueError(f"{parameter} names {key!r}. Choose from {listed(choices)}.")
+    return column
 
 
 def numbers_the_rows(index: pd.Index) -> bool:

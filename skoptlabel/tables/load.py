@@ -24,7 +24,7 @@ from skoptlabel.tables.suspects import warn_of_suspect_prices
 
 def load_table(X: Any, options: ReadOptions) -> PriceTable:
     """The checked quotes of `X`, oldest first. Their `layout` reads any slice of X alike."""
-    frame = _as_frame(X, options)
+    frame = checked_frame(X, options)
     names = column_names(frame)
     find_costs(frame, names, options.named)  # a misspelt one would otherwise pass for an asset
     find_universe(frame, names, options.named)
@@ -35,7 +35,7 @@ def load_table(X: Any, options: ReadOptions) -> PriceTable:
     if _is_slice_of_a_panel(layout, options):
         return load_table(X, options.naming(symbol_column=layout.single_symbol_column))
     table = read_table(frame, layout, keys, options)
-    _check(frame, table, keys, options)
+    check_table(frame, table, keys, options)
     return table
 
 
@@ -51,7 +51,8 @@ def row_keys(X: Any, options: ReadOptions, time_only: bool = False) -> RowKeys:
     return keys_of(frame, options, time_only).keys.by_row(len(frame))
 
 
-def _as_frame(X: Any, options: ReadOptions) -> pd.DataFrame:
+def checked_frame(X: Any, options: ReadOptions) -> pd.DataFrame:
+    """`X` as a frame, with the adjusted open if that is wanted."""
     frame = to_frame(X)
     names = column_names(frame)
     check_splitting(frame, names)
@@ -90,7 +91,9 @@ def _with_pivot(
     return keys._replace(pivot=pivot)
 
 
-def _check(frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, options: ReadOptions) -> None:
+def check_table(
+    frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, options: ReadOptions
+) -> None:
     """Refuse or warn of what can be read, but looks wrong."""
     named = options.named
     check_ticks(frame, table, keys, named)

@@ -80,6 +80,20 @@ def tick_rows(when: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     return (np.cumsum(sizes) - sizes)[when] + ticks
 
 
+def sort_symbols(names: pd.Index, known: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """The `known` symbols and then the others sorted, as text; and where each of `names` stands."""
+    if names.dtype.kind == "f" and (names % 1 == 0).all():
+        names = names.astype(np.int64)
+    spelt = list(map(str, names.to_numpy(object).tolist()))
+    _warn_of_near_twins(spelt)
+    laid_out = list(dict.fromkeys(known))
+    if not set(spelt) <= set(known):
+        order = np.argsort(pd.factorize(names.to_numpy(), sort=True)[0])
+        laid_out = list(dict.fromkeys([*known, *(spelt[i] for i in order)]))
+    positions = {symbol: i for i, symbol in enumerate(laid_out)}
+    return laid_out, np.array([positions[symbol] for symbol in spelt], np.int32)
+
+
 def pivot_of(
     symbols: KeyColumn, times: Times, index: pd.Index, known: Sequence[str], newest_first: bool
 ) -> Pivot:
@@ -91,16 +105,8 @@ def pivot_of(
             f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row."
             + USE_READ_PRICES
         )
-    if names.dtype.kind == "f" and (names % 1 == 0).all():
-        names = names.astype(np.int64)
-    spelt = list(map(str, names.to_numpy(object).tolist()))
-    _warn_of_near_twins(spelt)
-    laid_out = list(dict.fromkeys(known))
-    if not set(spelt) <= set(known):
-        order = np.argsort(pd.factorize(names.to_numpy(), sort=True)[0])
-        laid_out = list(dict.fromkeys([*known, *(spelt[i] for i in order)]))
-    positions = {symbol: i for i, symbol in enumerate(laid_out)}
-    columns = np.array([positions[symbol] for symbol in spelt], np.int32)[columns]
+    laid_out, positions = sort_symbols(names, known)
+    columns = positions[columns]
 
     when = time_ranks(times.keys)
     ranks, ticks = _counts(columns, when, len(laid_out), newest_first)

@@ -44,7 +44,7 @@ def warn_of_repeated_days(table: PriceTable) -> None:
     whose = ""
     if rows.cells is not None:
         assets = np.unique(rows.cells.assets[np.isin(rows.cells.rows, repeats)])
-        if assets.max() < 0:
+        if assets.max(initial=-1) < 0:
             return
         whose = f" for {listed((table.assets[i] for i in assets if i >= 0), 3)}"
     warn(

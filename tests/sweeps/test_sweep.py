@@ -19,17 +19,6 @@ def X():
     return walk(200, "ABC")
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with (
-        distributed.LocalCluster(n_workers=2, processes=True, **options) as workers,
-        distributed.Client(workers) as client,
-    ):
-        yield client
-
-
 def check_against_a_loop(X, n_jobs):
     labeler = OptimalTradeLabeler(Q=2)
     result = sweep(labeler, X, GRID, n_jobs=n_jobs)

@@ -128,6 +128,15 @@ def about_stacked_assets(frame: pd.DataFrame, candidates: list[KeyColumn]) -> st
     return None
 
 
+def _is_daily(times: pd.Index) -> bool:
+    return isinstance(times, pd.DatetimeIndex) and times.is_normalized
+
+
+def are_doubtful_ticks(times: pd.Index, n_repeated: int, n_rows: int) -> bool:
+    """Whether so many rows share their symbol and time that another column may tell them apart."""
+    return n_repeated > 0 and (_is_daily(times) or n_repeated > _MOST_SIMULTANEOUS * n_rows)
+
+
 def check_ticks(
     frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, named: NamedColumns
 ) -> None:
@@ -138,10 +147,9 @@ def check_ticks(
     cells = pd.DataFrame({"time": pivot.tick_times, "symbol": pivot.columns})
     cells = cells[table.rows.cells.assets >= 0]
     repeated = cells[cells.duplicated(keep=False)]
-    is_daily = isinstance(pivot.times, pd.DatetimeIndex) and pivot.times.is_normalized
-    if not len(repeated) or not (is_daily or len(repeated) > _MOST_SIMULTANEOUS * len(cells)):
+    if not are_doubtful_ticks(pivot.times, len(repeated), len(cells)):
         return
-    quotes = set(table.sources)
+    is_daily, quotes = _is_daily(pivot.times), set(table.sources)
     for name in named.term_columns:
         quotes.update(cost_columns(frame, table.names, name).values())
     for column in without(key_candidates(frame, table.names, quotes), keys.symbols):

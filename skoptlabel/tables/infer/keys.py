@@ -32,8 +32,8 @@ from skoptlabel.tables.key_columns import (
     KeyColumn,
     is_text,
     key_types,
-    level_labels,
     look_up,
+    named_column,
     varies,
 )
 from skoptlabel.tables.layout import Layout, TimeKind
@@ -114,11 +114,9 @@ class _Search:
         return self.symbol is None and not self.symbol_is_kept and not self.is_one_series
 
     def _named(self, parameter: str, key: Any) -> KeyColumn | None:
-        column = look_up(self.frame, self.names, key)
-        if column is None and not self.options.named.keys_are_optional:
-            choices = [*level_labels(self.frame), *self.names]
-            raise ValueError(f"{parameter} names {key!r}. Choose from {listed(choices)}.")
-        return column
+        if self.options.named.keys_are_optional:
+            return look_up(self.frame, self.names, key)
+        return named_column(self.frame, self.names, parameter, key)
 
     def take_named_keys(self) -> None:
         time, symbol = self.options.named.time_column, self.options.named.symbol_column

@@ -40,6 +40,11 @@ def _is_bid_and_whose(name: str) -> tuple[bool, str] | None:
     return match[0].lower() == "bid", word.owner if word.field in CLOSES else rest
 
 
+def is_bid_or_ask(name: str) -> bool:
+    """Whether a name is that of a bid or an ask price."""
+    return _is_bid_and_whose(name) is not None
+
+
 def _behave_as_quotes(frame: pd.DataFrame, pair: tuple[int, int]) -> bool:
     bids, asks = (
         pd.to_numeric(frame.iloc[:SAMPLE_ROWS, c], errors="coerce").dropna() for c in pair

@@ -111,16 +111,25 @@ def _reconcile(times: Times, rival: Times, index: pd.Index) -> Times:
     )
 
 
-def read_named_time(
-    named: list[KeyColumn], candidates: list[KeyColumn], index: pd.Index, file: FileOptions | None
-) -> Times:
-    """The time in these columns. One alone is still refined by a time of day beside it."""
+def _parts_of_named_time(named: list[KeyColumn], candidates: list[KeyColumn]) -> list[_Timed]:
     main, *rest = named
     if rest:
         finer = [_Timed(column, kind_of_time(column)) for column in rest]
     else:
         finer = _finer_columns(main, _split_by_kind(without(candidates, main), strict=False)[0])
-    parts = [_Timed(main, kind_of_time(main)), *finer]
+    return [_Timed(main, kind_of_time(main)), *finer]
+
+
+def columns_of_named_time(named: list[KeyColumn], candidates: list[KeyColumn]) -> list[KeyColumn]:
+    """Those that `read_named_time` reads."""
+    return [part.column for part in _parts_of_named_time(named, candidates)]
+
+
+def read_named_time(
+    named: list[KeyColumn], candidates: list[KeyColumn], index: pd.Index, file: FileOptions | None
+) -> Times:
+    """The time in these columns. One alone is still refined by a time of day beside it."""
+    parts = _parts_of_named_time(named, candidates)
     return join_time_columns([part.read(index, file) for part in parts])
 
 

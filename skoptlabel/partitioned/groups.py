@@ -1,0 +1,141 @@
+"""Label a group of symbols as the whole table would have them labelled."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.checks import listed
+from skoptlabel.market.gaps import warn_of_dropped_rows
+from skoptlabel.market.settings import Settings
+from skoptlabel.market.table import PriceTable
+from skoptlabel.partitioned.calendar import Calendar, count_ticks
+from skoptlabel.partitioned.keys import changed_table
+from skoptlabel.partitioned.pieces import Cutter, Piece
+from skoptlabel.solution.target import WeightSum, target_table, unscaled_target
+from skoptlabel.tables.adjustment import with_adjusted_open
+from skoptlabel.tables.columns import column_names
+from skoptlabel.tables.key_columns import KeyColumn
+from skoptlabel.tables.layout import Layout
+from skoptlabel.tables.load import check_table
+from skoptlabel.tables.options import ReadOptions
+from skoptlabel.tables.pivot import Pivot
+from skoptlabel.tables.read import read_table
+from skoptlabel.tables.row_keys import ParsedKeys
+from skoptlabel.task import Task, options_of
+
+
+class Labelled(NamedTuple):
+    """The output for a group's rows."""
+
+    columns: dict[str, np.ndarray]  # names are given as their codes, and weights are not scaled
+    weight_sums: dict[str, WeightSum]  # for each column of weights
+
+
+class WholeTable(NamedTuple):
+    """All that a worker needs to know of the table, beside the rows of its group."""
+
+    settings: Settings
+    cutter: Cutter
+    symbols: list[str]  # those of the cutter, as text
+    layout: Layout
+    calendar: Calendar
+    has_all_times: bool  # if not, the calendar has only the first and the last
+    runs_backwards: bool  # the ticks of one time are newest first
+
+    def _pivot(self, rows: Piece) -> tuple[Pivot, pd.Index]:
+        """Lay out rows that are in time order. Also returns a name for each, for messages."""
+        first = int(rows.symbols.min())
+        columns, symbols = rows.symbols - first, self.symbols[first : int(rows.symbols.max()) + 1]
+        ranks, ticks = count_ticks(columns, rows.times)
+        calendar = self.calendar
+        if not self.has_all_times:
+            calendar = Calendar.joined([calendar, Calendar.of_rows(rows.times, ticks)])
+        when = calendar.times.searchsorted(rows.times).clip(max=len(calendar.times) - 1)
+        if (calendar.times[when] != rows.times).any() or (ticks >= calendar.n_ticks[when]).any():
+            raise changed_table()
+
+        labels = self.cutter.reader.labels_of(calendar.times)
+        first_rows = np.cumsum(calendar.n_ticks, dtype=np.int64) - calendar.n_ticks
+        pivot = Pivot(
+            rows=first_rows[when] + ticks,
+            columns=columns,
+            ranks=ranks,
+            symbols=symbols,
+            times=labels.repeat(calendar.n_ticks),
+            tick_times=when if ticks.any() else None,
+        )
+        return pivot, pd.MultiIndex([symbols, labels], [columns, when], verify_integrity=False)
+
+    def read(self, rows: Piece, assets: list[str] | None = None) -> PriceTable:
+        """The checked quotes of rows that are in time order.
+
+        The assets are those of `price_columns`, unless they are given.
+        """
+        pivot, index = self._pivot(rows)
+        options = options_of(self.settings)
+        frame = pd.DataFrame(dict(zip(self.cutter.columns, rows.columns, strict=True)), copy=False)
+        frame = frame.set_axis(index)
+        frame = with_adjusted_open(frame, column_names(frame), options.named.wanted or [])
+        symbol = self.cutter.reader.names.symbol
+        symbol_column = KeyColumn(symbol, index.get_level_values(0), None, "level_0")
+        keys = ParsedKeys(self.cutter.reader.example, symbol_column, pivot)
+        layout = self.layout._replace(columns=tuple(column_names(frame)))
+        to_read: ReadOptions = options if assets is None else options.naming(price_columns=assets)
+        table = read_table(frame, layout, keys, to_read)
+        check_table(frame, table, keys, options)
+        return table
+
+
+class GroupLabeler(NamedTuple):
+    """Labels any group."""
+
+    whole: WholeTable
+    assets: frozenset[str]
+    blank: pd.DataFrame  # the output of the whole table, without rows
+
+    def label(self, rows: Piece) -> Labelled:
+        """For all rows of a group, in the table's order."""
+        symbols = self.whole.symbols[int(rows.symbols.min()) : int(rows.symbols.max()) + 1]
+        assets = [symbol for symbol in symbols if symbol in self.assets]
+        if not assets:
+            return self._of_no_asset(len(rows.times))
+        order = _time_order(rows.times, self.whole.runs_backwards)
+        table = self.whole.read(rows.take(order), assets)
+        settings = replace(self.whole.settings.for_assets(set(assets), str), n_jobs=1)
+        warn_of_dropped_rows(table, settings.makes_targets)
+        try:
+            output, weight_sums = _output_of(Task(settings, table))
+        except MemoryError as error:
+            raise MemoryError(f"For {listed(assets, 3)}: {error}") from None
+        columns = {name: unsort(self._as_numbers(output[name]), order) for name in output}
+        return Labelled(columns, weight_sums)
+
+    def _as_numbers(self, column: pd.Series) -> np.ndarray:
+        dtype = self.blank[column.name].dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            column = column.cat.set_categories(dtype.categories).cat.codes
+        return column.to_numpy()
+
+    def _of_no_asset(self, n_rows: int) -> Labelled:
+        fill = np.nan if self.whole.settings.output == "advantage" else 0
+        dtypes = {name: self._as_numbers(column).dtype for name, column in self.blank.items()}
+        return Labelled({name: np.full(n_rows, fill, dtype) for name, dtype in dtypes.items()}, {})
+
+
+def _time_order(times: np.ndarray, runs_backwards: bool) -> np.ndarray:
+    if runs_backwards:
+        return len(times) - 1 - np.argsort(times[::-1], kind="stable")
+    return np.argsort(times, kind="stable")
+
+
+def _output_of(task: Task) -> tuple[pd.DataFrame, dict[str, WeightSum]]:
+    if task.settings.output != "target":
+        return task.output(), {}
+    target, own = unscaled_target(task.market, task.target_limits), task.market.solved_rows.own
+    assert own is not None
+    output = target_table(task.market, target)
+    sums = (WeightSum.of(weights, own.starts[:-1]) for weights in target.weight)
+    return output, dict(zip(output.columns[1::2], sums, strict=True))

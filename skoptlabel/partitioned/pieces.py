@@ -1,0 +1,126 @@
+"""Cut a partition into a piece for each group of symbols, with only what the labeler reads."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skoptlabel.partitioned import mail
+from skoptlabel.partitioned.keys import TimeReader, changed_table
+from skoptlabel.tables.columns import column_names
+
+# A group takes about 150 bytes a row while it is labelled. Every partition may send a piece to
+# every group, so the groups of a very large table grow in size instead of in number.
+ROWS_PER_GROUP = 2**19
+_MOST_GROUPS = 256
+
+
+class Piece(NamedTuple):
+    """Some rows of the table, in its order."""
+
+    symbols: np.ndarray  # their positions among all symbols
+    times: np.ndarray  # the keys of a `TimeReader`
+    columns: list[np.ndarray]
+
+    def checksum(self) -> int:
+        """A number that changes with the keys and the numbers of the rows."""
+        checksum = 0
+        for values in (self.symbols, self.times, *self.columns):
+            if values.dtype.kind in "fiub":
+                checksum = zlib.crc32(values.data, checksum)
+        return checksum
+
+    def take(self, rows: np.ndarray) -> "Piece":
+        """Some of its rows."""
+        return Piece(self.symbols[rows], self.times[rows], [one[rows] for one in self.columns])
+
+    @classmethod
+    def joined(cls, pieces: "list[Piece]") -> "Piece":
+        """The rows of all these, one piece after another."""
+        symbols, times, columns = zip(*pieces, strict=True)
+        joined_columns = [np.concatenate(parts) for parts in zip(*columns, strict=True)]
+        return cls(np.concatenate(symbols, dtype=np.int32), np.concatenate(times), joined_columns)
+
+
+def divide(n_rows: np.ndarray) -> np.ndarray:
+    """The group of each symbol, given its number of rows. Neighbours share a group."""
+    total = int(n_rows.sum())
+    n_groups = min(-(-total // ROWS_PER_GROUP), _MOST_GROUPS)
+    middles = np.cumsum(n_rows) - n_rows / 2
+    groups = np.unique((middles * n_groups / total).astype(np.int64), return_inverse=True)[1]
+    return groups.astype(np.int16)  # short keys get a radix sort
+
+
+def _as_array(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy()
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(np.float64, na_value=np.nan)
+    return column.to_numpy(object, na_value=None)
+
+
+class Cutter(NamedTuple):
+    """Cuts every partition alike."""
+
+    reader: TimeReader
+    symbols: pd.Index  # as they are written, in the order of the whole table's assets
+    n_rows: np.ndarray  # of each symbol
+    groups: np.ndarray  # of each symbol
+    columns: tuple[str, ...] = ()  # that the pieces take along, beside the keys
+
+    @property
+    def n_groups(self) -> int:
+        """The number of groups, none of which is empty."""
+        return int(self.groups[-1]) + 1
+
+    def cut(self, frame: pd.DataFrame) -> Iterator[tuple[int, np.ndarray, Piece]]:
+        """Each group that has rows in a partition, the positions of those rows, and its piece."""
+        if not len(frame):
+            return
+        numbers, distinct = self.reader.names.symbols_of(frame)
+        positions = self.symbols.get_indexer(distinct)
+        if positions.min() < 0:
+            raise changed_table()
+        names = column_names(frame)
+        whole = Piece(
+            positions.astype(np.min_scalar_type(len(self.symbols)))[numbers],
+            self.reader.keys_of(frame),
+            [_as_array(frame.iloc[:, names.index(name)]) for name in self.columns],
+        )
+        groups = self.groups[whole.symbols]
+        ends = np.cumsum(np.bincount(groups))
+        for group, rows in enumerate(np.split(np.argsort(groups, kind="stable"), ends[:-1])):
+            if len(rows):
+                yield group, rows, whole.take(rows)
+
+    def join(self, group: int, pieces: list[Piece]) -> Piece:
+        """All rows of a group, from its pieces in the order of their partitions."""
+        if sum(len(piece.times) for piece in pieces) != self.n_rows[self.groups == group].sum():
+            raise changed_table()
+        return Piece.joined(pieces)
+
+
+def _send(
+    cutter: Cutter,
+    load: Callable[[pd.DataFrame], pd.DataFrame],
+    source: pd.DataFrame,
+    partition_info: dict[str, Any],
+) -> pd.DataFrame:
+    partition = partition_info["number"]
+    return mail.pack((group, (partition, piece)) for group, _, piece in cutter.cut(load(source)))
+
+
+def to_groups(sources: Any, cutter: Cutter, load: Callable[[pd.DataFrame], pd.DataFrame]) -> Any:
+    """A Dask frame with a mailbag for each group. See `readable_twice` for the arguments."""
+    send = partial(_send, cutter, load)
+    bags = sources.map_partitions(send, meta=mail.pack([]), clear_divisions=True)
+    return mail.deliver(bags, cutter.n_groups)
+
+
+def received_pieces(bag: pd.DataFrame) -> tuple[int, dict[int, Piece]]:
+    """The group of such a mailbag, and its pieces by partition, in the table's order."""
+    return int(bag.index[0]), dict(sorted(mail.unpack(bag), key=itemgetter(0)))

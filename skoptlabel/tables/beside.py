@@ -1,0 +1,26 @@
+"""Put new columns beside those of a frame."""
+
+import pandas as pd
+
+from skoptlabel._utils.checks import listed
+
+
+def check_names_are_free(frame: pd.DataFrame, new_names: list[str]) -> None:
+    """Refuse a new column whose name the frame has already."""
+    taken = {*frame.columns.get_level_values(0), *frame.index.names}
+    if clashes := [name for name in new_names if name in taken]:
+        raise ValueError(
+            f"X already has {listed(clashes)}, which the labeler's output would add. Drop or "
+            "rename that in X, or choose another output."
+        )
+
+
+def beside(frame: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Match the rows by position. Under several levels of names, the new ones stand on top."""
+    names = new.columns
+    if (n_levels := frame.columns.nlevels) > 1:
+        names = pd.MultiIndex.from_arrays([names, *[[""] * len(names)] * (n_levels - 1)])
+    new = new.set_axis(frame.index).set_axis(names.set_names(frame.columns.names), axis=1)
+    joined = pd.concat([frame, new], axis=1)
+    joined.attrs = frame.attrs
+    return joined

@@ -1,0 +1,12 @@
+import dask
+import pytest
+
+from skoptlabel.partitioned import pieces
+
+
+@pytest.fixture(autouse=True)
+def small_groups(monkeypatch):
+    """So that a table of a few hundred rows is labelled in several groups."""
+    monkeypatch.setattr(pieces, "ROWS_PER_GROUP", 120)
+    with dask.config.set({"dataframe.convert-string": False}):
+        yield
