@@ -34,6 +34,17 @@ def _say(kind: str, message: Any) -> None:
     print(f"skoptlabel: {kind}: {text}{hint}", file=sys.stderr)
 
 
+def _lack_of_memory(error: MemoryError) -> str:
+    """With the ways out for a table that is too large, unless the search is what does not fit."""
+    from skoptlabel.files.room import TOO_LARGE
+
+    text = str(error).rstrip(":. ")
+    if TOO_LARGE in str(error) or "Reduce K" in text:
+        return str(error)
+    reason = f"{text}. " if text else ""
+    return f"Out of memory. {reason}A long table takes less with --per-asset --long. {TOO_LARGE}"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = build_parser().parse_args(argv)
@@ -43,8 +54,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("default", UserWarning)
             run(arguments)
-        for warning in caught:
-            _say("warning", warning.message)
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            _say("warning", message)
     except KeyboardInterrupt:
         _say("error", "interrupted")
         return 130
@@ -54,7 +65,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         return 1
-    except (ValueError, TypeError, ImportError, MemoryError) as error:
+    except MemoryError as error:
+        _say("error", _lack_of_memory(error))
+        return 1
+    except (ValueError, TypeError, ImportError) as error:
         _say("error", error)
         return 1
     return 0

@@ -166,7 +166,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def _add_output(parser: argparse.ArgumentParser, swept: bool) -> None:
+def _add_output(parser: argparse.ArgumentParser, swept: bool, has_files: bool) -> None:
     add = parser.add_argument_group("output").add_argument
     add("-o", "--out", type=Path, metavar="OUT", help="write the labels to a .csv or .parquet file")
     add(
@@ -175,6 +175,8 @@ def _add_output(parser: argparse.ArgumentParser, swept: bool) -> None:
         metavar="KIND",
         help="holding (default), name, position, action, advantage, or target (y and weight)",
     )
+    if has_files:
+        add("--long", action="store_true", help="a row for each row of a long file, with its keys")
     add("--summary", type=Path, metavar="FILE", help="also write the summary as a table")
     if not swept:
         add("--settled-at", action="store_true", help="add when each label or advantage was final")
@@ -200,6 +202,6 @@ def build_parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=text, description=text)
         if name != "demo":
             _add_input(command)
-        _add_output(command, swept=name == "sweep")
+        _add_output(command, swept=name == "sweep", has_files=name != "demo")
         _add_model(command, swept=name == "sweep")
     return parser

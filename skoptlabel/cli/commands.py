@@ -13,6 +13,7 @@ from skoptlabel._utils.plotting import pyplot
 from skoptlabel._utils.progress_bar import progress_bar
 from skoptlabel.cli.arguments import SWEPT, bid_ask_of
 from skoptlabel.cli.inputs import Input
+from skoptlabel.cli.long_input import LongInput
 from skoptlabel.datasets import load_currency_prices
 from skoptlabel.files import read, write
 from skoptlabel.files.joining import PRICE, Loaded
@@ -63,18 +64,23 @@ def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame, given: dict[str, 
     return _Outcome(labels, solution.summary().reset_index(), solution)
 
 
-def _settling_times(job: Input, outcome: _Outcome) -> pd.DataFrame:
+def _holdings(job: Input | LongInput) -> list[str]:
+    """Their names, by code."""
+    return [job.labeler.base_currency, *(job.labeler.fx or {}), *job.assets]
+
+
+def _settling_times(job: Input | LongInput, outcome: _Outcome) -> pd.DataFrame:
     """A column for each of the advantages, or else for each column of holding codes."""
     assert isinstance(outcome.result, Solution)
-    if job.labeler.output == "target" and not job.labeler.per_asset and len(job.holdings) > 2:
+    if job.labeler.output == "target" and not job.labeler.per_asset and len(_holdings(job)) > 2:
         raise ValueError(
             "--settled-at dates a portfolio's advantages, but its target compares each asset with "
             "cash on its own. Add --per-asset."
         )
     if job.labeler.output in ("advantage", "target"):
-        times = job.widened(outcome.result.advantage_settled_at, "advantage")
+        times = job.laid_out(outcome.result.advantage_settled_at, "advantage")
         return times.add_prefix("settled_at_")
-    times = job.widened(outcome.result.settled_at, "settled_at")
+    times = job.laid_out(outcome.result.settled_at, "settled_at")
     return times.rename(columns=lambda name: name.replace("label", "settled_at", 1))
 
 
@@ -93,13 +99,6 @@ def _setting(name: str, value: float | str) -> str:
     return f"{name}={'none' if pd.isna(value) else format(value, '.15g')}"
 
 
-def _with_times(labels: pd.DataFrame) -> pd.DataFrame:
-    name = labels.index.name or ("row" if isinstance(labels.index, pd.RangeIndex) else "time")
-    table = labels.rename_axis(f"_{name}" if name in labels.columns else name).reset_index()
-    table.attrs = {}  # Parquet would store them
-    return table
-
-
 def _save_plot(result: Solution | SweepResult | None, path: Path) -> None:
     assert result is not None
     figure = result.plot()[0].figure
@@ -115,7 +114,7 @@ def _report(given: dict[str, Any], outcome: _Outcome) -> pd.DataFrame:
 
 def _write(given: dict[str, Any], outcome: _Outcome) -> None:
     writers: dict[str, write.Writer] = {
-        "out": lambda path: write.write_table(_with_times(outcome.labels), given["out"], path),
+        "out": lambda path: write.write_table(outcome.labels, given["out"], path),
         "summary": lambda path: write.write_table(outcome.summary, given["summary"], path),
         "report": lambda path: write.write_table(_report(given, outcome), given["report"], path),
         "plot": lambda path: _save_plot(outcome.result, path),
@@ -124,24 +123,38 @@ def _write(given: dict[str, Any], outcome: _Outcome) -> None:
     if "out" not in given and given["command"] != "demo":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
-        write.write_csv(_with_times(outcome.labels), sys.stdout)
+        write.write_csv(outcome.labels, sys.stdout)
         sys.stdout.flush()
 
 
-def _describe(loaded: Loaded, job: Input, outcome: _Outcome) -> str:
-    index = loaded.frame.index
+def _describe(job: Input | LongInput, outcome: _Outcome) -> str:
+    index = job.times
     first, last = index[[0, -1]].astype(str)
     span = "in the file's order" if isinstance(index, pd.RangeIndex) else f"{first} to {last}"
-    lines = [*loaded.sources, f"{len(index):,} rows, {span}"]
+    lines = [*job.sources, f"{len(outcome.labels):,} rows, {span}"]
     if outcome.summary is None:
         return "\n".join(lines)
     if not job.labeler.per_asset:
-        names = job.holdings
+        names = _holdings(job)
         codes = [f"{code}={name}" for code, name in enumerate(names[:_MOST_CODES])]
         lines.append("codes: " + ", ".join([*codes, "..."] if len(names) > len(codes) else codes))
     shown = outcome.summary[[*outcome.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
     table = shown.to_string(index=False, max_rows=100, float_format="{:.4g}".format)
     return "\n".join([*lines, table])
+
+
+def _input(given: dict[str, Any], grid: dict[str, Any]) -> Input | LongInput:
+    if given["command"] == "demo":
+        frame = pd.concat({PRICE: load_currency_prices()}, axis=1).swaplevel(axis=1)
+        return Input(given, Loaded(frame, [f"{_DEMO_SOURCE}, epsilon={given['epsilon']}"]), grid)
+    costs = [cost for cost in grid.get("epsilon", [given.get("epsilon")]) if type(cost) is str]
+    flags = {name: given[name] for name in read.Options._fields if name in given}
+    options = read.Options(**flags, costs=costs)
+    with _progress("reading"):
+        if options.long:
+            return LongInput(given, options)
+        # The labeler looks for suspect prices, and one warning is enough.
+        return Input(given, read.load(given["files"], options, screen=False), swept=grid)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -159,23 +172,16 @@ def run(arguments: argparse.Namespace) -> None:
 
     if given["command"] == "demo":
         given = {"epsilon": _DEMO_COST, "per_asset": given.get("Q", 1) == 1} | given
-        frame = pd.concat({PRICE: load_currency_prices()}, axis=1).swaplevel(axis=1)
-        loaded = Loaded(frame, [f"{_DEMO_SOURCE}, epsilon={given['epsilon']}"])
-    else:
-        costs = [cost for cost in grid.get("epsilon", [given.get("epsilon")]) if type(cost) is str]
-        options = {name: given[name] for name in read.Options._fields if name in given}
-        with _progress("reading"):
-            # The labeler looks for suspect prices, and one warning is enough.
-            loaded = read.load(given["files"], read.Options(**options, costs=costs), screen=False)
-    job = Input(given, loaded, swept=grid)
+    job = _input(given, grid)
     labeler = job.labeler
     with _progress("labelling"):
         outcome = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X, given)
-    labels = job.widened(outcome.labels)
+    labels = job.laid_out(outcome.labels)
     if given.get("settled_at"):
         labels = pd.concat([labels, _settling_times(job, outcome)], axis=1)
-    _write(given, outcome._replace(labels=labels))
+    outcome = outcome._replace(labels=job.with_keys(labels))
+    _write(given, outcome)
     print(
-        _describe(loaded, job, outcome),
+        _describe(job, outcome),
         file=sys.stdout if given["command"] == "demo" else sys.stderr,
     )

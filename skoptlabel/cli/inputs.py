@@ -22,9 +22,10 @@ class Input:
 
     def __init__(self, given: dict[str, Any], loaded: Loaded, swept: Collection[str]) -> None:
         self._loaded, frame = loaded, loaded.frame
+        self.sources, self.times = loaded.sources, frame.index
         rates = given.get("fx", {}).values()
         self.assets = [ticker for ticker in loaded.tickers if ticker not in rates]
-        parameters = _parameters(given, frame.index)
+        parameters = labeler_parameters(given, frame.index)
         parameters["price_columns"] = self.assets
         if "universe" in parameters:
             parameters["universe"] = MEMBER
@@ -44,10 +45,12 @@ class Input:
             parameters["bid_ask"] = {t: ((t, BID), (t, ASK)) for t in quoted} or None
         self.labeler = OptimalTradeLabeler(**parameters)
 
-    @property
-    def holdings(self) -> list[str]:
-        """The names of the holdings, by code."""
-        return [self.labeler.base_currency, *(self.labeler.fx or {}), *self.assets]
+    def with_keys(self, labels: pd.DataFrame) -> pd.DataFrame:
+        """What `laid_out` gave, after a column of its times."""
+        name = labels.index.name or ("row" if isinstance(labels.index, pd.RangeIndex) else "time")
+        table = labels.rename_axis(f"_{name}" if name in labels.columns else name).reset_index()
+        table.attrs = {}  # Parquet would store them
+        return table
 
     def _as_long(self) -> pd.DataFrame:
         frame, cells, tickers = self._loaded.frame, self._loaded.cells, self._loaded.tickers
@@ -66,7 +69,7 @@ class Input:
             long[BID], long[ASK] = np.fmax(long[BID], price), np.fmax(long[ASK], price)
         return pd.DataFrame(long)
 
-    def widened(self, labels: pd.DataFrame, output: str | None = None) -> pd.DataFrame:
+    def laid_out(self, labels: pd.DataFrame, output: str | None = None) -> pd.DataFrame:
         """With a row per time. `output` says what the values are; by default, the labeler's."""
         if not self._is_long:
             return labels
@@ -112,7 +115,8 @@ class Input:
         return values.reindex(every_row, method="ffill", fill_value=empty)
 
 
-def _parameters(given: dict[str, Any], index: pd.Index) -> dict[str, Any]:
+def labeler_parameters(given: dict[str, Any], index: pd.Index) -> dict[str, Any]:
+    """Those of the flags, for a table with these times."""
     parameters = {name: given[name] for name in OptimalTradeLabeler().get_params() if name in given}
     for name in ("time_column", "symbol_column"):  # the reading of the files has used these
         parameters.pop(name, None)

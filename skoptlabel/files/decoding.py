@@ -14,6 +14,7 @@ from typing import Any
 
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.memory import free_bytes
+from skoptlabel.files.room import TOO_LARGE
 
 # A file may unpack to this many bytes, or to this many times its size if that is more.
 _ALWAYS_UNPACKED = 2**28
@@ -53,7 +54,7 @@ def check_size(n_bytes: int, n_packed: int | None = None) -> None:
     if (free := free_bytes()) is not None and n_bytes > free / 4:
         raise ValueError(
             f"The file unpacks past the limit of {free / 4e6:,.0f} MB, a quarter of the free "
-            "memory. Split it into smaller files."
+            f"memory. Split it into smaller files, or store it as Parquet. {TOO_LARGE}"
         )
 
 

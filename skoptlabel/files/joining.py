@@ -117,12 +117,14 @@ def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     return joined.set_axis(joined.index.get_level_values(-2).rename(indexes[0].name))
 
 
+def source_line(path: Path, table: PriceTable) -> str:
+    """Which columns of a file were taken for its prices."""
+    return f"{path}: prices from {listed(table.names[column] for column in table.sources)}"
+
+
 def join(tables: dict[Path, PriceTable], rate_names: Iterable[str]) -> Loaded:
     """One frame of all the files. In a join, a file's only asset is named after the file."""
-    sources = [
-        f"{path}: prices from {listed(table.names[column] for column in table.sources)}"
-        for path, table in tables.items()
-    ]
+    sources = [source_line(path, table) for path, table in tables.items()]
     frames = {path: _to_frame(table, rate_names) for path, table in tables.items()}
     if len(tables) == 1:
         (path,) = tables

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -14,15 +14,15 @@ import pandas as pd
 
 from skoptlabel._utils.checks import check_choice, check_flag, listed
 from skoptlabel._utils.public import public
-from skoptlabel.files import cells, decoding, layout, numerals, quick, sources
+from skoptlabel.files import cells, columnar, decoding, layout, numerals, quick, sources
 from skoptlabel.files.columns import Columns, as_frame, columns_of
 from skoptlabel.files.joining import Loaded, join
 from skoptlabel.files.parsing import OddFile
 from skoptlabel.market.settings import check_bid_ask, check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import ONLY_FOR_FRAMES
-from skoptlabel.tables.load import load_table
-from skoptlabel.tables.options import FileOptions, NamedColumns, ReadOptions
+from skoptlabel.tables.load import checked_frame, load_table
+from skoptlabel.tables.options import FileOptions, NamedColumns, ReadOptions, Shape
 from skoptlabel.tables.suspects import warn_of_suspect_prices
 
 File = str | os.PathLike[str] | IO[Any]
@@ -42,10 +42,18 @@ class Options(NamedTuple):
     fx: Mapping[str, str] | None = None  # these columns are kept, whatever `price_columns` says
     costs: Sequence[str] = ()
     universe: str | None = None
+    long: bool = False  # keep the rows of a long table, instead of pivoting it
 
 
-def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> PriceTable:
-    columns = NamedColumns(
+class Reading(NamedTuple):
+    """What one file held."""
+
+    table: PriceTable
+    frame: pd.DataFrame | None  # that it was read from; kept only under `Options.long`
+
+
+def _named_columns(options: Options) -> NamedColumns:
+    return NamedColumns(
         options.price_columns,
         options.fx or {},
         check_bid_ask(options.bid_ask),
@@ -54,15 +62,21 @@ def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> Pric
         time_column=check_key_column("time_column", options.time_column),
         symbol_column=check_key_column("symbol_column", options.symbol_column),
     )
+
+
+def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> Reading:
     file = FileOptions(options.dayfirst, has_header=named)
-    return load_table(frame, ReadOptions(columns, file=file, screen=False))
+    shape = Shape.PER_ASSET if options.long else Shape.PORTFOLIO
+    how = ReadOptions(_named_columns(options), shape, file=file, screen=False)
+    return Reading(load_table(frame, how), checked_frame(frame, how) if options.long else None)
 
 
 def _checked_table(
     frame: pd.DataFrame, texts: Columns, separator: str, options: Options
-) -> PriceTable:
+) -> Reading:
     """The prices, once it is sure that no decimal mark was taken for one of thousands."""
-    table, kept = _to_table(frame, options, texts.named), texts.kept
+    reading = _to_table(frame, options, texts.named)
+    table, kept = reading.table, texts.kept
     for source in [] if options.decimal else table.sources:
         cells, values = texts.texts[kept[source]], frame.iloc[:, source].to_numpy()
         if len(cells) < len(values):  # the parser has read them
@@ -73,7 +87,7 @@ def _checked_table(
                 f"In {cells[row]!r} (column {table.names[source]!r}, line {texts.lines[row]}), the "
                 "mark can be for decimals or for thousands. Set decimal='.' or decimal=','."
             )
-    return table
+    return reading
 
 
 @contextmanager
@@ -89,7 +103,7 @@ def _without_collection() -> Iterator[None]:
 
 
 @_without_collection()
-def _read_cells(rows: Callable[[], tuple[list[cells.Row], str]], options: Options) -> PriceTable:
+def _read_cells(rows: Callable[[], tuple[list[cells.Row], str]], options: Options) -> Reading:
     found, separator = rows()
     laid_out, extras = layout.lay_out(found)
     layout.warn_of_extras(extras)
@@ -97,13 +111,20 @@ def _read_cells(rows: Callable[[], tuple[list[cells.Row], str]], options: Option
     return _checked_table(as_frame(texts, {}), texts, separator, options)
 
 
-def _read_content(content: bytes | str, options: Options) -> PriceTable:
+def _read_parquet(parts: Sequence[columnar.ParquetPart], options: Options) -> Reading:
+    read = partial(_to_table, options=options)
+    return columnar.read_needed(parts, _named_columns(options), read, keeps_rows=options.long)
+
+
+def _read_content(content: bytes | str, options: Options) -> Reading:
     if isinstance(content, str):
         data = content.lstrip("\ufeff").encode()
     else:
         data = decoding.unpack(content)
-        if sources.is_columnar(data):
-            return _to_table(sources.read_columnar(data), options)
+        if data.startswith(columnar.PARQUET_MARK):
+            return _read_parquet([columnar.ParquetPart(data)], options)
+        if data.startswith(columnar.FEATHER_MARKS):
+            return _to_table(columnar.read_feather(data), options)
         if decoding.is_workbook(data):
             return _read_cells(lambda: (cells.workbook_rows(data, options.sheet), ""), options)
         data = decoding.to_utf8(data, options.encoding)
@@ -123,35 +144,37 @@ def _naming(path: Path) -> Iterator[None]:
         if cells.UNCOMPUTED in message:
             message += " To compute its formulas, open the workbook in a spreadsheet and save it."
         raise ValueError(f"{path}: {message}") from None
+    except MemoryError as error:
+        raise MemoryError(f"{path}: {error}") from None
 
 
-def _read_folder(folder: Path, options: Options) -> dict[Path, PriceTable]:
+def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:
     """Its Parquet files are parts of one table, or else each has assets of its own."""
     parts = {}
-    for path in sources.parquet_files(folder):
+    for path in columnar.parquet_files(folder):
         with _naming(path):
-            parts[path] = sources.read_part(folder, path)
-    frames = [frame for frame in parts.values() if len(frame)] or list(parts.values())
-    if all(set(frame.columns) == set(frames[0].columns) for frame in frames):
+            parts[path] = columnar.ParquetPart(path, path.relative_to(folder))
+    filled = [part for part in parts.values() if part.n_rows] or list(parts.values())
+    if all(set(part.columns) == set(filled[0].columns) for part in filled):
         with _naming(folder):
-            counted = all(isinstance(frame.index, pd.RangeIndex) for frame in frames)
-            table = _to_table(pd.concat(frames, ignore_index=counted), options)
-        files = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
-        # Ticks of one time may straddle two parts, but the rows of parts do not interleave.
-        if (
-            table.rows.cells
-            or np.count_nonzero(np.diff(table.rows.to_solved(files))) < 2 * len(frames) - 1
-        ):
-            return {folder: table}
-    tables = {}
-    for path, frame in parts.items():
+            reading = _read_parquet(filled, options)
+        if reading.table.is_long or not _interleave(filled, reading.table):
+            return {folder: reading}
+    readings = {}
+    for path, part in parts.items():
         with _naming(path):
-            tables[path] = _to_table(frame, options._replace(fx=None))
-    return tables
+            readings[path] = _read_parquet([part], options._replace(fx=None))
+    return readings
 
 
-def load(paths: Any, options: Options, screen: bool = True) -> Loaded:
-    """Read and join files."""
+def _interleave(parts: Sequence[columnar.ParquetPart], table: PriceTable) -> bool:
+    """Whether the parts take turns in time. Ticks of one time may straddle two without that."""
+    files = np.repeat(np.arange(len(parts)), [part.n_rows for part in parts])
+    return bool(np.count_nonzero(np.diff(table.rows.to_solved(files))) >= 2 * len(parts) - 1)
+
+
+def read_tables(paths: Any, options: Options) -> dict[Path, Reading]:
+    """Read each file, or each table of a folder."""
     given = sources.sources_of(paths)
     if not given:
         raise ValueError("There is no file to read. Pass a path, or a list of paths.")
@@ -159,13 +182,22 @@ def load(paths: Any, options: Options, screen: bool = True) -> Loaded:
         names = listed(str(source.path) for source in given)
         raise ValueError(f"A file is named twice in {names}. Name each once.")
     options = options if len(given) == 1 else options._replace(fx=None)
-    tables: dict[Path, PriceTable] = {}
+    readings: dict[Path, Reading] = {}
     for source in given:
         if source.file is None and source.path.is_dir():
-            tables |= _read_folder(source.path, options)
-        else:
-            with _naming(source.path):
-                tables[source.path] = _read_content(source.read(), options)
+            readings |= _read_folder(source.path, options)
+            continue
+        with _naming(source.path):
+            if source.starts_with(columnar.PARQUET_MARK):
+                readings[source.path] = _read_parquet([columnar.ParquetPart(source.path)], options)
+            else:
+                readings[source.path] = _read_content(source.read(), options)
+    return readings
+
+
+def load(paths: Any, options: Options, screen: bool = True) -> Loaded:
+    """Read and join files."""
+    tables = {path: reading.table for path, reading in read_tables(paths, options).items()}
     for table in tables.values() if screen else ():
         warn_of_suspect_prices(table, [])
     return join(tables, (options.fx or {}).values() if len(tables) == 1 else ())

@@ -1,20 +1,11 @@
-"""Where a file's bytes come from, and the formats that hold a frame already."""
+"""Where a file's bytes come from."""
 
-import errno
-import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import unquote
 
-import pandas as pd
-
-from skoptlabel._utils.extras import require
-from skoptlabel.files.decoding import check_size
-from skoptlabel.tables.names import is_identifier
-
-_PARQUET = (".parquet", ".pq")
+from skoptlabel.files.room import check_file_size
 
 
 class Source(NamedTuple):
@@ -25,7 +16,17 @@ class Source(NamedTuple):
 
     def read(self) -> bytes | str:
         """All of its content."""
-        return self.path.read_bytes() if self.file is None else self.file.read()
+        if self.file is not None:
+            return self.file.read()
+        check_file_size(self.path.stat().st_size)
+        return self.path.read_bytes()
+
+    def starts_with(self, mark: bytes) -> bool:
+        """Whether it is an ordinary file that does. A pipe could not be read again."""
+        if self.file is not None or not self.path.is_file():
+            return False
+        with self.path.open("rb") as file:
+            return file.read(len(mark)) == mark
 
 
 def sources_of(given: Any) -> list[Source]:
@@ -45,49 +46,3 @@ def sources_of(given: Any) -> list[Source]:
                 f"path must be a path, an open file, or a list of them, got {type(given).__name__}."
             )
     return sources
-
-
-def is_columnar(data: bytes) -> bool:
-    """Whether this is a Parquet or a Feather file."""
-    return data.startswith((b"PAR1", b"ARROW1", b"FEA1"))
-
-
-def read_columnar(data: bytes) -> pd.DataFrame:
-    """The frame in such a file."""
-    kind = "Parquet" if data.startswith(b"PAR1") else "Feather"
-    pyarrow = require("pyarrow", f"Reading {kind} files", "parquet")
-    try:
-        if kind == "Feather":
-            return pd.read_feather(io.BytesIO(data))
-        shape = require("pyarrow.parquet", "Reading Parquet files", "parquet").read_metadata(
-            io.BytesIO(data)
-        )
-        check_size(8 * shape.num_rows * shape.num_columns)
-        return pd.read_parquet(io.BytesIO(data), engine="pyarrow")
-    except (OSError, pyarrow.ArrowException) as error:
-        raise ValueError(f"Cannot read the {kind} file ({error}). Write it again.") from None
-
-
-def parquet_files(folder: Path) -> list[Path]:
-    """The Parquet files in a folder and below it, except hidden ones and metadata."""
-    found = sorted(
-        path
-        for path in folder.rglob("*")
-        if path.suffix.lower() in _PARQUET
-        and path.is_file()
-        and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
-    )
-    if not found:
-        raise IsADirectoryError(errno.EISDIR, "Is a directory without Parquet files", str(folder))
-    return found
-
-
-def read_part(folder: Path, path: Path) -> pd.DataFrame:
-    """One file of a folder, with a column for each symbol=A or the like in its path."""
-    frame = read_columnar(path.read_bytes())
-    for part in path.relative_to(folder).parent.parts:
-        name, has_value, value = map(unquote, part.partition("="))
-        if has_value and name not in frame and name not in frame.index.names:
-            is_count = value.isdigit() and not is_identifier(name)
-            frame[name] = int(value) if is_count else value
-    return frame

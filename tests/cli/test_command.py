@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
-from skoptlabel.cli import commands, main
+from skoptlabel.cli import commands
 from tests.markets import bars, quoted, sessions, walk
 
 X = walk(40, "ABC").round(2)
@@ -19,18 +19,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     X[::-1].to_csv("in.csv")
     return tmp_path
-
-
-@pytest.fixture
-def run(capsys):
-    def run(line):
-        try:
-            status = main(line.split())
-        except SystemExit as stop:
-            status = stop.code
-        return (status, *capsys.readouterr())
-
-    return run
 
 
 def table(text):

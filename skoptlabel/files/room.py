@@ -1,0 +1,33 @@
+"""Refuse a file that would not fit in memory, before it is loaded."""
+
+from skoptlabel.engine import memory
+
+# Reading takes the cells as they are loaded and as prices, and the keys of each row. With --long,
+# the rows are kept while they are labelled.
+_BYTES_PER_CELL, _BYTES_PER_ROW, _BYTES_PER_KEPT_ROW = 16, 32, 80
+_BYTES_PER_BYTE = 2  # of a file that is read whole
+
+TOO_LARGE = (
+    "In Python, skoptlabel.with_labels labels a Dask DataFrame without loading it whole; "
+    "see 'Large tables' in the manual."
+)
+
+
+def _check(what: str, n_bytes: int) -> None:
+    free = memory.free_bytes() if n_bytes > memory.ALWAYS_ALLOWED else None
+    if free is not None and n_bytes > memory.SHARE * free:
+        raise MemoryError(
+            f"{what} needs about {n_bytes / 1e9:,.2f} GB of memory, over {memory.SHARE:.0%} of the "
+            f"{free / 1e9:,.2f} GB that are free. {TOO_LARGE}"
+        )
+
+
+def check_cells(n_rows: int, n_columns: int, keeps_rows: bool) -> None:
+    """For a table of this size."""
+    per_row = _BYTES_PER_CELL * n_columns + (_BYTES_PER_KEPT_ROW if keeps_rows else _BYTES_PER_ROW)
+    _check(f"A table of {n_rows:,} rows × {n_columns:,} columns", n_rows * per_row)
+
+
+def check_file_size(n_bytes: int) -> None:
+    """For a file that is read whole."""
+    _check("Reading the file", _BYTES_PER_BYTE * n_bytes)
