@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import version
 
 from benchmarks import peers
-from benchmarks.cases import CASES
+from benchmarks.cases import CASES, ONLY_IF_NAMED
 from benchmarks.measure import Result
 
 
@@ -24,16 +24,18 @@ def _holds(case: Callable[[], Iterator[Result]]) -> bool:
 
 
 def main(wanted: list[str]) -> int:
-    known = [*(case.__name__ for case in CASES), "earnings"]
+    usual = [*(case.__name__ for case in CASES), "earnings"]
+    known = [*usual, *(case.__name__ for case in ONLY_IF_NAMED)]
     if not set(wanted) <= set(known):
         sys.exit(f"Choose from {', '.join(known)}.")
-    wanted = wanted or known
-    packages = ("numba", "numpy", "pandas", "scikit-learn", "vectorbt", "tstrends")
+    wanted = wanted or usual
+    packages = ("numba", "numpy", "pandas", "scikit-learn", "dask", "vectorbt", "tstrends")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(f"{name} {version(name)}" for name in packages))
 
     print("\n| work | ours | ratio | guard |\n| --- | ---: | --- | --- |")
-    broken = [case for case in CASES if case.__name__ in wanted and not _holds(case)]
+    cases = [case for case in (*CASES, *ONLY_IF_NAMED) if case.__name__ in wanted]
+    broken = [case for case in cases if not _holds(case)]
     if "earnings" in wanted:
         print(
             "\n| labels | log return | of the optimum | best setting |\n| --- | ---: | ---: | --- |"
