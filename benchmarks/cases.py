@@ -19,7 +19,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks import large, panels, peers
+from benchmarks import large_tables, panels, peers
 from benchmarks.corners import long_tables, many_assets, named_ticks, one_asset
 from benchmarks.measure import (
     CUMSUM,
@@ -299,8 +299,8 @@ CASES = (
     panels.universe,
     panels.short_lives,
     reading,
-    large.beside_rows,
-    large.on_dask,
+    large_tables.beside_rows,
+    large_tables.on_dask,
     growth,
     memory,
     start_up,
@@ -308,4 +308,4 @@ CASES = (
 )
 
 #: Too long for every run.
-ONLY_IF_NAMED = (large.huge_table,)
+ONLY_IF_NAMED = (large_tables.huge_table,)

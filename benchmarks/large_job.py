@@ -1,8 +1,9 @@
-"""One job of `benchmarks.large`, from Parquet to Parquet. It prints its seconds and peak bytes.
+"""One job of `large_tables`, from Parquet to Parquet. It prints its seconds and peak bytes.
 
 Each runs in a process of its own, whose peak also counts what pyarrow and Dask's shuffle allocate.
 """
 
+import logging
 import re
 import sys
 import time
@@ -34,22 +35,25 @@ def by_hand(X: dd.DataFrame, output: str) -> dd.DataFrame:
     return by_symbol.apply(label, meta=make_meta(X).join(new[:0]))
 
 
-def main(job: str, output: str, source: str, target: str, worker_bytes: str = "") -> None:
-    """With `worker_bytes`, it runs on a local cluster of one worker process with two threads."""
-    cluster = nullcontext()
-    if worker_bytes:
-        options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 40}
-        cluster = Client(
-            n_workers=1, threads_per_worker=2, memory_limit=int(worker_bytes), **options
-        )
-    with cluster:
+def _peak_bytes() -> int:
+    status = Path("/proc/self/status").read_text(encoding="ascii")
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])
+
+
+def _cluster(worker_bytes: int) -> Client:
+    quiet = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+    return Client(n_workers=1, threads_per_worker=2, memory_limit=worker_bytes, **quiet)
+
+
+def main(job: str, output: str, source: str, target: str, worker_bytes: str = "0") -> None:
+    """It runs on Dask's threads; with `worker_bytes`, on a worker process with that much memory."""
+    with _cluster(int(worker_bytes)) if int(worker_bytes) else nullcontext() as client:
         start, X = time.perf_counter(), dd.read_parquet(source)
         labelled = {"ours": ours, "by_hand": by_hand}[job](X, output)
         labelled.to_parquet(target, write_index=False, overwrite=True)
         seconds = time.perf_counter() - start
+        print(seconds, _peak_bytes() + (sum(client.run(_peak_bytes).values()) if client else 0))
         assert len(dd.read_parquet(target)) == len(X)
-    status = Path("/proc/self/status").read_text(encoding="ascii")
-    print(seconds, 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1]))
 
 
 if __name__ == "__main__":

@@ -41,9 +41,11 @@ def _beside_polars(X: Any, labeler: OptimalTradeLabeler) -> Any:
 def _beside_arrow(X: Any, labeler: OptimalTradeLabeler) -> Any:
     import pyarrow
 
-    for name, column in _output_by_row(to_frame(X), labeler).items():
-        X = X.append_column(name, pyarrow.array(column, from_pandas=False))
-    return X
+    output = _output_by_row(to_frame(X), labeler)
+    arrays = [pyarrow.array(output[name], from_pandas=False) for name in output]
+    fields = map(pyarrow.field, output.columns, (array.type for array in arrays))
+    schema = pyarrow.schema([*X.schema, *fields], X.schema.metadata)
+    return type(X).from_arrays([*X.columns, *arrays], schema=schema)
 
 
 @public
@@ -92,7 +94,7 @@ def with_labels(X: Any, labeler: OptimalTradeLabeler) -> Any:
         return beside(frame, _output_by_row(frame, labeler))
     if library_of(X) == "polars":
         return _beside_polars(X, labeler)
-    if library_of(X) == "pyarrow" and hasattr(X, "append_column"):
+    if library_of(X) == "pyarrow" and hasattr(X, "schema") and hasattr(X, "columns"):
         return _beside_arrow(X, labeler)
     if library_of(X) == "dask" and hasattr(X, "index"):
         from skoptlabel.partitioned.graph import label_lazily

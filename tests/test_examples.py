@@ -25,6 +25,12 @@ def check_tuned_classifier(names):
     assert unsearched["alpha"] > 2 * unsearched["alpha_error"]
 
 
+def check_larger_than_memory(names):
+    pd.testing.assert_frame_equal(names["stored"], names["in_pandas"], check_exact=True)
+    assert names["n_files"] == 20
+    assert names["is_wrong"].any()
+
+
 def check_nightly(names):
     pd.testing.assert_frame_equal(names["store"], names["at_once"], atol=1e-12)
     assert len(names["store"]) + names["open_rows"][names["nights"][-1]] == len(names["history"])
@@ -81,6 +87,7 @@ CHECKS = {
     "below_zero": check_below_zero,
     "funding": check_funding,
     "feature_script": check_feature_script,
+    "larger_than_memory": check_larger_than_memory,
     "nightly": check_nightly,
     "purged_panel": check_purged_panel,
     "tuned_classifier": check_tuned_classifier,

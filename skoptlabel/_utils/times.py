@@ -29,6 +29,7 @@ def as_span(value: Any) -> pd.Timedelta | None:
     if isinstance(
         value, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick | pd.offsets.Day
     ):
+        value = str(value) if isinstance(value, str) else value  # pandas 2 refuses NumPy's text
         with suppress(ValueError):
             if not (isinstance(value, str) and value.strip().isdigit()):  # without a unit
                 return (

@@ -116,8 +116,8 @@ class GroupLabeler(NamedTuple):
     def _as_numbers(self, column: pd.Series) -> np.ndarray:
         dtype = self.blank[column.name].dtype
         if isinstance(dtype, pd.CategoricalDtype):
-            column = column.cat.set_categories(dtype.categories).cat.codes
-        return column.to_numpy()
+            return column.cat.set_categories(dtype.categories).cat.codes.to_numpy()
+        return column.to_numpy(np.int8 if dtype.kind == "i" else dtype)  # all lie within ±2
 
     def _of_no_asset(self, n_rows: int) -> Labelled:
         fill = np.nan if self.whole.settings.output == "advantage" else 0

@@ -1,5 +1,6 @@
 """Read the time and the symbol of any partition alike."""
 
+import threading
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ REPEATED_HOUR = (
     "the order of the rows tells the two hours apart, which is lost across partitions. Give the "
     "times a zone, or store them in UTC."
 )
+
+_LOOKING_UP = threading.Lock()  # an index builds its hash table when first used, which is not safe
 
 
 class KeyNames(NamedTuple):
@@ -113,10 +116,7 @@ class ListedTimes(NamedTuple):
 
     def keys_of(self, frame: pd.DataFrame) -> np.ndarray:
         """See `Datetimes`."""
-        found = self.written.get_indexer(_as_one_index(self.names.written_times(frame)))
-        if found.min() < 0:
-            raise changed_table()
-        return self.ranks[found]
+        return self.ranks[find_in(self.written, _as_one_index(self.names.written_times(frame)))]
 
     def labels_of(self, keys: np.ndarray) -> pd.Index:
         """See `Datetimes`."""
@@ -135,6 +135,15 @@ def join_distinct_times(parts: Iterable[pd.Index]) -> pd.Index:
     """Those of several partitions."""
     first, *others = parts
     return first.append(others).unique()
+
+
+def find_in(known: pd.Index, values: pd.Index) -> np.ndarray:
+    """The position of each value among those that the whole table was found to have."""
+    with _LOOKING_UP:
+        positions = known.get_indexer(values)
+    if positions.min() < 0:
+        raise changed_table()
+    return positions
 
 
 def changed_table() -> ValueError:

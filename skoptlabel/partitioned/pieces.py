@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel.partitioned import mail
-from skoptlabel.partitioned.keys import TimeReader, changed_table
+from skoptlabel.partitioned.keys import TimeReader, changed_table, find_in
 from skoptlabel.tables.columns import column_names
 
 # A group takes about 150 bytes a row while it is labelled. Every partition may send a piece to
@@ -82,10 +82,7 @@ class Cutter(NamedTuple):
         if not len(frame):
             return
         numbers, distinct = self.reader.names.symbols_of(frame)
-        positions = self.symbols.get_indexer(distinct)
-        if positions.min() < 0:
-            raise changed_table()
-        names = column_names(frame)
+        positions, names = find_in(self.symbols, distinct), column_names(frame)
         whole = Piece(
             positions.astype(np.min_scalar_type(len(self.symbols)))[numbers],
             self.reader.keys_of(frame),

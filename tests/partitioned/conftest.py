@@ -1,4 +1,3 @@
-import dask
 import pytest
 
 from skoptlabel.partitioned import pieces
@@ -8,5 +7,3 @@ from skoptlabel.partitioned import pieces
 def small_groups(monkeypatch):
     """So that a table of a few hundred rows is labelled in several groups."""
     monkeypatch.setattr(pieces, "ROWS_PER_GROUP", 120)
-    with dask.config.set({"dataframe.convert-string": False}):
-        yield

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -47,7 +48,10 @@ def cut_at(X, borders):
     """A Dask frame with these partitions, of which some may be empty."""
     edges = [0, *borders, len(X)]
     spans = [slice(*span) for span in pairwise(edges)]
-    return dd.from_map(lambda rows: X.iloc[rows], spans, meta=X.iloc[:0], enforce_metadata=False)
+    with dask.config.set({"dataframe.convert-string": False}):  # so that it is X, as it is
+        return dd.from_map(
+            lambda rows: X.iloc[rows], spans, meta=X.iloc[:0], enforce_metadata=False
+        )
 
 
 def in_parts(X, n_parts=4):

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -196,13 +197,35 @@ def test_after_a_shuffle_that_leaves_partitions_empty(folder):
 
 
 def test_before_other_steps_of_dask():
-    X, ours = ragged(6), labeler(output="target")
-    result, expected = with_labels(dd.from_pandas(X, 5), ours), with_labels(X, ours)
+    lazy, ours = dd.from_pandas(ragged(6), 5), labeler(output="target")
+    result, expected = with_labels(lazy, ours), with_labels(lazy.compute(), ours)
     pd.testing.assert_frame_equal(result.head(3), expected.head(3))
     pd.testing.assert_frame_equal(result.tail(3), expected.tail(3))
     pd.testing.assert_frame_equal(result.loc[100:200].compute(), expected.loc[100:200])
     pd.testing.assert_series_equal(result["weight"].compute(), expected["weight"])
     assert len(result[result["y"] == 1]) == expected["y"].sum()
+
+
+@pytest.mark.parametrize("method", ["disk", "tasks"])
+def test_two_labelers_in_one_computation(method):
+    X, labelers = ragged(6), [labeler(epsilon=cost) for cost in (0.001, 0.005)]
+    with dask.config.set({"dataframe.shuffle.method": method}):
+        results = dask.compute(*(with_labels(dd.from_pandas(X, 3), one) for one in labelers))
+    for found, one in zip(results, labelers, strict=True):
+        pd.testing.assert_series_equal(found["label"], with_labels(X, one)["label"])
+
+
+def test_labels_and_then_the_target():
+    X, first, second = ragged(6), labeler(), labeler(output="target")
+    lazy = with_labels(in_parts(X), first)
+    check_equals_pandas(lazy, second, with_labels(X, first))
+
+
+def test_text_files(tmp_path):
+    ragged(7).to_csv(tmp_path / "table.csv", index=False)
+    lazy = dd.read_csv(tmp_path / "table.csv", blocksize=9000)
+    assert lazy.npartitions > 2
+    check_equals_pandas(lazy, labeler(D=4, max_gap="1h"))
 
 
 def test_a_folder_with_a_directory_for_each_symbol(tmp_path):
@@ -223,7 +246,7 @@ def test_only_keys_and_prices_move_and_only_once_computed(monkeypatch):
     result = with_labels(in_parts(X), labeler(price_columns="close"))
     assert not sent
     assert len(result.compute()) == len(X)
-    assert 21 * len(X) < sum(sent) < 24 * len(X)  # a symbol, a time and a price; then a label
+    assert 18 * len(X) < sum(sent) < 20 * len(X)  # a symbol, a time and a price: 17; a label: 1
 
 
 def test_partitions_are_read_again_and_not_kept():

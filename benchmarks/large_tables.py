@@ -57,7 +57,7 @@ class _Cost(NamedTuple):
     peak: float
 
 
-def _run(job: str, output: str, source: Path, worker_bytes: int | str = "") -> _Cost:
+def _run(job: str, output: str, source: Path, worker_bytes: int = 0) -> _Cost:
     arguments = [job, output, source, source.with_name("labelled"), str(worker_bytes)]
     command = [sys.executable, "-m", "benchmarks.large_job", *arguments]
     return _Cost(*map(float, subprocess.check_output(command, timeout=_LONGEST_JOB).split()))
@@ -70,7 +70,7 @@ def _medians(rounds: int, *jobs: tuple[str, str, Path]) -> list[_Cost]:
 
 
 def _compared(
-    work: str, ours: _Cost, other: _Cost, unit: str, guards: tuple[float, float]
+    work: str, ours: _Cost, other: _Cost, unit: str, guards: tuple[float, float | None]
 ) -> Iterator[Result]:
     yield Result(
         work, duration(ours.seconds), ours.seconds / other.seconds, unit, at_most=guards[0]
@@ -79,19 +79,13 @@ def _compared(
     yield Result("the same, peak memory", peak, ours.peak / other.peak, unit, at_most=guards[1])
 
 
-def _on_a_small_cluster(source: Path, n_bytes: int, on_threads: _Cost) -> Result:
-    seconds = _run("ours", "target", source, n_bytes // 2).seconds
-    work = f"the same on a worker with {n_bytes / 2e6:,.0f} MB, half the table's size"
-    return Result(work, duration(seconds), seconds / on_threads.seconds, "× the time on threads")
-
-
 def on_dask() -> Iterator[Result]:
     if sys.platform != "linux":
         return
     with TemporaryDirectory() as folder:
         small, large = Path(folder, "small"), Path(folder, "large")
         _write_bars(small, 20)
-        n_bytes = _write_bars(large, 200)
+        _write_bars(large, 200)
         for name, output in (("labels", "holding"), ("the target", "target")):
             _medians(1, ("ours", output, small), ("by_hand", output, small))  # to compile
             ours, by_hand = _medians(2, ("ours", output, large), ("by_hand", output, large))
@@ -99,15 +93,22 @@ def on_dask() -> Iterator[Result]:
             yield from _compared(work, ours, by_hand, "× `groupby.apply`", (1.5, 0.6))
         (tenth,) = _medians(3, ("ours", "target", small))
         yield from _compared("the target, 20 → 200 symbols", ours, tenth, "×", (12, 2))
-        yield _on_a_small_cluster(large, n_bytes, ours)
+
+        # A worker takes 0.6 GB before it has any rows, so half of the table above is too little.
+        n_bytes = _write_bars(Path(folder, "larger"), 400)
+        seconds = _run("ours", "target", Path(folder, "larger"), n_bytes // 2).seconds
+        work = f"the target, 400 symbols, on a worker with half their {n_bytes / 1e9:.1f} GB"
+        yield Result(work, duration(seconds), seconds / ours.seconds, "× 200 on threads")
 
 
 def huge_table() -> Iterator[Result]:
-    """It takes about ten minutes and 20 GB of disk, so it runs only where it is named."""
+    """It takes about a quarter of an hour and 20 GB of disk, so it runs only where it is named."""
     with TemporaryDirectory() as folder:
         small, large = Path(folder, "small"), Path(folder, "large")
         _write_bars(small, 200)
-        n_bytes = _write_bars(large, 2000)
-        tenth, ours = _medians(1, ("ours", "target", small), ("ours", "target", large))
-        yield from _compared("the target, 200 → 2,000 symbols", ours, tenth, "×", (12, 2))
-        yield _on_a_small_cluster(large, n_bytes, ours)
+        half = _write_bars(large, 2000) // 2
+        # On threads, each of Dask's shuffles keeps 2 GB in memory before it uses the disk.
+        for where, worker_bytes, most_memory in (("threads", 0, None), ("a worker", half, 2)):
+            tenth, ours = (_run("ours", "target", one, worker_bytes) for one in (small, large))
+            work = f"the target on {where}, 200 → 2,000 symbols"
+            yield from _compared(work, ours, tenth, "×", (12, most_memory))
