@@ -6,7 +6,7 @@ from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
-from sklearn.base import TransformerMixin
+from sklearn.base import TransformerMixin, clone
 from sklearn.utils import Tags
 
 from skoptlabel._base import PriceEstimator, reader_of, takes_prices
@@ -361,4 +361,4 @@ def task_of(labeler: OptimalTradeLabeler, frame: pd.DataFrame) -> Task:
     """
     if labeler.__sklearn_is_fitted__() and labeler._columns == frame.columns.tolist():
         return labeler._read_as_fitted(frame)
-    return OptimalTradeLabeler(**labeler.get_params(deep=False))._fit(frame)
+    return clone(labeler)._fit(frame)

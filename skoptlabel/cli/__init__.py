@@ -35,14 +35,10 @@ def _say(kind: str, message: Any) -> None:
 
 
 def _lack_of_memory(error: MemoryError) -> str:
-    """With the ways out for a table that is too large, unless the search is what does not fit."""
-    from skoptlabel.files.room import TOO_LARGE
+    """Our own refusals name their remedy, but a failed allocation does not."""
+    from skoptlabel.files.room import out_of_memory
 
-    text = str(error).rstrip(":. ")
-    if TOO_LARGE in str(error) or "Reduce K" in text:
-        return str(error)
-    reason = f"{text}. " if text else ""
-    return f"Out of memory. {reason}A long table takes less with --per-asset --long. {TOO_LARGE}"
+    return str(error) if type(error) is MemoryError and str(error) else out_of_memory(error)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

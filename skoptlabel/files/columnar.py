@@ -137,19 +137,21 @@ def read_needed(
 ) -> Reading:
     """`read` the parts of one table, which have the same columns, from as few as will do."""
     mistake: Exception | None = None
+    for selection in selections(parts[0].head(), named):
+        frame = _read_all(parts, selection.names, keeps_rows)
+        try:
+            with holding_warnings() as held:
+                reading = read(frame)
+        except (ValueError, TypeError) as error:
+            mistake = error  # all columns may settle it, or make for a better message
+            break
+        if selection.was_enough(reading[0]):
+            for message, category in held:
+                warn(message, category)
+            return reading
+        del frame, reading
     try:
-        for selection in selections(parts[0].head(), named):
-            try:
-                with holding_warnings() as held:
-                    reading = read(_read_all(parts, selection.names, keeps_rows))
-            except (ValueError, TypeError) as error:
-                mistake = error.with_traceback(None)  # all columns may settle it, or say more
-                break
-            if selection.was_enough(reading[0]):
-                for message, category in held:
-                    warn(message, category)
-                return reading
-            del reading
-        return read(_read_all(parts, None, keeps_rows))
-    except MemoryError as error:
+        frame = _read_all(parts, None, keeps_rows)
+    except (ValueError, MemoryError) as error:
         raise mistake or error from None
+    return read(frame)

@@ -18,6 +18,7 @@ from skoptlabel.files import cells, columnar, decoding, layout, numerals, quick,
 from skoptlabel.files.columns import Columns, as_frame, columns_of
 from skoptlabel.files.joining import Loaded, join
 from skoptlabel.files.parsing import OddFile
+from skoptlabel.files.room import out_of_memory
 from skoptlabel.market.settings import check_bid_ask, check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import ONLY_FOR_FRAMES
@@ -145,7 +146,7 @@ def _naming(path: Path) -> Iterator[None]:
             message += " To compute its formulas, open the workbook in a spreadsheet and save it."
         raise ValueError(f"{path}: {message}") from None
     except MemoryError as error:
-        raise MemoryError(f"{path}: {error}") from None
+        raise MemoryError(f"{path}: {out_of_memory(error)}") from None
 
 
 def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:

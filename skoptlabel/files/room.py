@@ -16,7 +16,7 @@ TOO_LARGE = (
 def _check(what: str, n_bytes: int) -> None:
     free = memory.free_bytes() if n_bytes > memory.ALWAYS_ALLOWED else None
     if free is not None and n_bytes > memory.SHARE * free:
-        raise MemoryError(
+        raise ValueError(
             f"{what} needs about {n_bytes / 1e9:,.2f} GB of memory, over {memory.SHARE:.0%} of the "
             f"{free / 1e9:,.2f} GB that are free. {TOO_LARGE}"
         )
@@ -31,3 +31,12 @@ def check_cells(n_rows: int, n_columns: int, keeps_rows: bool) -> None:
 def check_file_size(n_bytes: int) -> None:
     """For a file that is read whole."""
     _check("Reading the file", _BYTES_PER_BYTE * n_bytes)
+
+
+def out_of_memory(error: MemoryError) -> str:
+    """What to say where the memory ran out all the same."""
+    reason = f" ({str(error).rstrip('.')})" if str(error) else ""
+    return (
+        f"Out of memory{reason}. The command needs less for a long table with --per-asset --long. "
+        + TOO_LARGE
+    )

@@ -164,3 +164,10 @@ def test_so_does_a_failed_allocation(run, monkeypatch):
     assert (status, said.count("\n")) == (1, 1)
     assert "Out of memory" in said
     assert "with_labels" in said
+
+
+def test_a_mistake_is_named_also_where_only_the_needed_columns_fit(run, monkeypatch):
+    X.assign(close=-X["close"]).to_parquet("in.parquet")
+    monkeypatch.setattr(memory, "ALWAYS_ALLOWED", 0)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 150 * len(X))
+    assert "Negative values" in run("label in.parquet --per-asset")[2]

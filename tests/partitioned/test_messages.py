@@ -68,6 +68,7 @@ def blank(X, column):
     [
         (lambda X: X.assign(label=1), "X already has 'label'"),
         (lambda X: X[:0], "X has no rows"),
+        (lambda X: X[:4].assign(symbol=[1, 1, "1", "1"]), "both as a number and as text"),
         (lambda X: blank(X, "symbol"), "symbol is missing in column 'symbol'"),
         (lambda X: blank(X, "time"), "time is missing in column 'time', row .*'S3'"),
         (lambda X: X.assign(adj_close=np.nan), "not guessed .* price_columns"),
