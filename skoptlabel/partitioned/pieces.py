@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ class Piece(NamedTuple):
                 checksum = zlib.crc32(values.data, checksum)
         return checksum
 
-    def take(self, rows: np.ndarray) -> "Piece":
+    def take(self, rows: np.ndarray | slice) -> "Piece":
         """Some of its rows."""
         return Piece(self.symbols[rows], self.times[rows], [one[rows] for one in self.columns])
 
@@ -89,10 +90,11 @@ class Cutter(NamedTuple):
             [_as_array(frame.iloc[:, names.index(name)]) for name in self.columns],
         )
         groups = self.groups[whole.symbols]
-        ends = np.cumsum(np.bincount(groups))
-        for group, rows in enumerate(np.split(np.argsort(groups, kind="stable"), ends[:-1])):
-            if len(rows):
-                yield group, rows, whole.take(rows)
+        order, ends = np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))
+        by_group = whole.take(order)
+        for group, (start, stop) in enumerate(pairwise([0, *ends.tolist()])):
+            if start < stop:
+                yield group, order[start:stop], by_group.take(slice(start, stop))
 
     def join(self, group: int, pieces: list[Piece]) -> Piece:
         """All rows of a group, from its pieces in the order of their partitions."""

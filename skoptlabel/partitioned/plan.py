@@ -173,9 +173,9 @@ def _whole_table(X: Any, sample: pd.DataFrame, settings: Settings) -> WholeTable
     keys = _only(X, [*reader.names.time, reader.names.symbol])
     surveyor = Surveyor(reader, _counts_times(settings))
     survey = fold(keys, surveyor.of_partition, surveyor.joined)
-    symbols, positions = sort_symbols(survey.symbols.index.infer_objects(), known=())
-    if len(symbols) < len(positions):
+    if survey.symbols.index.map(str).has_duplicates:
         raise ValueError("X has one symbol both as a number and as text. Use astype(str) on them.")
+    symbols, positions = sort_symbols(survey.symbols.index.infer_objects(), known=())
     found = survey.symbols.iloc[unsort(np.arange(len(positions)), positions)]
     n_rows = found["n_rows"].to_numpy(np.int64)
     cutter = Cutter(reader, found.index, n_rows, divide(n_rows))
