@@ -70,7 +70,7 @@ def _medians(rounds: int, *jobs: tuple[str, str, Path]) -> list[_Cost]:
 
 
 def _compared(
-    work: str, ours: _Cost, other: _Cost, unit: str, guards: tuple[float, float | None]
+    work: str, ours: _Cost, other: _Cost, unit: str, guards: tuple[float, float]
 ) -> Iterator[Result]:
     yield Result(
         work, duration(ours.seconds), ours.seconds / other.seconds, unit, at_most=guards[0]
@@ -94,7 +94,7 @@ def on_dask() -> Iterator[Result]:
         (tenth,) = _medians(3, ("ours", "target", small))
         yield from _compared("the target, 20 → 200 symbols", ours, tenth, "×", (12, 2))
 
-        # A worker takes 0.6 GB before it has any rows, so half of the table above is too little.
+        # A worker takes about 0.75 GB for any table, which is over half of the one above.
         n_bytes = _write_bars(Path(folder, "larger"), 400)
         seconds = _run("ours", "target", Path(folder, "larger"), n_bytes // 2).seconds
         work = f"the target, 400 symbols, on a worker with half their {n_bytes / 1e9:.1f} GB"
@@ -102,13 +102,12 @@ def on_dask() -> Iterator[Result]:
 
 
 def huge_table() -> Iterator[Result]:
-    """It takes about a quarter of an hour and 20 GB of disk, so it runs only where it is named."""
+    """It takes up to half an hour and 20 GB of disk, so it runs only where it is named."""
     with TemporaryDirectory() as folder:
         small, large = Path(folder, "small"), Path(folder, "large")
         _write_bars(small, 200)
         half = _write_bars(large, 2000) // 2
-        # On threads, each of Dask's shuffles keeps 2 GB in memory before it uses the disk.
-        for where, worker_bytes, most_memory in (("threads", 0, None), ("a worker", half, 2)):
+        for where, worker_bytes in (("threads", 0), ("a worker", half)):
             tenth, ours = (_run("ours", "target", one, worker_bytes) for one in (small, large))
             work = f"the target on {where}, 200 → 2,000 symbols"
-            yield from _compared(work, ours, tenth, "×", (12, most_memory))
+            yield from _compared(work, ours, tenth, "×", (12, 2))

@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_MOST_OUTPUTS = 64
-
 
 def pack(letters: Iterable[tuple[int, Any]]) -> pd.DataFrame:
     """A mailbag of these addresses and objects."""
@@ -30,10 +28,11 @@ def unpack(bag: pd.DataFrame) -> list[Any]:
 def deliver(bags: Any, n_addresses: int) -> Any:
     """From a Dask frame of mailbags, one whose n-th partition has all that is addressed to n.
 
-    A shuffle's time grows with its inputs × its outputs. So it has few outputs, which are split
-    afterwards. That takes at least two, as Dask forgets the divisions of a single one.
+    A shuffle's time grows with its inputs × its outputs. So it has no more outputs than there are
+    bags, and those are split afterwards; fewer still would be quicker, but take far more memory. It
+    has at least two, as Dask forgets the divisions of a single one.
     """
-    step = -(-n_addresses // min(max(bags.npartitions, 2), _MOST_OUTPUTS))
+    step = -(-n_addresses // max(bags.npartitions, 2))
     divisions = [*range(0, n_addresses, step), n_addresses]
     delivered = bags.set_index("to", divisions=divisions)
     return delivered if step == 1 else delivered.repartition(divisions=[*range(n_addresses + 1)])
