@@ -14,8 +14,8 @@ from skoptlabel._utils.checks import holding_warnings, warn
 from skoptlabel._utils.extras import require
 from skoptlabel.files.room import check_cells
 from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.infer.needed import selections
 from skoptlabel.tables.names import is_identifier
-from skoptlabel.tables.needed import selections
 from skoptlabel.tables.options import NamedColumns
 
 PARQUET_MARK, FEATHER_MARKS = b"PAR1", (b"ARROW1", b"FEA1")

@@ -29,12 +29,12 @@ from skoptlabel.tables.columns import column_names, unclear
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.infer.candidates import is_same, key_candidates, without
 from skoptlabel.tables.infer.doubts import are_doubtful_ticks
+from skoptlabel.tables.infer.needed import may_be_the_price
 from skoptlabel.tables.infer.prices import claimed_columns, find_prices
 from skoptlabel.tables.infer.time import columns_of_named_time, read_named_time
 from skoptlabel.tables.key_columns import KeyColumn, named_column
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import checked_frame
-from skoptlabel.tables.needed import may_be_the_price
 from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.pivot import Pivot, sort_symbols
 from skoptlabel.tables.read import find_costs, find_universe
