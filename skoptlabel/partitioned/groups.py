@@ -20,7 +20,6 @@ from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.key_columns import KeyColumn
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import check_table
-from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.pivot import Pivot
 from skoptlabel.tables.read import read_table
 from skoptlabel.tables.row_keys import ParsedKeys
@@ -79,11 +78,11 @@ class WholeTable(NamedTuple):
         frame = pd.DataFrame(dict(zip(self.cutter.columns, rows.columns, strict=True)), copy=False)
         frame = frame.set_axis(index)
         frame = with_adjusted_open(frame, column_names(frame), options.named.wanted or [])
-        symbol = self.cutter.reader.names.symbol
+        symbol = self.cutter.reader.names.symbol  # here it is the first level of the index
         symbol_column = KeyColumn(symbol, index.get_level_values(0), None, "level_0")
         keys = ParsedKeys(self.cutter.reader.example, symbol_column, pivot)
         layout = self.layout._replace(columns=tuple(column_names(frame)))
-        to_read: ReadOptions = options if assets is None else options.naming(price_columns=assets)
+        to_read = options if assets is None else options.naming(price_columns=assets)
         table = read_table(frame, layout, keys, to_read)
         check_table(frame, table, keys, options)
         return table

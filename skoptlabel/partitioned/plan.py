@@ -32,7 +32,7 @@ from skoptlabel.tables.infer.doubts import are_doubtful_ticks
 from skoptlabel.tables.infer.needed import may_be_the_price
 from skoptlabel.tables.infer.prices import claimed_columns, find_prices
 from skoptlabel.tables.infer.time import columns_of_named_time, read_named_time
-from skoptlabel.tables.key_columns import KeyColumn, named_column
+from skoptlabel.tables.key_columns import named_column
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import checked_frame
 from skoptlabel.tables.options import ReadOptions
@@ -162,7 +162,7 @@ def _ticks(keys: Any, cutter: Cutter, survey: Survey) -> Ticks:
 
 def _telling_columns(sample: pd.DataFrame, key_names: KeyNames) -> list[str]:
     """Those that could show rows of one symbol and time to be of different things."""
-    columns: list[KeyColumn] = key_candidates(sample, column_names(sample))
+    columns = key_candidates(sample, column_names(sample))
     keys = (*key_names.time, key_names.symbol)
     return [one.name for one in columns if not one.in_index and one.label not in keys]
 
