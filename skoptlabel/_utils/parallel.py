@@ -29,12 +29,18 @@ class _Run(NamedTuple):
     n_pieces: int
 
 
-def _threads_of_this_worker() -> int:
-    """How many pieces this process runs at once. Only a Dask worker runs several."""
+def dask_worker() -> Any:
+    """The worker of a Dask cluster that runs this task; None anywhere else."""
     if distributed := sys.modules.get("distributed"):
         with suppress(ValueError):  # this is no Dask worker
-            return int(distributed.get_worker().state.nthreads)
-    return 1
+            return distributed.get_worker()
+    return None
+
+
+def _threads_of_this_worker() -> int:
+    """How many pieces this process runs at once. Only a Dask worker runs several."""
+    worker = dask_worker()
+    return 1 if worker is None else int(worker.state.nthreads)
 
 
 def _n_local_processes(run: _Run) -> int:

@@ -46,7 +46,7 @@ class Input:
         self.labeler = OptimalTradeLabeler(**parameters)
 
     def with_keys(self, labels: pd.DataFrame) -> pd.DataFrame:
-        """What `laid_out` gave, after a column of its times."""
+        """Make the times of the result of `laid_out` its first column."""
         name = labels.index.name or ("row" if isinstance(labels.index, pd.RangeIndex) else "time")
         table = labels.rename_axis(f"_{name}" if name in labels.columns else name).reset_index()
         table.attrs = {}  # Parquet would store them
@@ -116,7 +116,7 @@ class Input:
 
 
 def labeler_parameters(given: dict[str, Any], index: pd.Index) -> dict[str, Any]:
-    """Those of the flags, for a table with these times."""
+    """The labeler's parameters that the flags give, for a table with these times."""
     parameters = {name: given[name] for name in OptimalTradeLabeler().get_params() if name in given}
     for name in ("time_column", "symbol_column"):  # the reading of the files has used these
         parameters.pop(name, None)

@@ -47,7 +47,7 @@ def _is_ordered_by_more(table: PriceTable) -> bool:
 def _labeler(
     given: dict[str, Any], table: PriceTable, time_columns: list[str]
 ) -> OptimalTradeLabeler:
-    """That of the flags, with all that the reading has found named."""
+    """The labeler of the flags. It is told the keys and the prices that the reading found."""
     parameters = labeler_parameters(given, table.rows.times)
     parameters |= {"time_column": time_columns, "symbol_column": table.layout.symbol}
     quotes = [table.names[column] for column in table.sources]
@@ -90,6 +90,6 @@ class LongInput:
         return (labels.take(self._wide_rows) if is_by_time else labels).reset_index(drop=True)
 
     def with_keys(self, labels: pd.DataFrame) -> pd.DataFrame:
-        """What `laid_out` gave, after the time and the symbol."""
+        """Put the columns of the time and the symbol before the result of `laid_out`."""
         renamed = {name: f"_{name}" for name in self._keys if name in labels}
         return beside(self._keys.rename(columns=renamed), labels)

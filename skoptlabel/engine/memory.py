@@ -67,6 +67,12 @@ def free_bytes() -> int | None:
     return min(limits, default=None)
 
 
+def free_if_short(n_bytes: int) -> int | None:
+    """The free memory, if `n_bytes` is over its allowed share; None if it fits."""
+    free = free_bytes() if n_bytes > ALWAYS_ALLOWED else None
+    return free if free is not None and n_bytes > SHARE * free else None
+
+
 class _Budget:
     """The memory of the searches that run at once in this process.
 

@@ -19,12 +19,13 @@ from skoptlabel.tables.names import is_identifier
 from skoptlabel.tables.options import NamedColumns
 
 PARQUET_MARK, FEATHER_MARKS = b"PAR1", (b"ARROW1", b"FEA1")
+PARQUET_SUFFIXES = (".parquet", ".pq")
 
-_SUFFIXES = (".parquet", ".pq")
 _HEAD_ROWS = 1000
 _HEAD_BUFFER = 2**16  # without a buffer, the first rows cost a whole row group
 
-Reading = TypeVar("Reading", bound=tuple[PriceTable, Any])
+# What a caller makes of a frame: the table first, as in `read.Reading`.
+Result = TypeVar("Result", bound=tuple[PriceTable, Any])
 
 
 @contextmanager
@@ -109,7 +110,7 @@ def parquet_files(folder: Path) -> list[Path]:
     found = sorted(
         path
         for path in folder.rglob("*")
-        if path.suffix.lower() in _SUFFIXES
+        if path.suffix.lower() in PARQUET_SUFFIXES
         and path.is_file()
         and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
     )
@@ -132,10 +133,13 @@ def _read_all(
 def read_needed(
     parts: Sequence[ParquetPart],
     named: NamedColumns,
-    read: Callable[[pd.DataFrame], Reading],
+    read: Callable[[pd.DataFrame], Result],
     keeps_rows: bool,
-) -> Reading:
-    """`read` the parts of one table, which have the same columns, from as few as will do."""
+) -> Result:
+    """Load the parts of one table, which have the same columns, and `read` their frame.
+
+    It tries the smallest selection of columns first, and loads more only if that proves too few.
+    """
     mistake: Exception | None = None
     for selection in selections(parts[0].head(), named):
         frame = _read_all(parts, selection.names, keeps_rows)

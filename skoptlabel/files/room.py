@@ -5,7 +5,7 @@ from skoptlabel.engine import memory
 # Reading takes the cells as they are loaded and as prices, and the keys of each row. With --long,
 # the rows are kept while they are labelled.
 _BYTES_PER_CELL, _BYTES_PER_ROW, _BYTES_PER_KEPT_ROW = 16, 32, 80
-_BYTES_PER_BYTE = 2  # of a file that is read whole
+_TIMES_THE_FILE = 2  # a file that is read whole takes at least this many times its size
 
 TOO_LARGE = (
     "In Python, skoptlabel.with_labels labels a Dask DataFrame without loading it whole; "
@@ -14,8 +14,7 @@ TOO_LARGE = (
 
 
 def _check(what: str, n_bytes: int) -> None:
-    free = memory.free_bytes() if n_bytes > memory.ALWAYS_ALLOWED else None
-    if free is not None and n_bytes > memory.SHARE * free:
+    if (free := memory.free_if_short(n_bytes)) is not None:
         raise ValueError(
             f"{what} needs about {n_bytes / 1e9:,.2f} GB of memory, over {memory.SHARE:.0%} of the "
             f"{free / 1e9:,.2f} GB that are free. {TOO_LARGE}"
@@ -30,7 +29,7 @@ def check_cells(n_rows: int, n_columns: int, keeps_rows: bool) -> None:
 
 def check_file_size(n_bytes: int) -> None:
     """For a file that is read whole."""
-    _check("Reading the file", _BYTES_PER_BYTE * n_bytes)
+    _check("Reading the file", _TIMES_THE_FILE * n_bytes)
 
 
 def out_of_memory(error: MemoryError) -> str:

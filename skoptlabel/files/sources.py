@@ -22,7 +22,7 @@ class Source(NamedTuple):
         return self.path.read_bytes()
 
     def starts_with(self, mark: bytes) -> bool:
-        """Whether it is an ordinary file that does. A pipe could not be read again."""
+        """Whether the content begins so. False for an open file or a pipe, to keep them unread."""
         if self.file is not None or not self.path.is_file():
             return False
         with self.path.open("rb") as file:

@@ -12,10 +12,10 @@ from uuid import uuid4
 import pandas as pd
 
 from skoptlabel._utils.extras import require
+from skoptlabel.files.columnar import PARQUET_SUFFIXES
 
 Writer = Callable[[Path], None]
 
-_PARQUET = (".parquet", ".pq")
 _TEXT = ("", ".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
@@ -36,7 +36,7 @@ def write_csv(frame: pd.DataFrame, file: IO[Any], **options: Any) -> None:
 
 def check_table_format(path: Path) -> None:
     """Refuse a name whose ending promises a format that is not written."""
-    if path.suffix.lower() in _PARQUET:
+    if path.suffix.lower() in PARQUET_SUFFIXES:
         require("pyarrow", "Writing Parquet files", "parquet")
     elif path.suffix.lower() not in _TEXT:
         raise ValueError(f"Cannot write {path}: end its name in .csv, .tsv, .csv.gz or .parquet.")
@@ -45,7 +45,7 @@ def check_table_format(path: Path) -> None:
 def write_table(frame: pd.DataFrame, target: Path, draft: Path) -> None:
     """Write the columns of `frame` to `draft`, in the format that the target's ending says."""
     suffix = target.suffix.lower()
-    if suffix in _PARQUET:
+    if suffix in PARQUET_SUFFIXES:
         frame.to_parquet(draft, index=False)
         return
     # An archive records the name of its content, which must not be the draft's.

@@ -60,7 +60,7 @@ def share_lanes(own: OwnRows, n_rows: int, delay: int, costs: np.ndarray) -> Lan
 def check_room(n_times: int, n_columns: int, n_fields: int) -> None:
     """Refuse a grid that would not fit in memory."""
     n_bytes = n_times * n_columns * 8 * (2 + n_fields)  # with a copy, and the labels
-    if n_bytes > memory.ALWAYS_ALLOWED and n_bytes > memory.SHARE * (memory.free_bytes() or np.inf):
+    if memory.free_if_short(n_bytes):
         raise MemoryError(
             f"Pivoting X to {n_times:,} times × {n_columns:,} symbols needs about "
             f"{n_bytes / 1e9:,.2f} GB of memory, more than is free. Resample the symbols to common "

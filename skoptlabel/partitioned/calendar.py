@@ -32,11 +32,22 @@ class Calendar(NamedTuple):
         return cls.of_rows(times, n_ticks - 1)
 
 
-def count_ticks(symbols: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For rows in time order: the earlier rows of each one's symbol, and those at its own time."""
+class Counts(NamedTuple):
+    """What one pass over some rows finds, symbol by symbol."""
+
+    ranks: np.ndarray  # for each row, the earlier rows of its symbol
+    ticks: np.ndarray  # those of them that have its own time, if the rows are in time order
+    rises: bool  # whether any symbol's time rises from one of its rows to the next
+    stays: bool
+    falls: bool
+
+
+def tally_rows(symbols: np.ndarray, times: np.ndarray) -> Counts:
+    """For rows with these numbers for their symbols, and these times."""
     ranks, ticks = np.zeros((2, len(times)), np.int32)
-    count_by_symbol(frozen(symbols), frozen(times), int(symbols.max()) + 1, ranks, ticks)
-    return ranks, ticks
+    n_symbols = int(symbols.max()) + 1
+    rises, stays, falls = count_by_symbol(frozen(symbols), frozen(times), n_symbols, ranks, ticks)
+    return Counts(ranks, ticks, rises > 0, stays > 0, falls > 0)
 
 
 class Ticks(NamedTuple):
@@ -50,16 +61,13 @@ class Ticks(NamedTuple):
     @classmethod
     def of_group(cls, symbols: np.ndarray, times: np.ndarray, among: np.ndarray | None) -> "Ticks":
         """For rows in the table's order. `among` are the times of interest, if not all are."""
-        unused = np.empty((2, len(times)), np.int32)
-        n_symbols = int(symbols.max()) + 1
-        rises, _, falls = count_by_symbol(frozen(symbols), frozen(times), n_symbols, *unused)
-        order = np.argsort(times, kind="stable")
-        times, ticks = times[order], count_ticks(symbols[order], times[order])[1]
+        as_given, order = tally_rows(symbols, times), np.argsort(times, kind="stable")
+        times = times[order]
+        ticks = tally_rows(symbols[order], times).ticks
         is_kept = (ticks > 0) if among is None else (ticks > 0) & np.isin(times, among)
         n_repeated = int(np.count_nonzero(ticks) + np.count_nonzero(ticks == 1))
-        return cls(
-            Calendar.of_rows(times[is_kept], ticks[is_kept]), n_repeated, rises > 0, falls > 0
-        )
+        calendar = Calendar.of_rows(times[is_kept], ticks[is_kept])
+        return cls(calendar, n_repeated, as_given.rises, as_given.falls)
 
     @classmethod
     def joined(cls, parts: "list[Ticks]") -> "Ticks":

@@ -11,7 +11,7 @@ from skoptlabel._utils.checks import listed
 from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.partitioned.calendar import Calendar, count_ticks
+from skoptlabel.partitioned.calendar import Calendar, tally_rows
 from skoptlabel.partitioned.keys import changed_table
 from skoptlabel.partitioned.pieces import Cutter, Piece
 from skoptlabel.solution.target import WeightSum, target_table, unscaled_target
@@ -44,11 +44,14 @@ class WholeTable(NamedTuple):
     has_all_times: bool  # if not, the calendar has only the first and the last
     runs_backwards: bool  # the ticks of one time are newest first
 
+    def symbols_in(self, rows: Piece) -> list[str]:
+        """Those of a group, which are neighbours among all symbols."""
+        return self.symbols[int(rows.symbols.min()) : int(rows.symbols.max()) + 1]
+
     def _pivot(self, rows: Piece) -> tuple[Pivot, pd.Index]:
         """Lay out rows that are in time order. Also returns a name for each, for messages."""
-        first = int(rows.symbols.min())
-        columns, symbols = rows.symbols - first, self.symbols[first : int(rows.symbols.max()) + 1]
-        ranks, ticks = count_ticks(columns, rows.times)
+        columns, symbols = rows.symbols - rows.symbols.min(), self.symbols_in(rows)
+        ranks, ticks, *_ = tally_rows(columns, rows.times)
         calendar = self.calendar
         if not self.has_all_times:
             calendar = Calendar.joined([calendar, Calendar.of_rows(rows.times, ticks)])
@@ -97,8 +100,7 @@ class GroupLabeler(NamedTuple):
 
     def label(self, rows: Piece) -> Labelled:
         """For all rows of a group, in the table's order."""
-        symbols = self.whole.symbols[int(rows.symbols.min()) : int(rows.symbols.max()) + 1]
-        assets = [symbol for symbol in symbols if symbol in self.assets]
+        assets = [symbol for symbol in self.whole.symbols_in(rows) if symbol in self.assets]
         if not assets:
             return self._of_no_asset(len(rows.times))
         order = _time_order(rows.times, self.whole.runs_backwards)

@@ -12,16 +12,22 @@ from skoptlabel.tables.clock_changes import second_pass
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.frames import describe_row
 from skoptlabel.tables.infer.time import read_named_time
-from skoptlabel.tables.key_columns import KeyColumn, named_column, of_column
+from skoptlabel.tables.key_columns import named_column, of_column
+from skoptlabel.tables.pivot import number_symbols
 from skoptlabel.tables.times import Times, time_ranks
 
-REPEATED_HOUR = (
-    "The times of X have no zone, and step back by an hour in a night when the clocks change. Only "
-    "the order of the rows tells the two hours apart, which is lost across partitions. Give the "
-    "times a zone, or store them in UTC."
-)
+# A pandas index builds its hash table when it is first used, and two threads must not both do so.
+_LOOKING_UP = threading.Lock()
 
-_LOOKING_UP = threading.Lock()  # an index builds its hash table when first used, which is not safe
+
+def refuse_repeated_hour(labels: pd.Index, coarse: bool) -> None:
+    """Refuse local times that pass twice through an autumn hour. They are in the rows' order."""
+    if not coarse and second_pass(labels) is not None:
+        raise ValueError(
+            "The times of X have no zone, and step back by an hour in a night when the clocks "
+            "change. Only the order of the rows tells the two hours apart, which is lost across "
+            "partitions. Give the times a zone, or store them in UTC."
+        )
 
 
 class KeyNames(NamedTuple):
@@ -33,12 +39,7 @@ class KeyNames(NamedTuple):
     def symbols_of(self, frame: pd.DataFrame) -> tuple[np.ndarray, pd.Index]:
         """The number of each row's symbol among the distinct ones, and those."""
         column = named_column(frame, column_names(frame), "symbol_column", self.symbol)
-        numbers, distinct = pd.factorize(column.values)
-        if numbers.min() < 0:
-            row = describe_row(frame.index, int(np.argmin(numbers)))
-            raise ValueError(
-                f"The symbol is missing in {column}, {row}. Fill it in, or drop the row."
-            )
+        numbers, distinct = number_symbols(column, frame.index)
         return numbers, pd.Index(distinct.to_numpy(object), dtype=object)
 
     def written_times(self, frame: pd.DataFrame) -> list[pd.Index]:
@@ -47,10 +48,8 @@ class KeyNames(NamedTuple):
         columns = [named_column(frame, names, "time_column", label) for label in self.time]
         for column in columns:
             if column.values.hasnans:
-                row, (numbers, symbols) = (
-                    int(np.argmax(column.values.isna())),
-                    self.symbols_of(frame),
-                )
+                row = int(np.argmax(column.values.isna()))
+                numbers, symbols = self.symbols_of(frame)
                 raise ValueError(
                     f"The time is missing in {column}, {describe_row(frame.index, row)}, of "
                     f"{symbols[numbers[row]]!r}. Fill it in, or drop the row."
@@ -105,10 +104,9 @@ class ListedTimes(NamedTuple):
     def of(cls, names: KeyNames, written: pd.Index, n_named: int) -> "ListedTimes":
         """Read the distinct times. The user has named the first `n_named` of their parts."""
         frame = written.to_frame(index=False)
-        parts: list[KeyColumn] = [of_column(frame, name, i) for i, name in enumerate(names.time)]
+        parts = [of_column(frame, name, i) for i, name in enumerate(names.time)]
         times = read_named_time(parts[:n_named], parts, written, None)
-        if not times.coarse and second_pass(times.labels) is not None:
-            raise ValueError(REPEATED_HOUR)
+        refuse_repeated_hour(times.labels, times.coarse)
         ranks = time_ranks(times.keys).astype(np.int64)
         firsts = np.unique(ranks, return_index=True)[1]
         example = times._replace(keys=ranks[firsts], labels=times.labels[firsts])

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ import pandas as pd
 from dask.core import get_deps
 
 from skoptlabel._utils.checks import holding_warnings
+from skoptlabel._utils.parallel import dask_worker
 
 Finding = TypeVar("Finding")
 
@@ -51,7 +52,11 @@ class _Recipe:
 
 
 def _recipes(X: Any) -> list[_Recipe] | None:
-    """One for each partition; None if any task serves several others, or is on a cluster."""
+    """One for each partition, where each can be made on its own.
+
+    None if a task's result is used more than once, as in a shuffle, or if X is persisted on a
+    cluster.
+    """
     distributed = sys.modules.get("distributed")
     parts = X.to_delayed(optimize_graph=False)
     if distributed and distributed.futures_of(X):
@@ -99,11 +104,7 @@ def readable_twice(X: Any) -> tuple[Any, Callable[[pd.DataFrame], pd.DataFrame]]
 @contextmanager
 def warning_the_user() -> Iterator[None]:
     """Within a task: issue our warnings where the user is, also from the worker of a cluster."""
-    issue: Callable[..., None] = warnings.warn
-    if distributed := sys.modules.get("distributed"):
-        with suppress(ValueError):  # this is no worker
-            distributed.get_worker()
-            issue = distributed.warn
+    issue = warnings.warn if dask_worker() is None else sys.modules["distributed"].warn
     with holding_warnings() as held:
         yield
     for message, category in held:

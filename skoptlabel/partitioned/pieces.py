@@ -96,8 +96,9 @@ class Cutter(NamedTuple):
             if start < stop:
                 yield group, order[start:stop], by_group.take(slice(start, stop))
 
-    def join(self, group: int, pieces: list[Piece]) -> Piece:
-        """All rows of a group, from its pieces in the order of their partitions."""
+    def join(self, group: int, by_partition: dict[int, Piece]) -> Piece:
+        """All rows of a group, from what `received_pieces` gives."""
+        pieces = list(by_partition.values())
         if sum(len(piece.times) for piece in pieces) != self.n_rows[self.groups == group].sum():
             raise changed_table()
         return Piece.joined(pieces)

@@ -27,7 +27,7 @@ from skoptlabel.tables.adjustment import columns_of_adjustment
 from skoptlabel.tables.beside import check_names_are_free
 from skoptlabel.tables.columns import column_names, unclear
 from skoptlabel.tables.frames import to_frame
-from skoptlabel.tables.infer.candidates import is_same, key_candidates, without
+from skoptlabel.tables.infer.candidates import check_keys_differ, key_candidates, without
 from skoptlabel.tables.infer.doubts import are_doubtful_ticks
 from skoptlabel.tables.infer.needed import may_be_the_price
 from skoptlabel.tables.infer.prices import claimed_columns, find_prices
@@ -91,13 +91,9 @@ def _only(X: Any, labels: list[str]) -> Any:
 
 def _time_reader(X: Any, sample: pd.DataFrame, options: ReadOptions) -> TimeReader:
     names, named = column_names(sample), options.named
-    keys = named.time_column if isinstance(named.time_column, list) else [named.time_column]
-    time = [named_column(sample, names, "time_column", key) for key in keys]
+    time = [named_column(sample, names, "time_column", key) for key in named.time_columns]
     symbol = named_column(sample, names, "symbol_column", named.symbol_column)
-    if any(is_same(column, symbol) for column in time):
-        raise ValueError(
-            f"time_column and symbol_column both name {symbol}. Name two different ones."
-        )
+    check_keys_differ(time, symbol)
     others = without(key_candidates(sample, names, claimed_columns(sample, names, named)), symbol)
     parts = columns_of_named_time(time, others)
     key_names = KeyNames(tuple(part.label for part in parts), symbol.label)
@@ -118,6 +114,17 @@ def _counts_times(settings: Settings) -> bool:
     return settings.min_wait > 1 or has_carry or has_breaks or names_rows
 
 
+def _is_the_only_choice(layout: Layout, term_columns: list[str]) -> bool:
+    """Whether no other column is named like a price; if none is, whether there is no other."""
+    assert layout.prices is not None
+    (quote,) = layout.prices
+    taken = {quote.column} if quote.ask is None else {quote.column, quote.ask}
+    named_as_prices = set(filter(may_be_the_price, layout.columns)) - set(term_columns)
+    if named_as_prices:
+        return named_as_prices == taken
+    return quote.ask is None and not layout.ignored
+
+
 def _layout(
     sample: pd.DataFrame, cutter: Cutter, symbols: list[str], options: ReadOptions
 ) -> Layout:
@@ -130,13 +137,11 @@ def _layout(
     layout = Layout(reader.example.columns, symbol=reader.names.symbol, is_long=True)
     with holding_warnings():
         layout = find_prices(frame, names, layout, ParsedKeys(reader.example, None, pivot), options)
-    assert layout.prices is not None
-    (quote,) = layout.prices
-    wanted = [name_of(key) for key in options.named.wanted or []]
-    if options.named.bid_ask is None and set(wanted) <= set(symbols):
-        possible = set(filter(may_be_the_price, names)) - set(options.named.term_columns)
-        if (possible or {*layout.ignored, quote.column}) != {quote.column, quote.ask} - {None}:
-            raise unclear("On Dask, the prices are not guessed from their values.", names)
+    named = options.named
+    names_only_symbols = {name_of(key) for key in named.wanted or []} <= set(symbols)
+    is_inferred = named.bid_ask is None and names_only_symbols
+    if is_inferred and not _is_the_only_choice(layout, named.term_columns):
+        raise unclear("On Dask, the prices are not guessed from their values.", names)
     return layout
 
 
@@ -149,8 +154,7 @@ def _value_columns(sample: pd.DataFrame, layout: Layout, options: ReadOptions) -
 
 
 def _ticks_of_group(cutter: Cutter, among: np.ndarray | None, bag: pd.DataFrame) -> Ticks:
-    group, pieces = received_pieces(bag)
-    rows = cutter.join(group, list(pieces.values()))
+    rows = cutter.join(*received_pieces(bag))
     return Ticks.of_group(rows.symbols, rows.times, among)
 
 

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.series.grouping import count_by_symbol
-from skoptlabel.partitioned.keys import REPEATED_HOUR, TimeReader
-from skoptlabel.tables.clock_changes import second_pass
+from skoptlabel.partitioned.calendar import tally_rows
+from skoptlabel.partitioned.keys import TimeReader, refuse_repeated_hour
 
 #: Beyond this many distinct times, only the first and the last are kept if no setting counts them.
 MOST_TIMES = 2**20
@@ -33,16 +31,15 @@ def _without_repeats(times: np.ndarray) -> np.ndarray:
 
 
 class Surveyor(NamedTuple):
-    """Makes surveys."""
+    """Surveys single partitions, and joins their surveys."""
 
     reader: TimeReader
     needs_all_times: bool
 
     def _refuse_repeated_hour(self, times: np.ndarray) -> None:
-        if not self.reader.example.coarse and second_pass(self.reader.labels_of(times)) is not None:
-            raise ValueError(REPEATED_HOUR)
+        refuse_repeated_hour(self.reader.labels_of(times), self.reader.example.coarse)
 
-    def _thinned(self, survey: Survey) -> Survey:
+    def _without_needless_times(self, survey: Survey) -> Survey:
         if self.needs_all_times or (survey.has_all_times and len(survey.times) <= MOST_TIMES):
             return survey
         return survey._replace(times=survey.times[[0, -1]], has_all_times=False)
@@ -53,20 +50,18 @@ class Surveyor(NamedTuple):
         times = self.reader.keys_of(frame)
         self._refuse_repeated_hour(times)
         by_symbol = pd.Series(times).groupby(numbers).agg(n_rows="size", first="min", last="max")
-        ranks, ticks = np.empty((2, len(times)), np.int32)
-        numbers = frozen(numbers.astype(np.int32))
-        rises, stays, falls = count_by_symbol(numbers, frozen(times), len(names), ranks, ticks)
-        in_turn = _without_repeats(times)
+        counts = tally_rows(numbers.astype(np.int32), times)
+        in_row_order = _without_repeats(times)
         survey = Survey(
             symbols=by_symbol.set_axis(names),
-            times=np.sort(pd.unique(in_turn)),
+            times=np.sort(pd.unique(in_row_order)),
             has_all_times=True,
-            may_have_ticks=bool(stays or (rises and falls)),
-            never_rises=bool((np.diff(in_turn) < 0).all()),
-            head=in_turn[:_EDGE].copy(),
-            tail=in_turn[-_EDGE:].copy(),
+            may_have_ticks=counts.stays or (counts.rises and counts.falls),
+            never_rises=bool((np.diff(in_row_order) < 0).all()),
+            head=in_row_order[:_EDGE].copy(),
+            tail=in_row_order[-_EDGE:].copy(),
         )
-        return self._thinned(survey)
+        return self._without_needless_times(survey)
 
     def _of_both(self, one: Survey, other: Survey) -> Survey:
         self._refuse_repeated_hour(_without_repeats(np.append(one.tail, other.head)))
@@ -82,7 +77,7 @@ class Surveyor(NamedTuple):
             head=_without_repeats(np.append(one.head, other.head))[:_EDGE],
             tail=_without_repeats(np.append(one.tail, other.tail))[-_EDGE:],
         )
-        return self._thinned(survey)
+        return self._without_needless_times(survey)
 
     def joined(self, surveys: list[Survey]) -> Survey:
         """Of the partitions of all these, which are in the table's order."""

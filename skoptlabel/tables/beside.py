@@ -16,7 +16,10 @@ def check_names_are_free(frame: pd.DataFrame, new_names: list[str]) -> None:
 
 
 def beside(frame: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """Match the rows by position. Under several levels of names, the new ones stand on top."""
+    """The frame with the new columns after its own. Rows are matched by position.
+
+    Where its columns have several levels, each new name goes in the first and "" in the others.
+    """
     names = new.columns
     if (n_levels := frame.columns.nlevels) > 1:
         names = pd.MultiIndex.from_arrays([names, *[[""] * len(names)] * (n_levels - 1)])

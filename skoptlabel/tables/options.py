@@ -31,6 +31,11 @@ class NamedColumns:
         return as_list(self.price_columns)
 
     @property
+    def time_columns(self) -> list[Any]:
+        """`time_column` as a list."""
+        return self.time_column if isinstance(self.time_column, list) else [self.time_column]
+
+    @property
     def term_columns(self) -> list[str]:
         """The names of the columns that hold costs or membership, and so are no prices."""
         return [*self.costs, *self.not_prices, *([] if self.universe is None else [self.universe])]

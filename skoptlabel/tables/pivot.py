@@ -80,6 +80,19 @@ def tick_rows(when: np.ndarray, ticks: np.ndarray) -> np.ndarray:
     return (np.cumsum(sizes) - sizes)[when] + ticks
 
 
+def number_symbols(
+    symbols: KeyColumn, index: pd.Index, advice: str = ""
+) -> tuple[np.ndarray, pd.Index]:
+    """Number each row's symbol, and list the distinct ones. `advice` ends the error for a gap."""
+    numbers, names = pd.factorize(symbols.values)
+    if numbers.min() < 0:
+        row = describe_row(index, int(np.argmax(numbers < 0)))
+        raise ValueError(
+            f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row.{advice}"
+        )
+    return numbers, names
+
+
 def sort_symbols(names: pd.Index, known: Sequence[str]) -> tuple[list[str], np.ndarray]:
     """The `known` symbols and then the others sorted, as text; and where each of `names` stands."""
     if names.dtype.kind == "f" and (names % 1 == 0).all():
@@ -98,13 +111,7 @@ def pivot_of(
     symbols: KeyColumn, times: Times, index: pd.Index, known: Sequence[str], newest_first: bool
 ) -> Pivot:
     """Lay the rows out by time and by symbol, the `known` symbols first and others sorted."""
-    columns, names = pd.factorize(symbols.values)
-    if columns.min() < 0:
-        row = describe_row(index, int(np.argmax(columns < 0)))
-        raise ValueError(
-            f"The symbol is missing in {symbols}, {row}. Fill it in, or drop the row."
-            + USE_READ_PRICES
-        )
+    columns, names = number_symbols(symbols, index, advice=USE_READ_PRICES)
     laid_out, positions = sort_symbols(names, known)
     columns = positions[columns]
 

@@ -65,3 +65,11 @@ def without(columns: list[KeyColumn], *others: KeyColumn | None) -> list[KeyColu
 def is_same(column: KeyColumn, other: KeyColumn | None) -> bool:
     """Whether two are one column or level."""
     return other is not None and (column.label, column.position) == (other.label, other.position)
+
+
+def check_keys_differ(time_columns: list[KeyColumn], symbol: KeyColumn | None) -> None:
+    """Refuse a column that is named as both the time and the symbol."""
+    if any(is_same(column, symbol) for column in time_columns):
+        raise ValueError(
+            f"time_column and symbol_column both name {symbol}. Name two different ones."
+        )

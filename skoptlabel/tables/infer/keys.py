@@ -11,6 +11,7 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.tables.frames import SET_KEYS
 from skoptlabel.tables.infer import doubts, symbol_by_behaviour, time_by_behaviour
 from skoptlabel.tables.infer.candidates import (
+    check_keys_differ,
     has_time_name,
     is_same,
     key_candidates,
@@ -119,17 +120,13 @@ class _Search:
         return named_column(self.frame, self.names, parameter, key)
 
     def take_named_keys(self) -> None:
-        time, symbol = self.options.named.time_column, self.options.named.symbol_column
-        if time is not None:
-            keys = time if isinstance(time, list) else [time]
-            found = [self._named("time_column", key) for key in keys]
+        named = self.options.named
+        if named.time_column is not None:
+            found = [self._named("time_column", key) for key in named.time_columns]
             self.time_columns = [column for column in found if column] if all(found) else []
-        if symbol is not None:
-            self.symbol = self._named("symbol_column", symbol)
-        if any(is_same(column, self.symbol) for column in self.time_columns):
-            raise ValueError(
-                f"time_column and symbol_column both name {self.symbol}. Name two different ones."
-            )
+        if named.symbol_column is not None:
+            self.symbol = self._named("symbol_column", named.symbol_column)
+        check_keys_differ(self.time_columns, self.symbol)
 
     def keep_earlier_time(self) -> None:
         forms = self.earlier.time
