@@ -60,6 +60,8 @@ def columns_of(table: layout.Layout, decimal: str | None) -> Columns:
     kinds = list(map(kind_of, map(name_of, table.names), table.columns))
     numeric = [i for i, kind in enumerate(kinds) if kind in (layout.NUMBER, layout.EMPTY)]
     decimal = decimal or numerals.find_decimal([table.columns[i] for i in numeric])
+    words = [table.columns[i] for i, kind in enumerate(kinds) if kind == layout.TEXT]
+    decimal = decimal or numerals.find_decimal_in_words(words)
     return Columns(table.names, table.lines, table.columns, kinds, numeric, decimal, table.named)
 
 

@@ -33,6 +33,7 @@ _PLAINLY = re.compile(
     r"[0-9]+(?:([.,])(?:[0-9]{1,2}|[0-9]{4,}))?"
 )  # matches most cells, and quickly
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_UNIT = re.compile(r"%|(?<=\d)\s*(?i:%|bps?|[kmbt]|[mb]n|tsd\.?|mio\.?|mrd\.?|万|亿)(?=\)?$)")
 _ASCII = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 _SAMPLE = 1000
 
@@ -74,6 +75,13 @@ def find_decimal(columns: Sequence[Sequence[str]]) -> str | None:
         if votes:
             return max(".,", key=votes.count)
     return None
+
+
+def find_decimal_in_words(columns: Sequence[Sequence[str]]) -> str | None:
+    """The same by columns that are not read as numbers, with cells such as -1,93% and 51,25M."""
+    cells = {cell for column in columns for cell in column if "," in cell or "." in cell}
+    without_units = (_UNIT.subn("", cell) for cell in cells)
+    return find_decimal([[number for number, n_units in without_units if n_units]])
 
 
 def _read_cell(cell: str, decimal: str) -> float | str:

@@ -20,6 +20,7 @@ _MONTH_NAME = (
     rf"(?:[a-z]+,? )?(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH},?[- /]?\d\d"
     rf"|{_MONTH}[- /]\d\d?(?:st|nd|rd|th)?,?[- /]\d\d|{_MONTH},?[- /]\d{{4}}|\d{{4}}[- /]{_MONTH})"
 )
+_DIGITS_AND_CLOCK = r"^(\d\d)([0-3]\d)((?:19|20)\d\d)(?=[T ]\d)"  # 01032023 09:30
 _DATE = re.compile(rf"{_NUMERIC}|{_YEAR_FIRST}|{_MONTH_NAME}|\d\d?[-/]\d{{4}}$", re.IGNORECASE)
 _HINT = re.compile(rf"\b(19|20)\d\d\b|\b{_MONTH}\W?\d|\d\W?{_MONTH}|\d/\d", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?$", re.IGNORECASE)
@@ -28,6 +29,7 @@ _REWRITES: tuple[tuple[str, Any], ...] = (
     (r"(\d+)年 ?(\d+)月 ?(\d+)日", r"\1-\2-\3"),
     (r"(\d{4})-?Q([1-4])$", lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02d}"),
     (r"^(\d{4})(\d\d)(\d\d) (\d\d)(\d\d)(\d\d)(\d{3})$", r"\1-\2-\3 \4:\5:\6.\7"),
+    (_DIGITS_AND_CLOCK, r"\1/\2/\3"),
     (r"(GMT|UTC)(?=[-+])", ""),  # the parser would flip the sign of GMT+0100
 )
 
@@ -204,10 +206,11 @@ def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list
 
 def has_day_first(values: pd.Index, times: pd.Index) -> bool | None:
     """Whether dates such as 01/02/2024 were read with the day first; None for other forms."""
-    if str(values[0])[:4].isdigit():
+    if str(values[0])[:4].isdigit() and not re.match(_DIGITS_AND_CLOCK, str(values[0])):
         return None
     row = int(np.argmax(times.day != times.month))
-    written = re.match(_NUMERIC, str(values[row]).strip())
+    cell = str(values[row]).strip()
+    written = re.match(_NUMERIC, cell) or re.match(_DIGITS_AND_CLOCK, cell)
     if written is None:
         return None
     first, second = int(written[1]), int(written[2])

@@ -23,6 +23,7 @@ class TimeColumn(NamedTuple):
     kind: TimeKind
     dayfirst: bool | None = None  # of dates such as 01/02/2024
     unit: str | None = None  # of dates that are numbers: "D", "s", "ms", "us" or "ns"
+    n_digits: int | None = None  # of dates such as 01032023; see `digit_dates`
 
 
 class Quote(NamedTuple):

@@ -10,8 +10,10 @@ from skoptlabel.tables.adjustment import warn_of_fields, with_adjusted_open
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.frames import check_splitting, to_frame
 from skoptlabel.tables.infer.doubts import check_ticks
+from skoptlabel.tables.infer.false_assets import warn_of_false_assets
 from skoptlabel.tables.infer.keys import FoundKeys, find_keys
 from skoptlabel.tables.infer.prices import find_prices
+from skoptlabel.tables.infer.raw_closes import warn_of_raw_closes
 from skoptlabel.tables.infer.symbol import named_quote_columns, named_symbols
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.names import is_identifier
@@ -99,6 +101,9 @@ def check_table(
     check_ticks(frame, table, keys, named)
     if named.wanted and (options.screen or options.file) and not options.known.price_columns:
         warn_of_fields(frame, table, as_assets=options.screen)
+    if (options.screen or options.file) and options.known.layout is None:  # said once
+        warn_of_false_assets(table, options)
+        warn_of_raw_closes(frame, table, named)
     if options.screen:
         rates = [name_of(key) for key in named.fx.values()]
         warn_of_suspect_prices(table, rates, options.max_gap)

@@ -59,6 +59,14 @@ def _plain(key: str) -> str:
 _WHOLE_NAMES = {_plain(n): field for field, names in _NAMES_BY_FIELD.items() for n in names.split()}
 CLOSES = ("adjusted", "close", "last", "price")  # in order of preference
 _ADJUSTED = {"adj", "adjusted"}
+# These are searched for within a name's key.
+_CLOSE_WORDS = ("close", "closing", *map(_plain, _NAMES_BY_FIELD["close"].split()))
+_ADJUSTMENT = re.compile(_plain("adj|ajust|cfacpr|split(factor|ratio|coef)|复权|調整|수정"))
+_FACTOR = re.compile("factor|fator|ratio|coef|cfacpr|因子|係数")
+_EARLIER_OR_RAW = re.compile(
+    _plain("prev|preclos|prior|yesterday|vortag|anterior|昨|前收|前日|전일|unadj")
+)
+_EARLIER_OR_RAW_WORDS = {"pre", "lag", "lagged", "raw"}  # too short to be told within other words
 _DECORATION = re.compile(
     r"^\s*\d[a-z]?\.\s|[(\[](USD|EUR|GBP|JPY|CHF|[$€£¥])[)\]]"
 )  # "4. close (USD)"
@@ -121,6 +129,33 @@ def is_plain_price(name: str) -> bool:
     """Whether a name says "the price" and no more, unlike prev_close or SPY_close."""
     word = meaning(name)
     return word.field in CLOSES and not word.owner
+
+
+def words_of(name: str) -> frozenset[str]:
+    """In lower case. "CloseFixed" and "close_fixed" have the same."""
+    return frozenset(word.lower() for word in _WORD.findall(name))
+
+
+def speaks_of_adjustment(name: str) -> bool:
+    """Whether a name is like adj_factor, close_adj or split_ratio, and unlike closeunadj."""
+    key = _plain(meaning(name).key)
+    return _ADJUSTMENT.search(key) is not None and "unadj" not in key
+
+
+def is_adjustment_factor(name: str) -> bool:
+    """Whether it also says that it is the factor, and so no price."""
+    return speaks_of_adjustment(name) and _FACTOR.search(meaning(name).key) is not None
+
+
+@lru_cache(maxsize=2**14)
+def may_adjust_the_close(name: str) -> bool:
+    """Whether a name holds the word for a close or an adjustment, and says nothing against that."""
+    word = meaning(name)
+    key = _plain(word.key)
+    if not (speaks_of_adjustment(name) or any(close in key for close in _CLOSE_WORDS)):
+        return False
+    is_earlier_or_raw = _EARLIER_OR_RAW.search(key) or words_of(name) & _EARLIER_OR_RAW_WORDS
+    return not (word.time or word.field in ("open", "high", "low", "volume") or is_earlier_or_raw)
 
 
 def is_identifier(name: str) -> bool:

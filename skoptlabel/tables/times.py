@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.checks import warn
 from skoptlabel._utils.times import to_naive
-from skoptlabel.tables import dates
+from skoptlabel.tables import dates, digit_dates
 from skoptlabel.tables.clock_changes import second_pass, unfolded
 from skoptlabel.tables.frames import describe_row
 from skoptlabel.tables.key_columns import KeyColumn, numbers_of, runs_one_way
@@ -80,19 +81,23 @@ def _sort_keys(labels: pd.Index) -> np.ndarray:
 
 
 def _from_text(
-    values: pd.Index, dayfirst: bool | None, exact: bool, locate: dates.Locate
+    values: pd.Index,
+    dayfirst: bool | None,
+    locate: dates.Locate,
+    in_file: bool,
+    order_is_enough: bool,
 ) -> tuple[np.ndarray, pd.Index]:
     """Dates that read two ways stay text, if both ways give one order and that is enough."""
     first, *others = dates.parse_dates(values, dayfirst, locate)
     if not others:
         return _sort_keys(first), first
     orders = [np.argsort(_sort_keys(times), kind="stable") for times in (first, *others)]
-    if not exact and np.array_equal(orders[0], orders[1]):
+    if order_is_enough and np.array_equal(orders[0], orders[1]):
         return _sort_keys(first), values
     row = int(np.argmax(first != others[0]))
     remedy = (
         "Set dayfirst=True or dayfirst=False"
-        if exact
+        if in_file
         else "Convert the dates first, with pd.to_datetime(..., dayfirst=True) or dayfirst=False"
     )
     raise ValueError(
@@ -117,6 +122,26 @@ def _from_numbers(
     if (times := dates.from_serial(numbers)) is not None:
         return times, "D"
     return dates.parse_dates(pd.Index(numbers), None, locate)[0], None  # names the row at fault
+
+
+def _from_digits(
+    values: pd.Index, form: TimeColumn, exact: bool, locate: dates.Locate
+) -> tuple[np.ndarray, pd.Index, TimeColumn]:
+    """Dates such as 01032023. They stay as they are if they read two ways, but in one order."""
+    assert form.n_digits is not None
+    text = digit_dates.with_separators(numbers_of(values), form.n_digits, locate)
+    keys, labels = _from_text(text, form.dayfirst, locate, in_file=exact, order_is_enough=True)
+    if labels is text:
+        if exact:
+            warn(
+                f"Dates such as {values[0]} in {locate(0)} can have the day or the month first. "
+                "The order of the rows is the same both ways, so they are left as numbers. To "
+                "get dates, set dayfirst=True or dayfirst=False."
+            )
+        return keys, values, form
+    dayfirst = dates.has_day_first(text, labels) if form.dayfirst is None else form.dayfirst
+    unit = "D" if labels.is_normalized else None
+    return keys, labels, form._replace(dayfirst=dayfirst, unit=unit)
 
 
 def _holds_numbers(values: pd.Index) -> bool:
@@ -145,15 +170,23 @@ def read_time_column(column: KeyColumn, form: TimeColumn, index: pd.Index, exact
         labels = dates.parse_clock(values, locate)
         keys = _sort_keys(labels)
     elif _holds_numbers(values) and form.kind is TimeKind.DATE:
-        labels, unit = _from_numbers(numbers_of(values), form.unit, locate)
-        keys, form = _sort_keys(labels), form._replace(unit=unit)
+        numbers = numbers_of(values)
+        if form.unit is None and form.n_digits is None:  # no earlier table has shown the form
+            form = form._replace(n_digits=digit_dates.count_digits(numbers, is_the_time=True))
+        if form.n_digits is None:
+            labels, unit = _from_numbers(numbers, form.unit, locate)
+            keys, form = _sort_keys(labels), form._replace(unit=unit)
+        else:
+            keys, labels, form = _from_digits(values, form, exact, locate)
     elif _holds_numbers(values):
         keys = numbers_of(values)
         labels = pd.Index(keys)
     elif form.kind is TimeKind.COUNT:  # words that were named as the time are taken as they come
         keys, labels = pd.factorize(values)[0], values
     else:
-        keys, labels = _from_text(values, form.dayfirst, exact, locate)
+        keys, labels = _from_text(
+            values, form.dayfirst, locate, in_file=exact, order_is_enough=not exact
+        )
         if form.dayfirst is None and labels is not values:
             form = form._replace(dayfirst=dates.has_day_first(values, labels))
     labels = labels.rename(column.name or None)

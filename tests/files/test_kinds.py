@@ -162,3 +162,35 @@ resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000,) * 2)
 read_prices("huge.gz")
 """
     assert "ValueError: huge.gz: The file unpacks past the limit" in output(start(code, tmp_path))
+
+
+def with_thousands_dots(n_rows, level, others):
+    close = (walk(n_rows, move=0.002)["A"] * level / 100).round()
+    cells = [f"{price:,.0f}".replace(",", ".") for price in close]
+    rows = zip(close.index.strftime("%F"), cells, others, strict=True)
+    return close, '"Date","Close","Other"\n' + "".join('"{}","{}","{}"\n'.format(*r) for r in rows)
+
+
+@pytest.mark.parametrize("other", ["-1,93%", "+0,5 %", "%1,93", "51,25M", "1,2 Mio.", "(1,93%)"])
+@pytest.mark.parametrize("level", [8000, 1000])
+@pytest.mark.parametrize("n_rows", [40, 1500])
+def test_any_column_can_show_the_decimal_mark(read, other, level, n_rows):
+    close, text = with_thousands_dots(n_rows, level, [other] * n_rows)
+    assert read(text, price_columns="Close")["Close"].tolist() == close.tolist()
+
+
+@pytest.mark.parametrize("before", ["0%", ""])
+def test_the_decimal_mark_may_show_only_late_in_a_large_file(read, before):
+    close, text = with_thousands_dots(1500, 8000, [before] * 1499 + ["0,25%"])
+    assert read(text, price_columns="Close")["Close"].tolist() == close.tolist()
+
+
+@pytest.mark.parametrize("other", ["1.93%", "1,930%", "7203.T", "Lot 1,5", "1,2,3"])
+def test_other_text_does_not_make_a_point_one_of_thousands(read, other):
+    close, text = with_thousands_dots(40, 8000, [other] * 40)
+    assert read(text, price_columns="Close")["Close"].tolist() == (close / 1000).tolist()
+
+
+def test_the_real_export_with_thousands_dots(real_data):
+    prices = read_prices(real_data / "checks/files/investing_brazil.csv")
+    assert prices.iloc[-1].item() == 119_380

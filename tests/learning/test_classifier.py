@@ -55,7 +55,8 @@ def test_predict_never_runs_the_search(X, monkeypatch):
 
 def test_codes_come_back_where_classes_are_missing_or_negative(X):
     X = X.assign(A=100.0, B=100.0)
-    model = OptimalTradeClassifier(Spy(), OptimalTradeLabeler(0, allow_short=True)).fit(X)
+    with pytest.warns(UserWarning, match="'A' is 100 at every row"):
+        model = OptimalTradeClassifier(Spy(), OptimalTradeLabeler(0, allow_short=True)).fit(X)
     assert model.classes_.tolist() == [-3, 3]
     assert model.predict(X)[:3].tolist() == [-3, 3, -3]
 

@@ -176,6 +176,8 @@ def test_the_program_gives_the_released_results(released, today, release, name):
                 [np.shape(one[key][m]) for m in ("predict", "live")] for one in (found, expected)
             ]
             assert shapes[0] == shapes[1]
+        elif key == ("file", "investing_brazil.csv"):  # its thousands dots were read as decimals
+            assert_same(found[key], 1000 * expected[key], f"{release} {key}")
         elif key in CORRECTED:
             assert found[key].keys() == expected[key].keys()
         else:

@@ -12,13 +12,14 @@ from skoptlabel.tables.infer.pairs import is_bid_or_ask
 from skoptlabel.tables.infer.symbol import is_named_symbol
 from skoptlabel.tables.infer.time_kinds import kind_of
 from skoptlabel.tables.key_columns import KeyColumn, level_labels
-from skoptlabel.tables.names import is_plain_price
+from skoptlabel.tables.names import is_plain_price, may_adjust_the_close
 from skoptlabel.tables.options import NamedColumns
 
 
 def may_be_the_price(name: str) -> bool:
-    """Whether a column of a long table can be taken for its price, if one is named as a price."""
-    return is_plain_price(name) or is_bid_or_ask(name) or "adj" in name.lower()
+    """Whether a column of a long table is a rival of one that is named as its price."""
+    is_adjusted = "adj" in name.lower() or may_adjust_the_close(name)
+    return is_plain_price(name) or is_bid_or_ask(name) or is_adjusted
 
 
 class Selection(NamedTuple):

@@ -9,7 +9,7 @@ import pandas as pd
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of, position_of, spelt_as
 from skoptlabel.tables.columns import by_other_levels, unclear, unknown_price_column
-from skoptlabel.tables.names import CLOSES, meaning
+from skoptlabel.tables.names import CLOSES, is_adjustment_factor, meaning
 
 #: Each asset's name, and the position of its price column.
 Choice = dict[str, int]
@@ -88,6 +88,7 @@ def _choose_flat(
     if bars:
         if len(bars) == 1 and "open" in owners[bars[0]]:
             strays = []  # one asset's bars, with its features
+        strays = [column for column in strays if not is_adjustment_factor(names[column])]
         if strays or {"bid", "ask"} & {owner.lower() for owner in bars}:
             raise unclear("It is not clear which columns beside the bars are assets.", names)
         return {owner or names[c]: c for owner, c in closes.items() if c is not None}, True

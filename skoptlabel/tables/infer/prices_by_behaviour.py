@@ -94,7 +94,9 @@ def _adjusted_or(evidence: Evidence, choice: Choice) -> Choice:
     """A single close gives way to the one column with "adj" in its name that moves as it does."""
     (close, *more), names = choice.values(), evidence.names
     rivals = [
-        i for i in evidence.candidates if "adj" in names[i].lower() and not meaning(names[i]).field
+        i
+        for i in evidence.candidates
+        if re.search("(?<!un)adj", names[i].lower()) and not meaning(names[i]).field
     ]
     if more or not rivals or meaning(names[close]).field == "adjusted":
         return choice

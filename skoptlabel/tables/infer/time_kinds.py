@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from skoptlabel.tables import dates
+from skoptlabel.tables import dates, digit_dates
 from skoptlabel.tables.frames import SET_TIME
 from skoptlabel.tables.infer.candidates import LEAST_EPOCH, has_time_name
 from skoptlabel.tables.key_columns import KeyColumn, numbers_of, runs_one_way
@@ -27,9 +27,16 @@ _YYYYMMDD = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 _TICKERS = ("T", "TS", "DT", "DS")  # in lower case, these are names for the time
 
 
+def _are_digit_dates(name: str, numbers: np.ndarray) -> bool:
+    is_field = meaning(name).field is not None
+    return not is_field and digit_dates.count_digits(numbers, has_time_name(name)) is not None
+
+
 def _are_dates(name: str, numbers: np.ndarray, whole: bool) -> bool:
-    """Whether numbers are yyyymmdd, epoch times or a spreadsheet's days."""
+    """Whether numbers are yyyymmdd, ddmmyyyy, epoch times or a spreadsheet's days."""
     word, head = meaning(name), numbers[:_HEAD_NUMBERS]
+    if whole and _are_digit_dates(name, numbers):
+        return True
     if has_time_name(name):
         first, last = _YYYYMMDD_RANGE
         if word.time == TIME_WORD and first <= head.min() <= head.max() <= last:
@@ -97,7 +104,13 @@ def _kind_of_text(column: KeyColumn) -> TimeKind | None:
     for test, kind in ((dates.is_date, TimeKind.DATE), (dates.is_clock, TimeKind.CLOCK)):
         if sum(map(test, cells)) > len(cells) / 2:
             return kind
-    if all(cell.isdigit() for cell in cells) and has_time_name(column.name):
+    if not all(cell.isdigit() for cell in cells):
+        return None
+    if has_time_name(column.name) or len(cells[0]) >= len("dmmyyyy"):
+        distinct = column.values.dropna().unique().to_numpy(object)
+        if _are_digit_dates(column.name, pd.to_numeric(distinct, errors="coerce")):
+            return TimeKind.DATE
+    if has_time_name(column.name):
         return TimeKind.DATE if len(cells[0]) >= len("yyyymmdd") else TimeKind.COUNT
     return TimeKind.DATE if all(map(_YYYYMMDD.fullmatch, cells)) else None
 
