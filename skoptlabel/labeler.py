@@ -288,7 +288,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
             Prices.
         labels : DataFrame, Series or array
             Holding codes, shaped like those that `solve` returns, or its ``positions``. Columns
-            with names are matched by name.
+            with names are matched by name. Rows are matched by the index where it has the labels
+            of X's, and else by position.
         """
         return Task.of(self.get_params(deep=False), X).replay(labels)
 
@@ -317,7 +318,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         settings = check_settings(self.get_params(deep=False))
         if self.per_asset and reader.is_long:  # its one column of labels serves any symbol
             reader = replace(reader, new_symbols=NewSymbols.ACCEPTED)
-        task = Task(settings, reader.read(frame, options_of(settings)))
+        table = reader.read(frame, options_of(settings))
+        task = Task(settings.for_slice(table), table)
         warn_of_dropped_rows(task.table, settings.makes_targets)
         return task
 

@@ -33,6 +33,10 @@ from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
 
+# A replay takes any Q, so the search is what refuses one above the number of holdings. Beyond this
+# many, the names of the columns would fill the memory before that.
+_MOST_REPLAYED = 10**6
+
 
 def options_of(settings: Settings, is_fold: bool = False) -> ReadOptions:
     """How to read a table under these settings."""
@@ -59,6 +63,8 @@ class Task:
     def __init__(self, settings: Settings, table: PriceTable) -> None:
         self.settings, self.table = settings, table
         self.market = build_market(table, settings.terms, settings.n_trajectories)
+        if settings.n_trajectories > _MOST_REPLAYED:
+            settings.check_trajectories(self.market)
         warn_of_idle_rows(self.market.schedule, settings.terms.delay)
         self._fills: np.ndarray | None = None
         self._free_fills: np.ndarray | None = None

@@ -15,6 +15,9 @@ import numpy as np
 # What may stand on the stack between the user's line and a warning.
 _GO_BETWEENS = ("skoptlabel", "sklearn", "joblib", "contextlib", "functools")
 
+# Any count this large outlasts every table, and the sum of two still fits a 64-bit integer.
+_ENDLESS = 10**18
+
 #: A warning's message and category.
 Held = tuple[str, type[UserWarning]]
 
@@ -78,7 +81,7 @@ def check_count(name: str, value: Any, least: int) -> int:
     number = check_number(name, value)
     if not (number.is_integer() and number >= least):
         raise ValueError(f"{name} must be a whole number, {least} or more, got {value}.")
-    return int(value)
+    return min(int(value), _ENDLESS)
 
 
 def check_flag(name: str, value: Any) -> bool:

@@ -88,6 +88,12 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
             return [n_times - k * size for k in range(n_splits, -1, -1)]
         return last_windows("test_size", times, n_splits, size)
 
+    def _too_few(self, n_times: int) -> ValueError:
+        return ValueError(
+            f"X has {n_times} distinct times, too few for {self!r}. "
+            "Lower n_splits, test_size or gap, or raise max_train_size."
+        )
+
     def _keys(self, X: Any, groups: Any) -> RowKeys:
         """The times of X, or else the dates in `groups`."""
         options = ReadOptions(NamedColumns(time_column=self.time_column))
@@ -119,6 +125,8 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
         test_size, train_size, gap = self._lengths()
         keys = self._keys(X, groups)
         times, n_times = keys.calendar, int(keys.ranks.max()) + 1
+        if self.n_splits >= n_times:
+            raise self._too_few(n_times)
         order = np.argsort(keys.ranks, kind="stable")
         firsts = np.searchsorted(keys.ranks[order], np.arange(n_times + 1))
         folds = []
@@ -133,10 +141,7 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
                 step_back("max_train_size", times, end, train_size) if train_size and end > 0 else 0
             )
             if end <= max(first, 0):
-                raise ValueError(
-                    f"X has {n_times} distinct times, too few for {self!r}. "
-                    "Lower n_splits, test_size or gap, or raise max_train_size."
-                )
+                raise self._too_few(n_times)
             folds.append([slice(*firsts[[max(first, 0), end]]), slice(*firsts[[start, stop]])])
         for train, test in folds:
             yield np.sort(order[train]), np.sort(order[test])

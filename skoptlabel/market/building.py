@@ -9,6 +9,7 @@ import numpy as np
 
 from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import BREAK, EXCHANGE, GATE, HOLDING, OPEN, Problem
+from skoptlabel.market import named_rows
 from skoptlabel.market.capped import CappedLongMarket, CappedMarket, LaneMarket
 from skoptlabel.market.fees import spread
 from skoptlabel.market.lanes import Lanes, in_lanes, share_lanes
@@ -71,7 +72,7 @@ def _gates(rows: Rows, trade_at: Collection[Any] | None, schedule: Schedule) -> 
     if trade_at is None:
         gates = np.full(schedule.lasts[-1] + 1, OPEN, GATE)
     else:
-        gates = rows.mask("trade_at", trade_at).view(GATE)
+        gates = named_rows.mask(rows, "trade_at", trade_at).view(GATE)
         gates = gates.copy() if rows.own is None else gates[rows.own.clock]
     gates = schedule.to_fills(gates)
     gates[schedule.breaks] = BREAK

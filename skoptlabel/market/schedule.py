@@ -111,15 +111,32 @@ def _too_far(rows: Rows, max_gap: pd.Timedelta | float) -> tuple[np.ndarray, Any
     return times.view(np.int64), max_gap // pd.Timedelta(1, np.datetime_data(times.dtype)[0])
 
 
+def _is_far_by_the_clock(
+    rows: Rows, max_gap: pd.Timedelta | float, before: np.ndarray, after: np.ndarray
+) -> np.ndarray:
+    """For rows further apart than `max_gap`: whether they are so by the local clock as well.
+
+    The day on which the clocks go back has 25 hours, and is still one day.
+    """
+    times = rows.times
+    is_in_days = isinstance(max_gap, pd.Timedelta) and max_gap >= pd.Timedelta(days=1)
+    if not is_in_days or getattr(times, "tz", None) is None:
+        return np.ones(len(before), bool)
+    return np.asarray(times[after].tz_localize(None) - times[before].tz_localize(None) > max_gap)
+
+
 def _breaks(rows: Rows, max_gap: pd.Timedelta | float) -> np.ndarray:
     times, limit = _too_far(rows, max_gap)
     steps = np.diff(times)
     breaks = np.flatnonzero((steps if rows.times.dtype.kind == "M" else np.abs(steps)) > limit)
+    breaks = breaks[_is_far_by_the_clock(rows, max_gap, breaks, breaks + 1)]
     own = rows.own
     if own is None:
         return breaks
     far = np.append(np.diff(times[own.clock]) > limit, False)
     far[own.starts[1:] - 1] = False
+    gaps = np.flatnonzero(far)
+    far[gaps] = _is_far_by_the_clock(rows, max_gap, own.clock[gaps], own.clock[gaps + 1])
     # An asset's last row is no break, unless the whole table has one after it.
     ends = own.lasts[own.lasts >= own.starts[:-1]]
     far[ends] = own.clock[ends] <= breaks.max(initial=-1)

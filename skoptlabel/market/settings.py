@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandas.api.types import is_hashable
 
 from skoptlabel._utils import checks
 from skoptlabel._utils.naming import name_of, warn_of_typos
 from skoptlabel.engine.eras import QUOTE_RANGE
 from skoptlabel.engine.problem import Limits
+from skoptlabel.market import named_rows
 from skoptlabel.market.fees import Fees, check_fees, cost_columns_of
 from skoptlabel.market.holes import find_holes
 from skoptlabel.market.market import Market, Terms
@@ -19,6 +22,9 @@ from skoptlabel.market.schedule import check_max_gap
 from skoptlabel.market.table import PriceTable
 
 OUTPUTS = ("holding", "name", "position", "action", "advantage", "target")
+
+_OFTEN_SWEPT = ("epsilon", "beta", "K", "D", "Q", "delay", "max_positions")
+_OTHER_COSTS = " For costs by asset, use Fees; for costs by row, name their column in X."
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,25 @@ class Settings:
     output: str
     n_jobs: int | None
 
+    def _with_rows(self, keep: Callable[[str, Collection[Any]], pd.Index]) -> "Settings":
+        """With some of the rows that `trade_at` and `diversify_at` name."""
+        terms, diversify_at = self.terms, self.diversify_at
+        if terms.trade_at is not None:
+            terms = replace(terms, trade_at=keep("trade_at", terms.trade_at))
+        if not isinstance(diversify_at, str):
+            diversify_at = keep("diversify_at", diversify_at)
+        return replace(self, terms=terms, diversify_at=diversify_at)
+
+    def for_slice(self, table: PriceTable) -> "Settings":
+        """For a later table, which may lie any way off the rows that `fit` has found."""
+        return self._with_rows(partial(named_rows.within_slice, table.rows))
+
     def within(self, table: PriceTable) -> "Settings":
         """The same for one fold of a history: rows and symbols that lie outside it are dropped."""
-        terms, diversify_at, rows = self.terms, self.diversify_at, table.rows
-        if terms.trade_at is not None:
-            trade_at = rows.within_fold("trade_at", terms.trade_at, find_holes(rows))
-            terms = replace(terms, trade_at=trade_at)
-        if not isinstance(diversify_at, str):
-            diversify_at = rows.within_fold("diversify_at", diversify_at, find_holes(rows))
-        settings = replace(self, terms=terms, diversify_at=diversify_at)
+        terms, rows = self.terms, table.rows
+        settings = self._with_rows(
+            lambda name, labels: named_rows.within_fold(rows, name, labels, find_holes(rows))
+        )
         if not table.is_long:
             return settings
         assets, named = set(table.assets), set(map(table.asset_name, terms.currencies))
@@ -90,7 +106,7 @@ class Settings:
         """Where the trajectories must differ, on the rows of the fills."""
         n_rows, schedule = len(market.table.rows.index), market.schedule
         if not isinstance(self.diversify_at, str):
-            diverse = market.table.rows.mask("diversify_at", self.diversify_at)
+            diverse = named_rows.mask(market.table.rows, "diversify_at", self.diversify_at)
         elif self.n_trajectories > 1:
             diverse = np.full(n_rows, self.diversify_at == "always")
             diverse[0] = True
@@ -101,6 +117,14 @@ class Settings:
         diverse = schedule.to_fills(diverse).copy()
         diverse[-2:-1] |= at_the_end  # the last labels repeat that of the last order
         return diverse
+
+    def check_trajectories(self, market: Market) -> None:
+        """Refuse more of them than can each hold something else."""
+        if self.n_trajectories > len(market.holdings):
+            raise ValueError(
+                f"Q={self.n_trajectories} is above the number of holdings, which is "
+                f"{len(market.holdings)} ({checks.listed(market.holdings)}). Lower Q or add assets."
+            )
 
     def limits(self, market: Market) -> Limits:
         """The constraints on the labels of this market."""
@@ -126,11 +150,7 @@ class Settings:
         """The same for its target, which also takes D and beta under `max_positions`."""
         if self.terms.places:
             refuse_with_cap({"K=None": self.max_trades is not None})
-        if self.n_trajectories > len(market.holdings):
-            raise ValueError(
-                f"Q={self.n_trajectories} is above the number of holdings, which is "
-                f"{len(market.holdings)} ({checks.listed(market.holdings)}). Lower Q or add assets."
-            )
+        self.check_trajectories(market)
         n_rows = len(market.table.rows.index)
         min_wait = min(self.min_wait, n_rows)
         return Limits(
@@ -331,8 +351,20 @@ def check_n_jobs(n_jobs: Any) -> None:
         raise ValueError(f"n_jobs must be None, a number of jobs, or -1 for all, got {n_jobs!r}.")
 
 
+def _refuse_several_values(parameters: Mapping[str, Any]) -> None:
+    for name in _OFTEN_SWEPT:
+        value = parameters[name]
+        if isinstance(value, list | tuple | set | range | np.ndarray | pd.Index):
+            raise TypeError(
+                f"{name} must be a number, not several. To label with each of them, call "
+                f"sweep(labeler, X, {{{name!r}: values}})."
+                + (_OTHER_COSTS if name == "epsilon" else "")
+            )
+
+
 def check_settings(parameters: Mapping[str, Any]) -> Settings:
     """Check the result of a labeler's ``get_params``."""
+    _refuse_several_values(parameters)
     cap, n_trajectories = parameters["K"], checks.check_count("Q", parameters["Q"], 1)
     checks.check_choice("output", parameters["output"], OUTPUTS)
     check_n_jobs(parameters["n_jobs"])

@@ -23,7 +23,14 @@ def _aligned(market: Market, labels: Any) -> np.ndarray:
         by_position = frame.index.equals(index) or frame.index.equals(pd.RangeIndex(len(index)))
         same_rows = index.is_unique and frame.index.is_unique and index.isin(frame.index).all()
         if same_rows and len(frame) == len(index):
-            frame = frame.reindex(index)
+            as_given, frame = frame, frame.reindex(index)
+            if by_position and not frame.set_axis(as_given.index).equals(as_given):
+                warn(
+                    "labels has the index 0, 1, 2 and so on, while X has the same numbers in "
+                    "another order, as after sort_values. They are matched by these numbers, which "
+                    "gives other labels than their positions do. Pass labels.to_numpy() to match "
+                    "them by position, or labels.loc[X.index] to keep this."
+                )
         elif not by_position and len(frame) == len(index):
             raise ValueError(
                 "labels and X have different indexes. Give labels the index of X, "

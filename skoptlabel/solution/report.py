@@ -8,7 +8,7 @@ import pandas as pd
 from skoptlabel._utils.checks import check_number, warn
 from skoptlabel.engine.accounts.replay import returns_of
 from skoptlabel.market.market import Market
-from skoptlabel.market.rows import like
+from skoptlabel.market.named_rows import about_lost_zone, as_utc, like
 from skoptlabel.solution.account import Account
 from skoptlabel.solution.annualising import is_under_a_day, rows_per_year
 from skoptlabel.tables.frames import is_table, to_frame
@@ -53,6 +53,13 @@ def _log_prices(market: Market, benchmark: Any) -> np.ndarray:
             f"{len(times):,}, the first at {times[np.argmax(missing)]}. Pass one that spans them, "
             "with the same kind of index, and fill its holidays by reindex(times, method='ffill')."
         )
+    in_utc = as_utc(times, frame.index)
+    if (
+        in_utc is not None
+        and times.isin(in_utc).all()
+        and not in_utc.equals(like(times, frame.index))
+    ):
+        warn(about_lost_zone("benchmark", times))
     if not ((values > 0) & (values < np.inf)).all():
         raise ValueError(
             "benchmark must hold positive prices. For returns, pass (1 + r).cumprod()."

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import chain, product
+from math import prod
 from numbers import Real
 from typing import Any
 
@@ -18,43 +19,49 @@ from skoptlabel.engine.accounts.replay import total_log_return
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.gaps import warn_of_dropped_rows
-from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
+from skoptlabel.market.settings import check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.summary import summary_rows
-from skoptlabel.sweeps import ladder
+from skoptlabel.sweeps import ladder, room
 from skoptlabel.sweeps.result import Outcome, SweepResult
+from skoptlabel.sweeps.room import Piece
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.load import load_table
 from skoptlabel.task import Task, options_of
 
 Point = dict[str, Any]
-_Piece = tuple[Point, Settings, PriceTable]
 
 _MOST_STEPS = 32  # of a ladder, so that the progress bar moves
 
 _EXAMPLE = "{'epsilon': [0.001, 0.01]}"
 
 
-def _expand(grid: Any) -> Iterator[Point]:
-    """Unlike scikit-learn's ParameterGrid, this keeps the parameters in the user's order."""
+def _choices(grid: Any) -> dict[str, list[Any]]:
+    """The values of each parameter."""
     if not isinstance(grid, Mapping):
         raise TypeError(f"grid must be a dict such as {_EXAMPLE}, or a list of them, got {grid!r}.")
-    choices = []
+    choices: dict[str, list[Any]] = {}
     for name, values in grid.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise TypeError(f"grid[{name!r}] must be a list of values; write [{values!r}].")
-        choices.append(list(values))
-        if not choices[-1]:
+        choices[name] = room.list_values(values)
+        if not choices[name]:
             raise ValueError(f"grid[{name!r}] is empty. Give it at least one value.")
-    return (dict(zip(grid, values, strict=True)) for values in product(*choices))
+    return choices
 
 
 def _points(grid: Any, defaults: Point) -> list[Point]:
-    """Every point of the grid, each with a value for every parameter that any of them sets."""
+    """Every point of the grid, each with a value for every parameter that any of them sets.
+
+    Unlike scikit-learn's ParameterGrid, this keeps the parameters in the user's order.
+    """
     grid = getattr(grid, "param_grid", grid)
-    parts = grid if isinstance(grid, list | tuple) else [grid]
-    points = [point for part in parts for point in _expand(part)]
+    parts = [_choices(part) for part in (grid if isinstance(grid, list | tuple) else [grid])]
+    room.check_room_for_points(sum(prod(map(len, part.values())) for part in parts))
+    points = [
+        dict(zip(part, values, strict=True)) for part in parts for values in product(*part.values())
+    ]
     names = list(dict.fromkeys(name for point in points for name in point))
     if not names:
         raise ValueError(f"grid names no parameter. Pass a dict such as {_EXAMPLE}.")
@@ -79,7 +86,7 @@ def _naming(point: Point) -> Iterator[None]:
         raise
 
 
-def _solve(pieces: list[_Piece]) -> list[Outcome]:
+def _solve(pieces: list[Piece]) -> list[Outcome]:
     """Solve one batch: the cost levels of a `Ladder`, or a single point."""
     outcomes, steps = [], None
     for point, settings, table in pieces:
@@ -95,7 +102,7 @@ def _solve(pieces: list[_Piece]) -> list[Outcome]:
     return outcomes
 
 
-def _batches(pieces: list[_Piece], n_jobs: int) -> list[list[int]]:
+def _batches(pieces: list[Piece], n_jobs: int) -> list[list[int]]:
     """Group the points into batches. Those that differ only in cost share a `Ladder`."""
     groups: dict[Any, list[int]] = {}
     for position, (point, settings, table) in enumerate(pieces):
@@ -110,7 +117,7 @@ def _batches(pieces: list[_Piece], n_jobs: int) -> list[list[int]]:
     return batches
 
 
-def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator[_Piece]:
+def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator[Piece]:
     """Check every point, and read the prices once for each choice of columns."""
     tables: dict[str, PriceTable] = {}
     not_prices = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
@@ -172,7 +179,7 @@ def sweep(
     check_n_jobs(n_jobs)
     defaults = check_labeler(labeler).get_params(deep=False)
     points = _points(grid, defaults)
-    pieces = list(_pieces(points, defaults, to_frame(X)))
+    pieces = room.with_room_for_labels(_pieces(points, defaults, to_frame(X)))
     with progress_bar("sweep") if check_flag("progress", progress) else nullcontext():
         batches = _batches(pieces, effective_n_jobs(n_jobs))
         jobs = [([pieces[position] for position in batch],) for batch in batches]

@@ -235,3 +235,50 @@ def test_too_many_ties_are_refused_early():
     ):
         labeler.fit_transform(X)
     assert all(share in (0, 1) for share in reports)  # no block of the capped search was done
+
+
+@linux_only
+def test_huge_counts_under_a_real_memory_cap():
+    code = """
+import itertools, re, resource
+import numpy as np, pandas as pd
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from skoptlabel import OptimalTradeLabeler as Labeler
+from skoptlabel import OptimalTradePolicy, TimeSplit, TrailingReturns, sweep, walk_forward
+moves = np.random.default_rng(0).normal(0, 0.001, (10**6, 2))
+large = pd.DataFrame(100 * np.exp(moves.cumsum(0)), columns=["A", "B"])
+X, many = large[:200], range(1, 1001)
+def policy(**parameters):
+    return OptimalTradePolicy(make_pipeline(TrailingReturns(), Ridge()), Labeler(**parameters))
+policy(per_asset=True, max_positions=1).fit(X).predict(X)  # loads or compiles its kernels
+used = int(re.search(r"VmSize:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024
+resource.setrlimit(resource.RLIMIT_AS, (used + 10**9,) * 2)
+for job in (
+    lambda: Labeler(Q=10**9).fit(X),
+    lambda: Labeler(Q=10**9).replay(X, np.zeros(200)),
+    lambda: policy(Q=10**9).fit(X),
+    lambda: sweep(Labeler(), X, {"Q": [1, 10**9]}),
+    lambda: sweep(Labeler(), X, {"K": many, "D": many, "beta": many}),
+    lambda: sweep(Labeler(), X, {"K": range(10**20)}),
+    lambda: sweep(Labeler(), X, {"K": itertools.count()}),
+    lambda: sweep(Labeler(), large, {"epsilon": np.linspace(0.001, 0.01, 4000)}),
+    lambda: list(TimeSplit(10**9).split(X)),
+    lambda: walk_forward(policy(), X, cv=10**9),
+    lambda: policy(per_asset=True, max_positions=10**10).fit(X).predict(X).shape,
+):
+    try:
+        print("=>", job())
+    except (MemoryError, ValueError) as error:
+        print("=>", error)
+"""
+    expected = [
+        *["Q=1000000000 is above the number of holdings"] * 4,
+        "1,000,000,000 points of grid",
+        *["points of grid"] * 2,
+        "4,000 points of grid need about 16.02 GB",
+        *["too few for TimeSplit"] * 2,
+        "(200, 2)",
+    ]
+    for text, answer in zip(expected, output(start(code)).split("=>")[1:], strict=True):
+        assert text in answer

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler
-from tests.markets import executed_case
+from tests.markets import executed_case, walk
 from tests.reference_execution import ExecutedMarket
 
 pytestmark = pytest.mark.filterwarnings(
@@ -177,3 +177,29 @@ def test_a_replay_of_any_labels_holds_nothing_across_a_break(seed):
     replayed = OptimalTradeLabeler(**parameters).replay(X, labels)
     np.testing.assert_allclose(replayed.wealth["label"], market.wealth(labels), rtol=1e-10)
     assert not replayed.labels["label"].iloc[list(market.breaks)].any()
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Europe/Berlin", "Australia/Sydney"])
+@pytest.mark.parametrize("max_gap", ["3D", "72h"])
+@pytest.mark.parametrize("is_long", [False, True])
+def test_a_change_of_the_clocks_makes_no_break_of_a_weekend(zone, max_gap, is_long):
+    X = walk(260, "AB").drop(pd.Timestamp("2021-07-05"))  # a long weekend, which is a break
+    labeler = OptimalTradeLabeler(max_gap=max_gap, per_asset=True, output="advantage")
+
+    def advantages(wide):
+        long = wide.reset_index().melt("Date", var_name="symbol", value_name="close")
+        return labeler.fit_transform(long if is_long else wide).to_numpy()
+
+    found = advantages(X.tz_localize(zone))
+    np.testing.assert_array_equal(found, advantages(X))
+    assert np.isneginf(found).sum() == 2
+
+
+@pytest.mark.parametrize(("step", "missing"), [("1D", "2024-11-04"), ("1h", "2024-11-03 05:00")])
+def test_a_market_that_keeps_utc_has_the_same_breaks_in_any_zone(step, missing):
+    times = pd.date_range("2024-03-01", "2024-11-10", freq=step, tz="UTC")
+    X = walk(len(times), move=0.001).set_axis(times).drop(pd.Timestamp(missing, tz="UTC"))
+    labeler = OptimalTradeLabeler(max_gap=step, output="advantage")
+    found = labeler.fit_transform(X.tz_convert("America/New_York")).to_numpy()
+    np.testing.assert_array_equal(found, labeler.fit_transform(X).to_numpy())
+    assert np.isneginf(found).sum() == 1

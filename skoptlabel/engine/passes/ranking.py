@@ -51,7 +51,7 @@ class Rules(NamedTuple):
 @helper
 def _best(values: np.ndarray, chosen: np.ndarray, n_places: int) -> None:
     """Mark the highest values above -inf. A tie goes to those marked already, then the first."""
-    members, n = np.empty(n_places, np.int64), 0
+    members, n = np.empty(min(n_places, len(values)), np.int64), 0
     worst, least = 0, -np.inf
     for was_chosen in (True, False):
         for i in range(len(values)):
