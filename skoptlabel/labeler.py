@@ -288,8 +288,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
             Prices.
         labels : DataFrame, Series or array
             Holding codes, shaped like those that `solve` returns, or its ``positions``. Columns
-            with names are matched by name. Rows are matched by the index where it has the labels
-            of X's, and else by position.
+            with names are matched by name. Rows are matched by their index, if it holds the same
+            labels as that of X. An array, or a default index otherwise, is matched by position.
         """
         return Task.of(self.get_params(deep=False), X).replay(labels)
 

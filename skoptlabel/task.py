@@ -33,8 +33,8 @@ from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
 
 _CELLS_PER_PIECE = 2**19  # enough work to hide the dispatch, and little enough to stay in cache
 
-# A replay takes any Q, so the search is what refuses one above the number of holdings. Beyond this
-# many, the names of the columns would fill the memory before that.
+# A Q above the number of holdings is fine in a replay, so usually only the search refuses it. Above
+# this, it is refused at once, as the mere names of so many columns could fill the memory.
 _MOST_REPLAYED = 10**6
 
 

@@ -12,10 +12,10 @@ from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy, TrailingReturns,
 from skoptlabel.engine import memory
 from skoptlabel.sweeps.room import bytes_of_output
 from skoptlabel.task import Task
-from tests.markets import walk
+from tests.markets import as_long, walk
 
 WIDE = walk(60, "ABC")
-LONG = WIDE.reset_index().melt("Date", var_name="symbol", value_name="close")
+LONG = as_long(WIDE)
 
 
 @pytest.mark.parametrize("name", ["epsilon", "beta", "K", "D", "Q"])

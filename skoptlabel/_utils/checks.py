@@ -77,7 +77,7 @@ def check_amount(name: str, value: Any) -> float:
 
 
 def check_count(name: str, value: Any, least: int) -> int:
-    """A whole number, `least` or more."""
+    """A whole number, `least` or more. One above `_ENDLESS` is lowered to that."""
     number = check_number(name, value)
     if not (number.is_integer() and number >= least):
         raise ValueError(f"{name} must be a whole number, {least} or more, got {value}.")

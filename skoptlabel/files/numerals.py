@@ -33,6 +33,7 @@ _PLAINLY = re.compile(
     r"[0-9]+(?:([.,])(?:[0-9]{1,2}|[0-9]{4,}))?"
 )  # matches most cells, and quickly
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+# A percent sign anywhere; or, after the number, basis points, thousands, millions and so on.
 _UNIT = re.compile(r"%|(?<=\d)\s*(?i:%|bps?|[kmbt]|[mb]n|tsd\.?|mio\.?|mrd\.?|万|亿)(?=\)?$)")
 _ASCII = str.maketrans("−０１２３４５６７８９．，", "-0123456789.,")
 _SAMPLE = 1000

@@ -82,7 +82,7 @@ def _tidy(text: pd.Series) -> Any:
 
 
 def _shows_decimal_mark(words: Any) -> bool:
-    """For a column of text, of which the sample did not show it."""
+    """Whether a whole column of text shows the decimal mark, as -1,93% does."""
     cells = pd.Series(words.categories if isinstance(words, pd.Categorical) else words).dropna()
     with_marks = cells[cells.str.contains(r"\d[.,]\d")]
     return numerals.find_decimal_in_words([with_marks.tolist()]) is not None
@@ -136,7 +136,7 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
     ready: dict[int, Any] = {}
     is_blank, quote = np.ones(len(table.lines), bool), '"' * (b'"' in data)
     may_have_marks = b"." in data or bool(quote) or separator != ","
-    mark_is_open = table.decimal is None and may_have_marks
+    decimal_may_show_later = table.decimal is None and may_have_marks
     for column, sample in enumerate(table.texts):
         found = parsed.pop(0)
         if found.dtype.kind in "fi":
@@ -154,7 +154,8 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
             kind = kind_of(name_of(table.names[column]), texts)
             if kind in (layout.TEXT, layout.TIME):
                 table.kinds[column], ready[column] = kind, values
-                expect(not (mark_is_open and kind == layout.TEXT and _shows_decimal_mark(values)))
+                if decimal_may_show_later and kind == layout.TEXT:
+                    expect(not _shows_decimal_mark(values))
             else:  # with signs or marks, which only `numerals` reads
                 expect(is_numeric and (table.decimal or not numerals.find_decimal([texts])))
                 table.texts[column] = texts

@@ -54,7 +54,7 @@ def as_utc(index: pd.Index, labels: pd.Index) -> pd.Index | None:
 
 
 def about_lost_zone(parameter: str, index: pd.Index) -> str:
-    """For a message, where the reading of `as_utc` fits too."""
+    """The message for times without a zone that also fit the rows as `as_utc` reads them."""
     return (
         f"The times in {parameter} have no zone, so they are taken as local times in {index.tz}. "
         "But they fit rows of X as times in UTC, which is what .values gives. Pass times with "
@@ -85,11 +85,12 @@ class _Match(NamedTuple):
     @classmethod
     def of(cls, parameter: str, axis: pd.Index, labels: pd.Index) -> "_Match":
         wanted = like(axis, labels)
-        is_unread = wanted.dtype.kind == "M" and axis.inferred_type == "string"  # `times` has them
-        known = np.zeros(len(wanted), bool) if is_unread else wanted.isin(axis)
+        # Datetimes are never looked up in an index of text. The times that were read from it serve.
+        is_text_axis = wanted.dtype.kind == "M" and axis.inferred_type == "string"
+        known = np.zeros(len(wanted), bool) if is_text_axis else wanted.isin(axis)
         return cls(parameter, axis, wanted, known, as_utc(axis, labels))
 
-    def fit(self) -> tuple[int, bool, bool]:
+    def rank(self) -> tuple[int, bool, bool]:
         """Higher where the labels more likely refer to this axis."""
         is_same_kind = self.axis.dtype.kind == self.wanted.dtype.kind
         return int(self.known.sum()), is_same_kind, _is_ordered(self.axis)
@@ -107,7 +108,7 @@ class _Match(NamedTuple):
         return self.wanted[self.known].unique()
 
     def reaches_the_rows(self) -> bool:
-        """Whether the rows lie between the labels, or within one of their steps beyond them."""
+        """Whether the rows overlap the labels' span, once that is widened by its longest step."""
         if not _is_ordered(self.axis):
             return False
         labels, axis = to_naive(self.wanted.dropna()), to_naive(self.axis)
@@ -118,7 +119,7 @@ class _Match(NamedTuple):
         return False
 
     def about_unknown(self, unknown: pd.Index) -> str:
-        """For a message."""
+        """The message for labels that name no row."""
         fault = f"{self.parameter} names {listed(map(str, unknown), 3)}, which X has no row for."
         if self.may_be_in_utc():
             return f"{fault} {about_lost_zone(self.parameter, self.axis)}"
@@ -128,11 +129,18 @@ class _Match(NamedTuple):
         )
 
     def warn_of_lost_zone(self) -> None:
+        """Warn if the labels fit as times in UTC too."""
         if self.may_be_in_utc():
             warn(about_lost_zone(self.parameter, self.axis))
 
+    def check(self, unknown: pd.Index) -> None:
+        """Refuse these labels, which should have named a row. Without any, check the zone."""
+        if len(unknown):
+            raise ValueError(self.about_unknown(unknown))
+        self.warn_of_lost_zone()
 
-def _check_is_no_column(rows: Rows, parameter: str, labels: pd.Index) -> None:
+
+def _check_is_no_mask(rows: Rows, parameter: str, labels: pd.Index) -> None:
     """A column of 0 and 1 would pass for the labels of the first two rows."""
     if len(labels) <= len(_FLAGS) and labels.is_unique:
         return
@@ -152,11 +160,11 @@ def _check_is_no_column(rows: Rows, parameter: str, labels: pd.Index) -> None:
 def _match(rows: Rows, parameter: str, labels: Collection[Any]) -> _Match:
     """With the index or with the times, whichever knows more of the labels."""
     given = _as_index(labels)
-    _check_is_no_column(rows, parameter, given)
+    _check_is_no_mask(rows, parameter, given)
     by_index, by_time = (_Match.of(parameter, a, given) for a in (rows.ordered_index, rows.times))
-    if by_index.fit() == by_time.fit():
+    if by_index.rank() == by_time.rank():
         return by_index if by_index.known.any() else by_time
-    return max(by_index, by_time, key=_Match.fit)
+    return max(by_index, by_time, key=_Match.rank)
 
 
 def within_fold(rows: Rows, parameter: str, labels: Collection[Any], holes: np.ndarray) -> pd.Index:
@@ -186,11 +194,8 @@ def within_fold(rows: Rows, parameter: str, labels: Collection[Any], holes: np.n
 def within_slice(rows: Rows, parameter: str, labels: Collection[Any]) -> pd.Index:
     """Those of `labels` that do not lie before the first row or after the last."""
     match = _match(rows, parameter, labels)
-    inside = _within_span(match.wanted, match.axis).unique()
-    if len(unknown := inside[~inside.isin(match.axis)]):
-        raise ValueError(match.about_unknown(unknown))
-    match.warn_of_lost_zone()
-    return inside
+    match.check(_within_span(match.wanted[~match.known], match.axis))
+    return match.found()
 
 
 def mask(rows: Rows, parameter: str, labels: Collection[Any]) -> np.ndarray:
@@ -204,7 +209,5 @@ def mask(rows: Rows, parameter: str, labels: Collection[Any]) -> np.ndarray:
     unknown = match.wanted[~match.known]
     if len(unknown) and (match.known.any() or match.reaches_the_rows()):
         unknown = _within_span(unknown, match.axis)
-    if len(unknown):
-        raise ValueError(match.about_unknown(unknown))
-    match.warn_of_lost_zone()
+    match.check(unknown)
     return np.asarray(match.axis.isin(match.wanted))

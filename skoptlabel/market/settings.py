@@ -47,7 +47,7 @@ class Settings:
     n_jobs: int | None
 
     def _with_rows(self, keep: Callable[[str, Collection[Any]], pd.Index]) -> "Settings":
-        """With some of the rows that `trade_at` and `diversify_at` name."""
+        """The same, with `trade_at` and `diversify_at` cut down to what `keep` returns."""
         terms, diversify_at = self.terms, self.diversify_at
         if terms.trade_at is not None:
             terms = replace(terms, trade_at=keep("trade_at", terms.trade_at))
@@ -56,7 +56,7 @@ class Settings:
         return replace(self, terms=terms, diversify_at=diversify_at)
 
     def for_slice(self, table: PriceTable) -> "Settings":
-        """For a later table, which may lie any way off the rows that `fit` has found."""
+        """The same for a table after `fit`: named rows outside it are dropped, however far off."""
         return self._with_rows(partial(named_rows.within_slice, table.rows))
 
     def within(self, table: PriceTable) -> "Settings":
@@ -119,7 +119,7 @@ class Settings:
         return diverse
 
     def check_trajectories(self, market: Market) -> None:
-        """Refuse more of them than can each hold something else."""
+        """Refuse a Q above the number of holdings, as each trajectory needs one of its own."""
         if self.n_trajectories > len(market.holdings):
             raise ValueError(
                 f"Q={self.n_trajectories} is above the number of holdings, which is "

@@ -13,11 +13,11 @@ import pandas as pd
 from skoptlabel.tables.dates import Locate
 from skoptlabel.tables.key_columns import runs_one_way
 
-#: The numbers of digits where the year has four: the date alone, with hhmm, and with hhmmss.
-WITH_FULL_YEAR = (8, 12, 14)
+# The numbers of digits where the year has four: the date alone, with hhmm, and with hhmmss.
+_WITH_FULL_YEAR = (8, 12, 14)
 
-#: The same for ddmmyy and mmddyy.
-WITH_SHORT_YEAR = 6
+# The same for ddmmyy and mmddyy.
+_WITH_SHORT_YEAR = 6
 
 #: No smaller number is such a date. This is the first of January 2000, as 010100.
 LEAST = 10_100
@@ -25,8 +25,11 @@ LEAST = 10_100
 _FULL_YEARS = (1900, 2099)
 _SAMPLE = 1000
 _NEARLY_ALL = 0.9  # a few numbers that are no dates are reported when the column is read
-_FEWEST_DAYS = 3  # of the year; a price that stays near 1,082,000 is always the first of August
 _FEWEST_IN_ORDER = 6  # this many dates do not fall into order by chance
+
+# Different pairs of a day and a month that a column needs, where its name says nothing. A price
+# that stays near 1,082,000 also reads as dates, but they are all the first of August.
+_FEWEST_DAYS = 3
 
 
 class _Parts(NamedTuple):
@@ -49,7 +52,7 @@ class _Parts(NamedTuple):
 def _parts(numbers: np.ndarray, n_digits: int) -> _Parts:
     fits = (numbers >= 0) & (numbers < 10.0**n_digits) & (numbers == np.floor(numbers))
     whole = np.where(fits, numbers, 0).astype(np.int64)
-    if n_digits == WITH_SHORT_YEAR:
+    if n_digits == _WITH_SHORT_YEAR:
         day_and_month, year = np.divmod(whole, 100)
         year = year + np.where(year < 69, 2000, 1900)
     else:
@@ -65,7 +68,7 @@ def _parts(numbers: np.ndarray, n_digits: int) -> _Parts:
 def _with_full_year(numbers: np.ndarray, is_the_time: bool) -> int | None:
     sample = numbers[:: len(numbers) // _SAMPLE + 1]
     usual = median_low(numbers[:3].tolist())  # the first alone may be a wrong one
-    for n_digits in WITH_FULL_YEAR:
+    for n_digits in _WITH_FULL_YEAR:
         if 10 ** (n_digits - 2) <= usual < 10**n_digits:
             first, second, _, are_dates = _parts(sample, n_digits)
             n_days = len(np.unique((first * 100 + second)[are_dates]))
@@ -77,12 +80,12 @@ def _with_full_year(numbers: np.ndarray, is_the_time: bool) -> int | None:
 
 def _are_short_dates_in_order(numbers: np.ndarray) -> bool:
     """Many numbers of six digits can be dates, so only their order shows that they are."""
-    if not (LEAST <= numbers[0] < 10**WITH_SHORT_YEAR):
+    if not (LEAST <= numbers[0] < 10**_WITH_SHORT_YEAR):
         return False
-    if not _parts(numbers[:_SAMPLE], WITH_SHORT_YEAR).are_dates.all():
+    if not _parts(numbers[:_SAMPLE], _WITH_SHORT_YEAR).are_dates.all():
         return False
     distinct = pd.unique(numbers)  # a long table goes through its dates once for each symbol
-    return len(distinct) >= _FEWEST_IN_ORDER and _parts(distinct, WITH_SHORT_YEAR).are_in_order()
+    return len(distinct) >= _FEWEST_IN_ORDER and _parts(distinct, _WITH_SHORT_YEAR).are_in_order()
 
 
 def count_digits(numbers: np.ndarray, is_the_time: bool) -> int | None:
@@ -93,12 +96,15 @@ def count_digits(numbers: np.ndarray, is_the_time: bool) -> int | None:
     if n_digits := _with_full_year(numbers, is_the_time):
         return n_digits
     if is_the_time and _are_short_dates_in_order(numbers) and not runs_one_way(pd.unique(numbers)):
-        return WITH_SHORT_YEAR
+        return _WITH_SHORT_YEAR
     return None
 
 
 def may_be_dates_in_order(numbers: np.ndarray) -> bool:
-    """For a column that `count_digits` has not taken, as it is too short or its years are."""
+    """A looser test than `count_digits`, which is enough for a warning.
+
+    It also passes a column with too few different days, and years of two digits under any name.
+    """
     if n_digits := _with_full_year(numbers, is_the_time=True):
         return _parts(numbers, n_digits).are_in_order()
     return _are_short_dates_in_order(numbers)

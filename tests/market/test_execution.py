@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler
-from tests.markets import executed_case, walk
+from tests.markets import as_long, executed_case, walk
 from tests.reference_execution import ExecutedMarket
 
 pytestmark = pytest.mark.filterwarnings(
@@ -187,8 +187,7 @@ def test_a_change_of_the_clocks_makes_no_break_of_a_weekend(zone, max_gap, is_lo
     labeler = OptimalTradeLabeler(max_gap=max_gap, per_asset=True, output="advantage")
 
     def advantages(wide):
-        long = wide.reset_index().melt("Date", var_name="symbol", value_name="close")
-        return labeler.fit_transform(long if is_long else wide).to_numpy()
+        return labeler.fit_transform(as_long(wide) if is_long else wide).to_numpy()
 
     found = advantages(X.tz_localize(zone))
     np.testing.assert_array_equal(found, advantages(X))

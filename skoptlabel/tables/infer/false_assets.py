@@ -7,9 +7,7 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import digit_dates
 from skoptlabel.tables.infer import moves
-from skoptlabel.tables.names import (
-    meaning,
-)
+from skoptlabel.tables.names import meaning
 from skoptlabel.tables.options import ReadOptions
 
 # The quotes that it takes to call a column constant. A frame is often a short slice of a history,
@@ -49,8 +47,8 @@ def _warn_of_dates_as_assets(table: PriceTable) -> None:
     for column in np.flatnonzero((first_row >= digit_dates.LEAST) & (first_row % 1 == 0)).tolist():
         name = table.names[table.sources[column]]
         numbers = moves.known(table.prices[:, column])
-        is_one_value = len(numbers) > 1 and (numbers == numbers[0]).all()
-        if meaning(name).field or (is_one_value and table.timed):
+        is_constant = len(numbers) > 1 and (numbers == numbers[0]).all()
+        if meaning(name).field or (is_constant and table.timed):  # so it is not the missing time
             continue
         if digit_dates.may_be_dates_in_order(numbers):
             warn(

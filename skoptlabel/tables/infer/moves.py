@@ -59,6 +59,12 @@ def thin_evidence(n_rows: int, is_dated: bool) -> str | None:
     return f"{n_rows} rows are too few to be sure" if n_rows < _SHORT_TABLE else None
 
 
+def rows_to_sample(symbols: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The first rows, in time order, of the symbol that has most. Rows of symbol -1 are skipped."""
+    rows = np.flatnonzero(symbols == np.bincount(symbols[symbols >= 0], minlength=1).argmax())
+    return rows[np.argsort(times[rows], kind="stable")][:SAMPLE_ROWS]
+
+
 def sample_of(frame: pd.DataFrame, rows: np.ndarray | slice, columns: list[int]) -> np.ndarray:
     """The logarithms of these cells, as (columns, rows); NaN for any that is no positive number."""
     cells = take_columns(frame.iloc[rows], columns)

@@ -17,7 +17,7 @@ from skoptlabel.tables.options import NamedColumns
 
 
 def may_be_the_price(name: str) -> bool:
-    """Whether a column of a long table is a rival of one that is named as its price."""
+    """Whether a long table's column may be its price or adjust it, if one is named as a price."""
     is_adjusted = "adj" in name.lower() or may_adjust_the_close(name)
     return is_plain_price(name) or is_bid_or_ask(name) or is_adjusted
 

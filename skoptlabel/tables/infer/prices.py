@@ -130,9 +130,7 @@ def _price_candidates(
 def _sample_rows(keys: ParsedKeys) -> np.ndarray | slice:
     """The first rows in time order; in a long table, those of the symbol that has most."""
     if keys.pivot is not None:
-        symbols = keys.pivot.columns
-        rows = np.flatnonzero(symbols == np.bincount(symbols).argmax())
-        return rows[np.argsort(keys.pivot.rows[rows])][: moves.SAMPLE_ROWS]
+        return moves.rows_to_sample(keys.pivot.columns, keys.pivot.rows)
     order = None if keys.times is None else time_order(keys.times, newest_first=False)
     if keys.times is None or order is None:
         return slice(moves.SAMPLE_ROWS)

@@ -91,7 +91,10 @@ def without_sizes(evidence: Evidence) -> tuple[list[int], Pairs]:
 
 
 def _adjusted_or(evidence: Evidence, choice: Choice) -> Choice:
-    """A single close gives way to the one column with "adj" in its name that moves as it does."""
+    """A single close gives way to the one column with "adj" in its name that moves as it does.
+
+    A name with "unadj" says the opposite, and does not count.
+    """
     (close, *more), names = choice.values(), evidence.names
     rivals = [
         i

@@ -1,12 +1,10 @@
 """Warn where a close was taken beside a column that may adjust it for dividends and splits.
 
-The names raise the doubt. The values only spare the columns that cannot matter, and never change
-which is taken.
+Such a column is called a *rival*, and is found by its name. Its values can only hold the warning
+back, where they show that it does not matter. They never change which column is taken.
 """
 
 from collections.abc import Iterator
-from functools import cache, partial
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -26,7 +24,7 @@ from skoptlabel.tables.names import (
 from skoptlabel.tables.options import NamedColumns
 
 _LEAST_CHANGE = 1e-4  # of a logarithm; less is rounding
-_MOST_ADJUSTED = 0.1  # of the rows; dividends and splits are far fewer
+_MOST_OPPOSED = 0.1  # opposite moves for each one alike; dividends and splits are far fewer
 
 
 def _symbol_of_each_row(table: PriceTable) -> np.ndarray:
@@ -44,31 +42,27 @@ def _changes_within_a_symbol(values: np.ndarray, symbols: np.ndarray) -> bool:
     return bool((np.abs(values - one_of_each[symbols]) > _LEAST_CHANGE).any())
 
 
-def _first_rows_of_one_asset(table: PriceTable) -> np.ndarray:
-    symbols = _symbol_of_each_row(table)
-    rows = np.flatnonzero(symbols == np.bincount(symbols[symbols >= 0], minlength=1).argmax())
-    return rows[np.argsort(table.time_of_each_row()[rows], kind="stable")][: moves.SAMPLE_ROWS]
-
-
 def _go_the_same_way(logs: np.ndarray) -> bool:
-    """An adjusted close rises and falls with the raw one, but at a dividend or a split."""
+    """An adjusted close rises and falls with the raw one, except at a dividend or a split."""
     products = np.diff(logs).prod(axis=0)
     n_alike, n_opposed = np.count_nonzero(products > 0), np.count_nonzero(products < 0)
-    return bool(n_opposed <= 1 + _MOST_ADJUSTED * n_alike)
+    return bool(n_opposed <= 1 + _MOST_OPPOSED * n_alike)
 
 
 def _would_change_the_close(frame: pd.DataFrame, table: PriceTable, close: int, other: int) -> bool:
-    """False for a copy of the close, and for a factor that never changes."""
-    closes, others = moves.sample_of(frame, slice(None), [close, other])
+    """False for a copy of the close, also in another unit, and for a factor that never changes."""
+    log_closes, log_others = moves.sample_of(frame, slice(None), [close, other])
     symbols = _symbol_of_each_row(table)
-    as_factors = np.where(np.isnan(closes), np.nan, np.nan_to_num(others))  # a gap or 0 means 1
-    is_sparse = np.isnan(others).sum() > np.isnan(closes).sum() + len(others) / 2
-    is_a_copy = not is_sparse and not _changes_within_a_symbol(others - closes, symbols)
-    return not is_a_copy and _changes_within_a_symbol(as_factors, symbols)
+    # A factor may be filled in only at the splits. Then it is no copy, and its gaps stand for 1.
+    is_mostly_empty = np.isnan(log_others).sum() > np.isnan(log_closes).sum() + len(symbols) / 2
+    if not (is_mostly_empty or _changes_within_a_symbol(log_others - log_closes, symbols)):
+        return False
+    log_factors = np.where(np.isnan(log_closes), np.nan, np.nan_to_num(log_others))
+    return _changes_within_a_symbol(log_factors, symbols)
 
 
 def _rivals_left_out(table: PriceTable) -> Iterator[tuple[int, int]]:
-    """Each raw close, with each column that was left out and is named as if it adjusted that."""
+    """Pairs of a raw close and a rival that is no asset. Among several, it must name the ticker."""
     names = table.names
     others = {i: words_of(names[i]) for i in table.unused if may_adjust_the_close(names[i])}
     closes = table.sources[: 1 if table.is_long else len(table.assets)] if others else []
@@ -79,13 +73,14 @@ def _rivals_left_out(table: PriceTable) -> Iterator[tuple[int, int]]:
 
 
 def _rivals_among_assets(table: PriceTable) -> Iterator[tuple[int, int]]:
-    """The same where both were taken as assets, as A_close and A_close_fixed would be."""
+    """Pairs of a close and a rival that were both taken as assets, as A_close and A_close_fixed."""
     names, taken = table.names, table.sources[: len(table.assets)]
     others = [column for column in taken if may_adjust_the_close(names[column])]
     by_words = {words_of(names[column]): column for column in taken} if others else {}
     for other in others:
-        if is_adjustment_factor(names[other]):
+        if is_adjustment_factor(names[other]):  # it is no asset, so any other serves as its close
             yield from ((close, other) for close in taken[:2] if close != other)
+        # The rival's name is that of the close with one more word. CL_2_close is another contract.
         words = words_of(names[other])
         shorter = (words - {word} for word in words if len(word) > 1 and not word.isdigit())
         yield from ((by_words[one], other) for one in shorter if one in by_words)
@@ -98,16 +93,20 @@ def _names_only_tickers(table: PriceTable, named: NamedColumns) -> bool:
 
 
 def warn_of_raw_closes(frame: pd.DataFrame, table: PriceTable, named: NamedColumns) -> None:
-    """Unless the user has named the column of the prices."""
+    """Warn of the first rival that matters, unless the user has named the column of the prices."""
     if not table.assets or named.bid_ask is not None or not _names_only_tickers(table, named):
         return
-    names, sample_rows = table.names, cache(partial(_first_rows_of_one_asset, table))
-    among_assets = () if table.is_long or frame.columns.nlevels > 1 else _rivals_among_assets(table)
-    for close, other in chain(_rivals_left_out(table), among_assets):
-        may_be_a_factor = speaks_of_adjustment(names[other])
-        if not (
-            may_be_a_factor
-            or _go_the_same_way(moves.sample_of(frame, sample_rows(), [close, other]))
+    names = table.names
+    rivals = list(_rivals_left_out(table))
+    if not table.is_long and frame.columns.nlevels == 1:
+        rivals += _rivals_among_assets(table)
+    if not rivals:
+        return
+    sample_rows = moves.rows_to_sample(_symbol_of_each_row(table), table.time_of_each_row())
+    for close, other in rivals:
+        is_second_close = not speaks_of_adjustment(names[other])
+        if is_second_close and not _go_the_same_way(
+            moves.sample_of(frame, sample_rows, [close, other])
         ):
             continue  # a feature that is named after the close, such as its moving average
         if _would_change_the_close(frame, table, close, other):
