@@ -1,6 +1,5 @@
 """The ``skoptlabel`` command. Nothing heavy is imported until the arguments are understood."""
 
-import os
 import re
 import sys
 import warnings
@@ -56,7 +55,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", "interrupted")
         return 130
     except BrokenPipeError:  # a reader such as `head` has closed the pipe
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
         _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)

@@ -2,10 +2,10 @@
 
 import argparse
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NoReturn
 
 from skoptlabel import __version__
+from skoptlabel.cli.shell import path_of
 
 #: The parameters for which `sweep` takes several values.
 SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q", "delay", "max_positions")
@@ -152,9 +152,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add(
         "files",
         nargs="+",
-        type=Path,
+        type=path_of,
         metavar="FILE",
-        help="CSV, TSV, Parquet (or a folder of it), Feather or .xlsx; several are joined on time",
+        help="CSV, TSV, Parquet (or a folder of it), Feather or .xlsx; several files, or a pattern "
+        "such as *.csv, are joined on time",
     )
     add("--price-columns", metavar="NAME", help="the columns to take as prices", **_several(str))
     add("--time-column", metavar="NAME", help="the column that says when a row is")
@@ -168,7 +169,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 
 def _add_output(parser: argparse.ArgumentParser, swept: bool, has_files: bool) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--out", type=Path, metavar="OUT", help="write the labels to a .csv or .parquet file")
+    add("-o", "--out", type=path_of, metavar="OUT", help="the labels' file: .csv or .parquet")
     add(
         "--output",
         type=_output,
@@ -177,12 +178,12 @@ def _add_output(parser: argparse.ArgumentParser, swept: bool, has_files: bool) -
     )
     if has_files:
         add("--long", action="store_true", help="a row for each row of a long file, with its keys")
-    add("--summary", type=Path, metavar="FILE", help="also write the summary as a table")
+    add("--summary", type=path_of, metavar="FILE", help="also write the summary as a table")
     if not swept:
         add("--settled-at", action="store_true", help="add when each label or advantage was final")
-        add("--report", type=Path, metavar="FILE", help="also write return, risk and alpha")
+        add("--report", type=path_of, metavar="FILE", help="also write return, risk and alpha")
         add("--periods-per-year", type=_number, metavar="N", help="for a report without dates")
-    add("--plot", type=Path, metavar="FILE", help="save a picture, such as labels.png")
+    add("--plot", type=path_of, metavar="FILE", help="save a picture, such as labels.png")
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -1,7 +1,6 @@
 """What each subcommand does: read, call the library, write."""
 
 import argparse
-import io
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -14,6 +13,7 @@ from skoptlabel._utils.progress_bar import progress_bar
 from skoptlabel.cli.arguments import SWEPT, bid_ask_of
 from skoptlabel.cli.inputs import Input
 from skoptlabel.cli.long_input import LongInput
+from skoptlabel.cli.shell import expand_wildcards, standard_output
 from skoptlabel.datasets import load_currency_prices
 from skoptlabel.files import read, write
 from skoptlabel.files.joining import PRICE, Loaded
@@ -121,10 +121,8 @@ def _write(given: dict[str, Any], outcome: _Outcome) -> None:
     }
     write.write_all({given[name]: writer for name, writer in writers.items() if name in given})
     if "out" not in given and given["command"] != "demo":
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write.write_csv(outcome.labels, sys.stdout)
-        sys.stdout.flush()
+        with standard_output() as stream:
+            write.write_csv(outcome.labels, stream)
 
 
 def _describe(job: Input | LongInput, outcome: _Outcome) -> str:
@@ -161,6 +159,8 @@ def run(arguments: argparse.Namespace) -> None:
     """Carry out one subcommand."""
     given = vars(arguments)
     given |= {name: dict(given[name]) for name in ("fx", "currencies") if name in given}
+    if "files" in given:
+        given["files"] = expand_wildcards(given["files"])
     if "bid_ask" in given:
         given["bid_ask"] = bid_ask_of(given["bid_ask"])
     grid = {}
@@ -181,7 +181,5 @@ def run(arguments: argparse.Namespace) -> None:
         labels = pd.concat([labels, _settling_times(job, outcome)], axis=1)
     outcome = outcome._replace(labels=job.with_keys(labels))
     _write(given, outcome)
-    print(
-        _describe(job, outcome),
-        file=sys.stdout if given["command"] == "demo" else sys.stderr,
-    )
+    with standard_output() if given["command"] == "demo" else nullcontext(sys.stderr) as stream:
+        print(_describe(job, outcome), file=stream)

@@ -115,7 +115,8 @@ def parquet_files(folder: Path) -> list[Path]:
         and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
     )
     if not found:
-        raise IsADirectoryError(errno.EISDIR, "Is a directory without Parquet files", str(folder))
+        reason = "Is a directory without Parquet files. Name the files in it"
+        raise IsADirectoryError(errno.EISDIR, reason, str(folder))
     return found
 
 

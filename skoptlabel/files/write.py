@@ -3,8 +3,8 @@
 import os
 import shutil
 import stat
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 from uuid import uuid4
@@ -18,6 +18,10 @@ Writer = Callable[[Path], None]
 
 _TEXT = ("", ".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zip")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_CLOSE_IT = (
+    ". If it is open in another program, such as a spreadsheet, close it; or choose another name. "
+    "No file was changed."
+)
 
 
 def _as_text(value: Any) -> Any:
@@ -73,6 +77,57 @@ def check_targets(targets: list[Path], inputs: Iterable[Path]) -> None:
             raise ValueError(f"{target} is an input, and would be lost. Choose another name.")
 
 
+def _hidden_beside(target: Path) -> Path:
+    return target.resolve().with_name(f".{uuid4().hex[:12]}{target.suffix}")
+
+
+def _remove(path: Path) -> None:
+    """Delete a file if it is there. Windows refuses while the file is read-only."""
+    try:
+        path.unlink(missing_ok=True)
+    except PermissionError:
+        path.chmod(stat.S_IWUSR)
+        path.unlink()
+
+
+@contextmanager
+def _naming(target: Path, if_denied: str = "") -> Iterator[None]:
+    """Let an error name the user's file, and not a hidden one."""
+    try:
+        yield
+    except OSError as error:
+        remedy = if_denied if isinstance(error, PermissionError) else ""
+        reason = (error.strerror or str(error)).rstrip(".")
+        raise OSError(error.errno, reason + remedy, str(target)) from None
+
+
+def _move_into_place(drafts: Mapping[Path, Path]) -> None:
+    """Replace each target by its draft. If one cannot be replaced, put the others back.
+
+    Windows lets nobody replace a file that a spreadsheet has open, and says so only when we try.
+    So each earlier file is kept under a hidden name until the last draft is in place.
+    """
+    earlier_files = []
+    with ExitStack() as undo:
+        for number, (target, draft) in enumerate(drafts.items(), 1):
+            final = target.resolve()
+            with _naming(target, _CLOSE_IT):
+                if not final.exists():
+                    undo.callback(_remove, final)
+                else:
+                    shutil.copymode(final, draft)
+                    if number < len(drafts):
+                        earlier = _hidden_beside(target)
+                        os.replace(final, earlier)
+                        undo.callback(os.replace, earlier, final)
+                        earlier_files.append(earlier)
+                os.replace(draft, final)
+        undo.pop_all()
+    for earlier in earlier_files:
+        with suppress(OSError):  # every output is in place, so the command has succeeded
+            _remove(earlier)
+
+
 def write_all(writers: Mapping[Path, Writer]) -> None:
     """Write each file beside its target, and move them into place once all are complete.
 
@@ -82,20 +137,14 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
     with ExitStack() as stack:
         drafts = {}
         for target, write in writers.items():
-            try:
+            with _naming(target):
                 if target.exists() and not target.is_file():  # a pipe or a device
                     write(target)
                     continue
-                final = target.resolve()
-                drafts[final] = final.with_name(f".{uuid4().hex[:12]}{target.suffix}")
-                stack.callback(drafts[final].unlink, missing_ok=True)
-                drafts[final].touch(exist_ok=False)
-                if final.exists():
-                    drafts[final].chmod(final.stat().st_mode | stat.S_IWUSR)
-                write(drafts[final])
-            except OSError as error:
-                raise OSError(error.errno, error.strerror or str(error), str(target)) from None
-        for final, draft in drafts.items():
-            if final.exists():
-                shutil.copymode(final, draft)
-            os.replace(draft, final)
+                draft = drafts[target] = _hidden_beside(target)
+                draft.touch(exist_ok=False)
+                stack.callback(_remove, draft)
+                if target.exists():
+                    draft.chmod(target.stat().st_mode | stat.S_IWUSR)
+                write(draft)
+        _move_into_place(drafts)

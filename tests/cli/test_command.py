@@ -84,7 +84,7 @@ def test_sweep(run):
     assert list(table(out))[:2] == ["epsilon=0.001 K=none label", "epsilon=0.001 K=2 label"]
     np.testing.assert_array_equal(table(out), expected.labels)
     assert "n_trades" in err
-    assert "<svg" in Path("p.svg").read_text()
+    assert "<svg" in Path("p.svg").read_text("utf-8")
 
 
 def test_demo(run):

@@ -1,0 +1,138 @@
+"""What differs between systems: wildcards, ~, pipes, and files that another program has open."""
+
+import errno
+import os
+import stat
+import subprocess
+import sys
+from contextlib import contextmanager
+from itertools import permutations
+from pathlib import Path
+
+import pytest
+
+from skoptlabel.files import write
+from tests.markets import walk
+
+X = walk(40, "ABC").round(2)
+OUTPUTS = {"-o": "labels.csv", "--summary": "summary.csv", "--report": "report.csv"}
+ALL_OUTPUTS = " ".join(f"{flag} {name}" for flag, name in OUTPUTS.items())
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "CAB":
+        X[name].to_csv(f"{name}.csv")
+    return tmp_path
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("files", ["*.csv", "?.csv", "A.csv B* C*", "./*"])
+def test_a_pattern_stands_for_its_files_in_order(run, files):
+    expected = run("label A.csv B.csv C.csv")
+    assert expected[0] == 0
+    assert run(f"label {files}") == expected
+
+
+def test_brackets_are_no_wildcards_and_lock_files_are_no_input(run, folder):
+    (folder / "x[12]").mkdir()
+    for name in "AB":
+        X[name].to_csv(f"x[12]/{name}.csv")
+    Path("x[12]/~$A.csv").write_bytes(b"\x05Excel")
+    assert run("label x[12]/*.csv")[:2] == run("label A.csv B.csv")[:2]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows forbids such a name")
+def test_a_file_whose_name_looks_like_a_pattern_is_read_alone(run):
+    X[["A"]].to_csv("?.csv")
+    assert run("label ?.csv")[:2] == run("label A.csv")[:2]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("label *.tsv", "No file matches *.tsv"),
+        ("label A.csv absent/*.csv", "No file matches absent"),
+        ("label *.csv -o B.csv", "is an input"),
+        ("label ~/A.csv -o A.csv", "is an input"),
+        ("label A.csv -o ~/A.csv", "is an input"),
+    ],
+)
+def test_an_expanded_path_is_checked_as_any_other(run, folder, monkeypatch, line, message):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(folder))
+    before = contents(folder)
+    status, _, error = run(line)
+    assert status == 1
+    assert message in error
+    assert contents(folder) == before
+
+
+@contextmanager
+def open_in_a_spreadsheet(name):
+    """Windows neither moves nor replaces a file that is open. Other systems are made to refuse."""
+    replace = os.replace
+
+    def refuse(source, target):
+        if name in (Path(source).name, Path(target).name):
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        replace(source, target)
+
+    with Path(name).open("rb"), pytest.MonkeyPatch.context() as patch:
+        if sys.platform != "win32":
+            patch.setattr(os, "replace", refuse)
+        yield
+
+
+def test_an_open_output_is_named_and_no_other_is_changed(run, folder):
+    for opened, earlier, new in permutations(OUTPUTS.values()):
+        Path(opened).write_bytes(b"open")
+        Path(earlier).write_bytes(b"earlier")
+        Path(new).unlink(missing_ok=True)
+        before = contents(folder)
+        with open_in_a_spreadsheet(opened):
+            status, _, error = run(f"label A.csv {ALL_OUTPUTS}")
+        assert status == 1
+        assert error.startswith(f"skoptlabel: error: {opened}: ")
+        assert "close it" in error
+        assert contents(folder) == before
+
+
+def test_replaced_outputs_keep_their_mode_and_leave_nothing_behind(run, folder):
+    for name in OUTPUTS.values():
+        Path(name).write_bytes(b"earlier")
+    Path("labels.csv").chmod(stat.S_IRUSR)
+    mode, before = Path("labels.csv").stat().st_mode, contents(folder)
+    assert run(f"label A.csv {ALL_OUTPUTS}")[0] == 0
+    assert contents(folder).keys() == before.keys()
+    assert b"earlier" not in contents(folder).values()
+    assert Path("labels.csv").stat().st_mode == mode
+
+
+@pytest.mark.parametrize("line", ["label A.csv", "demo"])
+def test_a_closed_pipe_is_no_error(line):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "skoptlabel", *line.split()]
+    checkout = {"PYTHONPATH": str(Path(__file__).parents[2])}
+    done = subprocess.run(
+        command, stdout=writing, stderr=subprocess.PIPE, env=os.environ | checkout
+    )
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize(("number", "status"), [(errno.EINVAL, 141), (errno.ENOSPC, 1)])
+def test_only_the_errors_of_a_closed_pipe_are_passed_over(run, monkeypatch, number, status):
+    def fail(frame, file):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(write, "write_csv", fail)
+    with Path("printed").open("w", encoding="utf-8") as file, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", file)
+        found, _, error = run("label A.csv")
+    assert (found, bool(error)) == (status, status == 1)
