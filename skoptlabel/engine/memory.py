@@ -1,13 +1,14 @@
 """Refuse a search that would not fit in memory, before it starts."""
 
 import math
-import os
 import re
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from skoptlabel._utils.progress import n_processes, report
 
@@ -26,18 +27,21 @@ _CGROUP_FILES = {
 }
 
 
-def _read_number(path: str | Path, key: str = "") -> int:
-    found = re.search(rf"^{key}:?\s*(\d+)", Path(path).read_text(), re.MULTILINE)
+def _read_number(path: Path, key: str = "") -> int:
+    found = re.search(rf"^{key}\s*(\d+)", path.read_text("utf-8"), re.MULTILINE)
     if found is None:
         raise ValueError(f"{path} sets no {key or 'limit'}")
     return int(found[1])
 
 
 def _cgroup_room() -> Iterator[int]:
-    """What is left under the limit of this process's cgroup, and of each one above it."""
+    """What is left under the limit of this process's cgroup, and of each one above it.
+
+    psutil knows no cgroups: inside a container, it gives the memory of the whole machine.
+    """
     own: dict[str, Path] = {}
     with suppress(OSError, ValueError):
-        for line in _OWN_CGROUPS.read_text().splitlines():
+        for line in _OWN_CGROUPS.read_text("utf-8").splitlines():
             _, controllers, path = line.split(":", 2)
             own |= dict.fromkeys(controllers.split(","), Path(path.lstrip("/")))
     for controller, (limit, usage, cache) in _CGROUP_FILES.items():
@@ -52,18 +56,15 @@ def _cgroup_room() -> Iterator[int]:
 def free_bytes() -> int | None:
     """The least of free memory, the limits of cgroups and ``ulimit -v``; None where unknown."""
     limits = list(_cgroup_room())
-    with suppress(OSError, ValueError):
-        limits.append(1024 * _read_number("/proc/meminfo", "MemAvailable"))
-    if sys.platform != "win32":
-        import resource
-
-        with suppress(OSError, ValueError):
-            limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if cap != resource.RLIM_INFINITY:
-            with suppress(OSError, ValueError):
-                cap -= 1024 * _read_number("/proc/self/status", "VmSize")
-            limits.append(cap)
+    with suppress(OSError, psutil.Error):  # a sandbox may hide these figures
+        system = psutil.virtual_memory()
+        # macOS compresses other programs' memory on demand, so it can give more than is available.
+        limits.append(system.total if sys.platform == "darwin" else system.available)
+        if sys.platform == "linux":
+            process = psutil.Process()
+            cap = process.rlimit(psutil.RLIMIT_AS)[0]
+            if cap != psutil.RLIM_INFINITY:
+                limits.append(cap - process.memory_info().vms)
     return min(limits, default=None)
 
 
