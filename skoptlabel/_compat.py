@@ -16,6 +16,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from skoptlabel._utils.arrays import arange64
+
 FORMAT = 5
 
 State = dict[str, Any]
@@ -90,7 +92,7 @@ def _solution_from_format_1(state: State) -> State:
     if cells is not None and market.terms.per_asset:
         ranks = pd.Series(cells.rows).groupby(cells.assets).rank().to_numpy(np.int64) - 1
         own = OwnRows.of_cells(cells, ranks, *prices.shape)
-        assets = np.repeat(np.arange(len(labels)), np.diff(own.starts))
+        assets = np.repeat(arange64(len(labels)), np.diff(own.starts))
         labels = labels[assets, own.clock][np.newaxis]
         table["prices"] = prices[own.clock, assets][:, np.newaxis]
         table["rows"] = replace(table["rows"], own=own)

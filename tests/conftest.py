@@ -33,9 +33,13 @@ SLOW = (
     "test_limits.py",
     "test_examples.py",
     "test_typing.py",
-    "test_dask",
     "test_no_model_beats_a_fair_game",
 )
+
+
+def is_slow(item):
+    needs_cluster = "cluster" in getattr(item, "fixturenames", ())
+    return needs_cluster or any(name in item.nodeid for name in SLOW)
 
 
 def pytest_collection_finish():
@@ -53,6 +57,4 @@ def pytest_collection_modifyitems(config, items):
         first_cases = {}
         for item in items:
             first_cases.setdefault(item.nodeid.partition("[")[0], item)
-        items[:] = [
-            item for name, item in first_cases.items() if not any(slow in name for slow in SLOW)
-        ]
+        items[:] = [item for item in first_cases.values() if not is_slow(item)]

@@ -12,7 +12,9 @@ OF_THE_TUTORIAL = ("labels", "costs", "policy", "panel")
 
 def main() -> None:
     folder, names = Path(__file__).parent, {}
-    for example in doctest.DocTestParser().get_examples((folder / "../tutorial.md").read_text()):
+    for example in doctest.DocTestParser().get_examples(
+        (folder / "../tutorial.md").read_text("utf-8")
+    ):
         exec(example.source, names)
     for name, number in zip(OF_THE_TUTORIAL, plt.get_fignums(), strict=True):
         plt.figure(number).savefig(folder / f"{name}.png", dpi=80)

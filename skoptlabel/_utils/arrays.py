@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 
 
+def arange64(*bounds: int) -> np.ndarray:
+    """`np.arange` in int64. On Windows, NumPy 1 gives 32 bits, which overflow without a warning."""
+    return np.arange(*bounds, dtype=np.int64)
+
+
 def last_known(quotes: np.ndarray, firsts: np.ndarray | None = None) -> np.ndarray:
     """Fill each gap with the last quote. The filling starts afresh at each row in `firsts`."""
     gaps = np.isnan(quotes)
@@ -13,13 +18,13 @@ def last_known(quotes: np.ndarray, firsts: np.ndarray | None = None) -> np.ndarr
         return quotes
     if firsts is not None:
         gaps[firsts] = False
-    rows = np.where(gaps, 0, np.arange(len(quotes)).reshape(-1, *[1] * (quotes.ndim - 1)))
+    rows = np.where(gaps, 0, arange64(len(quotes)).reshape(-1, *[1] * (quotes.ndim - 1)))
     return np.take_along_axis(quotes, np.maximum.accumulate(rows, axis=0, out=rows), axis=0)
 
 
 def ranges(firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Concatenate ranges, given the first number and the size of each."""
-    return np.repeat(firsts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+    return np.repeat(firsts - np.cumsum(sizes) + sizes, sizes) + arange64(sizes.sum())
 
 
 def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:

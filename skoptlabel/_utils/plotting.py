@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.extras import require
 
 BUCKETS = 2000  # across the time axis
@@ -44,8 +45,8 @@ def extremes(values: np.ndarray) -> np.ndarray:
     """The rows to draw: all, or the lowest and highest of each bucket."""
     size = len(values) // BUCKETS
     if size < 2:
-        return np.arange(len(values))
-    starts = np.arange(0, len(values) - size + 1, size)
+        return arange64(len(values))
+    starts = arange64(0, len(values) - size + 1, size)
     grid = np.nan_to_num(values[: len(starts) * size]).reshape(-1, size)
     rows = [[0], starts + grid.argmin(axis=1), starts + grid.argmax(axis=1), [len(values) - 1]]
     return np.unique(np.concatenate(rows))

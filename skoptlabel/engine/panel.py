@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.jit import frozen, helper
 from skoptlabel.engine.problem import Problem
 
@@ -37,7 +38,7 @@ def starts_of(problem: Problem) -> np.ndarray:
     """Where each asset's rows begin when all are laid end to end, and where the last ones end."""
     if problem.starts is not None:
         return problem.starts
-    return np.arange(problem.n_assets + 1) * len(problem.prices)
+    return arange64(problem.n_assets + 1) * len(problem.prices)
 
 
 def panel_of(problem: Problem, min_wait: int) -> Panel:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._base import reader_of
-from skoptlabel._utils.arrays import take_rows
+from skoptlabel._utils.arrays import arange64, take_rows
 from skoptlabel._utils.times import Length, step_back
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
 from skoptlabel.evaluation.pipeline_rows import trace_rows
@@ -31,13 +31,13 @@ def _recode(codes: np.ndarray, old: list[str], new: list[str], first: int) -> np
         return codes
     numbers = {name: first + position for position, name in enumerate(new)}
     new_codes = np.array([*range(first), *(numbers.get(name, 0) for name in old)])
-    return np.sign(codes) * new_codes[np.abs(np.nan_to_num(codes)).astype(int)]
+    return np.sign(codes) * new_codes[np.abs(np.nan_to_num(codes)).astype(np.int64)]
 
 
 def _through_steps(inner: Inner | None, X: Any) -> tuple[Any, np.ndarray]:
     """The table that reaches the model, and where each row of `X` is in it; -1 if it is dropped."""
     if inner is None or not inner.steps:
-        return X, np.arange(len(X))
+        return X, arange64(len(X))
     inputs = inner.transform(X)
     inputs = to_frame(inputs) if is_table(inputs) else np.asarray(inputs)
     positions = trace_rows(to_frame(inputs), to_frame(X), inner.keys)
@@ -66,7 +66,7 @@ def _routes(
     is_new: np.ndarray,
     symbols: list[str] | None,
 ) -> _Routes:
-    of_inputs = np.arange(len(inputs))
+    of_inputs = arange64(len(inputs))
     is_test = np.isin(of_inputs, positions[is_new])
     if inner is not None and symbols is not None:  # a portfolio has one result for each time
         options = inner.keys.after.naming(assets=symbols, keys_are_optional=False)
@@ -108,7 +108,7 @@ class Handover:
         labeler, wait = inner and inner.model.labeler_, 0
         if labeler:
             wait = labeler.D + (LONGEST_GAP + 1 if labeler.max_positions else 0)
-        rows = np.arange(self._first_row(test, wait), stop)
+        rows = arange64(self._first_row(test, wait), stop)
         is_new = np.isin(rows, test)
         if (
             self._keys.symbols is not None

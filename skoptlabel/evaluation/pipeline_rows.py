@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_float_dtype
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables.load import row_keys
 from skoptlabel.tables.options import ReadOptions
@@ -77,4 +78,4 @@ def trace_rows(
                     positions = rows.get_indexer(origins)
                     if np.count_nonzero(positions >= 0) == len(made):
                         return positions
-    return np.arange(len(given)) if len(made) == len(given) else None
+    return arange64(len(given)) if len(made) == len(given) else None

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
 from skoptlabel._compat import Versioned
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import check_count, warn
 from skoptlabel._utils.public import public
 from skoptlabel._utils.times import check_length, last_windows, step_back
@@ -128,7 +129,7 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
         if self.n_splits >= n_times:
             raise self._too_few(n_times)
         order = np.argsort(keys.ranks, kind="stable")
-        firsts = np.searchsorted(keys.ranks[order], np.arange(n_times + 1))
+        firsts = np.searchsorted(keys.ranks[order], arange64(n_times + 1))
         folds = []
         for start, stop in pairwise(self._test_edges(times, n_times, test_size)):
             if 0 < start == stop and not isinstance(test_size, int | None):

@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import check_choice, check_flag, listed
 from skoptlabel._utils.public import public
 from skoptlabel.files import cells, columnar, decoding, layout, numerals, quick, sources
@@ -170,7 +171,7 @@ def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:
 
 def _interleave(parts: Sequence[columnar.ParquetPart], table: PriceTable) -> bool:
     """Whether the parts take turns in time. Ticks of one time may straddle two without that."""
-    files = np.repeat(np.arange(len(parts)), [part.n_rows for part in parts])
+    files = np.repeat(arange64(len(parts)), [part.n_rows for part in parts])
     return bool(np.count_nonzero(np.diff(table.rows.to_solved(files))) >= 2 * len(parts) - 1)
 
 

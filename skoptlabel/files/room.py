@@ -7,10 +7,7 @@ from skoptlabel.engine import memory
 _BYTES_PER_CELL, _BYTES_PER_ROW, _BYTES_PER_KEPT_ROW = 16, 32, 80
 _TIMES_THE_FILE = 2  # a file that is read whole takes at least this many times its size
 
-TOO_LARGE = (
-    "In Python, skoptlabel.with_labels labels a Dask DataFrame without loading it whole; "
-    "see 'Large tables' in the manual."
-)
+TOO_LARGE = "In Python, skoptlabel.with_labels labels a Dask DataFrame without loading it whole."
 
 
 def _check(what: str, n_bytes: int) -> None:

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from skoptlabel._base import PriceEstimator
-from skoptlabel._utils.arrays import take_rows
+from skoptlabel._utils.arrays import arange64, take_rows
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import warn
 from skoptlabel.evaluation.leakage import warn_of_labelers
@@ -140,7 +140,7 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         """The user's weights and parameters come by row of the labels, and go on by sample."""
         samples, n_rows, weights = trader.samples, len(trader.market.index), None
         if params or sample_weight is not None:
-            rows = samples.arrange(np.arange(n_rows))
+            rows = samples.arrange(arange64(n_rows))
             weights = None if sample_weight is None else check_weights(sample_weight, n_rows)[rows]
             params = routing.of_rows(params, n_rows, rows)
         shown = take_rows(samples.features, slice(trader.n_samples_to_fit()))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.dummy import DummyClassifier
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.problem import Limits
 from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
 from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
@@ -60,7 +61,7 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
     rows, outside = _positions(trader.learnable()), trader.outside()
     names, regrets = trader.label_names(), None
     if by_regret:
-        label_rows = trader.samples.arrange(np.arange(len(trader.market.index)))[rows]
+        label_rows = trader.samples.arrange(arange64(len(trader.market.index)))[rows]
         regrets = regret_weights(trader.task.solve(), label_rows)
     targets = []
     for column, codes in enumerate(trader.labels(rows).T):
@@ -89,7 +90,7 @@ def _fit_classifier(learner: Learner, target: ClassTarget) -> Any:
     """Most classifiers refuse a single class, so that gets a constant model."""
     if not target.is_constant:
         return learner.fit(target.rows, target.y, target.weights)
-    every_class = np.arange(len(target.classes))
+    every_class = arange64(len(target.classes))
     constant = DummyClassifier(strategy="constant", constant=int(target.y.max(initial=0)))
     return constant.fit(every_class[:, np.newaxis], every_class)
 

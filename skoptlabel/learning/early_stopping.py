@@ -12,7 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skoptlabel._compat import Versioned
-from skoptlabel._utils.arrays import take_rows
+from skoptlabel._utils.arrays import arange64, take_rows
 from skoptlabel._utils.checks import check_fraction
 from skoptlabel._utils.public import public
 from skoptlabel.learning.estimators.routing import of_rows
@@ -86,7 +86,7 @@ class EarlyStopping(MetaEstimatorMixin, Versioned, BaseEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """Fit on the earlier rows, and validate on the later ones."""
         y, share = np.asarray(y), check_fraction("validation_fraction", self.validation_fraction)
-        earlier, later = np.split(np.arange(len(y)), [len(y) - round(share * len(y))])
+        earlier, later = np.split(arange64(len(y)), [len(y) - round(share * len(y))])
         if is_classifier(self.estimator):
             self.classes_ = np.unique(y[earlier])
             later = later[np.isin(y[later], self.classes_)]
@@ -114,7 +114,7 @@ class EarlyStopping(MetaEstimatorMixin, Versioned, BaseEstimator):
         """Return the estimator's predictions."""
         check_is_fitted(self, "estimator_")
         found = self.estimator_.predict(X)
-        return self.classes_[np.ravel(found).astype(int)] if is_classifier(self) else found
+        return self.classes_[np.ravel(found).astype(np.int64)] if is_classifier(self) else found
 
     @available_if(estimator_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray:

@@ -10,6 +10,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from skoptlabel._base import PriceEstimator, takes_prices
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import check_count, check_flag, warn
 from skoptlabel._utils.public import public
 from skoptlabel.engine.jit import frozen
@@ -54,7 +55,7 @@ def _ranked(table: PriceTable, returns: np.ndarray) -> np.ndarray:
         times, assets = np.nonzero(is_quoted)
         order = assets * n_rows + times
         by_window = returns.T.reshape(n_assets, -1, n_rows).swapaxes(0, 1)
-    starts = frozen(np.searchsorted(times, np.arange(len(table.rows.index) + 1)))
+    starts = frozen(np.searchsorted(times, arange64(len(table.rows.index) + 1)))
     for values in by_window:
         ranks = np.zeros(values.size)
         rank(frozen(values).ravel(), frozen(order), starts, ranks)

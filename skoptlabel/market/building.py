@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import BREAK, EXCHANGE, GATE, HOLDING, OPEN, Problem
 from skoptlabel.market import named_rows
@@ -42,12 +43,12 @@ def _asset_currencies(table: PriceTable, terms: Terms, currencies: list[str]) ->
 def _holdings(table: PriceTable, terms: Terms, currencies: list[str]) -> np.ndarray:
     n_currencies, n_assets = len(currencies), len(table.assets)
     holdings = np.zeros(n_currencies + n_assets * (1 + terms.allow_short), HOLDING)
-    holdings["code"] = np.arange(len(holdings))
+    holdings["code"] = arange64(len(holdings))
     holdings["column"][:n_currencies] = -1
-    holdings["currency"][:n_currencies] = np.arange(n_currencies)
+    holdings["currency"][:n_currencies] = arange64(n_currencies)
 
     longs, shorts = np.split(holdings[n_currencies:], [n_assets])
-    longs["column"] = np.arange(n_assets)
+    longs["column"] = arange64(n_assets)
     longs["currency"] = _asset_currencies(table, terms, currencies)
     longs["whole"], longs["carry"] = terms.whole_shares, terms.long_carry
     for name, fees, kind in (("epsilon", terms.epsilon, "cost"), ("beta", terms.beta, "fee")):
@@ -83,7 +84,7 @@ def _clocks(own: OwnRows, delay: int) -> dict[str, np.ndarray]:
     order_clock = own.clock
     if delay:
         firsts = np.repeat(own.starts[:-1], np.diff(own.starts))
-        order_clock = own.clock[np.maximum(np.arange(len(firsts)) - delay, firsts)]
+        order_clock = own.clock[np.maximum(arange64(len(firsts)) - delay, firsts)]
     return {"clock": own.clock, "order_clock": order_clock, "starts": own.starts}
 
 
@@ -111,7 +112,7 @@ def forced_sales(schedule: Schedule, exits: np.ndarray | None) -> np.ndarray:
     """The rows of the breaks; with `exits`, the cells at which they or the universe can sell."""
     if exits is None:
         return schedule.breaks
-    at_breaks = schedule.breaks + exits.shape[1] * np.arange(len(exits))[:, np.newaxis]
+    at_breaks = schedule.breaks + exits.shape[1] * arange64(len(exits))[:, np.newaxis]
     return np.union1d(at_breaks, first_exits(exits))
 
 
@@ -160,7 +161,7 @@ def _lane_market(
     firsts = np.flatnonzero((lanes.first == 0) & (lanes.stop > 0))
     firsts = 1 + firsts[np.argsort(lanes.lane[firsts])]
     of_lanes = holdings[[0, *firsts, *(firsts + n_assets if terms.allow_short else ())]]
-    columns = np.tile(np.arange(lanes.n_lanes), 1 + terms.allow_short)
+    columns = np.tile(arange64(lanes.n_lanes), 1 + terms.allow_short)
     of_lanes["column"][1:], of_lanes["code"][1:] = (
         columns,
         np.sign(of_lanes["code"][1:]) * (columns + 1),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of, spelt_as
 from skoptlabel.market.market import InLongRows, Market
@@ -44,7 +45,7 @@ def _from_positions(market: Market, positions: pd.DataFrame, parameter: str) -> 
             f"{parameter} has a column per holding, as positions and actions have, and does not "
             "say what each trajectory holds. Pass codes, as in Solution.labels."
         )
-    return pd.DataFrame({"label": values @ np.arange(1, values.shape[1] + 1)}, positions.index)
+    return pd.DataFrame({"label": values @ arange64(1, values.shape[1] + 1)}, positions.index)
 
 
 def match_columns(market: Market, frame: pd.DataFrame, parameter: str) -> pd.DataFrame:

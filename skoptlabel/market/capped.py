@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.accounts.pot import follow_pot
 from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.problem import (
@@ -53,7 +54,7 @@ class CappedMarket(PerAssetMarket):
 
     def assets_at(self, row: int) -> np.ndarray:
         """The asset that has each column at this row."""
-        return np.arange(len(self.table.assets))
+        return arange64(len(self.table.assets))
 
     @property
     def asset_order(self) -> np.ndarray:

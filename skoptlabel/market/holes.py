@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import warn
 from skoptlabel.market.rows import Rows
 
@@ -28,7 +29,7 @@ def _is_closure(start: float, end: float, seconds: np.ndarray, step: float) -> b
     clocks = np.sort(seconds % _DAY)
     never_sleeps = np.diff(clocks, append=clocks[0] + _DAY).max() <= max(step, 7200)
     rests_on_saturdays = ((seconds // _DAY) % 7 == 2).mean() < 0.05  # day 0 was a Thursday
-    over_weekend = (np.arange(start // _DAY, end // _DAY + 1) % 7 == 2).any()
+    over_weekend = (arange64(int(start // _DAY), int(end // _DAY) + 1) % 7 == 2).any()
     if never_sleeps and rests_on_saturdays and over_weekend and end - start < 5 * _DAY:
         return True
     # Any other closure begins after the day's usual last row, or ends before its first.

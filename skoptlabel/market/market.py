@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.accounts.replay import Ledger, buy_and_hold, follow, total_log_wealth
 from skoptlabel.engine.problem import LABEL, Problem
 from skoptlabel.market.fees import Fees
@@ -150,7 +151,7 @@ class Market:
     def positions(self, labels: np.ndarray) -> np.ndarray:
         """1, 0 or -1 in each of `position_columns`. This may be `labels` itself."""
         positions = np.zeros((len(self.holdings), labels.shape[1]), LABEL)
-        rows = np.arange(labels.shape[1])
+        rows = arange64(labels.shape[1])
         for codes in labels:
             positions[np.abs(codes), rows] += np.sign(codes)
         return np.sign(positions[1:], out=positions[1:])
@@ -329,7 +330,7 @@ class LongMarket(InLongRows):
     ) -> np.ndarray:
         total, changes = np.zeros(len(log_total)), np.zeros(len(log_total), np.longdouble)
         for asset, ledger, fractions in parts:
-            own = self.table_rows(asset, np.arange(len(fractions)))
+            own = self.table_rows(asset, arange64(len(fractions)))
             if self._moves_at_own_rows(ledger) and np.ptp(log_total[own]) < 10:
                 changes[own] += np.diff(ledger.after() * fractions, prepend=0.0)
                 continue
@@ -349,7 +350,7 @@ class LongMarket(InLongRows):
         """Where wealth moves only at an asset's rows and trades, the work is linear in the rows."""
         changes = np.zeros(len(self.table.rows.index), np.longdouble)
         for asset, ledger in ledgers:
-            rows, after = self.table_rows(asset, np.arange(len(ledger.held))), ledger.after()
+            rows, after = self.table_rows(asset, arange64(len(ledger.held))), ledger.after()
             changes[0] += ledger.amounts[0]
             changes[rows[:-1] + 1] += (after - ledger.amounts)[:-1]
             changes[rows[1:]] += ledger.amounts[1:] - after[:-1]
@@ -357,8 +358,8 @@ class LongMarket(InLongRows):
 
     def _log_wealth_at_every_row(self, asset: int, ledger: Ledger) -> np.ndarray:
         """Between its own rows, a holding pays carry and moves with its currency."""
-        own = self.table_rows(asset, np.arange(len(ledger.held)))
-        rows = np.arange(own[0], own[-1] + 1)
+        own = self.table_rows(asset, arange64(len(ledger.held)))
+        rows = arange64(own[0], own[-1] + 1)
         before = np.searchsorted(own, rows, side="right") - 1
         holdings = self.problem_of(asset).holdings
         logs = np.full(len(self.table.rows.index), np.log(self.terms.cash))

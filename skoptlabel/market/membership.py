@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skoptlabel._utils.arrays import ranges
+from skoptlabel._utils.arrays import arange64, ranges
 from skoptlabel._utils.checks import warn
 from skoptlabel.market.rows import OwnRows
 from skoptlabel.market.table import PriceTable
@@ -27,7 +27,7 @@ def _with_own_rows(
 def end_to_end(table: PriceTable) -> PriceTable:
     """A wide table as one in which every asset has all rows for its own, one after another."""
     n_rows, n_assets = table.prices.shape
-    starts = np.arange(n_assets + 1) * n_rows
+    starts = arange64(n_assets + 1) * n_rows
     clock = np.tile(np.arange(n_rows, dtype=np.int32), n_assets)
     own = OwnRows(starts, starts[1:] - 1, clock, positions=np.empty(0, np.int64))
     return _with_own_rows(
@@ -62,7 +62,7 @@ def with_exit_rows(table: PriceTable, delay: int) -> PriceTable:
     until = np.minimum(last_time_needed(before_gaps), own.clock[before_gaps + 1] - 1)
     counts = np.maximum(until - own.clock[before_gaps], 0)
     at = np.repeat(before_gaps + 1, counts)
-    moved = np.arange(len(own.clock) + 1) + np.bincount(at, minlength=len(own.clock) + 1).cumsum()
+    moved = arange64(len(own.clock) + 1) + np.bincount(at, minlength=len(own.clock) + 1).cumsum()
     needs_last_row = (own.lasts == ends) | (last_time_needed(ends) >= own.clock[ends])
     longer = OwnRows(
         starts=moved[own.starts],

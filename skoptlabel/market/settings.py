@@ -198,7 +198,7 @@ def _check_rate(name: str, rate: Any) -> float:
         raise (ValueError if is_negative else TypeError)(
             f"{name} must be one fraction in [0, 1) that is paid at every row, got {kind}. For "
             "funding, swap or dividends that change by row or are received, make "
-            "close * (1 - funding).cumprod() the price; see 'Funding' in docs/execution.md."
+            "close * (1 - funding).cumprod() the price. A dividend is a negative rate."
         )
     return checks.check_fraction(name, rate)
 

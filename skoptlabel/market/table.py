@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.arrays import last_known
+from skoptlabel._utils.arrays import arange64, last_known
 from skoptlabel._utils.naming import name_of, position_of, spelt_as
 from skoptlabel.market.rows import Rows
 
@@ -66,7 +66,7 @@ class PriceTable:
     def time_of_each_row(self) -> np.ndarray:
         """For each row of the user's table, which of the time-ordered rows it lies in."""
         rows = self.rows
-        return rows.to_caller(np.arange(len(rows.index))) if rows.cells is None else rows.cells.rows
+        return rows.to_caller(arange64(len(rows.index))) if rows.cells is None else rows.cells.rows
 
     def asset_of_each_row(self) -> np.ndarray:
         """For each row of a long table, which of the assets it is about; -1 if none."""

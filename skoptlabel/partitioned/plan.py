@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.arrays import arange64, unsort
 from skoptlabel._utils.checks import holding_warnings, listed
 from skoptlabel._utils.naming import name_of
 from skoptlabel.market.settings import Settings
@@ -130,7 +130,7 @@ def _layout(
 ) -> Layout:
     """Where the prices stand. Only names may show that, as the sample's values may mislead."""
     frame, reader = checked_frame(sample, options), cutter.reader
-    names, rows = column_names(frame), np.arange(len(frame))
+    names, rows = column_names(frame), arange64(len(frame))
     find_costs(frame, names, options.named)
     find_universe(frame, names, options.named)
     pivot = Pivot(rows, np.zeros_like(rows), rows, symbols, frame.index, None)
@@ -180,7 +180,7 @@ def _whole_table(X: Any, sample: pd.DataFrame, settings: Settings) -> WholeTable
     if survey.symbols.index.map(str).has_duplicates:
         raise ValueError("X has one symbol both as a number and as text. Use astype(str) on them.")
     symbols, positions = sort_symbols(survey.symbols.index.infer_objects(), known=())
-    found = survey.symbols.iloc[unsort(np.arange(len(positions)), positions)]
+    found = survey.symbols.iloc[unsort(arange64(len(positions)), positions)]
     n_rows = found["n_rows"].to_numpy(np.int64)
     cutter = Cutter(reader, found.index, n_rows, divide(n_rows))
     layout = _layout(sample, cutter, symbols, options)

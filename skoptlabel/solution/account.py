@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.arrays import last_known
+from skoptlabel._utils.arrays import arange64, last_known
 from skoptlabel.engine.accounts.replay import Ledger, in_units, returns_of
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.problem import NO_ROWS, Problem
@@ -33,7 +33,7 @@ def mean_returns(market: Market) -> np.ndarray:
     """The column ``benchmark``."""
     table, n_rows, breaks = market.table, len(market.table.rows.index), market.table_breaks
     currencies = market.asset_currencies
-    stretches = frozen(np.searchsorted(breaks, np.arange(n_rows)))
+    stretches = frozen(np.searchsorted(breaks, arange64(n_rows)))
     sums, arrivals = np.zeros(n_rows), np.zeros(n_rows + 1, np.int64)
     rates = [frozen(one) for one in (np.empty(0), *table.known_rates.T)]
     for asset in range(len(table.assets)):
@@ -75,14 +75,14 @@ def _activity(market: Market, trajectory: int, ledger: Ledger) -> _Activity:
     sold = np.append(0.0, bought)[:-1]
     exchanged = (sold == 0) & (bought == 0)
     if market.terms.whole_shares and len(rows):  # some of the money waits as cash
-        problem, every = market.problem_of(trajectory), np.arange(rows[0], len(held))
+        problem, every = market.problem_of(trajectory), arange64(rows[0], len(held))
         after, latest = ledger.amounts.copy(), np.searchsorted(rows, every, side="right") - 1
         after[rows] = trades["after"]
         exposure[every] = _in_shares(problem, ledger, every, latest) / np.maximum(
             after[every], 1e-300
         )
         bought = exposure[rows]
-        sold[1:] = _in_shares(problem, ledger, rows[1:], np.arange(len(rows) - 1)) / before[1:]
+        sold[1:] = _in_shares(problem, ledger, rows[1:], arange64(len(rows) - 1)) / before[1:]
     return _Activity(exposure, sold + bought * kept + exchanged, np.maximum(1 - kept, 0.0))
 
 

@@ -27,7 +27,8 @@ def _intraday_years(local: np.ndarray) -> float | None:
         return None
     clocks = np.sort(local - days)
     pauses = np.diff(clocks, append=clocks[0] + _DAY)
-    usual = np.median(pauses[pauses > np.timedelta64(0)].astype(np.int64)).astype(np.int64)
+    lengths = pauses[pauses > np.timedelta64(0, "s")].astype(np.int64)
+    usual = np.median(lengths).astype(np.int64)
     has_nights = pauses.max() > max(_SHORTEST_NIGHT, 2 * usual.astype(pauses.dtype))
     n_days, n_weekdays = (days[-1] - days[0]) / _DAY, np.busday_count(days[0], days[-1])
     skips_weekends = np.is_busday(days).all() and (has_nights or n_weekdays < n_days)

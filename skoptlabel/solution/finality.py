@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.panel import panel_of
 from skoptlabel.engine.passes import advantage_settling
 from skoptlabel.engine.passes.factors import factors_of
@@ -82,12 +83,12 @@ def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.nd
     inexact = bool(problem.holdings["whole"].any()) and len(problem.exchanges) > 1
     departures = pd.Series(first_departures(problem, min_wait, labels))
     agreed = departures.rolling(min_wait + inexact, min_periods=1).min().to_numpy(np.int64)[1:]
-    n_final = np.minimum(agreed, np.arange(1, n_rows + 1))
+    n_final = np.minimum(agreed, arange64(1, n_rows + 1))
     breaks = np.flatnonzero(problem.gates == BREAK)
     n_final[breaks] = breaks + 1
     np.maximum.accumulate(n_final, out=n_final)
-    rows = np.full(n_rows, UNSETTLED)
-    rows[: n_final[-1]] = np.repeat(np.arange(n_rows), np.diff(n_final, prepend=0))
+    rows = np.full(n_rows, UNSETTLED, np.int64)
+    rows[: n_final[-1]] = np.repeat(arange64(n_rows), np.diff(n_final, prepend=0))
     return rows
 
 
@@ -95,7 +96,7 @@ def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarra
     """Shaped like the labels, and counted in each trajectory's own rows."""
     if limits.max_trades is None and is_simple(market, limits):
         return break_even.settling_rows(panel_of(market.problem, 1)).reshape(labels.shape)
-    rows = np.full(labels.shape, UNSETTLED)
+    rows = np.full(labels.shape, UNSETTLED, np.int64)
     if limits.max_trades is None:
         parts = zip(market.split(labels), market.split(rows), strict=True)
         for i, (codes, out) in enumerate(islice(parts, None if market.terms.per_asset else 1)):
@@ -127,11 +128,11 @@ def _next_breaks(market: Market, n_columns: int) -> tuple[np.ndarray, np.ndarray
     table, gates = market.table, market.problem.gates
     if market.exits is not None and not table.has_own_rows:
         table = end_to_end(table)
-    clock = np.arange(len(gates)) if table.clock is None else table.clock
+    clock = arange64(len(gates)) if table.clock is None else table.clock
 
     breaks = np.flatnonzero(gates == BREAK)
     of_table = np.append(market.table_breaks, clock.max())
-    found = np.full((2, len(gates)), UNSETTLED)
+    found = np.full((2, len(gates)), UNSETTLED, np.int64)
     found[0, breaks] = clock[breaks]
     # By the asset's next row, or sooner by a break of the whole table.
     found[1, breaks] = np.minimum(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.panel import panel_of
 from skoptlabel.engine.passes.regret import regret
@@ -61,4 +62,4 @@ def remaining_return(ledger: Ledger) -> np.ndarray:
     n_rows = len(ledger.held)
     ends = np.append(ledger.trades["row"], n_rows - 1)
     end_of_stay = np.repeat(ends, np.diff(np.append(ends[:-1], n_rows), prepend=0))
-    return np.where(ledger.held == 0, 0.0, ledger.gains(np.arange(n_rows), end_of_stay))
+    return np.where(ledger.held == 0, 0.0, ledger.gains(arange64(n_rows), end_of_stay))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.accounts.replay import Ledger, follow
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
@@ -175,7 +176,7 @@ def warn_of_long_gaps(market: Market, fills: np.ndarray) -> None:
     events = []
     for asset, rows in gaps:
         if market.terms.per_asset:
-            own = market.table_rows(asset, np.arange(len(held[asset])))
+            own = market.table_rows(asset, arange64(len(held[asset])))
             is_held = held[asset][np.searchsorted(own, rows + LONGEST_GAP, side="right") - 1] != 0
         else:
             code = market.n_currencies + asset

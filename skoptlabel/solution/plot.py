@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.arrays import last_known
+from skoptlabel._utils.arrays import arange64, last_known
 from skoptlabel._utils.plotting import (
     BUCKETS,
     COLOURS,
@@ -55,7 +55,7 @@ def _x_values(times: pd.Index) -> np.ndarray:
         return times.to_numpy()
     if times.dtype.kind in "fiu" and times.is_monotonic_increasing:
         return times.to_numpy()
-    return np.arange(len(times))
+    return arange64(len(times))
 
 
 def _colour(market: Market, trajectory: int) -> str:
@@ -65,7 +65,7 @@ def _colour(market: Market, trajectory: int) -> str:
 def _stretches(market: Market, labels: np.ndarray, edges: np.ndarray) -> list[_Stretch]:
     stretches = []
     sizes = np.diff(edges)
-    buckets = np.repeat(np.arange(len(sizes)), sizes)
+    buckets = np.repeat(arange64(len(sizes)), sizes)
     for trajectory, codes in enumerate(market.split(labels)):
         trades = np.flatnonzero(trade_rows(codes))
         entered, rows = codes[trades], market.table_rows(trajectory, trades)
@@ -167,13 +167,13 @@ def _draw_timeline(ax: Any, scene: _Scene) -> None:
     for held in scene.stretches:
         picture[lanes[held.code]] -= np.outer(held.share, 1 - np.array(to_rgb(held.colour)))
     if picture.size:
-        bounds = np.arange(len(lanes) + 1) - 0.5
+        bounds = arange64(len(lanes) + 1) - 0.5
         ax.pcolormesh(scene.x[scene.edges], bounds, picture.clip(0, 1), rasterized=True)
     step = -(-len(lanes) // _MOST_LANES)
     names = [plain(scene.market.holdings[code]) for code in lanes]
     ax.set_yticks(range(0, len(lanes), step), names[::step], fontsize="small")
     if step == 1:
-        ax.set_yticks(np.arange(len(lanes)) + 0.5, minor=True)
+        ax.set_yticks(arange64(len(lanes)) + 0.5, minor=True)
         ax.tick_params(axis="y", which="minor", length=0)
         ax.grid(axis="y", which="minor", color="0.9", lw=0.6)
     ax.set_ylim(len(lanes) - 0.5, -0.5)
@@ -185,7 +185,7 @@ def plot_solution(
 ) -> Any:
     """See `Solution.plot`. A replay has an `account`."""
     x = _x_values(market.table.rows.times)
-    edges = np.unique(np.linspace(0, len(x) - 1, BUCKETS + 1).astype(int))
+    edges = np.unique(np.linspace(0, len(x) - 1, BUCKETS + 1).astype(np.int64))
     scene = _Scene(market, ledgers, x, edges, _stretches(market, labels, edges))
     n_lanes = len(_timeline_codes(scene))
     timeline = [0.5 + 0.14 * min(n_lanes, _MOST_LANES)] if len(market.holdings) > 2 else []

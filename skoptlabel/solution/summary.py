@@ -18,7 +18,7 @@ def _of_trajectory(market: Market, trajectory: int, ledger: Ledger) -> dict[str,
     after = in_units(trades["after"], trades["era"] - era)
     sides = np.sign(ledger.held[rows]) * (market.problem.holdings["column"] >= 0)[to]
     return {
-        "trajectory": np.full(len(rows), trajectory),
+        "trajectory": np.full(len(rows), trajectory, np.int64),
         "time": market.table_rows(trajectory, rows),
         "from": np.concatenate([[0], to])[:-1],
         "to": to,
@@ -31,7 +31,7 @@ def _of_trajectory(market: Market, trajectory: int, ledger: Ledger) -> dict[str,
 def _of_pot(market: Market, trajectory: int, ledger: Ledger) -> dict[str, np.ndarray]:
     trades = ledger.trades
     return {
-        "trajectory": np.full(len(trades), trajectory),
+        "trajectory": np.full(len(trades), trajectory, np.int64),
         "time": trades["row"],
         "from": market.slots_of(trades["sold"] * (trades["asset"] + 1)),
         "to": market.slots_of(trades["bought"] * (trades["asset"] + 1)),

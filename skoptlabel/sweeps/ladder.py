@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.accounts.replay import Ledger, follow
 from skoptlabel.engine.problem import LABEL, SHUT, Problem
 from skoptlabel.engine.search.choice import solve_together, spread, trade_rows
@@ -51,7 +52,7 @@ class Ladder:
         problem = first.market.problem
         self._always = np.unique(_rows_of_buy_and_hold(problem))
         self._ends = problem.at(self._always)._replace(clock=self._always)
-        self._thin = problem._replace(clock=np.arange(len(problem.gates)))
+        self._thin = problem._replace(clock=arange64(len(problem.gates)))
         # Allocating one large array is much quicker than many small ones.
         self._labels = iter(np.empty((n_steps, 1, len(problem.gates)), LABEL))
 

@@ -113,7 +113,7 @@ def _span(times: pd.DatetimeIndex) -> pd.Timedelta:
 def _is_even(times: pd.DatetimeIndex) -> bool:
     """Whether the dates follow at one pace: so many days or months, or every business day."""
     days = np.unique(to_naive(times).to_numpy().astype("M8[D]"))
-    steps = np.diff(days).astype(int)
+    steps = np.diff(days).astype(np.int64)
     working = np.is_busday(days).all() and (np.busday_count(days[:-1], days[1:]) == 1).all()
     return len(days) >= _SURE_ROWS and bool(working or steps.max() <= _EVEN_STEPS * steps.min())
 

@@ -7,7 +7,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.arrays import arange64, unsort
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.series.grouping import count_by_symbol, first_rows
@@ -31,7 +31,7 @@ class Pivot(NamedTuple):
         if columns == list(range(len(self.symbols))):
             return self.columns
         positions = np.full(len(self.symbols), -1, np.int32)
-        positions[columns] = np.arange(len(columns))
+        positions[columns] = arange64(len(columns))
         return positions[self.columns]
 
     def widen(self, values: np.ndarray, columns: list[int]) -> np.ndarray:

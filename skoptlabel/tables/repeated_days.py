@@ -8,12 +8,13 @@ from skoptlabel._utils.categories import SuspectPricesWarning
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.market.table import PriceTable
 
+_NO_TIME = np.timedelta64(0, "s")
 _SHORTEST_DAY = np.timedelta64(20, "h")  # from one close to the next, around an early close
 _HEAD_ROWS = 1000  # nearly all intraday data shows itself here, which spares it a whole pass
 
 
 def _are_daily(steps: np.ndarray) -> bool:
-    return not ((steps > np.timedelta64(0)) & (steps < _SHORTEST_DAY)).any()
+    return not ((steps > _NO_TIME) & (steps < _SHORTEST_DAY)).any()
 
 
 def _are_copies(table: PriceTable, repeats: np.ndarray) -> bool:
@@ -35,7 +36,7 @@ def warn_of_repeated_days(table: PriceTable) -> None:
     times = rows.as_array()
     assert times is not None
     steps = np.diff(times)
-    repeats = np.flatnonzero(steps == np.timedelta64(0)) + 1
+    repeats = np.flatnonzero(steps == _NO_TIME) + 1
     if not len(repeats) or not _are_daily(steps):
         return
     days, n_days = rows.times[repeats].unique(), len(times) - len(repeats)

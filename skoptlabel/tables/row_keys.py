@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables.key_columns import KeyColumn
 from skoptlabel.tables.pivot import Pivot, tick_rows
@@ -38,14 +39,14 @@ class RowKeys(NamedTuple):
         if self.times is None:
             return None
         rows = np.empty(self.ranks.max() + 1, np.int64)
-        rows[self.ranks] = np.arange(len(self.ranks))
+        rows[self.ranks] = arange64(len(self.ranks))
         times = self.times[rows]
         local = times.tz_localize(None) if getattr(times, "tz", None) else to_naive(times)
         return local if local.is_monotonic_increasing else to_naive(times)
 
     def time_order(self) -> np.ndarray:
         """The rows from oldest to newest. Ticks of one time turn round with the whole table."""
-        rows = np.arange(len(self.ranks))
+        rows = arange64(len(self.ranks))
         if not (self.ranks[1:] >= self.ranks[:-1]).all() and self.runs_backwards():
             rows = rows[::-1]
         return rows[np.argsort(self.ranks[rows], kind="stable")]
@@ -67,6 +68,6 @@ class ParsedKeys(NamedTuple):
     def by_row(self, n_rows: int) -> RowKeys:
         """The keys of each of the table's rows."""
         if self.times is None:
-            return RowKeys(np.arange(n_rows), None, None)
+            return RowKeys(arange64(n_rows), None, None)
         symbols = None if self.symbols is None else self.symbols.values
         return RowKeys(time_ranks(self.times.keys), self.times.labels, symbols)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.categories import SuspectPricesWarning
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of
@@ -63,9 +64,9 @@ class _Series(NamedTuple):
 def _flatten(quotes: np.ndarray, starts: np.ndarray | None) -> _Series:
     n_rows, n_columns = quotes.shape
     if starts is None and n_columns > 1 and quotes.flags.c_contiguous:
-        values, firsts, sizes, step = quotes, np.arange(n_columns), [n_rows] * n_columns, n_columns
+        values, firsts, sizes, step = quotes, arange64(n_columns), [n_rows] * n_columns, n_columns
         return _Series(frozen(values).ravel(), frozen(firsts), frozen(np.array(sizes)), step)
-    starts = np.arange(n_columns + 1) * n_rows if starts is None else starts
+    starts = arange64(n_columns + 1) * n_rows if starts is None else starts
     return _Series(frozen(quotes.T).ravel(), frozen(starts[:-1]), frozen(np.diff(starts)), 1)
 
 

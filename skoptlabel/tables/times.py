@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.arrays import arange64, unsort
 from skoptlabel._utils.checks import warn
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables import dates, digit_dates
@@ -55,7 +55,7 @@ def time_ranks(keys: np.ndarray) -> np.ndarray:
     """The rank of each row's time among the distinct times."""
     if (keys[1:] >= keys[:-1]).all():
         sizes = np.diff(np.flatnonzero(keys[1:] != keys[:-1]), prepend=-1, append=len(keys) - 1)
-        return np.repeat(np.arange(len(sizes)), sizes)
+        return np.repeat(arange64(len(sizes)), sizes)
     if len(pd.unique(keys[:: max(len(keys) // _HASH_SAMPLE, 1)])) < _MOST_TO_HASH:
         return pd.factorize(keys, sort=True)[0]
     order = np.argsort(keys)

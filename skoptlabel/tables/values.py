@@ -16,7 +16,7 @@ from skoptlabel.tables.frames import USE_READ_PRICES, describe_row
 
 _BELOW_ZERO = (
     "For a spread or a price that is really below zero, add a constant C of 100 times its largest "
-    "size, and set epsilon=fee / C; see 'Prices below zero' in docs/execution.md."
+    "size, and set epsilon=fee / C, where fee is the cost of trading one unit."
 )
 _OR_LEAVE_OUT = "or leave the column out by naming the assets in price_columns"
 TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"

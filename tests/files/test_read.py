@@ -235,7 +235,7 @@ def test_ticks_of_several_files_are_not_multiplied(tmp_path):
 )
 def test_files_that_cannot_be_joined(tmp_path, name, content, message):
     (tmp_path / "a.csv").write_text("time,p\n2024-01-01,1\n")
-    (tmp_path / name).write_text(content)
+    (tmp_path / name).write_text(content, "utf-8")
     with pytest.raises(ValueError, match=message):
         read_prices(sorted(tmp_path.iterdir()))
 

@@ -37,7 +37,7 @@ def test_views(solution):
 
 
 def test_trades(solution):
-    assert solution.trades.to_dict("list") == {
+    assert {name: list(column) for name, column in solution.trades.items()} == {
         "trajectory": [0] * 4,
         "time": list(DAYS[[0, 1, 2, 4]]),
         "from": ["cash", "A", "cash", "B"],

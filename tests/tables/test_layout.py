@@ -208,7 +208,7 @@ def test_named_ticks_still_show_a_symbol_that_was_not_named():
 def test_the_reading_code_does_not_import_the_inferring_code():
     for path in Path(skoptlabel.tables.__file__).parent.glob("*.py"):
         imports = [
-            n for n in ast.walk(ast.parse(path.read_text())) if isinstance(n, ast.ImportFrom)
+            n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)
         ]
         infers = any("infer" in f"{n.module} {[a.name for a in n.names]}" for n in imports)
         assert infers == (path.name == "load.py"), path.name

@@ -47,7 +47,7 @@ def through_a_file(table, **options):
         LONG.astype({"which": float}),
         LONG.assign(which=LONG["which"].rank(method="dense").astype(int), flag=1),
         LONG.assign(traded=RNG.lognormal(9, 1, 180).round(), change=RNG.normal(size=180)),
-        LONG.assign(Date=LONG["Date"].astype("M8[ns]").astype(int)).rename(columns={"Date": "w"}),
+        LONG.assign(Date=LONG["Date"].astype("M8[ns]").astype("i8")).rename(columns={"Date": "w"}),
         LONG.assign(serial=np.arange(180)),
         STEPS,
         STEPS[["worth", "which", "k"]],

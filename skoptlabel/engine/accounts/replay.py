@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.progress import spans
 from skoptlabel.engine import legs
 from skoptlabel.engine.accounts.tally import count_stay, count_trade, new_tally
@@ -65,7 +66,7 @@ class Ledger(NamedTuple):
 
     def returns(self) -> np.ndarray:
         """The gain from each row's predecessor to it."""
-        rows = np.arange(len(self.amounts))
+        rows = arange64(len(self.amounts))
         return np.nan_to_num(self.gains(np.maximum(rows - 1, 0), rows))
 
     def gains(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
 from skoptlabel.engine.jit import frozen, kernel
@@ -52,7 +53,7 @@ class Factors(NamedTuple):
 
     def dearer_by(self, cost: float) -> "Factors":
         """With this much more log wealth paid to enter, and to leave, any slot but the first."""
-        costs = cost * (np.arange(len(self.currencies)) > 0)
+        costs = cost * (arange64(len(self.currencies)) > 0)
         return self._replace(leave=frozen(self.leave - costs), enter=frozen(self.enter - costs))
 
     def round_trips(self) -> np.ndarray:

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.jit import frozen, kernel
 from skoptlabel.engine.panel import starts_of
 from skoptlabel.engine.problem import BREAK, GATE, LABEL, SHUT, UNCLAIMED, Limits, Problem
@@ -125,7 +126,7 @@ def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
         trades, breaks = trade_rows(labels[0]), problem.gates == BREAK
         later = problem._replace(gates=np.where(breaks, GATE(BREAK), trades.view(GATE)))
         # From the start and from each break, all wait together for the first trade.
-        events = np.maximum.accumulate(np.where(trades | breaks, np.arange(n_rows), 0))
+        events = np.maximum.accumulate(np.where(trades | breaks, arange64(n_rows), 0))
         diverse &= (trades & ~breaks)[events]
     for trajectory in range(1, limits.n_trajectories):
         taken = np.where(diverse, np.abs(labels[:trajectory]), LABEL(UNCLAIMED))

@@ -230,7 +230,7 @@ def fill(net: Network, n_places: int) -> int:
         stamps,
         clock=np.zeros(1, np.int64),
         ahead=np.empty(n, np.int64),
-        marks=np.full((n_rows // _MARK_EVERY + 1, n), _NONE),
+        marks=np.full((n_rows // _MARK_EVERY + 1, n), _NONE, np.int64),
         behind=np.empty((n_rows, n_places), np.int64),
         spare=np.empty(n, np.int64),
     )

@@ -283,12 +283,12 @@ def _best_within(
     nodes = np.empty(3 * (n_slots - 1) * np.count_nonzero(near) + 64, _NODE)
     nodes[0] = (0, -(2**31), 0, -1, 0)  # the path that has never traded
     paths = _Paths(
-        np.full((n_slots, cap + 1), LEAST),
+        np.full((n_slots, cap + 1), LEAST, np.int64),
         np.full((n_slots, cap + 1), -1, np.int32),
-        np.full((2, n_slots, 2), NONE),
+        np.full((2, n_slots, 2), NONE, np.int64),
         np.array([(cap, -1)] * n_slots),
         np.array([0, 0, 1, 1]),
-        np.full((n_slots, n_slots, _MOST_OFFERS, 2), 4 * NONE),
+        np.full((n_slots, n_slots, _MOST_OFFERS, 2), 4 * NONE, np.int64),
     )
     paths.bests[0, 0, 0] = 0
     while (step := int(paths.progress[_STEP])) < last:

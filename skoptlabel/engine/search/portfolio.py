@@ -153,7 +153,7 @@ def search(
             bids=np.ones(n_slots),
             offers=np.zeros((min_wait, n_selling)),
             yields=np.ones((min_wait, n_slots)),
-            barred_at=np.full(n_slots, -1),
+            barred_at=np.full(n_slots, -1, np.int64),
             floor=np.array([0.0 if not len(taken) else 1 / HUGE]),
             links=np.zeros((n_rows - 1, n_selling, 1, 1), np.int64),
         )

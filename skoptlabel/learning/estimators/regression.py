@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.dummy import DummyRegressor
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel.learning.estimators.learner import Learner, learnable_assets
 from skoptlabel.learning.estimators.predictor import Predictor
 
@@ -37,9 +38,7 @@ class Regression:
 
     def fit(self, targets: np.ndarray, rows: np.ndarray | None = None) -> Fitted:
         """Learn from all samples, or from these."""
-        rows, targets = (
-            (np.arange(len(targets)), targets) if rows is None else (rows, targets[rows])
-        )
+        rows, targets = (arange64(len(targets)), targets) if rows is None else (rows, targets[rows])
         known = ~np.isnan(targets)
         several_share_rows = targets.shape[1] > 1 and known.any() and (known == known[:, :1]).all()
         if several_share_rows and self._learner.takes_several_targets:

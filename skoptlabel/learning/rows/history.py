@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import warn
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
@@ -41,7 +42,7 @@ def _turned(frame: pd.DataFrame, n_history: int, table: PriceTable, ticks: bool)
     options = ReadOptions(NamedColumns(assets=table.assets)).with_layout(table.layout)
     keys = row_keys(frame, options)
     parts = slice(n_history), slice(n_history, None)
-    past, new = (np.arange(len(frame))[part] for part in parts)
+    past, new = (arange64(len(frame))[part] for part in parts)
     cells = pd.Index(keys.cells)
     if not ticks and cells[past].is_unique and cells[new].is_unique:  # bars, some of them twice
         return np.append(past[~cells[past].isin(cells[new])], new)
@@ -73,7 +74,8 @@ def join(
     rows.
     """
     if history is None:
-        return Joined(X, read(X), np.empty(0, int), slice(None), np.empty(0, int), 0, max_gap)
+        no_rows = np.empty(0, np.int64)
+        return Joined(X, read(X), no_rows, slice(None), no_rows, 0, max_gap)
     if (
         indexed
         and history.iloc[-len(X) :].equals(X)
@@ -82,7 +84,7 @@ def join(
     ):
         history = history.iloc[: -len(X)]  # also where there are no times to tell it by
     frame = pd.concat([history, X], ignore_index=not indexed)
-    task, positions, n_past = read(frame), np.arange(len(frame)), len(history)
+    task, positions, n_past = read(frame), arange64(len(frame)), len(history)
     if task.table.timed and task.table.rows.times.has_duplicates:
         kept = _turned(frame, n_past, task.table, ticks)
         frame, positions, n_past = frame.iloc[kept], np.argsort(kept), len(kept) - len(X)

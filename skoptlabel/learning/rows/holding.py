@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.market.by_name import assets_named, match_columns
@@ -87,7 +88,7 @@ def _predicted_rows(joined: Joined, holding: Any, n_predictions: int) -> np.ndar
         if index.is_unique and (positions := index.get_indexer(holding.index)).min(initial=0) >= 0:
             return positions
     # Of rows with one time, a history that runs newest first has the latest at its start.
-    times, positions = joined.past_times, np.arange(len(joined.past))
+    times, positions = joined.past_times, arange64(len(joined.past))
     positions = positions[::-1] if len(times) and times[0] > times[-1] else positions
     return np.sort(
         positions[np.argsort(times[positions], kind="stable")][len(positions) - n_predictions :]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.arrays import unsort
+from skoptlabel._utils.arrays import arange64, unsort
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of
 from skoptlabel.market.settings import Settings
@@ -43,7 +43,7 @@ class Samples(NamedTuple):
         """The sample of each of these rows of the labels."""
         if self.order is None:
             return rows
-        return self.restore(np.arange(len(self.order)))[rows]
+        return self.restore(arange64(len(self.order)))[rows]
 
 
 def _pivoted(frame: pd.DataFrame, table: PriceTable, rates: list[str]) -> pd.DataFrame:
@@ -69,7 +69,7 @@ def as_given(frame: pd.DataFrame, table: PriceTable, by_cell: bool) -> Samples:
     """The rows of `frame`. `by_cell` says that each row of a long table has a label."""
     if not table.is_long:
         rows = table.rows
-        order = None if rows.order is None else rows.to_solved(np.arange(len(frame)))
+        order = None if rows.order is None else rows.to_solved(arange64(len(frame)))
     elif by_cell:
         keys = table.time_of_each_row() * (len(table.assets) + 1) + table.asset_of_each_row()
         order = None if (keys[1:] >= keys[:-1]).all() else np.argsort(keys, kind="stable")
@@ -82,7 +82,7 @@ def _of_the_one_asset(frame: pd.DataFrame, table: PriceTable) -> Samples:
     """For a portfolio that was fitted on one symbol: its rows of a table that has others too."""
     times, own = table.time_of_each_row(), np.flatnonzero(table.asset_of_each_row() == 0)
     own = own[np.argsort(times[own])]
-    latest = np.searchsorted(times[own], np.arange(len(table.rows.index)), side="right") - 1
+    latest = np.searchsorted(times[own], arange64(len(table.rows.index)), side="right") - 1
     return Samples(frame.iloc[own], times[own], np.maximum(latest, 0))
 
 

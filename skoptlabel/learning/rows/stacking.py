@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.naming import name_of
 from skoptlabel.learning.rows.samples import (
     Samples,
@@ -33,7 +34,7 @@ def _index(table: PriceTable, rows: np.ndarray, assets: np.ndarray) -> pd.MultiI
 def _stacked(frame: pd.DataFrame, table: PriceTable, settings: Settings) -> Samples:
     """Each quote becomes a row: its fields, or its ``close``; then the columns of no asset."""
     rows, assets = np.nonzero(table.prices > 0)
-    origins, bid_ask = table.rows.to_solved(np.arange(len(frame)))[rows], settings.bid_ask
+    origins, bid_ask = table.rows.to_solved(arange64(len(frame)))[rows], settings.bid_ask
     level = None if isinstance(bid_ask, dict) else _ticker_level(frame.columns, table.assets)
     shared = [
         *table.unused,

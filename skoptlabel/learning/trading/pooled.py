@@ -224,7 +224,7 @@ class Pooled(Trader):
             return []
         has_no_row = self.market.table.has_no_row()
         codes = np.broadcast_to(holding.codes, len(has_no_row))[has_no_row]
-        return codes[codes != 0].astype(int).tolist()
+        return codes[codes != 0].astype(np.int64).tolist()
 
     def _follow(
         self,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import cost_columns
@@ -116,7 +117,7 @@ def about_stacked_assets(frame: pd.DataFrame, candidates: list[KeyColumn]) -> st
         n_runs = 1 + np.count_nonzero(column.values[1:] != column.values[:-1])
         if not 1 < n_runs <= len(frame) / _FEWEST_ROWS_PER_ASSET:
             continue
-        rows, skipped = np.arange(len(frame)), [column.position]
+        rows, skipped = arange64(len(frame)), [column.position]
         if column.values.nunique() == n_runs and separates_prices(
             frame, rows, column, skipped, dated=True, clearly=True
         ):

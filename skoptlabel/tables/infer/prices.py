@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.naming import name_of, position_of, spelt_as
 from skoptlabel.tables import columns
 from skoptlabel.tables.infer import moves, pairs, price_names
@@ -134,7 +135,7 @@ def _sample_rows(keys: ParsedKeys) -> np.ndarray | slice:
     order = None if keys.times is None else time_order(keys.times, newest_first=False)
     if keys.times is None or order is None:
         return slice(moves.SAMPLE_ROWS)
-    return np.arange(len(keys.times.keys))[order][: moves.SAMPLE_ROWS]
+    return arange64(len(keys.times.keys))[order][: moves.SAMPLE_ROWS]
 
 
 def _long_quote(evidence: Evidence, bids_and_asks: pairs.Pairs, keys: ParsedKeys) -> Quote:
