@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo quick test docs bench study clean
+.PHONY: demo quick lint test test-oldest docs bench study clean
 
 demo: $(VENV)/.installed
 	$(BIN)/skoptlabel demo
@@ -12,11 +12,16 @@ quick: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/pytest -q -n 2 --dist loadfile --quick
 
-test: $(VENV)/.installed-test
+lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+
+test-oldest: $(VENV)-oldest/.installed
+	$(VENV)-oldest/bin/pytest -q -n 2 --dist loadfile --quick
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
@@ -31,7 +36,7 @@ study: $(VENV)/.installed-study
 	$(BIN)/python -m study $(PARTS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-bench build dist docs/generated .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-oldest $(VENV)-bench build dist docs/generated .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -40,6 +45,12 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.installed-%: $(VENV)/.installed
 	$(BIN)/$(INSTALL) --editable ".[$*]"
+	touch $@
+
+$(VENV)-oldest/.installed: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(PYTHON) .ci/oldest.py $(VENV)-oldest/oldest.txt
+	$(VENV)-oldest/bin/$(INSTALL) --constraint $(VENV)-oldest/oldest.txt --editable ".[test]"
 	touch $@
 
 $(VENV)-bench/.installed: pyproject.toml

@@ -113,13 +113,15 @@ def one_model() -> Iterator[Result]:
     yield Result("the same, peak memory", f"{peak / 1e6:.0f} MB", ratio, "× the table", at_most=4)
     today, past = X[-500:], X[-30_500:-500]
     held = policy.predict(past)
-    t = medians(
-        21,
-        ours=lambda: policy.predict(today, held, history=past),
-        own=lambda: policy.estimators_[0].predict(today),
-    )
-    work, beyond = "one live day of 500, with 60 of history", 1000 * (t["ours"] - t["own"])
-    yield Result(work, duration(t["ours"]), beyond, " ms beyond the estimator", at_most=20)
+
+    def by_hand() -> None:
+        """The least that a live script does: a return from the history, and a prediction."""
+        pd.concat([past, today]).groupby("symbol")["close"].pct_change()
+        policy.estimators_[0].predict(today)
+
+    t = medians(21, ours=lambda: policy.predict(today, held, history=past), by_hand=by_hand)
+    work, ratio = "one live day of 500, with 60 of history", t["ours"] / t["by_hand"]
+    yield Result(work, duration(t["ours"]), ratio, "× by hand", at_most=4)
 
 
 def _with_members(X: pd.DataFrame) -> pd.DataFrame:

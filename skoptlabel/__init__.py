@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from skoptlabel.sweeps.grid import sweep
     from skoptlabel.sweeps.result import SweepResult
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "EarlyStopping",

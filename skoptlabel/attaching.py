@@ -59,7 +59,7 @@ def with_labels(X: Any, labeler: OptimalTradeLabeler) -> Any:
     On Dask the result is lazy, and equals that of the whole table in pandas however the partitions
     are cut. That needs a long table, ``per_asset=True``, and the labeler's ``time_column`` and
     ``symbol_column``; ``max_positions`` and ``fx`` are refused. The call itself reads the times and
-    the symbols. See "Large tables" in the manual.
+    the symbols. Each symbol's history must fit in a worker's memory.
 
     Parameters
     ----------
@@ -72,6 +72,11 @@ def with_labels(X: Any, labeler: OptimalTradeLabeler) -> Any:
     Returns
     -------
     DataFrame or Table
+
+    See Also
+    --------
+    OptimalTradeLabeler.transform : The labels without your own columns.
+    read_prices : Read prices from files.
 
     Examples
     --------

@@ -78,7 +78,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         With ``per_asset``, the name of a true-or-false column of a long table, or of a field of
         two-level columns, such as membership of an index. An asset is held from a row to the next
         only where it is true. A missing value is false, and so is a time at which a symbol has no
-        row. A leaver is sold by the order of its first false row.
+        row. When an asset leaves, the order to sell it is given at its first false row.
     allow_short : bool, default=False
         Let each asset be held short. The label of a short is the negative of the asset's.
     carry : float or {"long": float, "short": float}, default=0.0
@@ -91,9 +91,9 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     trade_at : collection of index labels, optional
         The only rows at which to trade.
     price_columns : list, optional
-        The assets, by name or position. By default, every column that is not a time or a rate. Of
-        open, high, low and close columns, it is the adjusted close or else the close. "Adj Open"
-        is made where it is absent.
+        The assets, by name or position. By default, every column that is not a time or a rate.
+        Where X has open, high, low and close columns, the default is the adjusted close, or else
+        the close. You may name "Adj Open" though X lacks it: it is then computed.
     bid_ask : (bid column, ask column), or mapping of asset to such a pair, optional
         Buy at the ask and sell at the bid. A bid and an ask without a close are found by default.
     time_column : column or index level, or a list of them, optional
@@ -140,6 +140,20 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
         Their names, where all are strings.
+
+    See Also
+    --------
+    with_labels : Get your own table back, with the labels beside its rows.
+    sweep : Label the same prices at many costs or limits.
+    Solution : The labels with their wealth, trades and report, from `solve`.
+    OptimalTradeClassifier : Fit a classifier to the labels or their advantage, and trade on it.
+    OptimalTradePolicy : Fit a regressor to the advantage of its forecast, and trade on it.
+
+    References
+    ----------
+    Mogens Graf Plessen and Alberto Bemporad, "A posteriori multi-stage optimal trading under
+    transaction costs and a diversification constraint", The Journal of Trading, 2018.
+    https://arxiv.org/abs/1709.07527
 
     Examples
     --------
@@ -242,7 +256,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         Returns
         -------
         DataFrame or ndarray
-            What `output` selects: a frame with the index of `X`, or an array for an array. Labels
+            What `output` selects: a frame with the index of `X`, or an array for an array. A long
+            table without ``per_asset`` gives one row per time instead, indexed by time. Labels
             are int32, in the column ``label``; ``label_0``, ``label_1``, ... with ``Q > 1``; or
             ``label_<asset>`` with ``per_asset`` on a wide table.
         """

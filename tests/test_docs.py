@@ -1,7 +1,11 @@
 """What the site's own build does not check."""
 
+import inspect
 import re
+from operator import attrgetter
 from pathlib import Path
+
+import pytest
 
 import skoptlabel
 
@@ -21,3 +25,16 @@ def test_the_links_of_the_readme():
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"(?m)^   (\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
     assert sorted(listed) == sorted(skoptlabel.__all__)
+
+
+def test_the_changelog_and_the_citation_have_this_version():
+    changelog, citation = ((ROOT / n).read_text("utf-8") for n in ("CHANGELOG.md", "CITATION.cff"))
+    assert f"\n## {skoptlabel.__version__}\n" in changelog
+    assert f"\nversion: {skoptlabel.__version__}\n" in citation
+
+
+@pytest.mark.parametrize("name", [name for name in skoptlabel.__all__ if name != "datasets"])
+def test_see_also_names_what_exists(name):
+    section = inspect.getdoc(getattr(skoptlabel, name)).split("See Also\n--------\n")[1]
+    entries = section.split("\n\n")[0].splitlines()
+    assert all(attrgetter(entry.split(" : ")[0])(skoptlabel) for entry in entries)

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skoptlabel import OptimalTradeLabeler
+from tests.markets import walk
+
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 
 
@@ -63,11 +66,16 @@ def best_sum(gains, switching):
     return best.max()
 
 
+def log_costs(epsilon):
+    """The `switching` of `best_sum`: from each of flat, long and short to each."""
+    sale, purchase = np.log(1 - epsilon), -np.log(1 + epsilon)
+    return np.add.outer([0, sale, sale], [0, purchase, purchase]) * (1 - np.eye(3))
+
+
 def check_funding(names):
-    X, sale, purchase = names["X"], np.log(1 - 0.002), -np.log(1 + 0.002)
+    X = names["X"]
     long = ((1 + X["close"].pct_change()) * (1 - X["funding"]))[1:]
-    legs = np.add.outer([0, sale, sale], [0, purchase, purchase]) * (1 - np.eye(3))
-    best = best_sum(np.log(np.column_stack([long**0, long, 2 - long])), legs)
+    best = best_sum(np.log(np.column_stack([long**0, long, 2 - long])), log_costs(0.002))
     assert np.log1p(names["solution"].summary()["total_return"].item()) == pytest.approx(best)
 
 
@@ -82,12 +90,30 @@ def check_below_zero(names):
         assert names["profit"](price, held, 0.4).iloc[-1] == pytest.approx(best, rel=1e-3)
 
 
+def check_meta_labels(names):
+    always, chosen = (names["reports"][name] for name in ("always follow", "follow the model"))
+    assert abs(always["alpha"]) < 2 * always["alpha_error"]
+    assert chosen["alpha"] > 2 * chosen["alpha_error"]
+    for seed in range(20):
+        close = walk(40, seed=seed)["A"]
+        runs = np.random.default_rng(seed).integers(-1, 2, 10)
+        signal = pd.Series(runs.repeat(4), close.index)
+        gains = np.log1p(np.outer(close.pct_change()[1:], [0, 1, -1]))
+        gains[:, 1:][signal.to_numpy()[:-1, np.newaxis] != [1, -1]] = -np.inf
+        follow = names["meta_labels"](close, signal, epsilon=0.005)["label"]
+        held = signal * follow.reindex(close.index, fill_value=0)
+        track = OptimalTradeLabeler(0.005, allow_short=True).replay(close, held)
+        earned = np.log1p(track.summary()["total_return"].item())
+        assert earned == pytest.approx(best_sum(gains, log_costs(0.005)))
+
+
 # What an example must have found, given its variables.
 CHECKS = {
     "below_zero": check_below_zero,
     "funding": check_funding,
     "feature_script": check_feature_script,
     "larger_than_memory": check_larger_than_memory,
+    "meta_labels": check_meta_labels,
     "nightly": check_nightly,
     "purged_panel": check_purged_panel,
     "tuned_classifier": check_tuned_classifier,

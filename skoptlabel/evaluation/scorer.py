@@ -47,7 +47,12 @@ def _score(metric: str, task: Task, fills: np.ndarray) -> float:
 @public
 @dataclass(frozen=True)
 class TradingScorer(Versioned):
-    """What `make_trading_scorer` returns. Call it as ``scorer(estimator, X)``."""
+    """What `make_trading_scorer` returns. Call it as ``scorer(estimator, X)``.
+
+    See Also
+    --------
+    make_trading_scorer : Score a model by what its predictions earn.
+    """
 
     metric: str
     costs: dict[str, Any]  # the labeler's parameters that the scorer overrides
@@ -119,6 +124,11 @@ def make_trading_scorer(
     -------
     callable
         ``scorer(estimator, X)``, for the ``scoring`` of scikit-learn's searches.
+
+    See Also
+    --------
+    TimeSplit : Folds that never train on the future.
+    walk_forward : Judge a model by one out-of-sample account.
 
     Examples
     --------

@@ -42,6 +42,11 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
     time_column : column or index level, optional
         Where X holds the time, as for `OptimalTradeLabeler`.
 
+    See Also
+    --------
+    make_trading_scorer : Score a model by what its predictions earn.
+    walk_forward : Judge a model by one out-of-sample account.
+
     Examples
     --------
     >>> import pandas as pd

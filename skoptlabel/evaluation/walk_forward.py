@@ -188,6 +188,12 @@ def walk_forward(
     list of estimators
         Only with ``return_estimator``: the fitted models, oldest fold first.
 
+    See Also
+    --------
+    Solution.report : The return, risk and alpha of the result.
+    TimeSplit : Folds that never train on the future.
+    make_trading_scorer : Score a model by what its predictions earn.
+
     Examples
     --------
     >>> from sklearn.linear_model import LogisticRegression

@@ -253,6 +253,11 @@ def read_prices(
         A float column per asset, with NaN for missing quotes, indexed by time and oldest first.
         An asset with a bid and an ask has two: ``bid`` and ``ask``, or ``A_bid`` and ``A_ask``.
 
+    See Also
+    --------
+    OptimalTradeLabeler : Label each row with what a trader with hindsight would hold.
+    SuspectPricesWarning : Says where the prices look wrong.
+
     Examples
     --------
     >>> from pathlib import Path

@@ -109,6 +109,13 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     feature_names_in_ : ndarray of str
         Their names, where all are strings.
 
+    See Also
+    --------
+    OptimalTradePolicy : Fit a regressor to the advantage of its forecast, and trade on it.
+    OptimalTradeLabeler : With ``output="target"``, the same target for a model of your own.
+    make_trading_scorer : Score a model by what its predictions earn.
+    walk_forward : Judge a model by one out-of-sample account.
+
     Examples
     --------
     >>> from sklearn.linear_model import LogisticRegression

@@ -74,6 +74,11 @@ class EarlyStopping(MetaEstimatorMixin, Versioned, BaseEstimator):
         Fitted on the earlier rows.
     classes_ : ndarray
         For a classifier, the classes in those rows.
+
+    See Also
+    --------
+    OptimalTradeClassifier : Fit a classifier to the labels or their advantage, and trade on it.
+    OptimalTradePolicy : Fit a regressor to the advantage of its forecast, and trade on it.
     """
 
     # So that `set_fit_request` takes it. LightGBM's early stopping is a callback.

@@ -94,6 +94,11 @@ class TrailingReturns(TransformerMixin, EstimatorTakesKeys, PriceEstimator):
     feature_names_in_ : ndarray of str
         Their names, where all are strings.
 
+    See Also
+    --------
+    OptimalTradeClassifier : Fit a classifier to the labels or their advantage, and trade on it.
+    OptimalTradePolicy : Fit a regressor to the advantage of its forecast, and trade on it.
+
     Examples
     --------
     >>> import pandas as pd

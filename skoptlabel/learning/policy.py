@@ -31,17 +31,18 @@ def _forecast(
 class OptimalTradePolicy(TradingModel):
     """Trade on a forecast as the optimal trader would, with no threshold to tune.
 
-    A classifier of the labels learns the hindsight trader's past along with the future, and does
-    not know what it holds, so it trades too much. Hindsight's own `Solution.advantage` is a poor
-    target too: it is noisy, and short-sighted, as hindsight always leaves in time. So this labels
-    the forecast rather than the noise:
+    The *advantage* of a holding is how much better it is than cash, from this row on. The one that
+    hindsight gives, `Solution.advantage`, is the best target for a classifier, and for a model of
+    your own. The policy goes a step further: it computes the advantage from its forecast of the
+    returns instead of the real returns, which leaves out their noise.
 
     1. It fits the regressor to each holding's log growth over the next row.
     2. It runs the backward pass of the search over those *fitted* growths, at the real costs.
     3. It fits the regressor to the advantages that come out.
     4. It scales these by the factor with which they earn most on the forecast, shrunk by
-       ``reliability_``. Advantages level off at the cost of a trade, so a smooth fit reaches that
-       cost too seldom. This looks at the latest 40,000 rows; of a panel, at 150,000.
+       ``reliability_``. Without this the policy would trade too seldom: the advantages level off at
+       about the cost of a trade, and a smooth fit of them rarely passes that cost.
+       This looks at the latest 40,000 rows; of a panel, at 150,000.
 
     `predict` then walks forward, and takes the holding whose predicted advantage, less the cost of
     getting there, is highest.
@@ -59,7 +60,7 @@ class OptimalTradePolicy(TradingModel):
     labeler : OptimalTradeLabeler, optional
         Gives the market and the *real* costs; ``OptimalTradeLabeler()`` by default. ``beta`` counts
         as a share of the starting cash. Under ``K``, step 4 chooses among the factors with which
-        `predict` makes at most K trades on the training rows; later rows get that pace, and no cap.
+        `predict` makes at most K trades on the training rows; on later rows, nothing caps them.
 
     Attributes
     ----------
@@ -81,6 +82,12 @@ class OptimalTradePolicy(TradingModel):
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
         Their names, where all are strings.
+
+    See Also
+    --------
+    OptimalTradeClassifier : Fit a classifier to the labels or their advantage, and trade on it.
+    TrailingReturns : Features that look only backwards.
+    walk_forward : Judge a model by one out-of-sample account.
 
     Examples
     --------
@@ -161,7 +168,7 @@ class OptimalTradePolicy(TradingModel):
         """Return holding codes: of shape (n_rows,), or with a column per label column.
 
         They obey ``D``, ``Q``, ``trade_at`` and missing quotes, and use nothing after their own
-        row. So they do not foresee a break; the walk resumes from cash after it.
+        row. So they do not foresee a break; after one, the policy starts again from cash.
 
         Parameters
         ----------
@@ -169,7 +176,8 @@ class OptimalTradePolicy(TradingModel):
             With the columns seen in `fit`.
         holding : int, array or mapping, default=0
             What is held before the first row: a code, one per label column, a mapping by asset, or
-            the predictions for the latest rows of `history`, which alone tell the wait of ``D``.
+            the predictions for the latest rows of `history`. With ``D``, pass those predictions,
+            so that the model knows when it last traded.
         history : DataFrame or array, optional
             Earlier rows for the features to look back on. They get no predictions.
         """

@@ -28,6 +28,11 @@ class Fees(Versioned):
     fx : float or mapping of (from, to) to float, default=0.0
         The cost of changing currency. A mapping names each pair in both directions.
 
+    See Also
+    --------
+    OptimalTradeLabeler : Takes these as ``epsilon`` and ``beta``.
+    make_trading_scorer : Score a model by what its predictions earn.
+
     Examples
     --------
     >>> from skoptlabel import Fees, OptimalTradeLabeler

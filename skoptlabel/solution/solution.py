@@ -31,8 +31,14 @@ class Solution:
     """Labels, and what following them earns.
 
     Returned by `OptimalTradeLabeler.solve`, `OptimalTradeLabeler.replay` and `walk_forward`. Its
-    frames carry the index of X, in the order of X. All but the labels are computed when first asked
-    for, from a copy of the prices.
+    frames have the index and the order of X; for a long table without ``per_asset``, they have one
+    row per time. All but the labels are computed when first asked for, from a copy of the prices.
+
+    See Also
+    --------
+    OptimalTradeLabeler.solve : The solution of the optimal labels.
+    OptimalTradeLabeler.replay : The solution of any labels.
+    walk_forward : Judge a model by one out-of-sample account.
 
     Examples
     --------

@@ -168,6 +168,11 @@ def sweep(
     -------
     SweepResult
 
+    See Also
+    --------
+    SweepResult : The labels and the summary of every point.
+    OptimalTradeLabeler.solve : One point, with its trades and its report.
+
     Examples
     --------
     >>> from skoptlabel import OptimalTradeLabeler, sweep

@@ -38,10 +38,15 @@ class SweepResult(Versioned):
     Attributes
     ----------
     labels : DataFrame
-        The index of X. The column levels are the grid's parameters, then the label column.
+        Its rows are those of `Solution.labels`.
+        The column levels are the grid's parameters, then the label column.
     summary : DataFrame
         A row per grid point and trajectory: the parameters, the trajectory, then the figures of
         `Solution.summary`.
+
+    See Also
+    --------
+    sweep : Label the same prices at many costs or limits.
     """
 
     def __init__(self, points: list[dict[str, Any]], outcomes: Sequence[Outcome]) -> None:

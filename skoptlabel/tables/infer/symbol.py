@@ -119,7 +119,7 @@ def _names_the_same_things(symbol: KeyColumn, rival: KeyColumn) -> bool:
 
 
 def most_stable(keys: np.ndarray, symbol: KeyColumn, rivals: list[KeyColumn]) -> KeyColumn:
-    """Of columns that would all serve, as an ID and a ticker do, the one that splits no series."""
+    """If there is both an ID and a ticker, take the one that stays the same after a renaming."""
     for rival in rivals:
         if rival.values.hasnans or not _names_the_same_things(symbol, rival):
             continue
