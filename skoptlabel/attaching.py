@@ -105,6 +105,8 @@ def with_labels(X: Any, labeler: OptimalTradeLabeler) -> Any:
         from skoptlabel.partitioned.graph import label_lazily
 
         return label_lazily(X, check_settings(labeler.get_params(deep=False)))
+    if library_of(X) == "dask_expr":  # where Dask kept its frames before 2025.1
+        raise TypeError("with_labels needs Dask 2025.1 or later. Run 'pip install --upgrade dask'.")
     raise TypeError(
         "X must be a pandas, polars or Dask DataFrame, or a pyarrow Table; got "
         f"{type(X).__name__}. Convert it to one, or use labeler.fit_transform(X), which returns "

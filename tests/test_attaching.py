@@ -115,3 +115,9 @@ def test_an_exit_before_any_known_cost_pays_the_assets_own_highest():
     labeler = OptimalTradeLabeler(Fees(0.001, "cost"), per_asset=True, max_gap="1h")
     assert with_labels(wide, labeler)["label_A"].tolist() == [1, 0, 0, 0]
     assert with_labels(long, labeler)["label"][::2].tolist() == [1, 0, 0, 0]
+
+
+def test_a_frame_of_an_older_dask_is_told_to_upgrade():
+    frame = type("DataFrame", (), {"__module__": "dask_expr._collection"})()
+    with pytest.raises(TypeError, match=r"needs Dask 2025\.1 or later"):
+        with_labels(frame, OptimalTradeLabeler())

@@ -1,6 +1,7 @@
 """The package leaves no integer type and no text encoding to the system, and needs no checkout."""
 
 import ast
+import re
 import warnings
 from pathlib import Path
 
@@ -24,6 +25,8 @@ def leaves_it_to_the_system(call):
     if function == "np.full" and len(values) == 2:  # it takes the type of its value
         value = values[1].lstrip("-")
         return value.isdigit() or value.isupper()
+    if function == "np.array" and len(values) == 1:
+        return bool(re.fullmatch(r"\[[-\d, ]+\]", values[0]))
     if function.startswith("np.") or method in ("astype", "to_numpy", "view"):
         return bool({"int", "'int'", "np.int_"} & set(values))
     if method in ("read_text", "write_text"):
@@ -37,6 +40,7 @@ def leaves_it_to_the_system(call):
         ("np.arange(n)", "np.arange(n, dtype=np.int32)"),
         ("np.full(n, -1)", "np.full(n, -1, np.int64)"),
         ("np.full(n, UNSETTLED)", "np.full(n, np.nan)"),
+        ("np.array([0, -1])", "np.array([0.0, -1])"),
         ("np.zeros(n, dtype=int)", "np.zeros(n, np.int64)"),
         ("rows.astype(int)", "rows.astype(np.int64)"),
         ("path.read_text()", "path.read_text('utf-8')"),

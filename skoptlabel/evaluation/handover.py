@@ -30,7 +30,7 @@ def _recode(codes: np.ndarray, old: list[str], new: list[str], first: int) -> np
     if old == new:
         return codes
     numbers = {name: first + position for position, name in enumerate(new)}
-    new_codes = np.array([*range(first), *(numbers.get(name, 0) for name in old)])
+    new_codes = np.array([*range(first), *(numbers.get(name, 0) for name in old)], np.int64)
     return np.sign(codes) * new_codes[np.abs(np.nan_to_num(codes)).astype(np.int64)]
 
 

@@ -14,7 +14,7 @@ from skoptlabel.learning.trading.trader import Trader
 
 # The factors that step 4 tries. The nearest to 1 comes first, and wins a tie. With the last ones
 # the policy hardly ever trades.
-_SCALES = 2.0 ** (np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32]) / 4)
+_SCALES = 2.0 ** np.divide([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32], 4)
 
 
 def _forecast(

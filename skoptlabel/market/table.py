@@ -81,7 +81,7 @@ class PriceTable:
     def column_ends(self) -> np.ndarray:
         """The rows of `prices` at which an asset ends."""
         own = self.rows.own
-        return np.array([len(self.prices) - 1]) if own is None else own.starts[1:] - 1
+        return np.array([len(self.prices) - 1], np.int64) if own is None else own.starts[1:] - 1
 
     def to_caller(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """From the rows of `prices` to those of the results. `fill` is for rows of no asset."""

@@ -27,7 +27,7 @@ def _warn_of_rebalanced_shorts(market: Market, fills: np.ndarray) -> None:
             column, row, rebalanced, fixed = largest_drift(
                 held, frozen(problem.prices.T), first_code
             )
-            row = int(market.table_rows(trajectory, np.array(row)))
+            row = int(market.table_rows(trajectory, np.array(row, np.int64)))
             stays.append((rebalanced, fixed, trajectory if per_asset else column, row))
     rebalanced, fixed, asset, row = max(stays, key=lambda s: (s[0] == -1, abs(s[0] - s[1])))
     short = (

@@ -80,7 +80,7 @@ def benchmarks(market: Market) -> list[tuple[float, int]]:
 def _figures(ledger: Ledger, benchmark: float) -> dict[str, float]:
     tally = ledger.tally[0]
     figures = {
-        "total_return": ledger.gains(np.array([0]), np.array([-1]))[0],
+        "total_return": ledger.gains(np.array([0], np.int64), np.array([-1], np.int64))[0],
         "n_trades": ledger.n_trades,
         "min_gap": tally["min_gap"] if tally["min_gap"] < np.inf else np.nan,
     }

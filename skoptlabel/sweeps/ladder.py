@@ -33,16 +33,13 @@ def fits(settings: Settings, table: PriceTable) -> bool:
     )
 
 
-def _rows_of_buy_and_hold(problem: Problem) -> list[int]:
+def _rows_of_buy_and_hold(problem: Problem) -> np.ndarray:
     """The rows that buy-and-hold needs: its purchase, its last quote, and the table's ends."""
     asks = (problem.prices if problem.asks is None else problem.asks)[:, 0]
     last = len(problem.gates) - 1
-    return [
-        0,
-        int(np.argmax((asks > 0) & (problem.gates != SHUT))),
-        last - int(np.argmax(problem.prices[::-1, 0] > 0)),
-        last,
-    ]
+    purchase = np.argmax((asks > 0) & (problem.gates != SHUT))
+    last_quote = last - np.argmax(problem.prices[::-1, 0] > 0)
+    return np.array([0, purchase, last_quote, last], np.int64)
 
 
 class Ladder:

@@ -56,7 +56,7 @@ class SweepResult(Versioned):
         )
         self._log_returns = np.array([outcome.log_return for outcome in outcomes])
         self._n_trades = np.array(
-            [sum(row["n_trades"] for row in outcome.summary) for outcome in outcomes]
+            [sum(row["n_trades"] for row in outcome.summary) for outcome in outcomes], np.int64
         )
 
         self.labels = pd.concat([outcome.labels for outcome in outcomes], axis=1)

@@ -64,8 +64,8 @@ class _Series(NamedTuple):
 def _flatten(quotes: np.ndarray, starts: np.ndarray | None) -> _Series:
     n_rows, n_columns = quotes.shape
     if starts is None and n_columns > 1 and quotes.flags.c_contiguous:
-        values, firsts, sizes, step = quotes, arange64(n_columns), [n_rows] * n_columns, n_columns
-        return _Series(frozen(values).ravel(), frozen(firsts), frozen(np.array(sizes)), step)
+        firsts, sizes = arange64(n_columns), np.full(n_columns, n_rows, np.int64)
+        return _Series(frozen(quotes).ravel(), frozen(firsts), frozen(sizes), step=n_columns)
     starts = arange64(n_columns + 1) * n_rows if starts is None else starts
     return _Series(frozen(quotes.T).ravel(), frozen(starts[:-1]), frozen(np.diff(starts)), 1)
 

@@ -235,7 +235,7 @@ def _settle_by_bounds(
 def of_many_holdings(factors: Factors, slots: np.ndarray) -> np.ndarray:
     """Safe rows for any market, as (rows, slots). `slots` are those of the optimal labels."""
     rows = np.full(factors.growth.shape, UNSETTLED, LABEL)
-    state, backwards = np.array([1, 0, 0]), factors.backwards()
+    state, backwards = np.array([1, 0, 0], np.int64), factors.backwards()
     for _, stop in spans(len(rows), max(1, ROWS_AT_ONCE // len(factors.currencies))):
         _settle_by_bounds(factors, backwards, frozen(slots.astype(LABEL)), state, stop, rows)
     return rows

@@ -32,7 +32,9 @@ class Book(NamedTuple):
 def new_book(n_assets: int, row: int) -> Book:
     """For a walk that starts in cash at this row."""
     return Book(
-        np.zeros(n_assets, np.int64), np.zeros(n_assets, np.int64), np.full(n_assets, row - 1)
+        np.zeros(n_assets, np.int64),
+        np.zeros(n_assets, np.int64),
+        np.full(n_assets, row - 1, np.int64),
     )
 
 

@@ -286,8 +286,8 @@ def _best_within(
         np.full((n_slots, cap + 1), LEAST, np.int64),
         np.full((n_slots, cap + 1), -1, np.int32),
         np.full((2, n_slots, 2), NONE, np.int64),
-        np.array([(cap, -1)] * n_slots),
-        np.array([0, 0, 1, 1]),
+        np.array([(cap, -1)] * n_slots, np.int64),
+        np.array([0, 0, 1, 1], np.int64),
         np.full((n_slots, n_slots, _MOST_OFFERS, 2), 4 * NONE, np.int64),
     )
     paths.bests[0, 0, 0] = 0

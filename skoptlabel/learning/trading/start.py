@@ -67,7 +67,7 @@ def start_of(joined: Joined, holding: Any, min_wait: int = 1) -> Start:
     for trajectory, (column, rows) in enumerate(market.extents()):
         marks, after_break = labels[column, rows], all_breaks[column, rows]
         first, now = int(np.argmax(marks != _NOT_GIVEN)), int(np.argmax(marks == FREE))
-        listed_at, since, today = market.table_rows(trajectory, np.array([0, first, now]))
+        listed_at, since, today = market.table_rows(trajectory, np.array([0, first, now], np.int64))
         is_new_listing = listed_at > earliest >= 0  # so its predictions are all there
         if are_predictions and marks[first] > _NOT_GIVEN and not is_new_listing:
             held[trajectory] = marks[first]
