@@ -16,34 +16,20 @@ def real_data():
     return Path(folder)
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with (
-        distributed.LocalCluster(n_workers=2, processes=True, **options) as workers,
-        distributed.Client(workers) as client,
-    ):
-        yield client
-
-
 # What `--quick` leaves out: these start other processes, or have few cases that take long.
 SLOW = (
     "test_promises.py",
     "test_limits.py",
     "test_examples.py",
     "test_typing.py",
+    "test_cluster.py",
     "test_no_model_beats_a_fair_game",
 )
 
 
-def is_slow(item):
-    needs_cluster = "cluster" in getattr(item, "fixturenames", ())
-    return needs_cluster or any(name in item.nodeid for name in SLOW)
-
-
 def pytest_collection_finish():
     gc.freeze()  # no need to search all imported libraries for garbage again and again
+    gc.set_threshold(100_000)  # the default of 700 takes about 4 % of the time
 
 
 def pytest_addoption(parser):
@@ -57,4 +43,6 @@ def pytest_collection_modifyitems(config, items):
         first_cases = {}
         for item in items:
             first_cases.setdefault(item.nodeid.partition("[")[0], item)
-        items[:] = [item for item in first_cases.values() if not is_slow(item)]
+        items[:] = [
+            item for name, item in first_cases.items() if not any(slow in name for slow in SLOW)
+        ]

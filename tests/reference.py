@@ -119,13 +119,14 @@ class Market:
 
     def obeys(self, labels, rules):
         open_rows, barred = rules
+        if any(abs(code) in taken for code, taken in zip(labels, barred, strict=False)):
+            return False
         trades = trade_rows(labels)
         cap = self.p.get("K")
         return (
             (cap is None or len(trades) <= cap)
             and all(b - a >= self.p.get("D", 1) for a, b in itertools.pairwise(trades))
             and open_rows.issuperset(trades)
-            and not any(abs(code) in taken for code, taken in zip(labels, barred, strict=False))
         )
 
     def all_paths(self, earlier=()):

@@ -20,7 +20,7 @@ X = X.assign(bid=X["close"] - 0.01, ask=X["close"] + 0.01, cost=0.002, member=X.
 KEYS = {"time_column": "Date", "symbol_column": "symbol", "price_columns": "close"}
 SETTINGS = {
     "beta": {"beta": 1},
-    "K": {"K": 14},
+    "K": {"K": 20},
     "D": {"D": 2},
     "Q": {"Q": 2},
     "whole_shares": {"whole_shares": True},
@@ -30,7 +30,7 @@ SETTINGS = {
     "carry": {"carry": 0.001},
     "delay": {"delay": 1},
     "max_gap": {"max_gap": "2D"},
-    "trade_at": {"trade_at": PRICES.index[::2]},
+    "trade_at": {"trade_at": PRICES.index.delete([2, 12])},
     "bid_ask": {"bid_ask": ("bid", "ask"), "price_columns": None},
     "epsilon": {"epsilon": "cost"},
 }
@@ -72,7 +72,10 @@ def on_dask(**parameters):
 def model(kind, final, **options):
     def fit_and_predict(**parameters):
         steps = make_pipeline(make_column_transformer(("passthrough", [-1])), final)
-        kind(steps, labeler(**parameters), **options).fit(X).predict(X)
+        # A portfolio's model takes no features from a long table, so give it only what is named.
+        terms = [parameters[name] for name in ("epsilon", "universe") if name in parameters]
+        table = X[["Date", "symbol", *parameters.get("bid_ask", ["close"]), *terms]]
+        kind(steps, labeler(**parameters), **options).fit(table).predict(table)
 
     return fit_and_predict
 

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import pytest
 
-from skoptlabel.files import write
 from tests.markets import walk
 
 X = walk(40, "ABC").round(2)
@@ -113,11 +112,10 @@ def test_replaced_outputs_keep_their_mode_and_leave_nothing_behind(run, folder):
     assert Path("labels.csv").stat().st_mode == mode
 
 
-@pytest.mark.parametrize("line", ["label A.csv", "demo"])
-def test_a_closed_pipe_is_no_error(line):
+def test_a_closed_pipe_is_no_error():
     reading, writing = os.pipe()
     os.close(reading)
-    command = [sys.executable, "-m", "skoptlabel", *line.split()]
+    command = [sys.executable, "-m", "skoptlabel", "label", "A.csv"]
     checkout = {"PYTHONPATH": str(Path(__file__).parents[2])}
     done = subprocess.run(
         command, stdout=writing, stderr=subprocess.PIPE, env=os.environ | checkout
@@ -127,12 +125,13 @@ def test_a_closed_pipe_is_no_error(line):
 
 
 @pytest.mark.parametrize(("number", "status"), [(errno.EINVAL, 141), (errno.ENOSPC, 1)])
-def test_only_the_errors_of_a_closed_pipe_are_passed_over(run, monkeypatch, number, status):
-    def fail(frame, file):
+@pytest.mark.parametrize("line", ["label A.csv", "demo"])
+def test_only_a_closed_pipe_is_passed_over(run, monkeypatch, line, number, status):
+    def fail(text):
         raise OSError(number, os.strerror(number))
 
-    monkeypatch.setattr(write, "write_csv", fail)
     with Path("printed").open("w", encoding="utf-8") as file, monkeypatch.context() as patch:
+        patch.setattr(file, "write", fail)
         patch.setattr(sys, "stdout", file)
-        found, _, error = run("label A.csv")
+        found, _, error = run(line)
     assert (found, bool(error)) == (status, status == 1)

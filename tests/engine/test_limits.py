@@ -27,6 +27,8 @@ from skoptlabel import OptimalTradeLabeler
 def walk(*shape):
     return np.exp(np.random.default_rng(0).normal(0, 0.01, shape).cumsum(axis=0))
 """
+# Where only the cache is tested, the compiler need not optimise.
+UNOPTIMISED = {"NUMBA_OPT": "0"}
 SMALL_JOB = "print(OptimalTradeLabeler(0).fit_transform([[1], [2], [1], [3]]).ravel().tolist())"
 
 
@@ -149,11 +151,12 @@ except KeyboardInterrupt:
 
 
 def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
-    processes = [start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(3)]
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path)} | UNOPTIMISED
+    processes = [start(SMALL_JOB, **settings) for _ in range(3)]
     assert [output(process) for process in processes] == ["[1, 0, 1, 1]"] * 3
     compiled = {index.name.split(".")[0] for index in tmp_path.rglob("*.nbi")}
     assert compiled == {"break_even", "screening"}
-    later = output(start(SMALL_JOB, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1"))
+    later = output(start(SMALL_JOB, NUMBA_DEBUG_CACHE="1", **settings))
     assert "data loaded" in later
     assert "data saved" not in later
 
@@ -162,7 +165,8 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
 def test_a_full_disk_stops_no_call(tmp_path):
     """The cache folder can be made, but no file may grow past 100 bytes."""
     code = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); {SMALL_JOB}"
-    printed = output(start(code, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1"))
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"} | UNOPTIMISED
+    printed = output(start(code, **settings))
     assert printed == "[1, 0, 1, 1]"
     assert list(tmp_path.iterdir())
     assert not list(tmp_path.rglob("*.nbc"))
@@ -178,7 +182,7 @@ def test_an_install_with_nowhere_to_write(tmp_path):
         blocker.touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocker))
     code = f"import skoptlabel; print(skoptlabel.__file__); {SMALL_JOB}"
-    printed = output(start(code, cwd=tmp_path, **nowhere))
+    printed = output(start(code, cwd=tmp_path, **nowhere, **UNOPTIMISED))
     assert printed.splitlines() == [str(tmp_path / "skoptlabel/__init__.py"), "[1, 0, 1, 1]"]
     assert not list(tmp_path.rglob("*.nbi"))
 
@@ -207,7 +211,7 @@ def test_the_limit_of_a_cgroup_above_our_own_counts(tmp_path, monkeypatch, own, 
     assert memory.free_bytes() == 800
 
 
-def test_every_kernel_runs_without_the_compiler():
+def test_every_kernel_runs_without_the_compiler(capsys):
     code = """
 for assets in (1, 3):
     for p in (
@@ -221,7 +225,9 @@ for assets in (1, 3):
             print(solution.regret.round(6).to_dict("list"))
 print("done")
 """
-    interpreted, compiled = (output(start(code, NUMBA_DISABLE_JIT=flag)) for flag in "10")
+    interpreted = output(start(code, NUMBA_DISABLE_JIT="1"))
+    exec(PRELUDE + code, {})
+    compiled = capsys.readouterr().out.strip()
     assert interpreted.endswith("done")
     assert interpreted == compiled
 

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skoptlabel import OptimalTradeLabeler, make_trading_scorer, walk_forward
-from tests.learning.models import on_returns, policy_on_returns
+from tests.learning.models import on_returns, quick_policy
 from tests.markets import as_long, walk
 
 pytestmark = pytest.mark.filterwarnings(
@@ -83,7 +83,7 @@ def drawn(seed):
         market["max_positions"] = {"long": 1, "short": 1} if by_side else 1 + seed % 2
         market["D"] = market["D"] if seed % 4 < 3 else 1
     if seed % 4 < 3:
-        model = policy_on_returns(epsilon=COST, **market)
+        model = quick_policy(epsilon=COST, **market)
     else:
         model = on_returns(epsilon=COST, **market).set_params(margin=0.05)
     order = rng.choice(["oldest first", "newest first", "shuffled"])

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import read_prices
-from skoptlabel.files import parsing, quick
+from skoptlabel.files import numerals, parsing, quick
 from skoptlabel.tables import dates
 from tests.markets import as_long, bars, quoted, walk
 
@@ -100,6 +100,14 @@ def cell_by_cell(text):
         patch.setattr(quick, "FEWEST_BYTES", 10**9)
         patch.setattr(dates, "_MANY", 10**9)
         return outcome(text)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _look_at_each_cell_once():
+    """The files have nearly all their cells in common, and a cell's marks depend on it alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(numerals, "_marks", cache(numerals._marks))
+        yield
 
 
 @pytest.fixture(params=["pyarrow", "pandas"])

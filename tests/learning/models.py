@@ -1,7 +1,7 @@
 """Small models for the tests."""
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -23,6 +23,32 @@ def on_returns(final=None, **labeler):
 
 def policy_on_returns(final=None, **labeler):
     steps = make_pipeline(TrailingReturns((1, 5)), StandardScaler(), final or Ridge())
+    return OptimalTradePolicy(steps, OptimalTradeLabeler(**labeler))
+
+
+class LeastSquares(RegressorMixin, BaseEstimator):
+    """A linear regression without scikit-learn's checks, which take most of a small fit's time."""
+
+    def fit(self, X, y):
+        self.coef_ = np.linalg.lstsq(self._with_ones(X), y, rcond=None)[0]
+        return self
+
+    def predict(self, X):
+        return self._with_ones(X) @ self.coef_
+
+    @staticmethod
+    def _with_ones(X):
+        return np.column_stack([np.ones(len(X)), np.asarray_chkfinite(X, float)])
+
+    def __sklearn_tags__(self):
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+def quick_policy(**labeler):
+    """For tests that fit or predict hundreds of times."""
+    steps = make_pipeline(TrailingReturns((1, 5)), LeastSquares())
     return OptimalTradePolicy(steps, OptimalTradeLabeler(**labeler))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from skoptlabel import (
@@ -21,7 +21,7 @@ from skoptlabel import (
     walk_forward,
 )
 from skoptlabel.cli import main
-from tests.learning.models import Spy
+from tests.learning.models import LeastSquares, Spy
 from tests.markets import walk
 from tests.reference_capped import CappedMarket
 
@@ -214,7 +214,7 @@ def models(cap):
     market = labeler(epsilon=0.0002, max_positions=cap, delay=1)
     steps = make_pipeline(TrailingReturns((1, 3)), LogisticRegression(C=1e4))
     return [
-        OptimalTradePolicy(make_pipeline(TrailingReturns((1, 3)), Ridge(1e-6)), market),
+        OptimalTradePolicy(make_pipeline(TrailingReturns((1, 3)), LeastSquares()), market),
         OptimalTradeClassifier(steps, market),
         OptimalTradeClassifier(steps, market, target="advantage", margin=0.01),
     ]

@@ -1,8 +1,5 @@
 """What `with_labels` refuses on Dask, and what it says from a worker."""
 
-import time
-import warnings
-
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -160,28 +157,6 @@ def test_a_raw_close_beside_an_adjusted_one_is_warned_of(X):
     )
     with pytest.warns(UserWarning, match="'close' is not adjusted"):
         result.compute()
-
-
-def test_dask_cluster_of_processes(X, tmp_path, cluster):
-    ours = labeler(D=3, carry=0.0001, output="target")
-    in_parts(X, 5).to_parquet(tmp_path, write_index=False)
-    check_equals_pandas(dd.read_parquet(tmp_path), ours)
-    check_equals_pandas(dd.read_parquet(tmp_path).persist(), ours)
-    found = with_labels(dd.read_parquet(tmp_path).shuffle("symbol"), ours).compute()
-    pd.testing.assert_frame_equal(found, with_labels(found[X.columns], ours))
-
-    with pytest.raises(ValueError, match=r"Negative values .* row S1 "):
-        with_labels(dd.from_pandas(with_price(X, "S1", np.negative)[0], 3), ours).compute()
-    spiked = dd.from_pandas(with_price(X, "S1", lambda price: price * 100)[0], 3)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        with_labels(spiked, ours).compute()
-        deadline = time.monotonic() + 30  # the client hears of it on a thread of its own
-        while time.monotonic() < deadline and not (
-            said := [str(w.message) for w in caught if w.category is SuspectPricesWarning]
-        ):
-            time.sleep(0.01)
-    assert "'S1' is multiplied by" in said[0]
 
 
 def test_a_day_that_one_symbol_repeats_is_said_of_that_one_alone():

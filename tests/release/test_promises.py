@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
 
@@ -88,8 +89,8 @@ def released(tmp_path_factory, pytestconfig):
     """The folder in which each release has run its programs."""
     require_history(RELEASES)
     # Most of the time goes into compiling and running them, so their code and results are kept.
-    cache = getattr(pytestconfig, "cache", None)
-    make_folder = cache.mkdir if cache else tmp_path_factory.mktemp
+    kept = getattr(pytestconfig, "cache", None)
+    make_folder = kept.mkdir if kept else tmp_path_factory.mktemp
     folders = {}
     for release, names in RELEASES.items():
         code, results = make_folder(release), make_folder(f"{release}-results") / fingerprint()
@@ -184,14 +185,23 @@ def test_the_program_gives_the_released_results(released, today, release, name):
             assert_same(found[key], expected[key], f"{release} {key}")
 
 
+@cache
+def described(name, key, pickled):
+    """Objects of different releases often become the same bytes in today's format."""
+    return PROGRAMS[name].describe_all({key: pickle.loads(pickled)})
+
+
 @each_case
 @pytest.mark.parametrize("file", ["objects.pickle", "objects.joblib"])
 def test_stored_objects_give_the_released_results(released, release, name, file):
     folder = released[release] / name
     stored, expected = load(folder / file), load(folder / "results.pickle")
     if file.endswith("joblib"):  # and they survive today's format
-        stored = pickle.loads(pickle.dumps(stored))
-    found = PROGRAMS[name].describe_all(stored)
+        found = {}
+        for key, thing in stored.items():
+            found |= described(name, key, pickle.dumps(thing))
+    else:
+        found = PROGRAMS[name].describe_all(stored)
     assert_same(found, {key: expected[key] for key in found}, f"{release} {file}")
 
 

@@ -29,10 +29,16 @@ def continuations(past, seed):
 
 def long_form(X):
     """Without the rows that have no quote, and with the time in a column."""
-    long = X.filter(regex="^(A|rate)").rename_axis("t").reset_index()
-    long = long.melt("t", var_name="symbol", value_name="close").dropna()
-    long["cost"] = X["cost"].reindex(long["t"]).to_numpy()
-    return long.set_axis(long["symbol"] + " " + long["t"].astype(str)).rename_axis(None)
+    symbols = [name for name in X.columns.tolist() if name.startswith(("A", "rate"))]
+    quotes, times = X[symbols].to_numpy(), X.index.to_numpy()
+    columns, rows = np.nonzero(~np.isnan(quotes.T))
+    long = {
+        "t": times[rows],
+        "symbol": [symbols[column] for column in columns],
+        "close": quotes[rows, columns],
+        "cost": X["cost"].to_numpy()[rows],
+    }
+    return pd.DataFrame(long, list(map("{} {}".format, long["symbol"], long["t"])))
 
 
 def check_finality(X, parameters, view, seed, form=lambda X: X, tight=False):

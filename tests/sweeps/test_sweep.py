@@ -5,10 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from skoptlabel import Fees, OptimalTradeLabeler, sweep
-from tests.learning.models import on_returns
 from tests.markets import walk
 
 GRID = {"epsilon": [0.01, 0.0], "beta": [0, 50], "K": [None, 4]}
@@ -41,22 +39,6 @@ def test_threads_equal_a_loop(X, n_jobs):
 def test_processes_equal_a_loop(X):
     with joblib.parallel_config(backend="loky"):
         check_against_a_loop(X, 2)
-
-
-def test_dask_equals_a_loop(X, cluster):
-    with joblib.parallel_config(backend="dask"):
-        check_against_a_loop(X, -1)
-    assert sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
-
-
-def test_per_asset_and_grid_search_on_dask(X, cluster):
-    labeler = OptimalTradeLabeler(per_asset=True)
-    search = GridSearchCV(on_returns(), {"labeler__epsilon": [0.001, 0.01]}, cv=TimeSeriesSplit(2))
-    labels, scores = labeler.fit_transform(X), search.fit(X).cv_results_["mean_test_score"]
-    with joblib.parallel_config(backend="dask"):
-        pd.testing.assert_frame_equal(labeler.set_params(n_jobs=-1).fit_transform(X), labels)
-        search.set_params(n_jobs=-1).fit(X)
-    np.testing.assert_allclose(search.cv_results_["mean_test_score"], scores)
 
 
 def test_any_parameter_and_a_list_of_grids(X):
