@@ -23,6 +23,8 @@ lint: $(VENV)/.installed-test
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
+# Two versions of numba would overwrite each other's compiled kernels, so this one keeps its own.
+test-oldest: export NUMBA_CACHE_DIR = $(abspath $(VENV)-oldest/numba)
 test-oldest: $(VENV)-oldest/.installed
 	$(VENV)-oldest/bin/pytest -q -n 2 --dist loadfile --quick
 
