@@ -1,4 +1,5 @@
 import io
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ from skoptlabel.cli import commands
 from tests.markets import bars, quoted, sessions, walk
 
 X = walk(40, "ABC").round(2)
+IS_WINDOWS = sys.platform == "win32"
 
 
 @pytest.fixture(autouse=True)
@@ -98,7 +100,7 @@ def test_demo(run):
     ("line", "message"),
     [
         ("", "COMMAND"),
-        ("label absent.csv", "absent.csv: No such file"),
+        ("label absent.csv", "absent.csv: " if IS_WINDOWS else "absent.csv: No such file"),
         ("label .", "Is a directory"),
         ("label in.csv --epsilon 1%", "--epsilon"),
         ("label in.csv --epsilon 5", "0.01 is 1 %"),
@@ -118,7 +120,8 @@ def test_demo(run):
     ],
 )
 def test_a_mistake_gives_one_line_and_changes_nothing(run, folder, line, message):
-    Path("link.csv").symlink_to("in.csv")
+    link = os.link if IS_WINDOWS else os.symlink  # Windows restricts symbolic links
+    link("in.csv", "link.csv")
     before = {path: path.read_bytes() for path in folder.iterdir()}
     status, out, err = run(line)
     assert status in (1, 2)
