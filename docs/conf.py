@@ -38,7 +38,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"skoptlabel {release}"
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 5, "show_prev_next": True}
-html_sidebars = {"index": [], "tutorial": []}
+html_sidebars = {"index": [], "tutorial": [], "changelog": []}
 
 
 def _is_not_ours(app, what, name, member, skip, options):

@@ -4,7 +4,8 @@ Meta-labels: when to follow a signal
 
 You have a signal that says long (1), short (-1) or nothing (0), and want a second model to say when
 following it pays. Make each side an asset, and let ``universe`` allow it only while the signal
-points that way. The prices here are generated, and the signal is right only in calm times.
+points that way. The prices here are generated, and the signal is right in calm times and wrong
+in others.
 """
 
 import matplotlib.pyplot as plt
@@ -40,7 +41,7 @@ features = 10 * slow[["calm"]]
 # Split first and label after.
 target = meta_labels(close[:"2016"], signal[:"2016"], epsilon=COST, output="target")
 model = LogisticRegression().fit(features.loc[target.index], target["y"], target["weight"])
-follow = model.predict(features["2017":])
+follow = model.predict(features["2017":])  # with a quicker feature, this would trade too often
 
 # With max_positions, the account keeps a short as a broker does: a fixed number of shares.
 market = OptimalTradeLabeler(COST, allow_short=True, per_asset=True, max_positions=1)

@@ -40,7 +40,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # only errors ma
 
 def read_table():
     text = (Path(__file__).parents[1] / "docs/settings.md").read_text("utf-8")
-    lines = re.search(r"(?m)^\| setting .*\n(\|.*\n)+", text)[0].replace("`", "").splitlines()
+    table = re.search(r"(?m)^\| setting .*\n(\|.*\n)+", text)[0]
+    lines = re.sub(r"[`*]", "", table).splitlines()
     header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     return pd.DataFrame(rows, [row[0].split()[0] for row in rows], header).drop(columns="setting")
 

@@ -32,9 +32,10 @@ class OptimalTradePolicy(TradingModel):
     """Trade on a forecast as the optimal trader would, with no threshold to tune.
 
     The *advantage* of a holding is how much better it is than cash, from this row on. The one that
-    hindsight gives, `Solution.advantage`, is the best target for a classifier, and for a model of
-    your own. The policy goes a step further: it computes the advantage from its forecast of the
-    returns instead of the real returns, which leaves out their noise.
+    hindsight gives, `Solution.advantage`, is the target for a classifier or for a model of your
+    own, and is far better to learn from than the labels. The policy goes a step further: it
+    computes the advantage from its forecast instead of the real returns, which leaves out their
+    noise.
 
     1. It fits the regressor to each holding's log growth over the next row.
     2. It runs the backward pass of the search over those *fitted* growths, at the real costs.
