@@ -16,7 +16,7 @@ from skoptlabel._utils.progress import spans
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.panel import ROWS_AT_ONCE
 from skoptlabel.engine.passes.factors import Factors
-from skoptlabel.engine.problem import BREAK, SHUT
+from skoptlabel.engine.problem import BREAK, OPEN, SHUT
 
 _NO_OUTPUT = np.empty((0, 0))
 _CASH, _LONG, _SHORT = range(3)
@@ -39,6 +39,7 @@ class _Rows(NamedTuple):
     enter: np.ndarray  # from the base currency, on either side
     leave: np.ndarray
     flip: np.ndarray  # from one side to the other
+    is_plain: bool  # no short and no lags, and one can trade at every row, at the same costs
 
 
 class _State(NamedTuple):
@@ -77,18 +78,27 @@ def _better(worth: float, n_trades: int, offer: float, n_later: int) -> tuple[fl
     return offer if offer > worth else worth, n_trades + (trades & (n_later + 1 - n_trades))
 
 
-@kernel
-def _go_back(
-    rows: _Rows, min_wait: int, toll: float, state: _State, start: int, stop: int, out: np.ndarray
+@helper
+def _step_back(
+    rows: _Rows,
+    min_wait: int,
+    toll: float,
+    state: _State,
+    start: int,
+    stop: int,
+    out: np.ndarray,
+    is_plain: bool,
 ) -> None:
-    """From the row before `stop` back to `start`. `out` gets the advantages, unless it is empty."""
-    growth, quoted, gates, lags, enters, leaves, flips = rows
-    has_short = growth.shape[1] > _SHORT
+    """The work of `_go_back`. Where `is_plain` is true, it need not look at most of `rows`."""
+    growth, quoted, gates, lags, enters, leaves, flips, _ = rows
+    has_short = not is_plain and growth.shape[1] > _SHORT
+    has_lags = not is_plain and len(lags) > 0
     cash, n_cash = _recall(state, _CASH, stop)
     long, n_long = _recall(state, _LONG, stop)
     short, n_short = _recall(state, _SHORT, stop)
     _, long_level, short_level = state.levels
     free, wiped_out = state.marks
+    enter, leave = enters[0] - toll, leaves[0] - toll
     for row in range(stop - 1, start - 1, -1):
         at, after = np.uint64(row), np.uint64(row + 1)  # unsigned: no test for a negative index
         long_level += growth[after, _LONG]
@@ -98,24 +108,25 @@ def _go_back(
             short_level += growth[after, _SHORT]
 
         # What each holding is worth to one who trades into it at this row, and is free at `free`.
-        free = free if len(lags) else min(free, row + min_wait)
-        while len(lags) and free - 1 - lags[free - 1] >= row:
+        free = free if has_lags else min(free, row + min_wait)
+        while has_lags and free - 1 - lags[free - 1] >= row:
             free -= 1
         to_cash, after_cash = _recall(state, _CASH, free)
         to_long, after_long = _recall(state, _LONG, free)
         to_short, after_short = -np.inf, 0
         if has_short and free < wiped_out:
             to_short, after_short = _recall(state, _SHORT, free)
-        if gates[at] == BREAK:
+        if not is_plain and gates[at] == BREAK:
             long = short = to_long = to_short = -np.inf
         if len(out):
             out[0, at] = to_long + long_level - to_cash
             if has_short:
                 out[1, at] = to_short + short_level - to_cash
 
-        if gates[at] != SHUT and quoted[at, _LONG]:
-            enter = enters[np.uint64(min(row, len(enters) - 1))] - toll
-            leave = leaves[np.uint64(min(row, len(leaves) - 1))] - toll
+        if is_plain or (gates[at] != SHUT and quoted[at, _LONG]):
+            if not is_plain:
+                enter = enters[np.uint64(min(row, len(enters) - 1))] - toll
+                leave = leaves[np.uint64(min(row, len(leaves) - 1))] - toll
             cash, n_cash = _better(cash, n_cash, to_long + (enter + long_level), after_long)
             long, n_long = _better(long, n_long, to_cash + (leave - long_level), after_cash)
             if has_short:
@@ -133,6 +144,17 @@ def _go_back(
             _remember(state, _SHORT, row, short, n_short)
     state.levels[_LONG], state.levels[_SHORT] = long_level, short_level
     state.marks[0], state.marks[1] = free, wiped_out
+
+
+@kernel
+def _go_back(
+    rows: _Rows, min_wait: int, toll: float, state: _State, start: int, stop: int, out: np.ndarray
+) -> None:
+    """From the row before `stop` back to `start`. `out` gets the advantages, unless it is empty."""
+    if rows.is_plain:  # given as a constant, it lets the compiler make a leaner loop
+        _step_back(rows, min_wait, toll, state, start, stop, out, True)
+    else:
+        _step_back(rows, min_wait, toll, state, start, stop, out, False)
 
 
 @kernel
@@ -171,7 +193,14 @@ class OneAsset(NamedTuple):
             enter = np.where(has_rate, enter + factors.exchange[:, 0, currency], -np.inf)
             leave = np.where(has_rate, leave + factors.exchange[:, currency, 0], -np.inf)
         arrays = factors.growth, factors.quoted, factors.gates, lags, enter, leave, flip
-        return cls(_Rows._make(map(frozen, arrays)), min_wait)
+        is_plain = (
+            factors.growth.shape[1] <= _SHORT
+            and not len(lags)
+            and len(enter) == len(leave) == 1
+            and (factors.gates[:-1] == OPEN).all()
+            and factors.quoted[:-1, _LONG].all()
+        )
+        return cls(_Rows._make([*map(frozen, arrays), bool(is_plain)]), min_wait)
 
     def _run(self, toll: float, out: np.ndarray) -> Path:
         last = len(self.rows.gates) - 1  # at which every holding is valued, and none is traded
@@ -202,7 +231,7 @@ class OneAsset(NamedTuple):
 
         Without a wait or a short, a toll only takes trades away.
         """
-        growth, quoted, gates, lags, *legs = self.rows
+        growth, quoted, gates, lags, *legs, is_plain = self.rows
         if self.min_wait > 1 or growth.shape[1] > _SHORT or len(gates) == 1:
             return self
         kept, merged = np.empty(len(gates), np.int64), np.zeros(growth.shape)
@@ -210,4 +239,4 @@ class OneAsset(NamedTuple):
         kept, merged = kept[:n_kept], merged[:n_kept]
         legs = [leg if len(leg) == 1 else leg[kept] for leg in legs]
         arrays = merged, quoted.take(kept, axis=0), gates[kept], lags, *legs
-        return self._replace(rows=_Rows._make(map(frozen, arrays)))
+        return self._replace(rows=_Rows._make([*map(frozen, arrays), is_plain]))

@@ -1,0 +1,23 @@
+"""The lean loop for a plain market gives what the general one gives."""
+
+import numpy as np
+import pytest
+
+from skoptlabel import OptimalTradeLabeler
+from skoptlabel.engine.passes.one_asset import OneAsset
+from tests.markets import walk
+
+
+@pytest.mark.parametrize("D", [2, 7])
+@pytest.mark.parametrize("K", [None, 9])
+def test_the_lean_loop_equals_the_general_one(monkeypatch, K, D):
+    X, labeler = walk(500, seed=D), OptimalTradeLabeler(K=K, D=D, carry=1e-4, output="advantage")
+    lean, of = labeler.fit_transform(X), OneAsset.of
+
+    def general(*arguments):
+        passes = of(*arguments)
+        assert passes.rows.is_plain
+        return passes._replace(rows=passes.rows._replace(is_plain=False))
+
+    monkeypatch.setattr(OneAsset, "of", general)
+    np.testing.assert_array_equal(labeler.fit_transform(X), lean)
