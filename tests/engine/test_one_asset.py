@@ -8,10 +8,14 @@ from skoptlabel.engine.passes.one_asset import OneAsset
 from tests.markets import walk
 
 
+@pytest.mark.filterwarnings("ignore::skoptlabel.SuspectPricesWarning")
 @pytest.mark.parametrize("D", [2, 7])
 @pytest.mark.parametrize("K", [None, 9])
-def test_the_lean_loop_equals_the_general_one(monkeypatch, K, D):
-    X, labeler = walk(500, seed=D), OptimalTradeLabeler(K=K, D=D, carry=1e-4, output="advantage")
+@pytest.mark.parametrize("allow_short", [False, True])
+def test_the_lean_loop_equals_the_general_one(monkeypatch, allow_short, K, D):
+    X = walk(500, seed=D)
+    X.iloc[300:] *= 2.3  # which wipes a short out
+    labeler = OptimalTradeLabeler(K=K, D=D, carry=1e-4, allow_short=allow_short, output="advantage")
     lean, of = labeler.fit_transform(X), OneAsset.of
 
     def general(*arguments):

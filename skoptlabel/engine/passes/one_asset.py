@@ -39,7 +39,7 @@ class _Rows(NamedTuple):
     enter: np.ndarray  # from the base currency, on either side
     leave: np.ndarray
     flip: np.ndarray  # from one side to the other
-    is_plain: bool  # no short and no lags, and one can trade at every row, at the same costs
+    is_plain: bool  # there are no lags, and one can trade at every row, at the same costs
 
 
 class _State(NamedTuple):
@@ -88,10 +88,10 @@ def _step_back(
     stop: int,
     out: np.ndarray,
     is_plain: bool,
+    has_short: bool,
 ) -> None:
     """The work of `_go_back`. Where `is_plain` is true, it need not look at most of `rows`."""
     growth, quoted, gates, lags, enters, leaves, flips, _ = rows
-    has_short = not is_plain and growth.shape[1] > _SHORT
     has_lags = not is_plain and len(lags) > 0
     cash, n_cash = _recall(state, _CASH, stop)
     long, n_long = _recall(state, _LONG, stop)
@@ -151,10 +151,14 @@ def _go_back(
     rows: _Rows, min_wait: int, toll: float, state: _State, start: int, stop: int, out: np.ndarray
 ) -> None:
     """From the row before `stop` back to `start`. `out` gets the advantages, unless it is empty."""
-    if rows.is_plain:  # given as a constant, it lets the compiler make a leaner loop
-        _step_back(rows, min_wait, toll, state, start, stop, out, True)
+    # Given the last two arguments as constants, the compiler makes a leaner loop.
+    has_short = rows.growth.shape[1] > _SHORT
+    if not rows.is_plain:
+        _step_back(rows, min_wait, toll, state, start, stop, out, False, has_short)
+    elif has_short:
+        _step_back(rows, min_wait, toll, state, start, stop, out, True, True)
     else:
-        _step_back(rows, min_wait, toll, state, start, stop, out, False)
+        _step_back(rows, min_wait, toll, state, start, stop, out, True, False)
 
 
 @kernel
@@ -194,8 +198,7 @@ class OneAsset(NamedTuple):
             leave = np.where(has_rate, leave + factors.exchange[:, currency, 0], -np.inf)
         arrays = factors.growth, factors.quoted, factors.gates, lags, enter, leave, flip
         is_plain = (
-            factors.growth.shape[1] <= _SHORT
-            and not len(lags)
+            not len(lags)
             and len(enter) == len(leave) == 1
             and (factors.gates[:-1] == OPEN).all()
             and factors.quoted[:-1, _LONG].all()
