@@ -181,5 +181,9 @@ def run(arguments: argparse.Namespace) -> None:
         labels = pd.concat([labels, _settling_times(job, outcome)], axis=1)
     outcome = outcome._replace(labels=job.with_keys(labels))
     _write(given, outcome)
-    with standard_output() if given["command"] == "demo" else nullcontext(sys.stderr) as stream:
-        print(_describe(job, outcome), file=stream)
+    description = _describe(job, outcome)
+    if given["command"] == "demo":
+        with standard_output() as stream:
+            print(description, file=stream)
+    else:
+        print(description, file=sys.stderr)

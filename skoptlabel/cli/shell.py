@@ -28,7 +28,8 @@ def expand_wildcards(paths: list[Path]) -> list[Path]:
         if not {"*", "?"} & set(str(path)) or path.exists():
             expanded.append(path)
             continue
-        names = sorted(glob.glob(str(path).replace("[", "[[]")))
+        pattern = str(path).replace("[", glob.escape("["))
+        names = sorted(glob.glob(pattern))
         matches = [match for match in map(Path, names) if not match.name.startswith(_LOCK_FILE)]
         if not matches:
             raise ValueError(f"No file matches {path}. Check the folder and the ending.")

@@ -116,7 +116,7 @@ def _move_into_place(drafts: Mapping[Path, Path]) -> None:
                     undo.callback(_remove, final)
                 else:
                     shutil.copymode(final, draft)
-                    if number < len(drafts):
+                    if number < len(drafts):  # the last needs no way back: no move follows it
                         earlier = _hidden_beside(target)
                         os.replace(final, earlier)
                         undo.callback(os.replace, earlier, final)
