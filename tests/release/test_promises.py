@@ -3,17 +3,13 @@
 The release's own code gives the expected results, under today's versions of the other libraries.
 """
 
-import hashlib
 import io
 import os
 import pickle
 import shutil
 import subprocess
 import sys
-import zipfile
 from functools import cache
-from importlib.metadata import distributions
-from pathlib import Path
 
 import joblib
 import matplotlib.pyplot as plt
@@ -25,44 +21,44 @@ from sklearn.base import BaseEstimator, clone
 
 import skoptlabel
 from skoptlabel._compat import FORMAT, MOVED
-from tests.release import program_1, program_2, program_3, program_4
+from tests.release import program_1, program_2, program_3, program_4, program_5
+from tests.release.history import ROOT, environment_for, extract, fingerprint, git
 
-ROOT = Path(__file__).parents[2]
 PROGRAMS = {
     "program_1": program_1,
     "program_2": program_2,
     "program_3": program_3,
     "program_4": program_4,
+    "program_5": program_5,
 }
 RELEASES = {
     "e81646e": ["program_1"],
     "6c736d6": ["program_1", "program_2"],
     "708839c": ["program_1", "program_2", "program_3"],
     "1c73adb": ["program_1", "program_2", "program_3", "program_4"],
+    "55b7e2c": ["program_1", "program_2", "program_3", "program_4", "program_5"],
 }
-# When fitted anew, these now learn from the features that they predict from, which `max_gap` used
-# to prevent. tests/learning/test_fitting.py has their right values. Stored ones must not change.
+BEFORE_0_5 = list(RELEASES)[:4]
+# The files of ours that a release's results depend on.
+SOURCES = [
+    *ROOT.glob("tests/release/program_*.py"),
+    *(ROOT / "tests" / name for name in ("release/record.py", "tables/layouts.py", "markets.py")),
+]
+# When fitted anew, these kinds of model may learn better. Stored ones must not change.
+MAY_IMPROVE = ("policy", "boosted", "auto", "auto of labels")
+# When fitted anew, these learn from the features that they predict from, which `max_gap` prevented
+# before 0.5.0. tests/learning/test_fitting.py has their right values. Stored ones must not change.
 CORRECTED = {("classifier", "breaks"), ("walked", "breaks")}
+# Before 0.5.0, the dots in these files, as in 8.900 beside -1,93%, were read as decimal points.
+THOUSANDS_AS_DECIMALS = {("file", "investing_brazil.csv"), ("file", "investing_id.csv")}
+# And in these, the dates of the first column, such as 02122024, were taken for an asset.
+DATES_AS_PRICES = {("file", "ptax.csv"), ("file", "ptax_c.csv")}
 each_case = pytest.mark.parametrize(
     ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]]
 )
 
 # Later versions may warn of what looks doubtful.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-
-def git(*arguments):
-    return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=True).stdout
-
-
-def fingerprint():
-    """Of all that a release's results depend on: the programs, and the installed libraries."""
-    helpers = [ROOT / "tests/tables/layouts.py", ROOT / "tests/markets.py"]
-    folder = ROOT / "tests/release"
-    programs = [*folder.glob("program_*.py"), folder / "record.py", *helpers]
-    libraries = sorted(f"{one.name} {one.version}" for one in distributions())
-    parts = [sys.version, *libraries, *(path.read_text("utf-8") for path in sorted(programs))]
-    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
 
 def require_history(releases):
@@ -91,21 +87,16 @@ def released(tmp_path_factory, pytestconfig):
     # Most of the time goes into compiling and running them, so their code and results are kept.
     kept = getattr(pytestconfig, "cache", None)
     make_folder = kept.mkdir if kept else tmp_path_factory.mktemp
-    folders = {}
+    folders, checksum = {}, fingerprint(SOURCES)
     for release, names in RELEASES.items():
-        code, results = make_folder(release), make_folder(f"{release}-results") / fingerprint()
-        if not (code / "complete").exists():
-            archive = git("archive", "--format=zip", release, "skoptlabel")
-            zipfile.ZipFile(io.BytesIO(archive)).extractall(code)
-            (code / "complete").touch()
+        code, results = make_folder(release), make_folder(f"{release}-results") / checksum
+        extract(release, code)
         if not (results / "complete").exists():
             shutil.rmtree(results.parent)
             results.mkdir(parents=True)
-            settings = {"PYTHONPATH": f"{code}{os.pathsep}{ROOT}", "NUMBA_OPT": "0"}
+            settings = environment_for(code) | {"NUMBA_OPT": "0"}
             command = [sys.executable, "-m", "tests.release.record", *names]
-            run = subprocess.run(
-                command, cwd=results, env=os.environ | settings, capture_output=True, text=True
-            )
+            run = subprocess.run(command, cwd=results, env=settings, capture_output=True, text=True)
             assert run.stdout.startswith(str(code)), run.stderr
             (results / "complete").touch()
         folders[release] = results
@@ -166,20 +157,27 @@ def assert_same(found, expected, where):
         np.testing.assert_array_equal(found, expected, err_msg=where, strict=True)
 
 
+def with_dates_as_index(prices):
+    digits = prices.iloc[:, 0].astype(np.int64).astype(str).str.zfill(8)
+    return prices.iloc[:, 1:].set_index(pd.to_datetime(digits, format="%d%m%Y"))
+
+
 @each_case
 def test_the_program_gives_the_released_results(released, today, release, name):
     expected, found = load(released[release] / name / "results.pickle"), today[name][1]
     assert all(expected[command][0] == 0 for command in PROGRAMS[name].COMMANDS)
     assert found.keys() == expected.keys()
     for key in expected:
-        if key[0] in ("policy", "boosted"):
+        if key[0] in MAY_IMPROVE:
             shapes = [
                 [np.shape(one[key][m]) for m in ("predict", "live")] for one in (found, expected)
             ]
             assert shapes[0] == shapes[1]
-        elif key == ("file", "investing_brazil.csv"):  # its thousands dots were read as decimals
+        elif key in THOUSANDS_AS_DECIMALS and release in BEFORE_0_5:
             assert_same(found[key], 1000 * expected[key], f"{release} {key}")
-        elif key in CORRECTED:
+        elif key in DATES_AS_PRICES and release in BEFORE_0_5:
+            assert_same(found[key], with_dates_as_index(expected[key]), f"{release} {key}")
+        elif key in CORRECTED and release in BEFORE_0_5:
             assert found[key].keys() == expected[key].keys()
         else:
             assert_same(found[key], expected[key], f"{release} {key}")
