@@ -6,7 +6,7 @@ INSTALL := python -m pip install --quiet --disable-pip-version-check
 # The tests start many processes, and without bytecode each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick lint test test-oldest docs bench study clean
+.PHONY: demo quick lint test test-oldest compare docs bench study clean
 
 demo: $(VENV)/.installed
 	$(BIN)/skoptlabel demo
@@ -27,6 +27,10 @@ test: lint
 test-oldest: export NUMBA_CACHE_DIR = $(abspath $(VENV)-oldest/numba)
 test-oldest: $(VENV)-oldest/.installed
 	$(VENV)-oldest/bin/pytest -q -n 2 --dist loadfile --quick
+
+COMMIT ?= HEAD
+compare: $(VENV)/.installed-test
+	$(BIN)/python -m tests.strict $(COMMIT)
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
