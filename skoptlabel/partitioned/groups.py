@@ -42,6 +42,7 @@ class WholeTable(NamedTuple):
     layout: Layout
     calendar: Calendar
     has_all_times: bool  # if not, the calendar has only the first and the last
+    has_ticks: bool  # some symbol has several rows at one time
     runs_backwards: bool  # the ticks of one time are newest first
 
     def symbols_in(self, rows: Piece) -> list[str]:

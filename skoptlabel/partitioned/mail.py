@@ -8,8 +8,11 @@ import pickle
 from collections.abc import Iterable
 from typing import Any
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+from dask.dataframe.api import get_parallel_type
+from dask.dataframe.dispatch import make_meta_dispatch
 
 
 def pack(letters: Iterable[tuple[int, Any]]) -> pd.DataFrame:
@@ -36,3 +39,45 @@ def deliver(bags: Any, n_addresses: int) -> Any:
     divisions = [*range(0, n_addresses, step), n_addresses]
     delivered = bags.set_index("to", divisions=divisions)
     return delivered if step == 1 else delivered.repartition(divisions=[*range(n_addresses + 1)])
+
+
+class Letters:
+    """The objects for one partition, as a further argument of its `map_partitions`.
+
+    Dask joins the columns of two frames row by row only if both come from the same source. A frame
+    of mailbags would be a second source, so the result would be joined to X by its index instead,
+    which may repeat. An argument without dimensions, such as this, does not count as a source.
+    """
+
+    def __init__(self, contents: Iterable[Any] = ()) -> None:
+        self.contents = list(contents)
+
+
+# These let a Dask collection have such objects as its partitions.
+make_meta_dispatch.register(Letters, lambda letters, index=None: Letters())
+get_parallel_type.register(Letters, lambda letters: dd.Series)
+dd.get_collection_type.register(Letters, lambda letters: dd.Series)
+
+
+def _open(bag: pd.DataFrame) -> Letters:
+    return Letters(unpack(bag))
+
+
+def opened(bags: Any) -> Any:
+    """From a Dask frame of delivered mailbags, return a collection with the `Letters` of each."""
+    return bags.map_partitions(_open, meta=Letters(), enforce_metadata=False, clear_divisions=True)
+
+
+def notice(content: Any) -> pd.DataFrame:
+    """Return a frame of one row with this object, for `for_all`. It needs no shuffle, or bytes."""
+    return pd.DataFrame({"content": pd.Series([content], dtype=object)})
+
+
+def _read_notices(notices: pd.DataFrame) -> Letters:
+    return Letters(notices["content"])
+
+
+def for_all(notices: Any) -> Any:
+    """From a Dask frame of notices, return the `Letters` that every partition gets."""
+    together = notices.repartition(npartitions=1)
+    return together.map_partitions(_read_notices, meta=Letters(), enforce_metadata=False)

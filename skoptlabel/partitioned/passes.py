@@ -11,6 +11,7 @@ import dask
 import dask.dataframe as dd
 import pandas as pd
 from dask.core import get_deps
+from dask.dataframe.utils import make_meta
 
 from skoptlabel._utils.checks import holding_warnings
 from skoptlabel._utils.parallel import dask_worker
@@ -18,6 +19,11 @@ from skoptlabel._utils.parallel import dask_worker
 Finding = TypeVar("Finding")
 
 _JOINED_AT_ONCE = 8
+
+# The kinds of step in a Dask frame whose tasks are known to run anywhere: those that work on each
+# partition alone, and those that only pick or join partitions. If Dask renames one, that costs
+# memory, but changes no result.
+_PLAIN_STEPS = {"Blockwise", "Partitions", "RepartitionToFewer", "StackPartition", "DelayedsExpr"}
 
 
 def _if_any_rows(find: Callable[[pd.DataFrame], Finding], frame: pd.DataFrame) -> Finding | None:
@@ -51,19 +57,41 @@ class _Recipe:
         return dask.get(self._tasks, self._key)
 
 
-def _recipes(X: Any) -> list[_Recipe] | None:
-    """One for each partition, where each can be made on its own.
+def _as_it_is(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame
 
-    None if a task's result is used more than once, as in a shuffle, or if X is persisted on a
-    cluster.
+
+def with_idle_step(X: Any) -> Any:
+    """Return X after a step that changes nothing, and that Dask's optimiser cannot look into."""
+    return X.map_partitions(_as_it_is, meta=make_meta(X), enforce_metadata=False)
+
+
+def optimised(X: Any) -> Any:
+    """Return X in the partitions that a further step would get, which Dask then leaves as they are.
+
+    ``X.optimize()`` is not enough, as the optimiser joins files only for a step that follows them.
     """
-    distributed = sys.modules.get("distributed")
-    parts = X.to_delayed(optimize_graph=False)
-    if distributed and distributed.futures_of(X):
+    return with_idle_step(X).optimize()
+
+
+def _is_plain_step(step: Any) -> bool:
+    return any(kind.__name__ in _PLAIN_STEPS for kind in type(step).__mro__)
+
+
+def _recipes(X: Any) -> list[_Recipe] | None:
+    """Return one for each partition; None unless each is known to be made on its own.
+
+    That is so if every task is a source or belongs to a plain step, and no result is used twice.
+    Anything else may need the scheduler, as a shuffle does even where it has only one output.
+    """
+    X, distributed = optimised(X), sys.modules.get("distributed")
+    if distributed and distributed.futures_of(X):  # the data lies on a cluster
         return None
+    parts = X.to_delayed(optimize_graph=False)
     tasks = dict(parts[0].dask)
     needs, needed_by = get_deps(tasks)
-    if any(len(others) > 1 for others in needed_by.values()):
+    plain = {key for step in filter(_is_plain_step, X.expr.walk()) for key in step.__dask_keys__()}
+    if any(len(needed_by[key]) > 1 or (needs[key] and key not in plain) for key in tasks):
         return None
     recipes = []
     for part in parts:
@@ -74,31 +102,22 @@ def _recipes(X: Any) -> list[_Recipe] | None:
     return recipes
 
 
-def _in_a_frame(recipe: _Recipe) -> pd.DataFrame:
-    return pd.DataFrame({"recipe": [recipe]})
+def has_independent_partitions(X: Any) -> bool:
+    """Whether each partition is known to be made on its own, as when it is read from a file."""
+    return _recipes(X) is not None
 
 
-def _run_recipe(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame["recipe"].iloc[0].run()
+def twin_of(X: Any) -> Any:
+    """Return a frame that makes the partitions of X anew; None unless they are independent.
 
-
-def _as_it_is(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame
-
-
-def readable_twice(X: Any) -> tuple[Any, Callable[[pd.DataFrame], pd.DataFrame]]:
-    """A stand-in for `X`, and a function that turns each of its partitions into that of X.
-
-    Dask keeps a partition in memory from its first use to its last. So where each can be made on
-    its own, as from a file, the stand-in has only the recipes, and each use makes it again.
+    Dask keeps a partition in memory from its first use to its last. It does not know that the twin
+    is the same, so with one use of each, it computes the partition twice and keeps neither.
     """
-    X = X.optimize()  # which may join small files, and must do so alike for both uses
     if (recipes := _recipes(X)) is None:
-        return X, _as_it_is
-    meta = pd.DataFrame({"recipe": pd.Series(dtype=object)})
+        return None
+    like = {"meta": make_meta(X), "divisions": optimised(X).divisions}
     with dask.config.set({"dataframe.convert-string": False}):
-        frames = dd.from_map(_in_a_frame, recipes, meta=meta, divisions=X.divisions)
-    return frames, _run_recipe
+        return dd.from_map(_Recipe.run, recipes, **like, enforce_metadata=False)
 
 
 @contextmanager

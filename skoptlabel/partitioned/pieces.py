@@ -1,7 +1,7 @@
 """Cut a partition into a piece for each group of symbols, with only what the labeler reads."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from operator import itemgetter
@@ -27,13 +27,27 @@ class Piece(NamedTuple):
     times: np.ndarray  # the keys of a `TimeReader`
     columns: list[np.ndarray]
 
+    def _numbers(self) -> list[np.ndarray]:
+        arrays = self.symbols, self.times, *self.columns
+        return [values for values in arrays if values.dtype.kind in "fiub"]
+
     def checksum(self) -> int:
         """A number that changes with the keys and the numbers of the rows."""
         checksum = 0
-        for values in (self.symbols, self.times, *self.columns):
-            if values.dtype.kind in "fiub":
-                checksum = zlib.crc32(values.data, checksum)
+        for values in self._numbers():
+            checksum = zlib.crc32(values.data, checksum)
         return checksum
+
+    def hashes(self) -> np.ndarray:
+        """Return 64 bits for each row, which change with its keys and its numbers.
+
+        Columns count as floats, since a column of integers becomes one where partitions are joined.
+        """
+        symbols, times, *columns = self._numbers()
+        hashes = pd.util.hash_array(symbols.astype(np.uint64))
+        for values in (times, *(column.astype(np.float64) for column in columns)):
+            hashes = pd.util.hash_array(hashes ^ values.view(np.uint64))
+        return hashes
 
     def take(self, rows: np.ndarray | slice) -> "Piece":
         """Some of its rows."""
@@ -104,23 +118,19 @@ class Cutter(NamedTuple):
         return Piece.joined(pieces)
 
 
-def _send(
-    cutter: Cutter,
-    load: Callable[[pd.DataFrame], pd.DataFrame],
-    source: pd.DataFrame,
-    partition_info: dict[str, Any],
-) -> pd.DataFrame:
+def _send(cutter: Cutter, frame: pd.DataFrame, partition_info: dict[str, Any]) -> pd.DataFrame:
     partition = partition_info["number"]
-    return mail.pack((group, (partition, piece)) for group, _, piece in cutter.cut(load(source)))
+    return mail.pack((group, (partition, piece)) for group, _, piece in cutter.cut(frame))
 
 
-def to_groups(sources: Any, cutter: Cutter, load: Callable[[pd.DataFrame], pd.DataFrame]) -> Any:
-    """A Dask frame with a mailbag for each group. See `readable_twice` for the arguments."""
-    send = partial(_send, cutter, load)
-    bags = sources.map_partitions(send, meta=mail.pack([]), clear_divisions=True)
+def to_groups(X: Any, cutter: Cutter) -> Any:
+    """A Dask frame with a mailbag for each group."""
+    bags = X.map_partitions(partial(_send, cutter), meta=mail.pack([]), clear_divisions=True)
     return mail.deliver(bags, cutter.n_groups)
 
 
 def received_pieces(bag: pd.DataFrame) -> tuple[int, dict[int, Piece]]:
     """The group of such a mailbag, and its pieces by partition, in the table's order."""
+    if not len(bag):
+        raise changed_table()
     return int(bag.index[0]), dict(sorted(mail.unpack(bag), key=itemgetter(0)))

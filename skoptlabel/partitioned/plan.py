@@ -20,7 +20,7 @@ from skoptlabel.partitioned.keys import (
     distinct_times,
     join_distinct_times,
 )
-from skoptlabel.partitioned.passes import fold, readable_twice
+from skoptlabel.partitioned.passes import fold, has_independent_partitions
 from skoptlabel.partitioned.pieces import Cutter, Piece, divide, received_pieces, to_groups
 from skoptlabel.partitioned.survey import Survey, Surveyor
 from skoptlabel.tables.adjustment import columns_of_adjustment
@@ -74,7 +74,8 @@ def _check_settings(X: Any, settings: Settings) -> None:
 
 def _sample(X: Any) -> pd.DataFrame:
     """The first rows. They show the columns' types, which Dask may only have guessed."""
-    first = X.partitions[0].map_partitions(pd.DataFrame.head, _SAMPLE_ROWS).compute()
+    # Dask's optimiser fails on X.partitions[0] after some steps, such as cumsum.
+    first = X.to_delayed()[0].head(_SAMPLE_ROWS).compute()
     if len(first):
         return to_frame(first)
     found = fold(X, lambda frame: frame.head(_SAMPLE_ROWS).copy(), lambda heads: heads[0])
@@ -82,11 +83,13 @@ def _sample(X: Any) -> pd.DataFrame:
 
 
 def _only(X: Any, labels: list[str]) -> Any:
-    """`X` without its other columns, which Dask then need not read or compute."""
-    try:
-        return X[[column for column in X.columns if name_of(column) in labels]].optimize()
-    except AttributeError:  # some versions of Dask cannot select columns after `map_overlap`
+    """Return `X` without its other columns, which Dask then need not read, where that is safe.
+
+    Dask's optimiser fails on a choice of columns after some steps, such as nlargest or map_overlap.
+    """
+    if not has_independent_partitions(X):
         return X
+    return X[[column for column in X.columns if name_of(column) in labels]].optimize()
 
 
 def _time_reader(X: Any, sample: pd.DataFrame, options: ReadOptions) -> TimeReader:
@@ -159,9 +162,8 @@ def _ticks_of_group(cutter: Cutter, among: np.ndarray | None, bag: pd.DataFrame)
 
 
 def _ticks(keys: Any, cutter: Cutter, survey: Survey) -> Ticks:
-    sources, load = readable_twice(keys)
     find = partial(_ticks_of_group, cutter, None if survey.has_all_times else survey.times)
-    return fold(to_groups(sources, cutter, load), find, Ticks.joined)
+    return fold(to_groups(keys, cutter), find, Ticks.joined)
 
 
 def _telling_columns(sample: pd.DataFrame, key_names: KeyNames) -> list[str]:
@@ -186,17 +188,19 @@ def _whole_table(X: Any, sample: pd.DataFrame, settings: Settings) -> WholeTable
     layout = _layout(sample, cutter, symbols, options)
     columns = _value_columns(sample, layout, options)
 
-    calendar, runs_backwards = Calendar(survey.times, np.ones(len(survey.times), np.int32)), False
+    calendar = Calendar(survey.times, np.ones(len(survey.times), np.int32))
+    has_ticks = runs_backwards = False
     if survey.may_have_ticks:
         ticks = _ticks(keys, cutter, survey)
         calendar = Calendar.joined([calendar, ticks.calendar])
+        has_ticks = ticks.n_repeated > 0
         is_newest_first = survey.never_rises and len(survey.times) > 1
         runs_backwards = not ticks.rises and (ticks.falls or is_newest_first)
         if are_doubtful_ticks(reader.labels_of(survey.times), ticks.n_repeated, n_rows.sum()):
             columns += _telling_columns(sample, reader.names)
     cutter = cutter._replace(columns=tuple(dict.fromkeys(columns)))
     return WholeTable(
-        settings, cutter, symbols, layout, calendar, survey.has_all_times, runs_backwards
+        settings, cutter, symbols, layout, calendar, survey.has_all_times, has_ticks, runs_backwards
     )
 
 

@@ -55,6 +55,20 @@ def test_with_labels(tmp_path, cluster):
     assert "'S1' is multiplied by" in said[0]
 
 
+def test_a_shuffle_with_one_output_and_an_index_that_repeats(tmp_path, cluster):
+    in_parts(ragged(0), 3).to_parquet(tmp_path, write_index=False)
+    X, ours = dd.read_parquet(tmp_path), labeler(price_columns="close")
+    for lazy in (
+        X.set_index("symbol").loc["S1"],
+        X.shuffle("symbol", npartitions=1),
+        X,
+        X[["time", "symbol", "close"]],
+    ):
+        found = lazy.assign(label=with_labels(lazy, ours)["label"]).compute()
+        assert len(found) == len(lazy.compute())
+        pd.testing.assert_frame_equal(found, with_labels(found.drop(columns="label"), ours))
+
+
 def test_a_sweep_equals_a_loop(cluster):
     before = n_tasks_done(cluster)
     with joblib.parallel_config(backend="dask"):
