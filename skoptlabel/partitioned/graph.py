@@ -58,15 +58,23 @@ def _reply_to_all(labeler: GroupLabeler, bag: pd.DataFrame) -> pd.DataFrame:
 
 
 def _attach(
-    cutter: Cutter, blank: pd.DataFrame, frame: pd.DataFrame, replies: mail.Letters
+    cutter: Cutter, blank: pd.DataFrame, frame: pd.DataFrame, replies: mail.Letters, _: pd.DataFrame
 ) -> pd.DataFrame:
     return beside(frame, output_of_partition(frame, replies.contents, cutter, blank))
 
 
+def _no_row(frame: pd.DataFrame) -> pd.Series:
+    return pd.Series(False, frame.index)
+
+
 def _beside(X: Any, replies: Any, labeler: GroupLabeler) -> Any:
+    # Given X[result["label"] == 1], the optimiser would move that filter before the last steps of
+    # X, and so hand us other rows. It moves none where X has two filters, so we add an empty one.
+    second_filter = X[X.map_partitions(_no_row, meta=(None, bool), enforce_metadata=False)]
     return X.map_partitions(
         partial(_attach, labeler.whole.cutter, labeler.blank),
         replies,
+        second_filter,
         meta=beside(make_meta(X), labeler.blank),
         align_dataframes=False,
         enforce_metadata=False,

@@ -125,7 +125,8 @@ def _send(cutter: Cutter, frame: pd.DataFrame, partition_info: dict[str, Any]) -
 
 def to_groups(X: Any, cutter: Cutter) -> Any:
     """A Dask frame with a mailbag for each group."""
-    bags = X.map_partitions(partial(_send, cutter), meta=mail.pack([]), clear_divisions=True)
+    # With clear_divisions=True instead, Dask can miscount the partitions after `set_index`.
+    bags = X.map_partitions(partial(_send, cutter), meta=mail.pack([])).clear_divisions()
     return mail.deliver(bags, cutter.n_groups)
 
 

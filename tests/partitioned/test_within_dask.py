@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import with_labels
-from skoptlabel.partitioned import graph
+from skoptlabel.partitioned import graph, pieces
 from skoptlabel.partitioned.passes import has_independent_partitions, optimised
 from tests.partitioned.tables import in_parts, labeler, ragged
 
@@ -49,6 +49,7 @@ TABLES = {
     "halves": lambda at: dd.concat([read(at).partitions[:3], read(at).partitions[3:]]),
     "fewer partitions": lambda at: read(at).repartition(npartitions=3),
     "indexed by time": lambda at: read(at).set_index("time"),
+    "indexed by symbol": lambda at: dd.from_pandas(ragged(6), 4).set_index("symbol"),
     "some columns, indexed by time": lambda at: read(at)[NEEDED].set_index("time"),
     "some columns, merged": lambda at: with_sectors(read(at, columns=NEEDED)),
     "shuffled": lambda at: read(at).shuffle("symbol", npartitions=3),
@@ -59,7 +60,7 @@ TABLES = {
 
 
 def by_keys(frame):
-    frame = frame.reset_index(drop=frame.index.name != "time").astype({"symbol": str})
+    frame = frame.reset_index(drop=frame.index.name not in NEEDED).astype({"symbol": str})
     return frame.set_index(["time", "symbol"])[["y", "weight"]].sort_index()
 
 
@@ -78,6 +79,8 @@ def test_the_result_lines_up_with_x(table, folder):
         found = lazy.compute()
         assert len(found) == len(expected)
         check_rows(found, expected)
+    ahead = X[result["y"] == 1].assign(y=0, weight=0).compute()
+    assert by_keys(ahead).index.equals(by_keys(expected[expected["y"] == 1]).index)
 
 
 @pytest.mark.parametrize("table", ["parquet", "chosen columns", "some columns, merged", "shuffled"])
@@ -87,6 +90,13 @@ def test_single_partitions_of_the_result(table, folder):
     assigned = X.assign(y=result["y"], weight=result["weight"])
     for found in (result.head(9), result.tail(9), assigned.partitions[1].compute()):
         check_rows(found, expected)
+
+
+def test_an_index_with_fewer_partitions_than_were_asked_for(monkeypatch):
+    monkeypatch.setattr(pieces, "ROWS_PER_GROUP", 150)  # as many groups as partitions
+    X = TABLES["indexed by symbol"](None)
+    assert X.npartitions == 3
+    check_rows(with_labels(X, OURS).compute(), with_labels(ragged(6), OURS))
 
 
 def test_it_lines_up_with_the_table_whose_columns_were_chosen(folder):
@@ -140,7 +150,7 @@ def test_known_divisions_line_up_any_result(tmp_path):
     np.testing.assert_array_equal(found["weight"], with_labels(lazy.compute(), OURS)["weight"])
 
 
-@pytest.mark.parametrize("table", [name for name in TABLES if name not in ("csv", "persisted")])
+@pytest.mark.parametrize("table", sorted(set(TABLES) - {"csv", "persisted", "indexed by symbol"}))
 def test_the_files_that_are_read_cannot_be_overwritten(table, folder):
     before = {path: path.read_bytes() for path in (folder / "bars").iterdir()}
     result = with_labels(TABLES[table](folder), OURS)
