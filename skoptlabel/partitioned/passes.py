@@ -84,7 +84,7 @@ def _recipes(X: Any) -> list[_Recipe] | None:
     That is so if every task is a source or belongs to a plain step, and no result is used twice.
     Anything else may need the scheduler, as a shuffle does even where it has only one output.
     """
-    X, distributed = optimised(X), sys.modules.get("distributed")
+    X, distributed = X.optimize(), sys.modules.get("distributed")
     if distributed and distributed.futures_of(X):  # the data lies on a cluster
         return None
     parts = X.to_delayed(optimize_graph=False)
@@ -115,7 +115,7 @@ def twin_of(X: Any) -> Any:
     """
     if (recipes := _recipes(X)) is None:
         return None
-    like = {"meta": make_meta(X), "divisions": optimised(X).divisions}
+    like = {"meta": make_meta(X), "divisions": X.optimize().divisions}
     with dask.config.set({"dataframe.convert-string": False}):
         return dd.from_map(_Recipe.run, recipes, **like, enforce_metadata=False)
 

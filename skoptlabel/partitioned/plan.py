@@ -20,7 +20,7 @@ from skoptlabel.partitioned.keys import (
     distinct_times,
     join_distinct_times,
 )
-from skoptlabel.partitioned.passes import fold, has_independent_partitions, optimised
+from skoptlabel.partitioned.passes import fold, has_independent_partitions
 from skoptlabel.partitioned.pieces import Cutter, Piece, divide, received_pieces, to_groups
 from skoptlabel.partitioned.survey import Survey, Surveyor
 from skoptlabel.tables.adjustment import columns_of_adjustment
@@ -87,9 +87,9 @@ def _only(X: Any, labels: list[str]) -> Any:
 
     Dask's optimiser fails on a choice of columns after some steps, such as nlargest or map_overlap.
     """
-    if has_independent_partitions(X):
-        X = X[[column for column in X.columns if name_of(column) in labels]]
-    return optimised(X)
+    if not has_independent_partitions(X):
+        return X
+    return X[[column for column in X.columns if name_of(column) in labels]].optimize()
 
 
 def _time_reader(X: Any, sample: pd.DataFrame, options: ReadOptions) -> TimeReader:
