@@ -8,7 +8,7 @@ A symbol's labels depend on its whole history, and on the times of the whole tab
    (`pieces.py`). Dask's shuffle brings each group's pieces together (`mail.py`).
 3. Each group is labelled as a long table of its own, on the whole table's calendar (`groups.py`).
 4. A second shuffle takes the labels back to their partitions, where they are put beside the rows
-   (`replies.py`).
+   (`replies.py`, `lining_up.py`).
 
 `graph.py` joins steps 2 to 4 into a lazy frame. The other columns of the table never move.
 """

@@ -1,11 +1,9 @@
 """The lazy frame: each partition's prices go to their groups, and the labels come back.
 
-The result is ``X.map_partitions(...)`` on the user's own X. So Dask knows which files it reads, and
-refuses to overwrite them; and it joins the result's columns to those of X row by row.
-
-What needs care is that Dask's optimiser may cut X anew when the result is computed. It joins
-Parquet files of which only some columns are read, and leaves out those that a filter excludes. How
-it does so depends on what else is computed, so labels cannot be addressed to such a partition.
+As a rule, each partition is sent the labels of its own rows. But Dask's optimiser may cut X anew
+when the result is computed: it joins Parquet files of which only some columns are read, and skips
+those that a filter excludes. How it does so depends on what else is computed, so labels cannot be
+addressed to such a partition. Then all partitions share all labels, or else we label a copy of X.
 """
 
 from functools import partial
@@ -13,28 +11,27 @@ from typing import Any
 from uuid import uuid4
 
 import pandas as pd
-from dask.dataframe.utils import make_meta
 
 from skoptlabel._utils.checks import warn
 from skoptlabel.market.settings import Settings
 from skoptlabel.partitioned import mail
 from skoptlabel.partitioned.groups import GroupLabeler
+from skoptlabel.partitioned.lining_up import beside_a_second_reading, beside_x
 from skoptlabel.partitioned.passes import (
     optimised,
+    recipes_of,
     twin_of,
     warning_the_user,
     with_idle_step,
 )
-from skoptlabel.partitioned.pieces import Cutter, received_pieces, to_groups
+from skoptlabel.partitioned.pieces import received_pieces, to_groups
 from skoptlabel.partitioned.plan import plan
 from skoptlabel.partitioned.replies import (
     ByContent,
     ByPosition,
     Matching,
-    output_of_partition,
     replies_to,
 )
-from skoptlabel.tables.beside import beside
 
 #: Up to this size, every worker may hold the labels of the whole table, at up to 26 bytes a row.
 MOST_ROWS_TO_SHARE = 10_000_000
@@ -57,52 +54,34 @@ def _reply_to_all(labeler: GroupLabeler, bag: pd.DataFrame) -> pd.DataFrame:
     return mail.notice(replies_to({0: rows}, group, labelled, ByContent, 1)[0])
 
 
-def _attach(
-    cutter: Cutter, blank: pd.DataFrame, frame: pd.DataFrame, replies: mail.Letters, _: pd.DataFrame
-) -> pd.DataFrame:
-    return beside(frame, output_of_partition(frame, replies.contents, cutter, blank))
+def _own_replies(X: Any, labeler: GroupLabeler, matching: Matching) -> Any:
+    """Label X, and return the `Letters` that give each partition the labels of its own rows."""
+    reply = partial(_reply_to_each, labeler, matching, X.npartitions)
+    groups = to_groups(X, labeler.whole.cutter)
+    replies = groups.map_partitions(reply, meta=mail.pack([]), clear_divisions=True)
+    return mail.opened(mail.deliver(replies, X.npartitions))
 
 
-def _no_row(frame: pd.DataFrame) -> pd.Series:
-    return pd.Series(False, frame.index)
+def _shared_replies(X: Any, labeler: GroupLabeler) -> Any:
+    """Label X, and return the `Letters` in which any partition can look its rows up.
 
-
-def _beside(X: Any, replies: Any, labeler: GroupLabeler) -> Any:
-    # Given X[result["label"] == 1], the optimiser would move that filter before the last steps of
-    # X, and so hand us other rows. It moves none where X has two filters, so we add an empty one.
-    second_filter = X[X.map_partitions(_no_row, meta=(None, bool), enforce_metadata=False)]
-    return X.map_partitions(
-        partial(_attach, labeler.whole.cutter, labeler.blank),
-        replies,
-        second_filter,
-        meta=beside(make_meta(X), labeler.blank),
-        align_dataframes=False,
-        enforce_metadata=False,
+    That cannot work for ticks, as two that are alike may lie in different partitions.
+    """
+    twin, reply = twin_of(X), partial(_reply_to_all, labeler)
+    groups = to_groups(X if twin is None else twin, labeler.whole.cutter)
+    return mail.for_all(
+        groups.map_partitions(reply, meta=mail.notice(None)[:0], clear_divisions=True)
     )
 
 
 def _with_own_labels(X: Any, labeler: GroupLabeler) -> Any:
     """Send each partition the labels of its own rows. The optimiser must leave X as it is cut."""
-    twin = twin_of(X)
-    # Without a twin, X may come from a shuffle. For `head` and the like, Dask runs that a second
-    # time, and the rows then come in another order.
-    matching = ByContent if twin is None else ByPosition
-    groups = to_groups(X if twin is None else twin, labeler.whole.cutter)
-    reply = partial(_reply_to_each, labeler, matching, X.npartitions)
-    replies = groups.map_partitions(reply, meta=mail.pack([]), clear_divisions=True)
-    return _beside(X, mail.opened(mail.deliver(replies, X.npartitions)), labeler)
-
-
-def _with_shared_labels(X: Any, labeler: GroupLabeler) -> Any:
-    """Let every partition look its rows up among all labels, however X is cut.
-
-    That cannot work for ticks, as two that are alike may lie in different partitions.
-    """
-    twin = twin_of(X)
-    groups = to_groups(X if twin is None else twin, labeler.whole.cutter)
-    reply = partial(_reply_to_all, labeler)
-    replies = groups.map_partitions(reply, meta=mail.notice(None)[:0], clear_divisions=True)
-    return _beside(X, mail.for_all(replies), labeler)
+    if (recipes := recipes_of(X)) is not None:
+        label = partial(_own_replies, labeler=labeler, matching=ByPosition)
+        return beside_a_second_reading(X, recipes, label, labeler)
+    # X may come from a shuffle. For `head` and the like, Dask runs that a second time, and the rows
+    # then come in another order.
+    return beside_x(X, _own_replies(X, labeler, ByContent), labeler)
 
 
 def _with_labels_in_fixed_partitions(X: Any, labeler: GroupLabeler) -> Any:
@@ -131,5 +110,5 @@ def label_lazily(X: Any, settings: Settings) -> Any:
     if optimised(X).npartitions == X.npartitions:
         return _with_own_labels(X, labeler)
     if labeler.whole.cutter.n_rows.sum() <= MOST_ROWS_TO_SHARE and not labeler.whole.has_ticks:
-        return _with_shared_labels(X, labeler)
+        return beside_x(X, _shared_replies(X, labeler), labeler)
     return _with_labels_in_fixed_partitions(X, labeler)

@@ -8,6 +8,7 @@ import pickle
 from collections.abc import Iterable
 from typing import Any
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -69,7 +70,7 @@ def opened(bags: Any) -> Any:
 
 
 def notice(content: Any) -> pd.DataFrame:
-    """Return a frame of one row with this object, for `for_all`. It needs no shuffle, or bytes."""
+    """Return a frame of one row with this object, which is not turned into bytes."""
     return pd.DataFrame({"content": pd.Series([content], dtype=object)})
 
 
@@ -81,3 +82,10 @@ def for_all(notices: Any) -> Any:
     """From a Dask frame of notices, return the `Letters` that every partition gets."""
     together = notices.repartition(npartitions=1)
     return together.map_partitions(_read_notices, meta=Letters(), enforce_metadata=False)
+
+
+def for_each(contents: list[Any]) -> Any:
+    """Return `Letters` that give the n-th partition the n-th of these objects."""
+    with dask.config.set({"dataframe.convert-string": False}):
+        notices = dd.from_map(notice, contents, meta=notice(None)[:0])
+    return notices.map_partitions(_read_notices, meta=Letters(), enforce_metadata=False)

@@ -47,13 +47,18 @@ def fold(
     return found[0].compute()
 
 
-class _Recipe:
-    """The tasks that make one partition, kept out of the scheduler's sight."""
+class Recipe:
+    """The tasks that make one partition, kept out of the scheduler's sight.
+
+    Dask keeps a partition in memory from its first use to its last. A use that runs the recipe
+    instead makes the partition again, so nothing is kept in between.
+    """
 
     def __init__(self, tasks: dict[Any, Any], key: Any) -> None:
         self._tasks, self._key = tasks, key
 
     def run(self) -> pd.DataFrame:
+        """Compute the partition in this thread."""
         return dask.get(self._tasks, self._key)
 
 
@@ -78,7 +83,7 @@ def _is_plain_step(step: Any) -> bool:
     return any(kind.__name__ in _PLAIN_STEPS for kind in type(step).__mro__)
 
 
-def _recipes(X: Any) -> list[_Recipe] | None:
+def recipes_of(X: Any) -> list[Recipe] | None:
     """Return one for each partition; None unless each is known to be made on its own.
 
     That is so if every task is a source or belongs to a plain step, and no result is used twice.
@@ -98,26 +103,22 @@ def _recipes(X: Any) -> list[_Recipe] | None:
         keys = [part.key]
         for key in keys:  # which grows as it is read
             keys.extend(needs[key])
-        recipes.append(_Recipe({key: tasks[key] for key in keys}, part.key))
+        recipes.append(Recipe({key: tasks[key] for key in keys}, part.key))
     return recipes
 
 
 def has_independent_partitions(X: Any) -> bool:
     """Whether each partition is known to be made on its own, as when it is read from a file."""
-    return _recipes(X) is not None
+    return recipes_of(X) is not None
 
 
 def twin_of(X: Any) -> Any:
-    """Return a frame that makes the partitions of X anew; None unless they are independent.
-
-    Dask keeps a partition in memory from its first use to its last. It does not know that the twin
-    is the same, so with one use of each, it computes the partition twice and keeps neither.
-    """
-    if (recipes := _recipes(X)) is None:
+    """Return a frame that runs the recipes of X; None if X has none."""
+    if (recipes := recipes_of(X)) is None:
         return None
     like = {"meta": make_meta(X), "divisions": X.optimize().divisions}
     with dask.config.set({"dataframe.convert-string": False}):
-        return dd.from_map(_Recipe.run, recipes, **like, enforce_metadata=False)
+        return dd.from_map(Recipe.run, recipes, **like, enforce_metadata=False)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """The result of `with_labels` is a Dask frame like any other, whatever steps X has been through."""
 
+from itertools import groupby
+
 import dask
 import dask.dataframe as dd
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 
 from skoptlabel import with_labels
 from skoptlabel.partitioned import graph, pieces
+from skoptlabel.partitioned.groups import GroupLabeler
 from skoptlabel.partitioned.passes import has_independent_partitions, optimised
 from tests.partitioned.tables import in_parts, labeler, ragged
 
@@ -105,6 +108,39 @@ def test_it_lines_up_with_the_table_whose_columns_were_chosen(folder):
     assigned = X.assign(y=result["y"], weight=result["weight"])
     for lazy in (assigned, assigned[["time", "symbol", "feature", "y", "weight"]]):
         check_rows(lazy.compute(), with_labels(X.compute(), OURS))
+
+
+def test_it_lines_up_with_the_table_that_was_filtered(folder):
+    """On its own, the filter would go into the reader, which numbers the remaining rows anew."""
+    X = read(folder)
+    some = X[X["feature"] > 0]
+    result = with_labels(some, OURS)
+    found = X.assign(y=result["y"], weight=result["weight"]).compute()
+    assert found["y"].notna().equals((found["feature"] > 0).rename("y"))
+    check_rows(
+        found[found["feature"] > 0].astype({"y": np.int32}), with_labels(some.compute(), OURS)
+    )
+
+
+def test_idle_threads_read_no_partition_before_its_labels_have_come(monkeypatch):
+    X, events, label = ragged(6), [], GroupLabeler.label
+
+    def read_rows(first):
+        events.append("read")
+        return X[first : first + 50]
+
+    def label_group(self, rows):
+        labelled = label(self, rows)
+        events.append("labelled")
+        return labelled
+
+    monkeypatch.setattr(GroupLabeler, "label", label_group)
+    lazy = dd.from_map(read_rows, range(0, len(X), 50), meta=X[:0])
+    result = with_labels(lazy, OURS)
+    events.clear()
+    result.compute(num_workers=16)
+    assert [event for event, _ in groupby(events)] == ["read", "labelled", "read"]
+    assert events.index("labelled") == lazy.npartitions
 
 
 def test_rows_that_come_again_in_another_order_get_their_own_labels():
