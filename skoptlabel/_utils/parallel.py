@@ -2,9 +2,7 @@
 
 import multiprocessing
 import os
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 from uuid import UUID, uuid4
@@ -14,6 +12,7 @@ import sklearn.utils.parallel
 from joblib.parallel import get_active_backend
 
 from skoptlabel._utils.progress import listening, n_processes, report
+from skoptlabel._utils.workers import dask_worker, inherited_limit, worker_memory_limit
 
 Result = TypeVar("Result")
 
@@ -27,14 +26,7 @@ class _Run(NamedTuple):
     process: int
     n_jobs: int  # under Dask, the threads of the whole cluster
     n_pieces: int
-
-
-def dask_worker() -> Any:
-    """The worker of a Dask cluster that runs this task; None anywhere else."""
-    if distributed := sys.modules.get("distributed"):
-        with suppress(ValueError):  # this is no Dask worker
-            return distributed.get_worker()
-    return None
+    memory_limit: int | None = None  # of the Dask worker on which the run was started
 
 
 def _threads_of_this_worker() -> int:
@@ -59,10 +51,12 @@ def _run_piece(run: _Run, function: Callable[..., Result], arguments: tuple[Any,
 
     is_caller = os.getpid() == run.process
     token = n_processes.set(n_processes.get() if is_caller else _n_local_processes(run))
+    limit_token = inherited_limit.set(run.memory_limit if is_caller else None)
     try:
         with listening(stop_if_abandoned):
             return function(*arguments)
     finally:
+        inherited_limit.reset(limit_token)
         n_processes.reset(token)
 
 
@@ -90,7 +84,8 @@ def run_all(
     """
     # Resolve n_jobs here: if it is None and threads are preferred, joblib ignores its config.
     n_jobs = joblib.effective_n_jobs(n_jobs)
-    run, library = _Run(uuid4(), os.getpid(), n_jobs, len(pieces)), _library(prefer)
+    run = _Run(uuid4(), os.getpid(), n_jobs, len(pieces), worker_memory_limit())
+    library = _library(prefer)
     try:
         parallel = library.Parallel(n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # a backend that returns everything at the end

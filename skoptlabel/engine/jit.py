@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
@@ -64,6 +65,22 @@ def _survive_failed_writes(dispatcher: Any) -> None:
     dispatcher.compile = compile_anyway
 
 
+def _survive_damaged_files(dispatcher: Any) -> None:
+    """Compile a kernel again where its cache is empty or cut short, as after a power cut."""
+    load_or_compile = dispatcher.compile
+
+    def compile_anyway(signature: Any) -> Any:
+        try:
+            return load_or_compile(signature)
+        except (EOFError, UnpicklingError):
+            own_files = f"*.{dispatcher.py_func.__qualname__}-*.nb[ic]"  # the index and the code
+            for path in Path(dispatcher.stats.cache_path).glob(own_files):
+                path.unlink(missing_ok=True)
+            return load_or_compile(signature)
+
+    dispatcher.compile = compile_anyway
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point when it is first called, and keep it on disk where possible."""
     if numba.config.DISABLE_JIT:
@@ -74,6 +91,7 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # no folder is writable: compile once per process
         return cast(Function, numba.njit(**_OPTIONS)(function))
     _survive_failed_writes(dispatcher)
+    _survive_damaged_files(dispatcher)
     return cast(Function, dispatcher)
 
 

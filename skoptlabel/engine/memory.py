@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 
 from skoptlabel._utils.progress import n_processes, report
+from skoptlabel._utils.workers import worker_memory_limit
 
 #: The searches that run at once may take this share of what was free before the first.
 SHARE = 0.8
@@ -53,8 +54,8 @@ def _cgroup_room() -> Iterator[int]:
                 yield _read_number(folder / limit) - used
 
 
-def free_bytes() -> int | None:
-    """The least of free memory, the limits of cgroups and ``ulimit -v``; None where unknown."""
+def _machine_room() -> list[int]:
+    """Return the free memory, and what is left under the limits of cgroups and ``ulimit -v``."""
     limits = list(_cgroup_room())
     with suppress(OSError, psutil.Error):  # a sandbox may hide these figures
         system = psutil.virtual_memory()
@@ -65,7 +66,26 @@ def free_bytes() -> int | None:
             cap = process.rlimit(psutil.RLIMIT_AS)[0]
             if cap != psutil.RLIM_INFINITY:
                 limits.append(cap - process.memory_info().vms)
-    return min(limits, default=None)
+    return limits
+
+
+def _worker_room() -> list[int]:
+    """Return what is left under the ``memory_limit`` of this Dask worker, if there is one."""
+    limit = worker_memory_limit()
+    return [] if limit is None else [max(limit - psutil.Process().memory_info().rss, 0)]
+
+
+def free_bytes() -> int | None:
+    """Return the least that is left under any limit on this process; None where none is known."""
+    return min(_machine_room() + _worker_room(), default=None)
+
+
+def _own_bytes() -> float:
+    """Return this process's part of what is free, where the processes of a run share a machine."""
+    if worker_room := _worker_room():  # which is this process's part already
+        return min(*worker_room, min(_machine_room(), default=math.inf) / n_processes.get())
+    free = free_bytes()
+    return math.inf if free is None else free / n_processes.get()
 
 
 def free_if_short(n_bytes: int) -> int | None:
@@ -91,8 +111,7 @@ class _Budget:
                 self._changed.wait(0.1)
                 report(0, 1)  # which stops a run that was abandoned
             if not self._taken:
-                free = free_bytes()
-                self._limit = math.inf if free is None else SHARE * free / n_processes.get()
+                self._limit = SHARE * _own_bytes()
             if n_bytes > self._limit:
                 return self._limit
             self._taken += n_bytes
@@ -126,6 +145,8 @@ def reserving(n_bytes: int, n_rows: int, max_trades: int | None) -> Iterator[Non
     if counted and (limit := _budget.take(n_bytes)) is not None:
         shared = f", shared by {n_processes.get()} processes" if n_processes.get() > 1 else ""
         reason = f"; the limit is {limit / 1e9:,.2f} GB ({SHARE:.0%} of what is free{shared})"
+        if (worker_limit := worker_memory_limit()) is not None:
+            reason += f", on a Dask worker whose memory_limit is {worker_limit / 1e9:,.2f} GB"
         raise _refusal(n_bytes, n_rows, max_trades, reason)
     try:
         yield

@@ -14,7 +14,7 @@ from dask.core import get_deps
 from dask.dataframe.utils import make_meta
 
 from skoptlabel._utils.checks import holding_warnings
-from skoptlabel._utils.parallel import dask_worker
+from skoptlabel._utils.workers import dask_worker
 
 Finding = TypeVar("Finding")
 

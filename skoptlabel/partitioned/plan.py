@@ -24,7 +24,7 @@ from skoptlabel.partitioned.passes import fold, has_independent_partitions
 from skoptlabel.partitioned.pieces import Cutter, Piece, divide, received_pieces, to_groups
 from skoptlabel.partitioned.survey import Survey, Surveyor
 from skoptlabel.tables.adjustment import columns_of_adjustment
-from skoptlabel.tables.beside import check_names_are_free
+from skoptlabel.tables.beside import check_names_are_free, names_in
 from skoptlabel.tables.columns import column_names, unclear
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.infer.candidates import check_keys_differ, key_candidates, without
@@ -218,7 +218,7 @@ def plan(X: Any, settings: Settings) -> GroupLabeler:
     with holding_warnings():
         table = whole.read(Piece(np.arange(n_symbols, dtype=np.int32), times, columns))
         blank = Task(settings, table).output().iloc[:0].reset_index(drop=True)
-    check_names_are_free(sample, blank.columns.tolist())
+    check_names_are_free(names_in(sample), blank.columns.tolist())
 
     assets = frozenset(table.assets)
     whole = whole._replace(settings=settings.for_assets(assets, table.asset_name))

@@ -161,6 +161,18 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     assert "data saved" not in later
 
 
+def test_damaged_files_of_the_cache_are_replaced(tmp_path):
+    """One kernel's index is empty, and another's code is cut short."""
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path)} | UNOPTIMISED
+    assert output(start(SMALL_JOB, **settings)) == "[1, 0, 1, 1]"
+    next(tmp_path.rglob("screening*.nbi")).write_bytes(b"")
+    code = next(tmp_path.rglob("break_even*.nbc"))
+    code.write_bytes(code.read_bytes()[:500])
+    assert output(start(SMALL_JOB, **settings)) == "[1, 0, 1, 1]"
+    assert all(path.stat().st_size > 500 for path in tmp_path.rglob("*.nb[ic]"))
+    assert code.exists()
+
+
 @linux_only
 def test_a_full_disk_stops_no_call(tmp_path):
     """The cache folder can be made, but no file may grow past 100 bytes."""

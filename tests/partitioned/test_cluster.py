@@ -24,6 +24,7 @@ PRICES = walk(200, "ABC")
 @pytest.fixture(scope="module")
 def cluster():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options |= {"memory_limit": "2GB"}
     with LocalCluster(n_workers=2, processes=True, **options) as workers, Client(workers) as client:
         yield client
 
@@ -67,6 +68,15 @@ def test_a_shuffle_with_one_output_and_an_index_that_repeats(tmp_path, cluster):
         found = lazy.assign(label=with_labels(lazy, ours)["label"]).compute()
         assert len(found) == len(lazy.compute())
         pd.testing.assert_frame_equal(found, with_labels(found.drop(columns="label"), ours))
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_search_beyond_the_workers_memory_limit_is_refused(cluster, n_jobs):
+    """It needs 3.2 GB, which the machine may well have."""
+    X = walk(200_000, "AB", move=0.001, dated=False)
+    each = OptimalTradeLabeler(0, beta=0.01, K=16_000, per_asset=True, n_jobs=n_jobs)
+    with pytest.raises(MemoryError, match=r"limit is [01].\d\d GB.*memory_limit is 2.00 GB"):
+        cluster.submit(each.fit_transform, cluster.scatter(X)).result()
 
 
 def test_a_sweep_equals_a_loop(cluster):
