@@ -19,6 +19,9 @@ from skoptlabel.solution.advantage import each_on_its_own
 #: The log return that stands for a wipe-out in a target.
 WIPE_OUT = float(np.log(0.01))
 
+# A smaller advantage is the rounding of a tie, as where the price comes back to where it was.
+_TIE = MARGIN - 1
+
 
 class Target(NamedTuple):
     """Both are laid out like the advantages, as (holdings, rows of the orders)."""
@@ -66,13 +69,12 @@ def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> T
     if market.is_capped:
         index = index_of(market, next_returns(market, learnt))
         ahead = each_on_its_own(market, limits, index, surcharge)
-        ahead[np.abs(ahead) < MARGIN - 1] = 0.0  # an asset that is alone ties with the mean
     else:
         ahead = each_on_its_own(market, limits, surcharge=surcharge)
-    y = (ahead > 0).astype(LABEL)
+    y = (ahead >= _TIE).astype(LABEL)
     weights = np.maximum(ahead, WIPE_OUT, order="C")
     np.abs(weights, out=weights)
-    weights *= for_each_side(market, learnt)
+    weights *= for_each_side(market, learnt) & (weights >= _TIE)
     return Target(y, weights)
 
 

@@ -1,6 +1,7 @@
 """``output="target"``, and the end of a symbol's life."""
 
 import warnings
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from skoptlabel import (
     OptimalTradeClassifier,
     OptimalTradeLabeler,
     OptimalTradePolicy,
+    SuspectPricesWarning,
     TrailingReturns,
     sweep,
 )
@@ -44,6 +46,45 @@ def test_a_worked_example():
     assert found.dtypes.to_dict() == {"y": np.int32, "weight": np.float64}
     np.testing.assert_allclose(found["weight"], 3 * sizes / sizes.sum())
     assert found["y"][[1, 2, 4]].tolist() == [1, 0, 1]
+
+
+def exact_advantages(ticks, wait):
+    """Without costs: what the asset ends with, over what cash does. Fractions do not round."""
+    last, free = len(ticks) - 1, {len(ticks) - 1: (Fraction(1), Fraction(1))}
+    ratios = [Fraction(1)] * len(ticks)
+    for row in reversed(range(last)):
+
+        def kept_until(end, row=row):
+            return free[end][0], free[end][1] * Fraction(ticks[end], ticks[row])
+
+        traded, stayed = kept_until(min(row + wait, last)), kept_until(row + 1)
+        free[row] = max(stayed[0], traded[1]), max(stayed[1], traded[0])
+        ratios[row] = traded[1] / traded[0]
+    return ratios
+
+
+@pytest.mark.parametrize("wait", [1, 2, 5])
+@pytest.mark.parametrize("levels", [[9998, 9999, 10_000, 10_001], [1, 10**8, 10**16, 7 * 10**8]])
+def test_exact_ties_have_weight_0(wait, levels):
+    """With the wide levels, the log wealth grows so large that its rounding passes 1e-12."""
+    rng = np.random.default_rng(0)
+    ticks = [levels[i] for i in rng.integers(4, size=1500).repeat(rng.integers(1, 4, 1500))]
+    ratios = np.array(exact_advantages(ticks, wait))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SuspectPricesWarning)
+        found = target(pd.DataFrame({"A": ticks}, dtype=float), epsilon=0, D=wait)
+    assert (ratios == 1).sum() > 100
+    np.testing.assert_array_equal(found["weight"] == 0, ratios == 1)
+    np.testing.assert_array_equal(found["y"], ratios > 1)
+    assert found["weight"][ratios != 1].mean() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"allow_short": True}, {"D": 2}, {"K": 1}], ids=str)
+def test_a_price_that_comes_back_to_where_it_was_is_a_tie(parameters):
+    """At this cost nothing trades, so the advantage is the move to the last price."""
+    X = pd.DataFrame({"A": [100.01, 100.07, 99.93, 100.01, 100.03, 99.97, 100.11, 100.01]})
+    weights = target(X, epsilon=0.01, **parameters).iloc[:, 1]
+    assert (weights == 0).tolist() == (X["A"] == 100.01).tolist()
 
 
 @pytest.mark.parametrize(

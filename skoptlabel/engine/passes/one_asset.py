@@ -14,12 +14,16 @@ import numpy as np
 
 from skoptlabel._utils.progress import spans
 from skoptlabel.engine.jit import frozen, helper, kernel
+from skoptlabel.engine.legs import MARGIN
 from skoptlabel.engine.panel import ROWS_AT_ONCE
 from skoptlabel.engine.passes.factors import Factors
 from skoptlabel.engine.problem import BREAK, OPEN, SHUT
 
 _NO_OUTPUT = np.empty((0, 0))
 _CASH, _LONG, _SHORT = range(3)
+
+# Two worths that are equal can differ by a few roundings, each of 2.2e-16 times their size.
+_ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 
 class Path(NamedTuple):
@@ -79,6 +83,13 @@ def _better(worth: float, n_trades: int, offer: float, n_later: int) -> tuple[fl
 
 
 @helper
+def _lead(worth: float, of_cash: float) -> float:
+    """Return by how much a worth is ahead of that of cash, and exactly 0 where the two tie."""
+    lead = worth - of_cash
+    return lead if abs(lead) > (MARGIN - 1) + _ROUNDING * of_cash else 0.0
+
+
+@helper
 def _step_back(
     rows: _Rows,
     min_wait: int,
@@ -119,9 +130,9 @@ def _step_back(
         if not is_plain and gates[at] == BREAK:
             long = short = to_long = to_short = -np.inf
         if len(out):
-            out[0, at] = to_long + long_level - to_cash
+            out[0, at] = _lead(to_long + long_level, to_cash)
             if has_short:
-                out[1, at] = to_short + short_level - to_cash
+                out[1, at] = _lead(to_short + short_level, to_cash)
 
         if is_plain or (gates[at] != SHUT and quoted[at, _LONG]):
             if not is_plain:
