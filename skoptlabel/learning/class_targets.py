@@ -1,5 +1,6 @@
 """What each of a classifier's estimators is fitted to, and that fit."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from sklearn.dummy import DummyClassifier
 from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.problem import Limits
 from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
+from skoptlabel.learning.estimators.classes import check_learns_advantage, codes_of_classes
 from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
 from skoptlabel.learning.estimators.learner import FEWEST_ROWS, Learner
 from skoptlabel.learning.estimators.weights import regret_weights
@@ -28,6 +30,7 @@ class ClassTarget(NamedTuple):
     classes: np.ndarray
     weights: np.ndarray | None
     holding: ComparedHolding | None = None  # whose advantage it is; None for labels
+    possible: np.ndarray = _BEHIND_AND_AHEAD  # all classes, also those that do not occur
 
     @property
     def is_constant(self) -> bool:
@@ -63,12 +66,12 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
     if by_regret:
         label_rows = trader.samples.arrange(arange64(len(trader.market.index)))[rows]
         regrets = regret_weights(trader.task.solve(), label_rows)
-    targets = []
+    targets, possible = [], trader.market.problem_of(0).holdings["code"]
     for column, codes in enumerate(trader.labels(rows).T):
         kept: Any = slice(None) if outside is None else ~outside[rows, column]
         classes, y = _as_classes(codes[kept])
         weights = regrets[column][kept] if regrets else None
-        targets.append(ClassTarget(names[column], rows[kept], y, classes, weights))
+        targets.append(ClassTarget(names[column], rows[kept], y, classes, weights, None, possible))
     return targets
 
 
@@ -100,6 +103,11 @@ def fit_classifiers(learner: Learner, targets: list[ClassTarget]) -> Classifiers
     estimators = [_fit_classifier(learner, target) for target in targets]
     holdings = [target.holding for target in targets if target.holding]
     if not holdings:
-        return LabelClassifiers(estimators, [target.classes for target in targets])
+        pairs = zip(estimators, targets, strict=True)
+        classes = [codes_of_classes(one, target.classes, target.possible) for one, target in pairs]
+        return LabelClassifiers(estimators, classes)
     columns, codes = map(list, zip(*holdings, strict=True))
+    n_rivals = Counter(columns)
+    for estimator, column in zip(estimators, columns, strict=True):
+        check_learns_advantage(estimator, n_rivals[column])
     return AdvantageClassifiers(estimators, columns, codes)

@@ -24,6 +24,7 @@ from skoptlabel.learning.class_targets import (
 )
 from skoptlabel.learning.early_stopping import estimator_has
 from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
+from skoptlabel.learning.estimators.classes import codes_of_classes, own_classes
 from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
 from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.estimators.predictor import Predictor
@@ -55,7 +56,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     estimator : classifier
         Fitted on X, oldest row first and without the last. It is usually a Pipeline that starts
         with a feature step such as `TrailingReturns`, which also transforms the rows that are not
-        learnt. It sees the holdings as classes 0, 1, 2, ... in the order of `classes_`.
+        learnt. It sees the holdings that occur as classes 0, 1, 2, ... A ``FrozenEstimator`` keeps
+        its own classes, which must be holding codes.
     labeler : OptimalTradeLabeler, optional
         Gives the market and makes the targets; ``OptimalTradeLabeler()`` by default. Where X holds
         features beside the prices, give it ``price_columns``.
@@ -391,9 +393,12 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             columns, codes = self._compared_holdings
             return AdvantageClassifiers(self.estimators_, columns, codes, int(self.labeler_.Q))
         is_list = isinstance(self.classes_, list)
-        return LabelClassifiers(
-            self.estimators_, list(self.classes_) if is_list else [np.asarray(self.classes_)]
-        )
+        classes = list(self.classes_) if is_list else [np.asarray(self.classes_)]
+        for column, (estimator, taught) in enumerate(zip(self.estimators_, classes, strict=True)):
+            # Up to 0.5.0, `classes_` had those that were taught, though some were never learnt.
+            if len(own_classes(estimator, len(taught))) != len(taught):
+                classes[column] = codes_of_classes(estimator, taught, possible=taught)
+        return LabelClassifiers(self.estimators_, classes)
 
     @staticmethod
     def _one_or_all(arrays: list[np.ndarray]) -> np.ndarray | list[np.ndarray]:

@@ -125,7 +125,8 @@ class EarlyStopping(MetaEstimatorMixin, Versioned, BaseEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return the probability of each of `classes_`."""
         check_is_fitted(self, "estimator_")
-        return self.estimator_.predict_proba(X)
+        # Given one class only, boosted models still return two columns.
+        return self.estimator_.predict_proba(X)[:, : len(self.classes_)]
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)

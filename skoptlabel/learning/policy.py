@@ -5,9 +5,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 
+from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.learning.base import TradingModel, can
+from skoptlabel.learning.estimators.classes import is_frozen
 from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.regression import Fitted, Regression
 from skoptlabel.learning.trading.trader import Trader
@@ -195,6 +197,13 @@ class OptimalTradePolicy(TradingModel):
             raise TypeError(
                 "estimator must be a regressor, or a Pipeline that ends in one, got "
                 f"{self.estimator!r}. OptimalTradeClassifier takes a classifier."
+            )
+        if is_frozen(self.estimator):
+            warn(
+                "The policy fits its estimator to the next return, and then to the advantage of "
+                "each holding. A frozen one learns neither, and says the same of a long and a "
+                "short. Put its predictions in a column of X instead, as the only feature of a "
+                "plain regressor."
             )
 
     def _advantages(self, trader: Trader, rows: np.ndarray | slice) -> np.ndarray:

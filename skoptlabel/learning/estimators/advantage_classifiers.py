@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skoptlabel.learning.estimators.classes import own_classes
 from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.steps import may_have_a_threshold
 
@@ -15,7 +16,10 @@ def _log_odds(estimator: Any, predictor: Predictor) -> np.ndarray:
     """That a holding is ahead of cash; or the estimator's score, if it has no probabilities."""
     if not hasattr(estimator, "predict_proba"):
         return np.ravel(predictor.call(estimator, "decision_function"))
-    ahead = predictor.call(estimator, "predict_proba")[:, 1].astype(float)
+    if len(own := own_classes(estimator, 2)) == 1:  # the rows that it kept had one class only
+        ahead = np.full(predictor.n_rows, float(own[0] == 1))
+    else:
+        ahead = predictor.call(estimator, "predict_proba")[:, 1].astype(float)
     ahead = ahead.clip(_SUREST, 1 - _SUREST)
     return np.log(ahead / (1 - ahead))
 

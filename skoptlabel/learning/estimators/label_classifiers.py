@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skoptlabel.learning.estimators.classes import own_classes, positions_of
 from skoptlabel.learning.estimators.predictor import Predictor
 
 
 class LabelClassifiers(NamedTuple):
-    """Each fitted estimator knows the holding codes in its `classes` as 0, 1, 2, ..."""
+    """The n-th class of each fitted estimator stands for the n-th code in its `classes`."""
 
     estimators: list[Any]
     classes: list[np.ndarray]
@@ -22,8 +23,10 @@ class LabelClassifiers(NamedTuple):
                 found.append(np.zeros(predictor.n_rows))
                 continue
             values = predictor.call(estimator, method)
-            is_class = method == "predict"
-            found.append(classes[np.ravel(values).astype(np.intp)] if is_class else values)
+            if method == "predict":
+                own = own_classes(estimator, len(classes))
+                values = classes[positions_of(np.ravel(values), own)]
+            found.append(values)
         return found
 
     def scores(
