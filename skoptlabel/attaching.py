@@ -1,23 +1,60 @@
 """`with_labels`: the user's own table, with the labeler's output beside its rows."""
 
+import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from skoptlabel._utils.public import public
-from skoptlabel.labeler import OptimalTradeLabeler, check_labeler, task_of
+from skoptlabel.labeler import OptimalTradeLabeler, check_labeler, is_fitted_on, task_of
 from skoptlabel.market.settings import check_settings
+from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.views import output_columns
-from skoptlabel.tables.beside import beside, check_names_are_free
+from skoptlabel.tables.beside import beside, check_names_are_free, names_in
 from skoptlabel.tables.frames import library_of, to_frame
+from skoptlabel.tables.infer.needed import HEAD_ROWS, read_fewest_columns, selections
+from skoptlabel.tables.names import is_identifier
+from skoptlabel.task import Task, options_of
 
 
-def _output_by_row(frame: pd.DataFrame, labeler: OptimalTradeLabeler) -> pd.DataFrame:
-    task = task_of(labeler, frame)
-    check_names_are_free(frame, output_columns(task.market, task.settings.output))
+def _with_free_name(task: Task, taken: set[Any]) -> Task:
+    """Name the only asset after the table's only symbol, where it would clash as "close"."""
+    table, names = task.table, output_columns(task.market, task.settings.output)
+    column = table.layout.single_symbol_column
+    if taken.isdisjoint(names) or table.is_long or not (column and is_identifier(column)):
+        return task
+    return Task(replace(task.settings, symbol_column=column), table)
+
+
+def _output_by_row(task: Task, taken: set[Any]) -> pd.DataFrame:
+    task = _with_free_name(task, taken)
+    check_names_are_free(taken, output_columns(task.market, task.settings.output))
     output = task.output()
     return output.take(task.table.time_of_each_row()) if task.market.has_a_row_per_time else output
+
+
+def _task_of_table(X: Any, names: list[str], labeler: OptimalTradeLabeler) -> Task:
+    """Read a table of polars or pyarrow, and convert only the columns that this needs."""
+    head = to_frame(X.slice(0, HEAD_ROWS))
+
+    def load(wanted: list[str] | None) -> pd.DataFrame:
+        if wanted is None:
+            return to_frame(X)
+        # pyarrow keeps an index among the columns. Polars would take a name as a pattern.
+        unused = set(head.columns).difference(wanted)
+        kept = [i for i, name in enumerate(names) if name not in unused]
+        return to_frame(X[:, kept] if library_of(X) == "polars" else X.select(kept))
+
+    def read(frame: pd.DataFrame) -> tuple[PriceTable, Task]:
+        task = task_of(labeler if frame.shape[1] == head.shape[1] else clone(labeler), frame)
+        return task.table, task
+
+    named = options_of(check_settings(labeler.get_params(deep=False))).named
+    to_try = [] if is_fitted_on(labeler, head) else selections(head, named)
+    return read_fewest_columns(to_try, load, read)[1]
 
 
 def _beside_polars(X: Any, labeler: OptimalTradeLabeler) -> Any:
@@ -34,17 +71,32 @@ def _beside_polars(X: Any, labeler: OptimalTradeLabeler) -> Any:
         return polars.Series(name, names, polars.Enum(names)).gather(codes)
 
     X = X.to_frame(X.name or "price") if isinstance(X, polars.Series) else X
-    output = _output_by_row(to_frame(X), labeler)
+    output = _output_by_row(_task_of_table(X, X.columns, labeler), set(X.columns))
     return X.with_columns(converted(name, column) for name, column in output.items())
+
+
+def _metadata_with(schema: Any, new_names: list[str]) -> dict[bytes, bytes] | None:
+    """Return a pyarrow schema's metadata, with its note for `to_pandas` fit for the new columns."""
+    if (note := schema.pandas_metadata) is None:
+        return schema.metadata
+    # It still describes the columns that were dropped, and those may have had the new names.
+    note["columns"] = [one for one in note["columns"] if one.get("field_name") not in new_names]
+    note["index_columns"] = [one for one in note["index_columns"] if one not in new_names]
+    # If it says that all names are numbers, dates or tuples, that no longer holds.
+    levels = note.get("column_indexes", [])
+    if len(levels) != 1 or levels[0]["pandas_type"] != "unicode":
+        note["column_indexes"] = []
+    return schema.metadata | {b"pandas": json.dumps(note).encode()}
 
 
 def _beside_arrow(X: Any, labeler: OptimalTradeLabeler) -> Any:
     import pyarrow
 
-    output = _output_by_row(to_frame(X), labeler)
+    names = X.schema.names
+    output = _output_by_row(_task_of_table(X, names, labeler), set(names))
     arrays = [pyarrow.array(output[name], from_pandas=False) for name in output]
     fields = map(pyarrow.field, output.columns, (array.type for array in arrays))
-    schema = pyarrow.schema([*X.schema, *fields], X.schema.metadata)
+    schema = pyarrow.schema([*X.schema, *fields], _metadata_with(X.schema, list(output)))
     return type(X).from_arrays([*X.columns, *arrays], schema=schema)
 
 
@@ -96,7 +148,7 @@ def with_labels(X: Any, labeler: OptimalTradeLabeler) -> Any:
     check_labeler(labeler)
     if isinstance(X, pd.DataFrame | pd.Series):
         frame = to_frame(X)
-        return beside(frame, _output_by_row(frame, labeler))
+        return beside(frame, _output_by_row(task_of(labeler, frame), names_in(frame)))
     if library_of(X) == "polars":
         return _beside_polars(X, labeler)
     if library_of(X) == "pyarrow" and hasattr(X, "schema") and hasattr(X, "columns"):

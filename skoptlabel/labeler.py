@@ -371,11 +371,16 @@ def check_labeler(labeler: Any) -> OptimalTradeLabeler:
     return labeler
 
 
+def is_fitted_on(labeler: OptimalTradeLabeler, frame: pd.DataFrame) -> bool:
+    """Whether the labeler was fitted on a table with the columns of this one."""
+    return labeler.__sklearn_is_fitted__() and labeler._columns == frame.columns.tolist()
+
+
 def task_of(labeler: OptimalTradeLabeler, frame: pd.DataFrame) -> Task:
     """Read a table without changing the labeler.
 
     If that was fitted on the same columns, the holdings keep the codes that `fit` gave them.
     """
-    if labeler.__sklearn_is_fitted__() and labeler._columns == frame.columns.tolist():
+    if is_fitted_on(labeler, frame):
         return labeler._read_as_fitted(frame)
     return clone(labeler)._fit(frame)

@@ -57,10 +57,25 @@ def options_of(settings: Settings, is_fold: bool = False) -> ReadOptions:
     return ReadOptions(named, shape, is_fold=is_fold, max_gap=terms.max_gap)
 
 
+def _named_after_its_symbol(table: PriceTable, settings: Settings) -> PriceTable:
+    """Name the only asset of a table after the only symbol in its ``symbol_column``.
+
+    Such a table is read as a wide one, whose asset has the name of its column, such as "close".
+    It keeps that name where other settings refer to it.
+    """
+    symbol, terms = table.single_symbol, settings.terms
+    if settings.symbol_column is None or symbol is None or len(table.assets) != 1:
+        return table
+    is_referred_to = settings.named_assets or isinstance(settings.bid_ask, dict)
+    is_a_currency = symbol in (terms.base_currency, *terms.fx)
+    return table if is_referred_to or is_a_currency else replace(table, assets=[symbol])
+
+
 class Task:
     """A table under a labeler's parameters. Every entry point labels and replays through this."""
 
     def __init__(self, settings: Settings, table: PriceTable) -> None:
+        table = _named_after_its_symbol(table, settings)
         self.settings, self.table = settings, table
         self.market = build_market(table, settings.terms, settings.n_trajectories)
         if settings.n_trajectories > _MOST_REPLAYED:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 import sklearn
 
-from skoptlabel import Fees, OptimalTradeLabeler, with_labels
+from skoptlabel import Fees, OptimalTradeLabeler, TimeSplit, attaching, with_labels
 from skoptlabel.market.settings import OUTPUTS
 from tests.partitioned.tables import ragged
 
@@ -73,6 +73,136 @@ def test_other_libraries_keep_their_kind(X, convert, output):
     if output == "name":
         found["label"] = found["label"].cat.as_unordered()
     pd.testing.assert_frame_equal(found, with_labels(X, labeler), check_categorical=False)
+
+
+@pytest.fixture(params=["with pyarrow", "without pyarrow"])
+def any_install(request, monkeypatch):
+    if request.param == "without pyarrow":
+        for kind in (pl.DataFrame, pl.Series):
+            monkeypatch.setattr(kind, "to_pandas", lambda _: __import__("absent_module"))
+
+
+@pytest.mark.usefixtures("any_install")
+def test_polars_keeps_its_zone():
+    times = pd.date_range("2024", periods=96, freq="h", tz="America/New_York")
+    rising = 100 + np.random.default_rng(0).exponential(0.3, 96).cumsum()
+    X = pl.from_pandas(pd.DataFrame({"time": times, "close": rising}))
+    for calendar in (["2024-01-02 10:00"], X["time"][34:35]):
+        labeler = OptimalTradeLabeler(trade_at=calendar)
+        for labels in (with_labels(X, labeler), labeler.fit_transform(X)):
+            assert str(times[labels["label"].to_numpy().argmax()]) == "2024-01-02 10:00:00-05:00"
+
+
+@pytest.mark.usefixtures("any_install")
+def test_polars_dates_as_groups_keep_their_zone():
+    times = pd.Series(pd.date_range("2024", periods=2000, freq="h", tz="America/New_York"))
+    months, rows = TimeSplit(2, test_size="1MS"), np.ones((2000, 1))
+    found, expected = (
+        [test[0] for _, test in months.split(rows, groups=one)] for one in (pl.Series(times), times)
+    )
+    assert found == expected
+
+
+class OwnFrame(pl.DataFrame):
+    pass
+
+
+@pytest.mark.usefixtures("any_install")
+@pytest.mark.parametrize("is_named", [True, False])
+def test_polars_columns_of_any_type_and_a_subclass(X, is_named):
+    keys = {"time_column": "time", "symbol_column": "symbol", "price_columns": "close"}
+    labeler = OptimalTradeLabeler(per_asset=True, **keys if is_named else {})
+    plain, number = pl.from_pandas(X), pl.int_range(pl.len())
+    odd = plain.with_columns(
+        small=number.cast(pl.Int128),
+        huge=number.cast(pl.Int128) * pl.lit(10**30, pl.Int128),
+        pair=pl.struct("close", "time"),
+        deep=pl.struct(number.cast(pl.Int128)),
+        several=pl.concat_list("close", "feature"),
+        fixed=pl.concat_list("close", "feature").list.to_array(2),
+        nothing=pl.lit(None),
+    )
+    expected = with_labels(X, labeler)["label"].tolist()
+    for table in (odd, OwnFrame(odd)):
+        found = with_labels(table, labeler)
+        assert found["label"].to_list() == expected
+        assert found.drop("label").equals(odd)
+        assert labeler.fit_transform(table)["label"].tolist() == expected
+        assert with_labels(table, labeler)["label"].to_list() == expected  # now that it is fitted
+
+
+@pytest.mark.parametrize(
+    "convert", [pl.from_pandas, pa.table, lambda X: pa.table(X.set_index("time"))]
+)
+def test_only_the_columns_that_are_read_are_converted(X, convert, monkeypatch):
+    converted, to_frame = [], attaching.to_frame
+
+    def watched(table):
+        converted.append(frame := to_frame(table))
+        return frame
+
+    monkeypatch.setattr(attaching, "to_frame", watched)
+    monkeypatch.setattr(attaching, "HEAD_ROWS", 50)
+    X, labeler = X.reset_index(drop=True).assign(more=0.5), OptimalTradeLabeler(per_asset=True)
+    found = with_labels(convert(X), labeler)
+    (whole,) = [frame for frame in converted if len(frame) > 50]
+    assert {*whole.columns, whole.index.name} - {None} == {"time", "symbol", "close"}
+    assert np.asarray(found["label"]).tolist() == with_labels(X, labeler)["label"].tolist()
+    with pytest.raises(ValueError, match="X already has 'label'"):
+        with_labels(convert(X.assign(label=0.5)), labeler)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        pd.Index([10107, 14593]),
+        pd.Index(["A", "B"], name="ticker"),
+        pd.MultiIndex.from_product([["Close"], ["A", "B"]]),
+    ],
+    ids=["numbers", "text", "two levels"],
+)
+def test_a_pyarrow_result_goes_back_to_pandas(wide, columns):
+    X, labeler = wide.iloc[:, :2].set_axis(columns, axis=1), OptimalTradeLabeler()
+    table = pa.table(X)
+    table = table.replace_schema_metadata(table.schema.metadata | {b"source": b"a vendor"})
+    result = with_labels(table, labeler)
+    found = result.to_pandas()
+    assert found.columns.tolist() == [*table.column_names[:2], "label"]
+    assert found.columns.name == columns.name
+    assert found["label"].equals(labeler.fit_transform(X)["label"])  # with its index
+    assert result.schema.metadata[b"source"] == b"a vendor"
+
+
+@pytest.mark.parametrize("as_index", [False, True])
+def test_pyarrow_forgets_a_column_that_had_the_new_name(X, as_index):
+    labeler, X = OptimalTradeLabeler(per_asset=True), X.reset_index(drop=True)
+    earlier = X.assign(label=pd.array([True] * len(X), "boolean"))
+    table = pa.table(earlier.set_index("label") if as_index else earlier).drop_columns("label")
+    pd.testing.assert_frame_equal(with_labels(table, labeler).to_pandas(), with_labels(X, labeler))
+
+
+@pytest.mark.parametrize("output", ["name", "position", "action", "advantage"])
+def test_a_table_of_one_symbol_is_named_after_it(output):
+    X = pd.DataFrame({"day": pd.bdate_range("2024", periods=5), "sym": "AAA"})
+    X["close"] = [10, 11, 12, 11, 13.0]
+    wide = X.pivot(index="day", columns="sym", values="close")
+    expected = OptimalTradeLabeler(output=output).fit_transform(wide).reset_index(drop=True)
+    labeler = OptimalTradeLabeler(output=output, symbol_column="sym")
+    pd.testing.assert_frame_equal(with_labels(X, labeler), X.join(expected))
+    pd.testing.assert_frame_equal(labeler.fit_transform(X), expected)
+    assert labeler.holdings_.tolist() == ["cash", "AAA"]
+    assert "BBB" in labeler.transform(X.assign(sym="BBB")).to_csv()
+    if output != "name":  # "close" is taken, so the symbol's column need not be named
+        found = with_labels(X, OptimalTradeLabeler(output=output))
+        pd.testing.assert_frame_equal(found, X.join(expected))
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"epsilon": Fees({"close": 0.01}, 0.01)}, {"base_currency": "AAA"}], ids=str
+)
+def test_one_symbol_keeps_the_name_of_its_column_where_settings_need_that(parameters):
+    X = pd.DataFrame({"day": pd.bdate_range("2024", periods=3), "sym": "AAA", "close": [4, 5, 6]})
+    assert OptimalTradeLabeler(symbol_column="sym", **parameters).fit(X).holdings_[1] == "close"
 
 
 def test_a_setting_for_the_output_of_transformers_does_not_apply(X):

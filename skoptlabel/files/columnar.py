@@ -2,30 +2,28 @@
 
 import errno
 import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 from urllib.parse import unquote
 
 import pandas as pd
 
-from skoptlabel._utils.checks import holding_warnings, warn
 from skoptlabel._utils.extras import require
 from skoptlabel.files.room import check_cells
-from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.infer.needed import selections
+from skoptlabel.tables.infer.needed import HEAD_ROWS, Result, read_fewest_columns, selections
 from skoptlabel.tables.names import is_identifier
 from skoptlabel.tables.options import NamedColumns
 
 PARQUET_MARK, FEATHER_MARKS = b"PAR1", (b"ARROW1", b"FEA1")
 PARQUET_SUFFIXES = (".parquet", ".pq")
 
-_HEAD_ROWS = 1000
-_HEAD_BUFFER = 2**16  # without a buffer, the first rows cost a whole row group
+_HIVE_MISSING = "__HIVE_DEFAULT_PARTITION__"  # names the folder of the rows that lack the value
 
-# What a caller makes of a frame: the table first, as in `read.Reading`.
-Result = TypeVar("Result", bound=tuple[PriceTable, Any])
+_HEAD_BUFFER = 2**16  # without a buffer, the first rows cost a whole row group
 
 
 @contextmanager
@@ -52,7 +50,8 @@ def _values_in(path: Path) -> dict[str, Any]:
         name, has_value, value = map(unquote, part.partition("="))
         if has_value:
             is_count = value.isdigit() and not is_identifier(name)
-            values.setdefault(name, int(value) if is_count else value)
+            known = int(value) if is_count else value
+            values.setdefault(name, None if value == _HIVE_MISSING else known)
     return values
 
 
@@ -96,7 +95,7 @@ class ParquetPart:
             return self._blank
         with self._open() as file:
             streamed = self._parquet.ParquetFile(file, buffer_size=_HEAD_BUFFER, pre_buffer=False)
-            return self._with_values(next(streamed.iter_batches(_HEAD_ROWS)).to_pandas(), None)
+            return self._with_values(next(streamed.iter_batches(HEAD_ROWS)).to_pandas(), None)
 
     def read(self, names: list[str] | None) -> pd.DataFrame:
         """Its index and these columns; None for all."""
@@ -120,6 +119,16 @@ def parquet_files(folder: Path) -> list[Path]:
     return found
 
 
+def order_of_parts(path: Path) -> list[tuple[list[str | int], str]]:
+    """Return a key that sorts the parts of a table as they were written: part.2 before part.10."""
+
+    def pieces(name: str) -> list[str | int]:
+        texts_and_numbers = enumerate(re.split(r"(\d+)", name))
+        return [int(piece) if i % 2 else piece for i, piece in texts_and_numbers]
+
+    return [(pieces(name), name) for name in path.parts]
+
+
 def _read_all(
     parts: Sequence[ParquetPart], names: list[str] | None, keeps_rows: bool
 ) -> pd.DataFrame:
@@ -137,26 +146,6 @@ def read_needed(
     read: Callable[[pd.DataFrame], Result],
     keeps_rows: bool,
 ) -> Result:
-    """Load the parts of one table, which have the same columns, and `read` their frame.
-
-    It tries the smallest selection of columns first, and loads more only if that proves too few.
-    """
-    mistake: Exception | None = None
-    for selection in selections(parts[0].head(), named):
-        frame = _read_all(parts, selection.names, keeps_rows)
-        try:
-            with holding_warnings() as held:
-                reading = read(frame)
-        except (ValueError, TypeError) as error:
-            mistake = error  # all columns may settle it, or make for a better message
-            break
-        if selection.was_enough(reading[0]):
-            for message, category in held:
-                warn(message, category)
-            return reading
-        del frame, reading
-    try:
-        frame = _read_all(parts, None, keeps_rows)
-    except (ValueError, MemoryError) as error:
-        raise mistake or error from None
-    return read(frame)
+    """Load the parts of one table, which have the same columns, and `read` their frame."""
+    load = partial(_read_all, parts, keeps_rows=keeps_rows)
+    return read_fewest_columns(selections(parts[0].head(), named), load, read)

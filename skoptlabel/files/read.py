@@ -156,7 +156,8 @@ def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:
     for path in columnar.parquet_files(folder):
         with _naming(path):
             parts[path] = columnar.ParquetPart(path, path.relative_to(folder))
-    filled = [part for part in parts.values() if part.n_rows] or list(parts.values())
+    in_order = [parts[path] for path in sorted(parts, key=columnar.order_of_parts)]
+    filled = [part for part in in_order if part.n_rows] or in_order
     if all(set(part.columns) == set(filled[0].columns) for part in filled):
         with _naming(folder):
             reading = _read_parquet(filled, options)

@@ -1,13 +1,19 @@
 """Put new columns beside those of a frame."""
 
+from typing import Any
+
 import pandas as pd
 
 from skoptlabel._utils.checks import listed
 
 
-def check_names_are_free(frame: pd.DataFrame, new_names: list[str]) -> None:
-    """Refuse a new column whose name the frame has already."""
-    taken = {*frame.columns.get_level_values(0), *frame.index.names}
+def names_in(frame: pd.DataFrame) -> set[Any]:
+    """Return the names that a new column of this frame cannot have."""
+    return {*frame.columns.get_level_values(0), *frame.index.names}
+
+
+def check_names_are_free(taken: set[Any], new_names: list[str]) -> None:
+    """Refuse a new column whose name the table has already."""
     if clashes := [name for name in new_names if name in taken]:
         raise ValueError(
             f"X already has {listed(clashes)}, which the labeler's output would add. Drop or "

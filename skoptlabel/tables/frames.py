@@ -1,6 +1,7 @@
 """Any table becomes a pandas frame."""
 
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,13 +29,16 @@ ONLY_FOR_FRAMES = (USE_READ_PRICES, _OR_INDEX)
 
 _FIRST_SPREADSHEET_DAY = 19_000  # under "date", a smaller number is a price that has slipped
 
+_LIBRARIES = ("polars", "pyarrow", "dask", "dask_expr")
+
 # How the frames of other libraries become those of pandas: Dask, Spark, and the rest.
 _CONVERSIONS = ("compute", "toPandas", "to_pandas")
 
 
-def library_of(X: Any) -> str:
-    """The package that defines the type of `X`."""
-    return type(X).__module__.partition(".")[0]
+def library_of(X: Any) -> str | None:
+    """Return the library of tables that the type of `X`, or a base class of it, comes from."""
+    packages = (kind.__module__.partition(".")[0] for kind in type(X).__mro__)
+    return next((package for package in packages if package in _LIBRARIES), None)
 
 
 def _conversion(X: Any) -> Any:
@@ -54,14 +58,35 @@ def is_table(X: Any) -> bool:
     )
 
 
+def _has_128_bits(column: Any) -> bool:
+    """Whether a polars column holds integers that neither NumPy nor pyarrow has a type for."""
+    return "Int128" in str(column.dtype)
+
+
+def _from_polars_column(column: Any) -> pd.Series:
+    """Convert a column without pyarrow."""
+    if column.dtype.is_nested() or column.dtype.is_decimal():
+        return pd.Series(column.to_list(), dtype=object)
+    if _has_128_bits(column):
+        return pd.Series(column.to_list())  # pandas takes the smallest type that holds them
+    values = pd.Series(column.to_numpy())
+    if zone := getattr(column.dtype, "time_zone", None):  # NumPy gets such times in UTC
+        return values.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return values
+
+
+def _from_polars(X: Any) -> pd.DataFrame:
+    X = X.collect() if hasattr(X, "collect") else X
+    X = X if hasattr(X, "get_columns") else X.to_frame(X.name or "price")
+    if not any(map(_has_128_bits, X.get_columns())):
+        with suppress(ImportError):  # this is quicker, but needs pyarrow
+            return X.to_pandas()
+    return pd.DataFrame({column.name: _from_polars_column(column) for column in X.get_columns()})
+
+
 def _table_to_frame(X: Any) -> pd.DataFrame:
     if library_of(X) == "polars":
-        X = X.collect() if hasattr(X, "collect") else X
-        try:
-            X = X.to_pandas()
-        except ImportError:  # that route needs pyarrow
-            columns = X.get_columns() if hasattr(X, "get_columns") else [X]
-            X = {c.name: c.to_list() if c.dtype.is_decimal() else c.to_numpy() for c in columns}
+        X = _from_polars(X)
     elif library_of(X) == "pyarrow":
         X = X.to_pandas()
     elif not isinstance(X, pd.DataFrame | pd.Series) and (convert := _conversion(X)):

@@ -94,3 +94,41 @@ def test_columns_that_are_loaded(case, as_folder, tmp_path, monkeypatch):
     assert loaded[:: 1 + as_folder] == expected
     monkeypatch.setattr(columnar, "selections", lambda head, named: [])
     assert found == outcome(path, options)
+
+
+TICK_PRICES = walk(600, dated=False)["A"].to_numpy()
+TICK_TIMES = pd.Timestamp("2024-01-02 10:00") + pd.to_timedelta(np.arange(600) // 7, "s")
+
+
+@pytest.mark.parametrize("name", ["part.{}.parquet", "data_{}.pq", "batch {}/0.parquet"])
+@pytest.mark.parametrize("kind", ["no times", "ticks", "newest first"])
+def test_parts_are_read_in_the_order_of_their_numbers(name, kind, tmp_path):
+    table = pd.DataFrame({"date": TICK_TIMES, "close": TICK_PRICES})
+    table = {"no times": table[["close"]], "ticks": table, "newest first": table[::-1]}[kind]
+    for part in range(12):
+        path = tmp_path / name.format(part)
+        path.parent.mkdir(exist_ok=True)
+        table[50 * part : 50 * part + 50].to_parquet(path, index=False)
+    np.testing.assert_array_equal(read_prices(tmp_path), TICK_PRICES[:, np.newaxis])
+
+
+def test_a_file_for_each_asset_keeps_the_order_of_the_names(tmp_path):
+    """Holding codes follow that order."""
+    prices = walk(30, ["10001", "7203"])
+    for name in prices:
+        prices[name].rename("close").to_frame().to_parquet(tmp_path / f"{name}.parquet")
+    pd.testing.assert_frame_equal(read_prices(tmp_path), prices, check_freq=False)
+
+
+@pytest.mark.parametrize("column", ["symbol", "sector", "lot"])
+def test_hives_folder_for_a_missing_value(column, tmp_path):
+    table = LONG.assign(sector="energy", lot=pd.array([100] * len(LONG), "Int64"))
+    table.loc[table["symbol"] == "S3", column] = None
+    table.to_parquet(tmp_path, partition_cols=[column], index=False)
+    assert (tmp_path / f"{column}=__HIVE_DEFAULT_PARTITION__").is_dir()
+    if column == "symbol":
+        with pytest.raises(ValueError, match="The symbol is missing in column 'symbol'"):
+            read_prices(tmp_path)
+    else:
+        expected = LONG.pivot(index="time", columns="symbol", values="close")
+        pd.testing.assert_frame_equal(read_prices(tmp_path), expected, check_names=False)

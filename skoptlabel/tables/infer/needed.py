@@ -1,10 +1,11 @@
 """Which columns a reading needs, where it costs something to fetch the others."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
-from skoptlabel._utils.checks import is_mapping
+from skoptlabel._utils.checks import holding_warnings, is_mapping, warn
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.adjustment import columns_of_adjustment
 from skoptlabel.tables.infer.candidates import key_candidates
@@ -14,6 +15,12 @@ from skoptlabel.tables.infer.time_kinds import kind_of
 from skoptlabel.tables.key_columns import KeyColumn, level_labels
 from skoptlabel.tables.names import is_plain_price, may_adjust_the_close
 from skoptlabel.tables.options import NamedColumns
+
+#: The first rows of a table from which its selections are found.
+HEAD_ROWS = 1000
+
+#: What a caller makes of a frame: the table first, and then whatever else it needs.
+Result = TypeVar("Result", bound=tuple[PriceTable, Any])
 
 
 def may_be_the_price(name: str) -> bool:
@@ -82,3 +89,33 @@ def selections(head: pd.DataFrame, named: NamedColumns) -> list[Selection]:
         timed = [one for one in candidates if kind_of(one) is not None]
         found.insert(0, with_keys(timed, has_all_keys=False))
     return [one for one in found if len(one.names) < len(names)]
+
+
+def read_fewest_columns(
+    to_try: list[Selection],
+    load: Callable[[list[str] | None], pd.DataFrame],
+    read: Callable[[pd.DataFrame], Result],
+) -> Result:
+    """Load and `read` the first of these selections that proves enough, or else all columns.
+
+    `load` gives the frame with the named columns, and with all for None.
+    """
+    mistake: Exception | None = None
+    for selection in to_try:
+        frame = load(selection.names)
+        try:
+            with holding_warnings() as held:
+                reading = read(frame)
+        except (ValueError, TypeError) as error:
+            mistake = error  # all columns may settle it, or make for a better message
+            break
+        if selection.was_enough(reading[0]):
+            for message, category in held:
+                warn(message, category)
+            return reading
+        del frame, reading
+    try:
+        frame = load(None)
+    except (ValueError, MemoryError) as error:
+        raise mistake or error from None
+    return read(frame)
