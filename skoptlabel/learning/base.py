@@ -188,6 +188,7 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
             return Task.of_fold(settings, table)
 
         joined = join(past, frame, read, self._has_ticks, is_indexed, self.labeler_.max_gap)
+        joined = joined._replace(fitted_assets=self._reader.assets)
         return joined, self._trader(joined.frame, joined.task)
 
     @staticmethod

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from sklearn.linear_model import LogisticRegression, Ridge
 
@@ -60,6 +61,38 @@ def test_a_held_symbol_without_any_row_keeps_its_place():
 
 
 @each_model
+@pytest.mark.parametrize("max_positions", [None, 4])
+@pytest.mark.parametrize("with_history", [False, True])
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_unknown_names_are_said_and_take_no_place(final, max_positions, with_history, form):
+    long = stacked(WIDE)
+    past, today = long[:-20], long[-20:]
+    fitted = model(final).set_params(labeler__max_positions=max_positions).fit(past)
+    history = past if with_history else None
+    known, unknown = {"S009": 1}, dict.fromkeys(["s001", "s002", "s003", "s004"], 1)
+    expected = fitted.predict(today, known, history=history)
+    with pytest.warns(UserWarning, match="holding names 's001', .*'s004', .*X spells them 'S001'"):
+        found = fitted.predict(today, form(known | unknown), history=history)
+    np.testing.assert_array_equal(found, expected)
+    assert max_positions is None or found.sum() == 4
+    fitted.predict(today, known | {"not held": 0}, history=history)  # which needs no warning
+
+
+def test_unknown_numbers_are_said_too():
+    long = stacked(WIDE).assign(symbol=lambda rows: rows["symbol"].str[1:].astype(int) + 10_001)
+    fitted, book = model().fit(long), pd.Series(1, [77_001, 77_002, 77_003, 77_004])
+    with pytest.warns(UserWarning, match="holding names 77001, .*The symbols are '10001'"):
+        assert fitted.predict(long[-20:], book).sum() == 4
+    with pytest.warns(UserWarning, match="77001, .* names neither symbols nor rows"):
+        assert fitted.predict(long[-20:], book, history=long[:-20]).sum() == 4
+
+
+def test_a_wide_table_refuses_just_the_unknown_names():
+    with pytest.raises(ValueError, match="holding names 's001', which X has no prices for"):
+        model().fit(WIDE).predict(WIDE[-1:], {"S000": 1, "s001": 1})
+
+
+@each_model
 @pytest.mark.parametrize("kind", ["str", "category", "int", "float", "int category"])
 def test_a_book_is_matched_by_name(final, kind):
     long = stacked(WIDE)
@@ -83,6 +116,7 @@ def test_columns_are_matched_by_name(market, names):
     for holding in (
         book,
         book.add_prefix("label_"),
+        pl.from_pandas(book.add_prefix("label_")),
         book.iloc[0],
         book.add_prefix("label_").iloc[0],
     ):

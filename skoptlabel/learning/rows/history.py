@@ -1,6 +1,6 @@
 """Join the rows to predict to the earlier ones that their features look back on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ class Joined(NamedTuple):
     past_times: np.ndarray  # each of `past` as a row of the time-ordered, wide table
     first_time: int  # the earliest such row that is new
     max_gap: Any  # of the model's labeler
+    fitted_assets: Sequence[str] = ()  # those of the training table
 
     @property
     def schedule(self) -> Schedule:

@@ -9,9 +9,11 @@ from pandas.api.types import is_numeric_dtype
 
 from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed, warn
+from skoptlabel._utils.naming import name_of
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.market.by_name import assets_named, match_columns
 from skoptlabel.market.market import Market
+from skoptlabel.tables.frames import library_of, to_frame
 
 
 class Holding(NamedTuple):
@@ -42,6 +44,16 @@ def _is_book(joined: Joined, holding: pd.Series) -> bool:
         return any(named) and not are_rows
     if len(market.label_columns) > 1:  # past predictions would have several columns
         return all(named) if is_positional else any(named)
+    has_numbers_for_symbols = market.table.is_long and market.table.assets[0].isdigit()
+    if has_numbers_for_symbols and not (any(named) or are_rows or is_positional):
+        if len(joined.past) < len(index):
+            return True  # a book of other symbols, as it cannot be predictions
+        if len(index) <= len(market.table.assets):
+            warn(
+                f"The index of holding, {listed(index)}, names neither symbols nor rows of "
+                "history. It is taken as the predictions for the latest rows. Pass "
+                "holding.to_dict() for a book, or holding.to_numpy() for predictions."
+            )
     if are_rows and all(named):
         warn(
             "The index of holding names both assets and rows of history, so it can be a book by "
@@ -51,22 +63,55 @@ def _is_book(joined: Joined, holding: pd.Series) -> bool:
     return any(named) and not are_rows
 
 
-def _from_book(market: Market, book: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The code of each asset, and the codes of symbols that a long table has no row for."""
+def _warn_of_unknown_names(unknown: list[Any], known: list[str]) -> None:
+    spellings = {name.casefold(): name for name in known}
+    meant = [spellings[name] for key in unknown if (name := name_of(key).casefold()) in spellings]
+    remedy = f"X spells them {listed(meant)}." if meant else f"The symbols are {listed(known)}."
+    warn(
+        f"holding names {listed(unknown)}, which the model has seen neither in fit nor in X or "
+        f"history. They are left out, so the predictions are made as if they were not held. "
+        f"{remedy} Correct the names, or pass a history that has rows for them."
+    )
+
+
+def _from_book(joined: Joined, book: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the code of each asset, and the codes of symbols that only `fit` had rows for."""
+    market = joined.task.market
     assets, keys = market.table.assets, list(book.keys())
-    named = assets_named(keys, assets, in_words=False)
-    if not market.terms.per_asset or (None in named and not market.table.is_long):
+    if not market.terms.per_asset:
         raise ValueError(
             f"holding names {listed(keys)}. A mapping needs per_asset=True and assets of X: "
             f"{listed(assets)}."
         )
-    held, absent = {}, {}
-    for asset, (key, code) in zip(named, book.items(), strict=True):
+    held, others = {}, {}
+    for asset, (key, code) in zip(assets_named(keys, assets, False), book.items(), strict=True):
         if asset is None:
-            absent[key] = code
+            others[key] = code
         else:
             held[asset] = code
-    return np.array([held.get(asset, 0) for asset in assets]), np.array(list(absent.values()))
+    if others and not market.table.is_long:
+        raise ValueError(
+            f"holding names {listed(others)}, which X has no prices for. A mapping needs assets of "
+            f"X: {listed(assets)}."
+        )
+    _check_codes(market, np.array(list(others.values())))
+
+    fitted = list(joined.fitted_assets)
+    absent, unknown = [], []
+    for asset, (key, code) in zip(assets_named(others, fitted, False), others.items(), strict=True):
+        if asset is not None:
+            absent.append(code)
+        elif np.nan_to_num(code):
+            unknown.append(key)
+    if unknown:
+        _warn_of_unknown_names(unknown, list(dict.fromkeys([*assets, *fitted])))
+    return np.array([held.get(asset, 0) for asset in assets]), np.array(absent)
+
+
+def _check_codes(market: Market, given: np.ndarray) -> None:
+    codes = market.problem_of(0).holdings["code"]
+    if given.dtype.kind not in "fiu" or not np.isin(given[~np.isnan(given)], codes).all():
+        raise ValueError(f"holding must hold codes of holdings, which are {listed(codes)}.")
 
 
 def _in_market_order(market: Market, holding: Any) -> Any:
@@ -98,18 +143,18 @@ def _predicted_rows(joined: Joined, holding: Any, n_predictions: int) -> np.ndar
 def check_holding(joined: Joined, holding: Any) -> Holding:
     """Read any form of `holding`: a code, codes, a book by asset, or past predictions."""
     market, n_past = joined.task.market, len(joined.past)
-    n_columns, codes = len(market.label_columns), market.problem_of(0).holdings["code"]
+    n_columns = len(market.label_columns)
+    if library_of(holding) in ("polars", "pyarrow") and hasattr(holding, "columns"):
+        holding = to_frame(holding)  # so that its columns are matched by name
     is_book = isinstance(holding, Mapping) or (
         isinstance(holding, pd.Series) and _is_book(joined, holding)
     )
     if is_book:
-        values, absent = _from_book(market, holding)
+        values, absent = _from_book(joined, holding)
     else:
         holding = _in_market_order(market, holding)
         values, absent = np.asarray(holding), np.empty(0)
-    for given in (values, absent):
-        if given.dtype.kind not in "fiu" or not np.isin(given[~np.isnan(given)], codes).all():
-            raise ValueError(f"holding must hold codes of holdings, which are {listed(codes)}.")
+    _check_codes(market, values)
 
     is_one_row = values.shape == (n_columns,) and (n_columns > 1 or not n_past)
     if is_book or values.ndim == 0 or is_one_row or (values.shape == (1, n_columns) and not n_past):
