@@ -13,7 +13,7 @@ from skoptlabel._utils.progress_bar import progress_bar
 from skoptlabel.cli.arguments import SWEPT, bid_ask_of
 from skoptlabel.cli.inputs import Input
 from skoptlabel.cli.long_input import LongInput
-from skoptlabel.cli.shell import expand_wildcards, standard_output
+from skoptlabel.cli.shell import expand_wildcards, standard_output, tidying_up_before_the_end
 from skoptlabel.datasets import load_currency_prices
 from skoptlabel.files import read, write
 from skoptlabel.files.joining import PRICE, Loaded
@@ -119,7 +119,8 @@ def _write(given: dict[str, Any], outcome: _Outcome) -> None:
         "report": lambda path: write.write_table(_report(given, outcome), given["report"], path),
         "plot": lambda path: _save_plot(outcome.result, path),
     }
-    write.write_all({given[name]: writer for name, writer in writers.items() if name in given})
+    with tidying_up_before_the_end():
+        write.write_all({given[name]: writer for name, writer in writers.items() if name in given})
     if "out" not in given and given["command"] != "demo":
         with standard_output() as stream:
             write.write_csv(outcome.labels, stream)

@@ -1,16 +1,21 @@
-"""Make the command work alike in every shell: expand paths, and notice a closed pipe."""
+"""Make the command work alike in every shell: expand paths, and notice pipes and signals."""
 
 import errno
 import glob
 import io
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 _LOCK_FILE = "~$"  # Excel keeps a hidden ~$book.xlsx beside each workbook that is open
+
+# These ask a program to end: `kill` or a job scheduler, a closed terminal, Ctrl-Break on Windows.
+_REQUESTS_TO_END = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def path_of(text: str) -> Path:
@@ -51,3 +56,31 @@ def standard_output() -> Iterator[TextIO]:
         # Python flushes the stream again as it exits, and would then print the same error.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise BrokenPipeError from None
+
+
+@contextmanager
+def tidying_up_before_the_end() -> Iterator[None]:
+    """If a signal asks the process to end, leave the block by an exception first, and then end.
+
+    Python ends at once on these signals, and runs no ``finally``. A signal that is ignored, as
+    under ``nohup``, or that the calling program handles, is left alone.
+    """
+    received: list[int] = []
+
+    def leave(number: int, _: Any) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second one must not interrupt the tidying
+            raise SystemExit(128 + number)
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    known = [getattr(signal, name) for name in _REQUESTS_TO_END if hasattr(signal, name)]
+    ours = [one for one in known if may_handle and signal.getsignal(one) == signal.SIG_DFL]
+    try:
+        for number in ours:
+            signal.signal(number, leave)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])

@@ -12,7 +12,7 @@ from uuid import uuid4
 import pandas as pd
 
 from skoptlabel._utils.extras import require
-from skoptlabel.files.columnar import PARQUET_SUFFIXES
+from skoptlabel.files.columnar import PARQUET_SUFFIXES, parquet_files
 
 Writer = Callable[[Path], None]
 
@@ -68,6 +68,9 @@ def check_targets(targets: list[Path], inputs: Iterable[Path]) -> None:
     """Refuse, before any work is done, targets that cannot or must not be written."""
     if len({target.resolve() for target in targets}) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
+    inputs = [
+        file for path in inputs for file in (parquet_files(path) if path.is_dir() else [path])
+    ]
     for target in targets:
         if target.is_dir():
             raise ValueError(f"{target} is a folder. Name a file in it.")
@@ -142,8 +145,8 @@ def write_all(writers: Mapping[Path, Writer]) -> None:
                     write(target)
                     continue
                 draft = drafts[target] = _hidden_beside(target)
+                stack.callback(_remove, draft)  # first, as a signal may come at any moment
                 draft.touch(exist_ok=False)
-                stack.callback(_remove, draft)
                 if target.exists():
                     draft.chmod(target.stat().st_mode | stat.S_IWUSR)
                 write(draft)

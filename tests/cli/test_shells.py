@@ -2,6 +2,7 @@
 
 import errno
 import os
+import signal
 import stat
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from skoptlabel.cli import commands, main
 from tests.markets import walk
 
 X = walk(40, "ABC").round(2)
@@ -135,3 +137,44 @@ def test_only_a_closed_pipe_is_passed_over(run, monkeypatch, line, number, statu
         patch.setattr(sys, "stdout", file)
         found, _, error = run(line)
     assert (found, bool(error)) == (status, status == 1)
+
+
+def test_a_file_in_the_folder_that_is_read_is_never_overwritten(run, folder):
+    (folder / "parts").mkdir()
+    for part in (0, 1):
+        X[20 * part : 20 * part + 20].to_parquet(f"parts/{part}.parquet")
+    before = contents(folder / "parts")
+    status, _, error = run("label parts -o parts/1.parquet")
+    assert (status, "is an input" in error) == (1, True)
+    assert contents(folder / "parts") == before
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGBREAK" if sys.platform == "win32" else "SIGHUP"])
+def test_a_signal_to_end_leaves_no_draft_behind(name, folder, monkeypatch):
+    Path("labels.csv").write_text("earlier", "utf-8")
+    before, number, ended = contents(folder), getattr(signal, name), []
+    monkeypatch.setattr(commands, "_report", lambda *_: signal.getsignal(number)(number, None))
+    monkeypatch.setattr(
+        signal, "raise_signal", lambda one: ended.append((one, signal.getsignal(one)))
+    )
+    earlier_handler = signal.signal(number, signal.SIG_DFL)
+    try:
+        with pytest.raises(SystemExit):
+            main(f"label A.csv {ALL_OUTPUTS}".split())
+    finally:
+        signal.signal(number, earlier_handler)
+    assert contents(folder) == before
+    assert ended == [(number, signal.SIG_DFL)]  # which would have ended the process
+
+
+def test_a_signal_that_the_caller_handles_is_left_to_it(run, monkeypatch):
+    heard, report = [], commands._report
+    monkeypatch.setattr(
+        commands, "_report", lambda *given: signal.raise_signal(signal.SIGTERM) or report(*given)
+    )
+    earlier_handler = signal.signal(signal.SIGTERM, lambda number, _: heard.append(number))
+    try:
+        assert run(f"label A.csv {ALL_OUTPUTS}")[0] == 0
+    finally:
+        signal.signal(signal.SIGTERM, earlier_handler)
+    assert heard == [signal.SIGTERM]
