@@ -101,7 +101,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
         An index without a name is called "index", and its levels "level_0" and "level_1". By
         default it is found; see ``layout_``.
     symbol_column : column or index level, optional
-        Where a long table says which asset a row is about. By default it is found.
+        Where a long table says which asset a row is about. By default it is found. If you name it
+        and it holds one symbol, the asset has that name instead of that of its price column.
     initial_cash : float, default=100_000.0
         The money at the start, split equally among the trajectories. With ``per_asset`` alone,
         each asset gets all of it. It affects the labels only with ``beta`` or whole shares.

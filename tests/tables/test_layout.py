@@ -72,7 +72,10 @@ def test_the_layout_can_be_passed_back(X, parameters):
     for given in ({name: inferred.layout_[name] for name in three}, inferred.layout_):
         named = OptimalTradeLabeler(**parameters | given)
         pd.testing.assert_frame_equal(named.fit_transform(X), inferred.transform(X))
-        assert named.holdings_.tolist() == inferred.holdings_.tolist()
+        if X is LAYOUTS["bars of one symbol"][0]:  # with symbol_column, its asset has that name
+            assert (inferred.holdings_[1], named.holdings_.tolist()) == ("Close", ["cash", "A"])
+        else:
+            assert named.holdings_.tolist() == inferred.holdings_.tolist()
         assert named.layout_ == inferred.layout_
 
 
