@@ -33,7 +33,7 @@ def as_arguments(
     labels = {name_of(label): label for label in column_labels if not isinstance(label, tuple)}
     time = [labels.get(column.name, column.name) for column in layout.time or ()]
     symbol = layout.symbol
-    # Naming a single symbol changes nothing, except under per_asset, where it makes a table long.
+    # Naming a single symbol only gives the asset its name, but under per_asset makes a table long.
     single = layout.single_symbol_column
     if symbol is None and single and is_identifier(single) and not per_asset:
         symbol = single
