@@ -49,6 +49,7 @@ def _task_of_table(X: Any, names: list[str], labeler: OptimalTradeLabeler) -> Ta
         return to_frame(X[:, kept] if library_of(X) == "polars" else X.select(kept))
 
     def read(frame: pd.DataFrame) -> tuple[PriceTable, Task]:
+        # A labeler that was fitted on just the selected columns was not fitted on those of X.
         task = task_of(labeler if frame.shape[1] == head.shape[1] else clone(labeler), frame)
         return task.table, task
 
@@ -111,7 +112,8 @@ def with_labels(X: Any, labeler: OptimalTradeLabeler) -> Any:
     On Dask the result is lazy, and equals that of the whole table in pandas however the partitions
     are cut. That needs a long table, ``per_asset=True``, and the labeler's ``time_column`` and
     ``symbol_column``; ``max_positions`` and ``fx`` are refused. The call itself reads the times and
-    the symbols. Each symbol's history must fit in a worker's memory.
+    the symbols. Each symbol's history must fit in a worker's memory. The result lines up with `X`
+    as that of ``map_partitions`` does, or else there is a warning.
 
     Parameters
     ----------

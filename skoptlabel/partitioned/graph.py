@@ -93,7 +93,7 @@ def _with_labels_in_fixed_partitions(X: Any, labeler: GroupLabeler) -> Any:
             "only some columns or rows of Parquet files are read. So the result of with_labels is "
             "right, but does not line up with X: X.assign(label=result['label']) would mix up the "
             "rows. Go on with the result, which has all columns of X. To avoid this warning, "
-            "pass the table as it is read, and choose the columns afterwards."
+            "read all columns, without filesystem='arrow', and choose among them afterwards."
         )
     result = _with_own_labels(optimised(X) if twin is None else twin, labeler)
 
