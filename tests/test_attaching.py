@@ -107,6 +107,7 @@ class OwnFrame(pl.DataFrame):
     pass
 
 
+@pytest.mark.skipif(not hasattr(pl, "Int128"), reason="this polars has no such integers")
 @pytest.mark.usefixtures("any_install")
 @pytest.mark.parametrize("is_named", [True, False])
 def test_polars_columns_of_any_type_and_a_subclass(X, is_named):

@@ -34,7 +34,8 @@ def folder(tmp_path):
 
 
 def read(folder, **options):
-    return dd.read_parquet(folder / "bars", **options)
+    """Dask's check against overwriting needs an absolute path with forward slashes."""
+    return dd.read_parquet((folder / "bars").as_posix(), **options)
 
 
 def with_sectors(X):
@@ -48,7 +49,7 @@ TABLES = {
     "a filter": lambda at: read(at).loc[lambda X: X["feature"] > -1],
     "named columns": lambda at: read(at, columns=NEEDED),
     "chosen columns": lambda at: read(at)[NEEDED],
-    "pyarrow's reader": lambda at: dd.read_parquet(str(at / "bars"), filesystem="arrow"),
+    "pyarrow's reader": lambda at: read(at, filesystem="arrow"),
     "halves": lambda at: dd.concat([read(at).partitions[:3], read(at).partitions[3:]]),
     "fewer partitions": lambda at: read(at).repartition(npartitions=3),
     "indexed by time": lambda at: read(at).set_index("time"),
