@@ -14,7 +14,7 @@ from skoptlabel.market.settings import check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.views import output_columns
 from skoptlabel.tables.beside import beside, check_names_are_free, names_in
-from skoptlabel.tables.frames import library_of, to_frame
+from skoptlabel.tables.frames import table_library, to_frame
 from skoptlabel.tables.infer.needed import HEAD_ROWS, read_fewest_columns, selections
 from skoptlabel.tables.names import is_identifier
 from skoptlabel.task import Task, options_of
@@ -43,10 +43,11 @@ def _task_of_table(X: Any, names: list[str], labeler: OptimalTradeLabeler) -> Ta
     def load(wanted: list[str] | None) -> pd.DataFrame:
         if wanted is None:
             return to_frame(X)
-        # pyarrow keeps an index among the columns. Polars would take a name as a pattern.
+        # Leave out the unused columns rather than pick the wanted ones, as pyarrow also keeps a
+        # pandas index among its columns. Go by position, as polars reads some names as patterns.
         unused = set(head.columns).difference(wanted)
         kept = [i for i, name in enumerate(names) if name not in unused]
-        return to_frame(X[:, kept] if library_of(X) == "polars" else X.select(kept))
+        return to_frame(X[:, kept] if table_library(X) == "polars" else X.select(kept))
 
     def read(frame: pd.DataFrame) -> tuple[PriceTable, Task]:
         # A labeler that was fitted on just the selected columns was not fitted on those of X.
@@ -151,15 +152,15 @@ def with_labels(X: Any, labeler: OptimalTradeLabeler) -> Any:
     if isinstance(X, pd.DataFrame | pd.Series):
         frame = to_frame(X)
         return beside(frame, _output_by_row(task_of(labeler, frame), names_in(frame)))
-    if library_of(X) == "polars":
+    if table_library(X) == "polars":
         return _beside_polars(X, labeler)
-    if library_of(X) == "pyarrow" and hasattr(X, "schema") and hasattr(X, "columns"):
+    if table_library(X) == "pyarrow" and hasattr(X, "schema") and hasattr(X, "columns"):
         return _beside_arrow(X, labeler)
-    if library_of(X) == "dask" and hasattr(X, "index"):
+    if table_library(X) == "dask" and hasattr(X, "index"):
         from skoptlabel.partitioned.graph import label_lazily
 
         return label_lazily(X, check_settings(labeler.get_params(deep=False)))
-    if library_of(X) == "dask_expr":  # where Dask kept its frames before 2025.1
+    if table_library(X) == "dask_expr":  # where Dask kept its frames before 2025.1
         raise TypeError("with_labels needs Dask 2025.1 or later. Run 'pip install --upgrade dask'.")
     raise TypeError(
         "X must be a pandas, polars or Dask DataFrame, or a pyarrow Table; got "

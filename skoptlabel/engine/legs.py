@@ -13,6 +13,9 @@ from skoptlabel.engine.jit import helper
 #: One amount is better than another only where it exceeds it by this factor.
 MARGIN = 1 + 1e-12
 
+#: The same in log wealth: two amounts that are closer than this tie.
+LOG_TIE = MARGIN - 1
+
 # Cash that pays for exactly n shares buys n, even where the division falls a few bits short.
 _NUDGE = 1 + 1e-15
 

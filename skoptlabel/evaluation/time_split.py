@@ -14,7 +14,7 @@ from skoptlabel._utils.checks import check_count, warn
 from skoptlabel._utils.public import public
 from skoptlabel._utils.times import check_length, last_windows, step_back
 from skoptlabel.market.settings import check_key_column
-from skoptlabel.tables.frames import library_of, to_frame
+from skoptlabel.tables.frames import table_library, to_frame
 from skoptlabel.tables.handed_keys import TakesKeys
 from skoptlabel.tables.load import keys_of, row_keys
 from skoptlabel.tables.options import NamedColumns, ReadOptions
@@ -112,7 +112,7 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
                 f"groups must hold a date for each of the {len(keys.ranks)} rows of X, got the "
                 f"shape {np.shape(groups)}."
             )
-        column = to_frame(groups).iloc[:, 0] if library_of(groups) == "polars" else groups
+        column = to_frame(groups).iloc[:, 0] if table_library(groups) == "polars" else groups
         dates = pd.DataFrame({"groups": pd.Series(column).array})
         found = keys_of(dates, ReadOptions(), time_only=True).keys
         if found.times is not None and found.times.are_dates:

@@ -68,7 +68,7 @@ def check_targets(targets: list[Path], inputs: Iterable[Path]) -> None:
     """Refuse, before any work is done, targets that cannot or must not be written."""
     if len({target.resolve() for target in targets}) < len(targets):
         raise ValueError("Two outputs have the same name. Give each its own.")
-    inputs = [
+    inputs = [  # a folder stands for the Parquet files in it
         file for path in inputs for file in (parquet_files(path) if path.is_dir() else [path])
     ]
     for target in targets:

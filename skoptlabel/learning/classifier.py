@@ -395,7 +395,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         is_list = isinstance(self.classes_, list)
         classes = list(self.classes_) if is_list else [np.asarray(self.classes_)]
         for column, (estimator, taught) in enumerate(zip(self.estimators_, classes, strict=True)):
-            # Up to 0.5.0, `classes_` had those that were taught, though some were never learnt.
+            # A model that was stored by 0.5.0 or earlier lists every class that it taught, even
+            # where its estimator learnt only some of them.
             if len(own_classes(estimator, len(taught))) != len(taught):
                 classes[column] = codes_of_classes(estimator, taught, possible=taught)
         return LabelClassifiers(self.estimators_, classes)

@@ -14,7 +14,7 @@ from dask.dataframe.utils import make_meta
 from skoptlabel.partitioned import mail
 from skoptlabel.partitioned.groups import GroupLabeler
 from skoptlabel.partitioned.keys import changed_table
-from skoptlabel.partitioned.passes import Recipe
+from skoptlabel.partitioned.passes import Recipe, with_idle_step
 from skoptlabel.partitioned.pieces import Cutter
 from skoptlabel.partitioned.replies import output_of_partition
 from skoptlabel.tables.beside import beside
@@ -70,10 +70,6 @@ def _keep_stub(cutter: Cutter, frame: pd.DataFrame, *_: Any) -> pd.DataFrame:
     return mail.notice(_Stub.of(frame, cutter))
 
 
-def _first(frame: pd.DataFrame, *_: Any) -> pd.DataFrame:
-    return frame
-
-
 def _read_and_attach(
     cutter: Cutter,
     blank: pd.DataFrame,
@@ -90,17 +86,17 @@ def _read_and_attach(
 
 
 def beside_a_second_reading(
-    X: Any, recipes: list[Recipe], replies_to: Callable[[Any], Any], labeler: GroupLabeler
+    X: Any, recipes: list[Recipe], label: Callable[[Any], Any], labeler: GroupLabeler
 ) -> Any:
     """Read each partition again when its labels have come, so that none is kept in memory.
 
     The result is made of stubs of X, which is how Dask knows that it lines up with X. Had it been
     made of X itself, idle threads would read partitions long before their labels come.
-    `replies_to` labels a frame, and returns the `Letters` for its partitions.
+    `label` is given a frame like X, and returns the `Letters` with each partition's labels.
     """
     cutter, meta = labeler.whole.cutter, make_meta(X)
     stubs = _map(partial(_keep_stub, cutter), X, _second_filter(X), meta=meta)
-    # With the stub made first, nothing needs the partition once its prices have been sent.
-    replies = replies_to(_map(_first, X, stubs, meta=meta))
+    # The prices are sent only after the stub is made, so Dask can drop the partition right then.
+    replies = label(with_idle_step(X, stubs))
     attach = partial(_read_and_attach, cutter, labeler.blank)
     return _map(attach, stubs, mail.for_each(recipes), replies, meta=beside(meta, labeler.blank))

@@ -62,13 +62,16 @@ class Recipe:
         return dask.get(self._tasks, self._key)
 
 
-def _as_it_is(frame: pd.DataFrame) -> pd.DataFrame:
+def _as_it_is(frame: pd.DataFrame, *_: Any) -> pd.DataFrame:
     return frame
 
 
-def with_idle_step(X: Any) -> Any:
-    """Return X after a step that changes nothing, and that Dask's optimiser cannot look into."""
-    return X.map_partitions(_as_it_is, meta=make_meta(X), enforce_metadata=False)
+def with_idle_step(X: Any, *waits_for: Any) -> Any:
+    """Return X after a step that changes nothing, and that Dask's optimiser cannot look into.
+
+    Each partition passes that step only once the same partition of all `waits_for` is computed.
+    """
+    return X.map_partitions(_as_it_is, *waits_for, meta=make_meta(X), enforce_metadata=False)
 
 
 def optimised(X: Any) -> Any:
@@ -84,7 +87,7 @@ def _is_plain_step(step: Any) -> bool:
 
 
 def recipes_of(X: Any) -> list[Recipe] | None:
-    """Return one for each partition; None unless each is known to be made on its own.
+    """Return a recipe for each partition; None unless each is known to be made on its own.
 
     That is so if every task is a source or belongs to a plain step, and no result is used twice.
     Anything else may need the scheduler, as a shuffle does even where it has only one output.

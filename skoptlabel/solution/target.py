@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel.engine.legs import MARGIN
+from skoptlabel.engine.legs import LOG_TIE
 from skoptlabel.engine.problem import LABEL, Limits
 from skoptlabel.market.market import Market
 from skoptlabel.market.mean_asset import index_of, next_returns
@@ -18,9 +18,6 @@ from skoptlabel.solution.advantage import each_on_its_own
 
 #: The log return that stands for a wipe-out in a target.
 WIPE_OUT = float(np.log(0.01))
-
-# A smaller advantage is the rounding of a tie, as where the price comes back to where it was.
-_TIE = MARGIN - 1
 
 
 class Target(NamedTuple):
@@ -71,10 +68,12 @@ def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> T
         ahead = each_on_its_own(market, limits, index, surcharge)
     else:
         ahead = each_on_its_own(market, limits, surcharge=surcharge)
-    y = (ahead >= _TIE).astype(LABEL)
+    # Rounding can leave a tie just above or below 0. A price that comes back to where it was is a
+    # tie, and so is an asset that is alone when it is compared with the mean.
+    y = (ahead >= LOG_TIE).astype(LABEL)
     weights = np.maximum(ahead, WIPE_OUT, order="C")
     np.abs(weights, out=weights)
-    weights *= for_each_side(market, learnt) & (weights >= _TIE)
+    weights *= for_each_side(market, learnt) & (weights >= LOG_TIE)
     return Target(y, weights)
 
 

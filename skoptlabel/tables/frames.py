@@ -35,7 +35,7 @@ _LIBRARIES = ("polars", "pyarrow", "dask", "dask_expr")
 _CONVERSIONS = ("compute", "toPandas", "to_pandas")
 
 
-def library_of(X: Any) -> str | None:
+def table_library(X: Any) -> str | None:
     """Return the library of tables that the type of `X`, or a base class of it, comes from."""
     packages = (kind.__module__.partition(".")[0] for kind in type(X).__mro__)
     return next((package for package in packages if package in _LIBRARIES), None)
@@ -52,7 +52,7 @@ def is_table(X: Any) -> bool:
     return (
         isinstance(X, pd.DataFrame | pd.Series)
         or type(X) is dict
-        or library_of(X) in ("polars", "pyarrow")
+        or table_library(X) in ("polars", "pyarrow")
         or (isinstance(X, np.ndarray) and X.dtype.names is not None)
         or _conversion(X) is not None
     )
@@ -85,9 +85,9 @@ def _from_polars(X: Any) -> pd.DataFrame:
 
 
 def _table_to_frame(X: Any) -> pd.DataFrame:
-    if library_of(X) == "polars":
+    if table_library(X) == "polars":
         X = _from_polars(X)
-    elif library_of(X) == "pyarrow":
+    elif table_library(X) == "pyarrow":
         X = X.to_pandas()
     elif not isinstance(X, pd.DataFrame | pd.Series) and (convert := _conversion(X)):
         X = convert()

@@ -9,14 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skoptlabel.engine.jit import helper, kernel
-from skoptlabel.engine.legs import MARGIN
+from skoptlabel.engine.legs import LOG_TIE
 from skoptlabel.engine.passes.factors import Factors
 from skoptlabel.engine.problem import BREAK, LABEL, SHUT
 
 FREE = int(np.iinfo(LABEL).min)
 KEEP = FREE + 1
-
-_TIE = MARGIN - 1  # in logarithms
 
 
 @kernel
@@ -95,7 +93,7 @@ def _best_move(
     for target in range(len(codes)):
         if target != slot:
             worth = _legs(way, row, slot, target) + (advantages[target - 1, row] if target else 0.0)
-            if worth > most + _TIE and not (
+            if worth > most + LOG_TIE and not (
                 diverse and _is_taken(codes, held, own, target, len(held))
             ):
                 best, most = target, worth

@@ -14,7 +14,7 @@ import numpy as np
 
 from skoptlabel._utils.progress import spans
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.legs import MARGIN
+from skoptlabel.engine.legs import LOG_TIE
 from skoptlabel.engine.panel import ROWS_AT_ONCE
 from skoptlabel.engine.passes.factors import Factors
 from skoptlabel.engine.problem import BREAK, OPEN, SHUT
@@ -86,7 +86,7 @@ def _better(worth: float, n_trades: int, offer: float, n_later: int) -> tuple[fl
 def _lead(worth: float, of_cash: float) -> float:
     """Return by how much a worth is ahead of that of cash, and exactly 0 where the two tie."""
     lead = worth - of_cash
-    return lead if abs(lead) > (MARGIN - 1) + _ROUNDING * of_cash else 0.0
+    return lead if abs(lead) > LOG_TIE + _ROUNDING * of_cash else 0.0
 
 
 @helper

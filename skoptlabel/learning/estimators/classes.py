@@ -27,19 +27,21 @@ def is_frozen(estimator: Any) -> bool:
 
 
 def own_classes(classifier: Any, n_taught: int) -> np.ndarray:
-    """Return the classes that it says it has; if it does not say, those that it was taught."""
+    """Return a fitted classifier's ``classes_``; without them, the 0, 1, ... that it was taught."""
     return np.asarray(getattr(classifier, "classes_", arange64(n_taught)))
 
 
 def codes_of_classes(classifier: Any, taught: np.ndarray, possible: np.ndarray) -> np.ndarray:
     """Return the holding code of each of a classifier's own classes, in their order.
 
-    It was fitted to positions among the codes in `taught`. `possible` are the codes of the market.
+    `taught` are the codes that occur in its target, and `possible` are all codes of the market. If
+    `taught` is -1, 0, 1, we fit it to 0, 1, 2, which are *positions* among those. A frozen one may
+    have such positions from an earlier model of ours, or the codes themselves.
     """
     own, positions = own_classes(classifier, len(taught)), arange64(len(taught))
     are_numbers = own.dtype.kind in "fiub"
     may_be_codes = are_numbers and bool(np.isin(own, possible).all())
-    if is_frozen(classifier):  # it was fitted on codes, or by an earlier model on the same classes
+    if is_frozen(classifier):
         may_be_positions = np.array_equal(own, positions)
         if may_be_codes and may_be_positions and not np.array_equal(own, taught):
             raise ValueError(

@@ -13,7 +13,9 @@ from skoptlabel._utils.naming import name_of
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.market.by_name import assets_named, match_columns
 from skoptlabel.market.market import Market
-from skoptlabel.tables.frames import library_of, to_frame
+from skoptlabel.tables.frames import table_library, to_frame
+
+_SAY_WHICH = "Pass holding.to_dict() for a book, or holding.to_numpy() for predictions."
 
 
 class Holding(NamedTuple):
@@ -47,18 +49,16 @@ def _is_book(joined: Joined, holding: pd.Series) -> bool:
     has_numbers_for_symbols = market.table.is_long and market.table.assets[0].isdigit()
     if has_numbers_for_symbols and not (any(named) or are_rows or is_positional):
         if len(joined.past) < len(index):
-            return True  # a book of other symbols, as it cannot be predictions
+            return True  # it is longer than the history, so it is a book of unknown symbols
         if len(index) <= len(market.table.assets):
             warn(
                 f"The index of holding, {listed(index)}, names neither symbols nor rows of "
-                "history. It is taken as the predictions for the latest rows. Pass "
-                "holding.to_dict() for a book, or holding.to_numpy() for predictions."
+                f"history. It is taken as the predictions for the latest rows. {_SAY_WHICH}"
             )
     if are_rows and all(named):
         warn(
             "The index of holding names both assets and rows of history, so it can be a book by "
-            "asset or the past predictions. It is taken as the predictions. Pass "
-            "holding.to_dict() for a book, or holding.to_numpy() for predictions."
+            f"asset or the past predictions. It is taken as the predictions. {_SAY_WHICH}"
         )
     return any(named) and not are_rows
 
@@ -74,21 +74,27 @@ def _warn_of_unknown_names(unknown: list[Any], known: list[str]) -> None:
     )
 
 
-def _from_book(joined: Joined, book: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return the code of each asset, and the codes of symbols that only `fit` had rows for."""
-    market = joined.task.market
-    assets, keys = market.table.assets, list(book.keys())
-    if not market.terms.per_asset:
-        raise ValueError(
-            f"holding names {listed(keys)}. A mapping needs per_asset=True and assets of X: "
-            f"{listed(assets)}."
-        )
-    held, others = {}, {}
-    for asset, (key, code) in zip(assets_named(keys, assets, False), book.items(), strict=True):
+def _by_asset(book: Any, assets: list[str]) -> tuple[dict[str, Any], dict[Any, Any]]:
+    """Split a book in two: the codes of these assets by asset, and all other entries."""
+    known, others = {}, {}
+    named = assets_named(book.keys(), assets, in_words=False)
+    for asset, (key, code) in zip(named, book.items(), strict=True):
         if asset is None:
             others[key] = code
         else:
-            held[asset] = code
+            known[asset] = code
+    return known, others
+
+
+def _from_book(joined: Joined, book: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the code of each asset, and the codes of symbols that only `fit` had rows for."""
+    market, assets = joined.task.market, joined.task.market.table.assets
+    if not market.terms.per_asset:
+        raise ValueError(
+            f"holding names {listed(book.keys())}. A mapping needs per_asset=True and assets of X: "
+            f"{listed(assets)}."
+        )
+    held, others = _by_asset(book, assets)
     if others and not market.table.is_long:
         raise ValueError(
             f"holding names {listed(others)}, which X has no prices for. A mapping needs assets of "
@@ -96,16 +102,10 @@ def _from_book(joined: Joined, book: Any) -> tuple[np.ndarray, np.ndarray]:
         )
     _check_codes(market, np.array(list(others.values())))
 
-    fitted = list(joined.fitted_assets)
-    absent, unknown = [], []
-    for asset, (key, code) in zip(assets_named(others, fitted, False), others.items(), strict=True):
-        if asset is not None:
-            absent.append(code)
-        elif np.nan_to_num(code):
-            unknown.append(key)
-    if unknown:
-        _warn_of_unknown_names(unknown, list(dict.fromkeys([*assets, *fitted])))
-    return np.array([held.get(asset, 0) for asset in assets]), np.array(absent)
+    absent, unknown = _by_asset(others, list(joined.fitted_assets))
+    if held_unknown := [key for key, code in unknown.items() if np.nan_to_num(code)]:
+        _warn_of_unknown_names(held_unknown, list(dict.fromkeys([*assets, *joined.fitted_assets])))
+    return np.array([held.get(asset, 0) for asset in assets]), np.array(list(absent.values()))
 
 
 def _check_codes(market: Market, given: np.ndarray) -> None:
@@ -144,7 +144,7 @@ def check_holding(joined: Joined, holding: Any) -> Holding:
     """Read any form of `holding`: a code, codes, a book by asset, or past predictions."""
     market, n_past = joined.task.market, len(joined.past)
     n_columns = len(market.label_columns)
-    if library_of(holding) in ("polars", "pyarrow") and hasattr(holding, "columns"):
+    if table_library(holding) in ("polars", "pyarrow") and hasattr(holding, "columns"):
         holding = to_frame(holding)  # so that its columns are matched by name
     is_book = isinstance(holding, Mapping) or (
         isinstance(holding, pd.Series) and _is_book(joined, holding)
