@@ -4,9 +4,10 @@ Every kernel is called with one signature only (see `frozen`). That keeps the fi
 processes that compile at the same moment then write identical cache entries.
 """
 
+import re
 import zlib
 from collections.abc import Callable
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
@@ -23,10 +24,41 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 # A wide array is transposed this many columns at a time, which then stay in the cache.
 _TILE = 256
 
-# numba checks only a kernel's own file for changes, not the helpers it calls. With this checksum
-# in the kernel's name, an upgrade can never run code that an older version left in the cache.
-_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
-_CHECKSUM = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
+_ENGINE = Path(__file__).parent
+
+# Matches `from skoptlabel.engine<.path> import <names>`, where the names may be in brackets.
+_IMPORT = re.compile(r"^from skoptlabel\.engine([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
+
+@cache
+def _imported_files(file: Path) -> list[Path]:
+    """Return the files of the engine that one file imports."""
+    found = []
+    for path, names in _IMPORT.findall(file.read_text("utf-8")):
+        source = _ENGINE.joinpath(*path.split("."))
+        if source.is_dir():  # the names are modules
+            found += [source / f"{name}.py" for name in re.findall(r"\w+", names)]
+        else:
+            found.append(source.with_suffix(".py"))
+    return found
+
+
+@cache
+def files_used_by(file: Path) -> set[Path]:
+    """Return a file, and all files of the engine that it imports directly or through others."""
+    return {file}.union(*map(files_used_by, _imported_files(file)))
+
+
+@cache
+def _checksum(file: Path) -> int:
+    """Return a number that changes with any code that the kernels in a file can use.
+
+    numba checks only a kernel's own file for changes, not the helpers that it calls. With this
+    number in the kernel's name, an upgrade never runs code that an older version left in the cache.
+    """
+    if not file.is_file():  # as in a frozen application
+        return 0
+    return zlib.crc32(b"".join(used.read_bytes() for used in sorted(files_used_by(file))))
 
 
 def _as_compiled(value: Any) -> Any:
@@ -85,7 +117,7 @@ def kernel(function: Function) -> Function:
     """Compile an entry point when it is first called, and keep it on disk where possible."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _interpreted(function))
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename)):08x}"
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable: compile once per process

@@ -16,7 +16,8 @@ from skoptlabel import OptimalTradeLabeler
 from skoptlabel._utils import parallel
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress import listening
-from skoptlabel.engine import memory
+from skoptlabel.engine import jit, memory
+from tests.imports import imports_of
 from tests.markets import walk
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits and signals")
@@ -159,6 +160,46 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     later = output(start(SMALL_JOB, NUMBA_DEBUG_CACHE="1", **settings))
     assert "data loaded" in later
     assert "data saved" not in later
+
+
+def test_an_edit_renames_the_kernels_that_can_use_it_and_no_others(tmp_path):
+    """numba keeps a kernel under its name, so one with a new name is compiled again."""
+    package = Path(skoptlabel.__file__).parent
+    shutil.copytree(package, tmp_path / "skoptlabel", ignore=shutil.ignore_patterns("__pycache__"))
+    code = """
+import importlib, pathlib, numba
+for file in sorted(pathlib.Path("skoptlabel/engine").rglob("[a-z]*.py")):
+    module = importlib.import_module(".".join(file.with_suffix("").parts))
+    for thing in vars(module).values():
+        if numba.extending.is_jitted(thing) and thing.__module__ == module.__name__:
+            print(file.stem, thing.py_func.__qualname__)
+"""
+
+    def kernels():
+        run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True)
+        assert not run.returncode, run.stderr
+        return {tuple(line.split()) for line in run.stdout.decode().splitlines()}
+
+    def files_renamed_by_an_edit_of(name):
+        before = kernels()
+        with next(tmp_path.rglob(f"{name}.py")).open("a", encoding="utf-8") as file:
+            file.write("# an edit\n")
+        return {file for file, _ in kernels() - before}
+
+    assert files_renamed_by_an_edit_of("flow") <= {"flow", "best_few"}
+    of_legs = files_renamed_by_an_edit_of("legs")
+    assert {"general", "break_even", "best_few", "replay"} <= of_legs
+    assert not {"flow", "screening"} & of_legs
+
+
+def test_a_kernels_cache_depends_on_every_file_that_its_file_imports():
+    """`jit.py` finds the imports with a pattern, which is quick. Python's parser is the judge."""
+    root = Path(skoptlabel.__file__).parents[1]
+    for file in Path(jit.__file__).parent.rglob("*.py"):
+        imported = {root.joinpath(*name.split(".")).with_suffix(".py") for name in imports_of(file)}
+        in_engine = {path for path in imported if "engine" in path.relative_to(root).parts}
+        assert in_engine <= jit.files_used_by(file), file
+        assert all(jit.files_used_by(path) <= jit.files_used_by(file) for path in in_engine)
 
 
 def test_damaged_files_of_the_cache_are_replaced(tmp_path):
