@@ -4,6 +4,7 @@ import doctest
 import inspect
 import linecache
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
@@ -25,9 +26,15 @@ def test_examples(name):
 
 
 @pytest.mark.parametrize("name", skoptlabel._HOMES)
-def test_the_source_can_be_shown(name):
+def test_the_source_of_functions_and_methods_can_be_shown(name):
     thing, home = getattr(skoptlabel, name), import_module(f"skoptlabel.{skoptlabel._HOMES[name]}")
-    linecache.checkcache()
-    source = inspect.getsource(thing)
-    assert f"class {name}" in source or f"def {name}(" in source
-    assert source in inspect.getsource(home)
+    assert getattr(home, name) is thing
+    members = vars(thing).values() if isinstance(thing, type) else [thing]
+    for function in filter(inspect.isfunction, members):
+        if f"def {function.__name__}(" in inspect.getsource(home):  # no dataclass has made it
+            assert inspect.getsource(function) in inspect.getsource(home)
+
+
+def test_importing_adds_no_lines_to_the_source_of_the_package():
+    lines = Path(skoptlabel.__file__).read_text("utf-8").splitlines(keepends=True)
+    assert linecache.getlines(skoptlabel.__file__) == lines
