@@ -1,5 +1,7 @@
 """All three models treat their estimator in one way, as a plain Pipeline would."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,7 +97,7 @@ def random_market(rng):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @each_model
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.seeds(24)
 def test_a_row_has_the_same_features_in_fit_as_in_predict(kind, seed):
     rng, calls = np.random.default_rng(seed), []
     X, market = random_market(rng)
@@ -180,6 +182,47 @@ def test_a_step_that_ignores_y_is_fitted_once_and_one_that_uses_it_for_each_targ
     model = model_of(kind, Change(), Recorder(), per_asset=True).fit(walk(1200, "ABC"))
     assert Change.n_fits == 1
     assert len({tuple(steps[1].y_) for steps in model.estimators_}) == 3
+
+
+class ChangeAtOnce(Change):
+    def fit_transform(self, X, y=None):
+        return self.fit(X, None).transform(X)
+
+
+class ChangeThatPassesY(Change):
+    def fit_transform(self, X, y=None):
+        return self.fit(X, y).transform(X)
+
+
+class ChangeThatDeletesY(Change):
+    def fit(self, X, y=None):
+        del y
+        return super().fit(X, None)
+
+
+def looking_at_y(method):
+    @functools.wraps(method)
+    def wrapper(self, X, y=None):
+        self.mean_ = np.mean(y)
+        return method(self, X, y)
+
+    return wrapper
+
+
+class ChangeWithADecorator(Change):
+    @looking_at_y
+    def fit_transform(self, X, y=None):
+        return self.fit(X, None).transform(X)
+
+
+@pytest.mark.parametrize(
+    ("step", "n_fits"),
+    [(ChangeAtOnce, 1), (ChangeThatPassesY, 3), (ChangeThatDeletesY, 3), (ChangeWithADecorator, 3)],
+)
+def test_a_step_uses_y_where_its_own_code_refers_to_it(step, n_fits):
+    step.n_fits = 0
+    model_of("advantage", step(), per_asset=True).fit(walk(200, "ABC"))
+    assert step.n_fits == n_fits
 
 
 @each_model

@@ -65,9 +65,21 @@ def may_have_a_threshold(classifier: Any) -> bool:
     )
 
 
+def _without_output_wrapper(method: Any) -> Any:
+    """Return a method as the user wrote it, without scikit-learn's wrapper for ``set_output``.
+
+    Any other decorator stays, as it may use the target itself.
+    """
+    while hasattr(method, "__wrapped__"):
+        if not getattr(method, "__globals__", {}).get("__name__", "").startswith("sklearn."):
+            break
+        method = method.__wrapped__
+    return method
+
+
 def _mentions_y(method: Any) -> bool:
-    """False only where the code of ``method(self, X, y)`` never refers to its third argument."""
-    code = getattr(method, "__code__", None)
+    """Return False only if the code of ``method(self, X, y)`` never refers to `y`."""
+    code = getattr(_without_output_wrapper(method), "__code__", None)
     if code is None or code.co_argcount < 3 or "locals" in code.co_names:
         return True
     y = code.co_varnames[2]
