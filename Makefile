@@ -6,7 +6,7 @@ INSTALL := python -m pip install --quiet --disable-pip-version-check
 # The tests start many processes, and without bytecode each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick lint test test-oldest compare docs bench study clean
+.PHONY: demo quick lint test test-all test-oldest compare docs bench study clean
 
 demo: $(VENV)/.installed
 	$(BIN)/skoptlabel demo
@@ -21,6 +21,9 @@ lint: $(VENV)/.installed-test
 	$(BIN)/mypy
 
 test: lint
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder --fewer-seeds
+
+test-all: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 # Two versions of numba would overwrite each other's compiled kernels, so this one keeps its own.

@@ -1,5 +1,6 @@
 import gc
 import os
+import random
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,8 @@ SLOW = (
     "test_no_model_beats_a_fair_game",
 )
 
+FEWEST_SEEDS = 8  # that `--fewer-seeds` leaves to a test
+
 
 def pytest_collection_finish():
     gc.freeze()  # no need to search all imported libraries for garbage again and again
@@ -34,6 +37,20 @@ def pytest_collection_finish():
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="run one case of each test, if not slow")
+    parser.addoption("--fewer-seeds", action="store_true", help="run a quarter of the seeds")
+
+
+def pytest_generate_tests(metafunc):
+    """Give a test that is marked `seeds(60)` each seed of `range(60)`, or else a part of them."""
+    if (marker := metafunc.definition.get_closest_marker("seeds")) is None:
+        return
+    seeds = range(*marker.args)
+    if metafunc.config.getoption("--quick"):
+        seeds = seeds[:1]
+    elif metafunc.config.getoption("--fewer-seeds") and len(seeds) > FEWEST_SEEDS:
+        # A fixed draw, not every fourth: tests choose settings by `seed % 4` and the like.
+        seeds = sorted(random.Random(0).sample(seeds, max(len(seeds) // 4, FEWEST_SEEDS)))
+    metafunc.parametrize("seed", seeds)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -137,7 +137,7 @@ def indicators(prices):
 
 
 @pytest.mark.parametrize("column", ["ma", "rsi"])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.seeds(5)
 def test_an_indicator_among_the_prices_warns(column, seed):
     with pytest.warns(SuspectPricesWarning, match=f"'{column}'.*price_columns"):
         on_returns().fit(indicators(walk(500, seed=seed))[["A", column]])
@@ -247,7 +247,7 @@ def test_nights_weekends_and_holidays_are_no_holes(table):
     assert said(lambda: OptimalTradeClassifier(Spy()).fit(table).score(table))[1] == ""
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.seeds(5)
 def test_a_users_own_leak_is_caught(seed):
     prices = walk(1500, seed=seed)
     table = prices.assign(gap=prices["A"].rolling(5, center=True).mean() / prices["A"] - 1).dropna()

@@ -50,7 +50,7 @@ def test_the_same_check_exposes_a_leak():
 
 
 @pytest.mark.filterwarnings("ignore:The training labels have one class")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.seeds(3)
 def test_planted_momentum_is_found(seed):
     moves = np.random.default_rng(seed).normal(0, 0.01, 2500)
     for t in range(1, len(moves)):

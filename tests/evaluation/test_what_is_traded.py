@@ -102,10 +102,7 @@ def walked(case, table, model=None, **more):
     return walk_forward(model or case.model, table, folds(case, table), epsilon=COST, **more)
 
 
-SEEDS = range(72)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.seeds(72)
 def test_nothing_later_matters_and_row_by_row_equals_at_once(seed):
     case = drawn(seed)
     table, start, cut = case.table(), case.wide.index[100], case.wide.index[122]
@@ -126,7 +123,7 @@ def test_nothing_later_matters_and_row_by_row_equals_at_once(seed):
     np.testing.assert_array_equal(done.sort_index(), whole.loc[:cut])
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.seeds(72)
 def test_walk_forward_equals_a_plain_backtest_in_any_form(seed):
     case = drawn(seed)
     found = walked(case, case.table())
@@ -151,7 +148,7 @@ def test_walk_forward_equals_a_plain_backtest_in_any_form(seed):
             )
 
 
-@pytest.mark.parametrize("seed", SEEDS[::2])
+@pytest.mark.seeds(0, 72, 2)
 def test_steps_that_sort_and_drop_rows(seed):
     case = drawn(seed)
     table, dropped = case.table(), case.wide.index[[0, 1, 50, 70, 99, 120]]

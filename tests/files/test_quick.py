@@ -128,7 +128,7 @@ def test_ordinary_files_take_the_quick_way(parser, table, style):
     assert outcome(text) == cell_by_cell(text)
 
 
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.seeds(90)
 def test_one_oddity_deep_in_the_file(parser, seed):
     rng = np.random.default_rng(seed)
     table, style = list(TABLES)[rng.integers(5)], rng.integers(5)

@@ -112,7 +112,7 @@ def test_an_estimator_with_scores_alone():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.seeds(24)
 def test_every_setting_of_execution(seed):
     free = {"K": None, "D": 1, "beta": 0, "whole_shares": False, "per_asset": seed % 2 == 0}
     table, parameters = executed_case(seed, 200, 3, 1, **free)
@@ -217,7 +217,7 @@ def test_with_two_trajectories_cash_competes_with_the_second_best():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.seeds(24)
 def test_all_five_hyperparameters_row_by_row(seed):
     limits = {"D": 1 + seed % 4, "per_asset": seed % 2 == 0, "Q": 2 if seed % 4 == 1 else 1}
     table, parameters = executed_case(seed, 120, 3, 1, **limits)

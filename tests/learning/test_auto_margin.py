@@ -270,7 +270,7 @@ def test_the_cap_counts_all_the_training_rows(monkeypatch):
     "ignore:The training labels have one class",
     "ignore:The advantage of",
 )
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.seeds(36)
 def test_no_replay_of_the_training_rows_exceeds_the_cap(seed):
     fixed = {"K": 2 + seed % 7, "per_asset": seed % 2 == 0, "whole_shares": False}
     X, parameters = executed_case(seed, 150, 3, int(seed % 4 == 1), **fixed)

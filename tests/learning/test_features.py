@@ -31,7 +31,7 @@ def test_starts_and_gaps_give_numbers():
     assert features.to_dict("list") == {"A_return_2": [0, 0, 0, 1, 1, 1], "never_return_2": [0] * 6}
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.seeds(10)
 def test_later_prices_change_no_feature(seed):
     rng = np.random.default_rng(seed)
     X, other = (walk(40, "AB", seed + n).mask(rng.random((40, 2)) < 0.4) for n in (0, 99))

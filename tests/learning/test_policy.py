@@ -42,7 +42,7 @@ class Memory(RegressorMixin, BaseEstimator):
 @pytest.mark.filterwarnings(
     "ignore:A bid above", "ignore:delay=", "ignore:max_gap puts", "ignore:X has a hole"
 )
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 @pytest.mark.filterwarnings("ignore:The short of")
 def test_on_a_perfect_forecast_it_earns_the_optimum(seed):
     exact = {"K": None, "D": 1, "whole_shares": False, "beta": 0, "per_asset": seed % 3 == 0}
@@ -115,7 +115,7 @@ SETTINGS = [
 
 
 @pytest.mark.parametrize("settings", SETTINGS[:-2])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.seeds(3)
 def test_predictions_obey_the_limits(settings, seed):
     check_limits(policy_on_returns(epsilon=1e-4, **settings), gappy(seed), settings)
 

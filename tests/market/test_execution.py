@@ -35,19 +35,19 @@ def check_optimal(X, parameters):
     pd.testing.assert_frame_equal(replayed.labels, solution.labels)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.seeds(150)
 @pytest.mark.filterwarnings("ignore:The short of")
 def test_a_portfolio_equals_brute_force(seed):
     check_optimal(*executed_case(seed, 6, 2, seed % 3))
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.seeds(150)
 @pytest.mark.filterwarnings("ignore:The short of")
 def test_one_asset_equals_brute_force(seed):
     check_optimal(*executed_case(seed, 9, 1, 0, **(EXACT if seed % 4 == 0 else {})))
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.seeds(120)
 def test_later_trajectories_equal_brute_force(seed):
     X, parameters = executed_case(seed, 7, 2, seed % 2, whole_shares=False, allow_short=False)
     where = ["always", "start", X.index[[2, -1]].tolist()][seed % 3]
@@ -69,7 +69,7 @@ def alone(X, parameters, asset, own=None):
     return market
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_each_asset_alone_equals_brute_force(seed):
     X, parameters = executed_case(seed, 8, 3, seed % 2, whole_shares=False, per_asset=True)
     wealth = OptimalTradeLabeler(**parameters).solve(X).wealth.iloc[-1]
@@ -99,7 +99,7 @@ def long_case(seed, **fixed):
     return long, X, own, parameters | {"bid_ask": pairs}
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.seeds(120)
 @pytest.mark.filterwarnings("ignore:The short of")
 def test_the_symbols_of_a_long_table_equal_brute_force(seed):
     long, X, own, parameters = long_case(seed, per_asset=True)
@@ -123,7 +123,7 @@ def test_the_symbols_of_a_long_table_equal_brute_force(seed):
     pd.testing.assert_frame_equal(labeler.replay(long, solution.labels).wealth, solution.wealth)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.seeds(30)
 def test_a_long_portfolio_equals_the_wide_one(seed):
     long, X, _, parameters = long_case(seed, epsilon=0.003)
     wide = OptimalTradeLabeler(**parameters).solve(X)
@@ -131,7 +131,7 @@ def test_a_long_portfolio_equals_the_wide_one(seed):
     np.testing.assert_array_equal(found.wealth, wide.wealth)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_regret_equals_brute_force(seed):
     X, parameters = executed_case(seed, 6, 2, seed % 2, **EXACT)
     market = ExecutedMarket(X, **parameters)
@@ -146,7 +146,7 @@ def test_regret_equals_brute_force(seed):
 
 
 @pytest.mark.filterwarnings("ignore::skoptlabel.SuspectPricesWarning")
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.seeds(40)
 def test_settled_at_is_sound_and_a_break_settles_all(seed):
     X, parameters = executed_case(seed, 14, 2, seed % 2, K=None, per_asset=seed % 3 == 0)
     labeler, rng = OptimalTradeLabeler(**parameters), np.random.default_rng(seed)
@@ -166,7 +166,7 @@ def test_settled_at_is_sound_and_a_break_settles_all(seed):
         assert (settled[: row + 1] <= X.index[row + 1]).all()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.seeds(40)
 def test_a_replay_of_any_labels_holds_nothing_across_a_break(seed):
     free = {"trade_at": None, "epsilon": 0.002, "bid_ask": None, "beta": 0, "whole_shares": False}
     X, parameters = executed_case(seed, 20, 2, 1, max_gap=2, **free)

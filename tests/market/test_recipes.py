@@ -44,7 +44,7 @@ def test_a_model_of_the_bounce_has_no_edge_a_row_later():
 
 
 @pytest.mark.filterwarnings("ignore:Some trades remain open")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.seeds(3)
 def test_next_open_agrees_with_a_backtester(seed):
     X = bars(walk(300, seed=seed)["A"], seed)
     X.iloc[-1, :4] = X["Open"].iloc[-1]  # it values the end at the close, and we at the open

@@ -47,7 +47,7 @@ def labeler(**parameters):
     return OptimalTradeLabeler(**{"per_asset": True, "universe": "member"} | parameters)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.seeds(36)
 def test_the_labels_equal_a_linear_programmes(seed):
     rng = np.random.default_rng(seed)
     prices = walk(24, "ABCD", seed, move=0.03, dated=False)
@@ -117,7 +117,7 @@ def test_a_sale_at_an_old_quote_that_dodges_a_loss_is_reported(cap):
         labeler(max_positions=cap).replay(wide(prices, members), members * [1, 0])
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_the_best_few_can_hold_a_leaver_until_its_sale(seed):
     """Against every sequence of labels, as the account follows it. All the rest of it is cash."""
     rng, n_rows = np.random.default_rng(seed), 9
@@ -191,7 +191,7 @@ def test_a_foreign_asset_leaves_too():
 
 
 @pytest.mark.parametrize("form", [lambda X: X, long], ids=["wide", "long"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.seeds(3)
 def test_what_is_final_stays_so(form, seed):
     prices = walk(18, "ABC", seed, move=0.02)
     members = spells(prices, seed, 0.25).assign(A=True)

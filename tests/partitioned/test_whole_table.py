@@ -51,7 +51,7 @@ def random_settings(rng, X):
     }
 
 
-@pytest.mark.parametrize("seed", range(42))
+@pytest.mark.seeds(42)
 def test_any_settings_however_the_partitions_are_cut(seed, monkeypatch):
     rng = np.random.default_rng([seed, 1])
     X = list(ORDERS.values())[seed % len(ORDERS)](ragged(seed, ticks=rng.random() < 0.35))

@@ -30,7 +30,7 @@ def best_from(market, code, fill):
         return np.log(max(finals) / unit)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_advantage_equals_brute_force(seed):
     exact = {"K": None, "D": 1, "whole_shares": False, "beta": 0, "trade_at": None}
     X, parameters = executed_case(seed, 6, 2, seed % 2, **exact)
@@ -81,7 +81,7 @@ def test_a_portfolio_refuses_what_regret_refuses():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.seeds(20)
 def test_the_pass_for_one_asset_equals_the_general_one(seed):
     X, parameters = executed_case(seed, 40, 1, 0, allow_short=False, whole_shares=False)
     factors = factors_of(OptimalTradeLabeler(**parameters).solve(X)._market.problem)

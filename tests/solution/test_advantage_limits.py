@@ -64,7 +64,7 @@ def least_toll(paths, cap):
     return max([0.0, *tolls])
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.seeds(150)
 def test_it_equals_brute_force(seed):
     rng, shorts = np.random.default_rng(seed), seed % 3 == 0
     n_rows = 8 if shorts else 11
@@ -107,7 +107,7 @@ def test_it_equals_brute_force(seed):
             np.testing.assert_allclose(found.iloc[order], expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.seeds(40)
 def test_the_wait_of_a_foreign_asset_with_rows_of_its_own_equals_brute_force(seed):
     rng, wait = np.random.default_rng(seed), 2 + seed % 3
     prices = walk(8, ["A", "Z", "rate"], seed, move=0.04, dated=False)
@@ -207,7 +207,7 @@ def test_per_asset_gives_each_its_own_toll():
     np.testing.assert_array_equal(long[300:], expected[["C", "short C"]])
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.seeds(30)
 def test_what_is_dated_does_not_change(seed):
     per_asset = seed % 2 == 0
     X, parameters = executed_case(seed, 20, 1 + per_asset, per_asset, per_asset=per_asset)

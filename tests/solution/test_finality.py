@@ -75,7 +75,7 @@ def check_finality(X, parameters, view, seed, form=lambda X: X, tight=False):
 
 
 @pytest.mark.parametrize("view", VIEWS)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.seeds(6)
 def test_final_values_of_a_wide_table_never_change(seed, view):
     fixed = EXACT if view == "advantage" else {"K": None}
     X, parameters = executed_case(seed, 11, 3, 1, per_asset=seed % 2 == 1, **fixed)
@@ -104,7 +104,7 @@ def test_final_values_of_a_long_table_never_change(seed, view):
     check_finality(X, parameters, view, seed, long_form)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.seeds(6)
 def test_an_advantage_against_cash_is_dated_as_early_as_can_be(seed):
     X, parameters = random_case(seed, 11, 2, seed % 2, per_asset=True, trade_at=None, **EXACT)
     parameters |= {"carry": 0.002 * (seed % 3 == 2), "delay": seed % 2}

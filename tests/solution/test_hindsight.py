@@ -49,19 +49,19 @@ def check_settled(X, parameters, seed, tight):
     assert (settled >= np.arange(len(X))[:, np.newaxis]).all()
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.seeds(16)
 def test_settled_at_is_sound_and_tight(seed):
     X, parameters = random_case(seed, 12, 3, 1, **FREE, trade_at=None, per_asset=seed % 4 == 3)
     check_settled(X, parameters, seed, tight=True)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.seeds(4)
 def test_settled_at_is_tight_with_shorts_and_carry(seed):
     X = walk(12, seed=seed, dated=False)
     check_settled(X, {"allow_short": True, "carry": 0.002, "epsilon": 0.003}, seed, tight=True)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.seeds(24)
 def test_settled_at_is_sound_with_waits_whole_shares_and_wipe_outs(seed):
     X, parameters = random_case(seed, 16, 2, 1, K=None, D=1 + seed % 4, trade_at=None)
     if seed % 3 == 0:
@@ -105,7 +105,7 @@ def brute_force_regret(market):
     return np.vstack([best.max() - best, np.zeros(len(market.codes))])
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_regret_equals_brute_force(seed):
     extras = {"allow_short": True, "carry": 0.01} if seed % 3 == 0 else {}
     X, parameters = random_case(seed, 5, 2, 2, **FREE, beta=0, **extras)
@@ -163,7 +163,7 @@ def test_rows_are_weighted_by_their_best_alternative(per_asset):
         model.set_params(weighting="balanced").fit(X)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.seeds(20)
 def test_remaining_return_runs_to_the_end_of_the_stay(seed):
     X, parameters = random_case(seed, 30, 3, 1)
     solution = OptimalTradeLabeler(**parameters).solve(X)

@@ -19,7 +19,7 @@ def replayed(table=X, **parameters):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_the_account_adds_up_the_trades(seed):
     table, parameters = executed_case(seed, 40, 3, seed % 2, K=None, per_asset=seed % 3 == 0)
     if seed % 3 == 1 and not parameters["max_gap"]:

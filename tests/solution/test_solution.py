@@ -66,7 +66,7 @@ def test_summary(solution):
     )
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.seeds(30)
 def test_summary_equals_a_plain_count(seed):
     X, parameters = random_case(
         seed, 30, 3, 1, K=None, whole_shares=False, allow_short=seed % 2 > 0

@@ -126,7 +126,7 @@ def test_with_little_to_learn_it_is_still_finite(X, limits):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_it_is_the_advantage_of_each_asset_alone_and_what_the_classifier_learns(seed):
     X, parameters = executed_case(seed, 60, 3, seed % 2, per_asset=seed % 3 == 0)
     parameters["Q"] = 2 if seed % 3 == 1 else 1
@@ -199,7 +199,7 @@ def random_settings(seed, days):
     }
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.seeds(40)
 def test_fair_games_give_balanced_classes_and_no_outsized_weight(seed):
     wide = fair_panel(seed)
     settings = random_settings(seed, wide.index)
@@ -224,7 +224,7 @@ def test_fair_games_give_balanced_classes_and_no_outsized_weight(seed):
         np.testing.assert_allclose(seen, expected)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.seeds(8)
 def test_under_a_cap_it_is_relative_to_the_mean_of_the_assets(seed):
     X, limits = walk(90, "ABCD", seed), {"D": 1 + seed % 4, "allow_short": seed % 2 == 1}
     relative = X.div((1 + X.pct_change().mean(axis=1).fillna(0)).cumprod(), axis=0)
@@ -240,7 +240,7 @@ def test_under_a_cap_it_is_relative_to_the_mean_of_the_assets(seed):
     np.testing.assert_allclose(by_asset, found, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.seeds(6)
 def test_short_lived_symbols_that_share_a_column_get_the_target_of_the_wide_table(seed):
     wide = fair_panel(seed, n_rows=200, n_symbols=30)
     wide["close"] = wide["close"].where(wide["close"].notna().cumsum() <= 25)
@@ -270,7 +270,7 @@ def test_under_a_cap_a_delisted_symbol_is_sold_at_its_last_quote(settings):
 
 
 @pytest.mark.parametrize("form", [lambda X: X, in_rows], ids=["wide", "long"])
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.seeds(16)
 def test_a_delisted_symbols_advantages_do_not_change_as_others_get_rows(seed, form):
     prices = walk(60, "AB", seed)
     prices.iloc[23:, 1] = np.nan

@@ -106,7 +106,7 @@ def test_a_symbol_without_a_row_gives_no_order():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_replaying_a_solutions_labels_gives_its_account(seed):
     rng = np.random.default_rng(seed)
     if seed % 3:

@@ -243,7 +243,7 @@ def test_tickers_that_sound_like_other_things(tickers):
 
 
 @pytest.mark.parametrize("n_rows", [8, 30, 500])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.seeds(5)
 @pytest.mark.filterwarnings(f"ignore:.*{THIN}")
 def test_bars_under_unknown_names_are_read(n_rows, seed):
     X = bars(walk(n_rows, seed=seed)["A"], seed)

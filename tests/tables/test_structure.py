@@ -105,7 +105,7 @@ def with_features(table, seed, by=None):
 
 
 @pytest.mark.parametrize("table", [LONG, STEPS])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.seeds(5)
 def test_features_do_not_hide_the_symbol(table, seed):
     table = with_features(table, seed, by="which")
     assert earned(table, price_columns="worth") == earned(WIDE)

@@ -62,14 +62,14 @@ def drawn(seed, n_rows, n_assets):
     return pd.concat(fields, axis=1), labeler, reference
 
 
-@pytest.mark.parametrize("seed", range(250))
+@pytest.mark.seeds(250)
 def test_it_equals_brute_force(seed):
     X, labeler, reference = drawn(seed, 9, 3)
     labels = labeler.fit_transform(X).to_numpy()
     assert reference.value(labels) == pytest.approx(reference.brute_force(), abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_it_equals_a_linear_programme(seed):
     X, labeler, reference = drawn(seed, 70, 10)
     solution = labeler.solve(X)
@@ -78,7 +78,7 @@ def test_it_equals_a_linear_programme(seed):
     pd.testing.assert_frame_equal(labeler.replay(X, labels).labels, solution.labels)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.seeds(80)
 def test_the_account_equals_a_plain_loop(seed):
     X, labeler, reference = drawn(seed, 60, 6)
     rng, fee = np.random.default_rng(seed), 30 * (seed % 2)
@@ -90,7 +90,7 @@ def test_the_account_equals_a_plain_loop(seed):
     assert len(trades) == solution.summary()["n_trades"].item() > 0
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_a_long_table(seed):
     X, labeler, _ = drawn(seed, 40, 5)
     full = X.stack(future_stack=True).rename_axis(["time", "symbol"]).reset_index()

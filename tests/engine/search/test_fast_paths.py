@@ -44,7 +44,7 @@ def drawn(seed, max_assets, **fixed):
     return problem_of(X, **parameters), parameters["K"] or None, parameters["D"]
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.seeds(100)
 @pytest.mark.parametrize("fixed", [{}, {"beta": 0, "whole_shares": False, "D": 1}])
 def test_one_asset(seed, fixed):
     problem, _, min_wait = drawn(seed, 1, **fixed)
@@ -53,7 +53,7 @@ def test_one_asset(seed, fixed):
     np.testing.assert_array_equal(labels, general_labels(problem, None, min_wait))
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.seeds(100)
 def test_one_asset_with_a_cap(seed):
     problem, max_trades, min_wait = drawn(seed, 1, K=1 + seed % 40)
     labels = np.empty(300, LABEL)
@@ -61,7 +61,7 @@ def test_one_asset_with_a_cap(seed):
     np.testing.assert_array_equal(labels, general_labels(problem, max_trades, min_wait))
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.seeds(100)
 def test_portfolio(seed):
     problem, max_trades, min_wait = drawn(seed, 20, whole_shares=False)
     labels = np.empty(300, LABEL)
@@ -118,7 +118,7 @@ def one_asset(seed, **fixed):
     return X, parameters
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.seeds(150)
 def test_one_asset_in_any_market(seed):
     X, parameters = one_asset(seed)
     problem, labels = problem_of(X, **parameters), np.empty(300, LABEL)
@@ -126,7 +126,7 @@ def test_one_asset_in_any_market(seed):
     np.testing.assert_array_equal(labels, general_labels(problem, None, parameters["D"]))
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.seeds(300)
 def test_a_cap_by_penalty(seed):
     X, parameters = one_asset(seed, beta=0, whole_shares=False)
     problem, wait, free = problem_of(X, **parameters), parameters["D"], np.empty(300, LABEL)
@@ -159,7 +159,7 @@ def test_a_cap_with_a_wipe_out_is_left_to_the_general_search():
     np.testing.assert_array_equal(labels, general_labels(problem_of(X, allow_short=True), 6, 1))
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.seeds(100)
 def test_later_trajectories_of_a_portfolio(seed):
     problem, max_trades, min_wait = drawn(seed, 8, whole_shares=False)
     rng, (ours, theirs) = np.random.default_rng(seed), np.zeros((2, 300), LABEL)
@@ -195,7 +195,7 @@ def test_blocks_of_rows_change_nothing(monkeypatch, parameters):
     assert found.summary().equals(summary)
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.seeds(100)
 def test_settled_at_and_regret_by_the_break_even_price(seed, monkeypatch):
     simple = {"K": None, "D": 1, "beta": 0, "whole_shares": False, "allow_short": False, "carry": 0}
     X, parameters = one_asset(seed, **simple)
@@ -206,7 +206,7 @@ def test_settled_at_and_regret_by_the_break_even_price(seed, monkeypatch):
     pd.testing.assert_frame_equal(regret, expected.regret, rtol=0, atol=1e-11)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_a_ladder_of_costs(seed):
     X, parameters = one_asset(
         seed, K=None, D=1, beta=0, whole_shares=False, allow_short=False, max_gap=None
@@ -221,7 +221,7 @@ def test_a_ladder_of_costs(seed):
         np.testing.assert_allclose(figures, solution.summary(), rtol=1e-9, atol=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.seeds(40)
 def test_a_cap_on_prices_that_repeat(seed):
     rng = np.random.default_rng(seed)
     pattern = 100 + rng.integers(0, 3, rng.integers(2, 7) if seed % 2 else 900) / 2

@@ -54,29 +54,29 @@ def shorts_and_carry(seed, X, parameters):
     return parameters | {"allow_short": seed % 4 > 0, "carry": carry, "whole_shares": False}
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.seeds(200)
 def test_equals_brute_force(seed):
     check_trajectories(*random_case(seed, 6, 2, 2), reference.Market.brute_force)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.seeds(120)
 def test_equals_reference_on_larger_markets(seed):
     check_trajectories(*random_case(seed, 40, 4, 2), reference.Market.best_wealth)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.seeds(150)
 def test_later_trajectories_equal_brute_force(seed):
     X, parameters = random_case(seed, 6, 3, 1, whole_shares=False)
     check_diversified(seed, X, parameters, reference.Market.brute_force)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.seeds(80)
 def test_later_trajectories_equal_reference(seed):
     X, parameters = random_case(seed, 30, 4, 2, whole_shares=False)
     check_diversified(seed, X, parameters, reference.Market.best_wealth)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.seeds(40)
 def test_later_trajectories_in_whole_shares_miss_by_share_rounding_at_most(seed):
     X = walk(7, "AB", seed, move=0.05, dated=False)
     parameters = {
@@ -92,7 +92,7 @@ def test_later_trajectories_in_whole_shares_miss_by_share_rounding_at_most(seed)
     assert 0 <= market.brute_force([first]) - market.wealth(second)[-1] < X.max(axis=None)
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.seeds(100)
 @pytest.mark.filterwarnings("ignore:The short of")
 def test_shorts_and_carry_equal_brute_force(seed):
     X, parameters = random_case(seed, 6, 2, 1)
@@ -101,7 +101,7 @@ def test_shorts_and_carry_equal_brute_force(seed):
     check_diversified(seed, X, parameters, reference.Market.brute_force)
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.seeds(50)
 @pytest.mark.filterwarnings("ignore:The short of")
 def test_shorts_and_carry_equal_reference(seed):
     X, parameters = random_case(seed, 30, 3, 1)
@@ -110,7 +110,7 @@ def test_shorts_and_carry_equal_reference(seed):
     check_diversified(seed, X, parameters, reference.Market.best_wealth)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.seeds(60)
 def test_each_asset_alone_equals_brute_force(seed):
     X, parameters = random_case(seed, 7, 3, 1, whole_shares=False)
     if seed % 2:
