@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from skoptlabel._utils.arrays import column_means
-from skoptlabel.learning.calibration import NEVER, Calibration, covariances
+from skoptlabel.engine.legs import MARGIN
+from skoptlabel.learning.calibration import NEVER, Calibration, Candidate, covariances
 from skoptlabel.learning.class_targets import (
     Classifiers,
     ClassTarget,
@@ -15,7 +17,7 @@ from skoptlabel.learning.class_targets import (
     fit_classifiers,
 )
 from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
-from skoptlabel.learning.estimators.learner import Learner, learnable_assets
+from skoptlabel.learning.estimators.learner import learnable_assets
 from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.trading.trader import Trader
 
@@ -54,13 +56,10 @@ def dearer_targets(trader: Trader) -> Iterator[list[ClassTarget]]:
 
 def scores_of(classifiers: Classifiers, trader: Trader, predictor: Predictor) -> np.ndarray:
     """For each of the trader's `compared_holdings`, a score from -1 to 1."""
-    holdings = trader.compared_holdings()
-    if not predictor.n_rows:  # nothing is quoted
-        return np.empty((0, len(holdings)))
     if isinstance(classifiers, AdvantageClassifiers):
         return classifiers.scores(predictor)
     # Among many assets, cash is the usual label, and says nothing of which is better.
-    return classifiers.scores(predictor, holdings, against_cash=not trader.ranks_assets)
+    return classifiers.scores(predictor, trader.compared_holdings(), not trader.ranks_assets)
 
 
 def _centred(values: np.ndarray, returns: np.ndarray) -> np.ndarray:
@@ -75,80 +74,76 @@ def _usual_moves(returns: np.ndarray) -> np.ndarray:
     return deviations * learnable_assets(np.count_nonzero(~np.isnan(returns), axis=0))
 
 
+def _usual_cost(trader: Trader) -> float:
+    """Return the median cost of one purchase or sale in log wealth, among those that cost anything.
+
+    Where all are free, return the least gain for which a walk trades.
+    """
+    round_trips = trader.round_trips()
+    paid = round_trips[(round_trips > 0) & (round_trips < np.inf)]
+    return float(np.median(paid)) / 2 if len(paid) else MARGIN - 1
+
+
 class _Chooser:
-    """Turns fitted classifiers into a forecast, and finds their best margin on a forecast.
+    """Turns fitted classifiers into a forecast, and into candidates for the calibration.
 
     Each score is multiplied by its holding's usual move. At the same probability, an asset that
     moves more earns more, and so is worth a dearer trade.
     """
 
-    def __init__(self, trader: Trader, learner: Learner, calibration: Calibration) -> None:
-        self._trader, self._learner, self._calibration = trader, learner, calibration
-        self._usual_moves = _usual_moves(calibration.returns)
-        self._usual_cost = trader.usual_cost()
+    def __init__(self, calibration: Calibration) -> None:
+        self._calibration = calibration
+        self._trader, self._learner = calibration.trader, calibration.learner
+        self.usual_moves = _usual_moves(calibration.returns)
+        self._usual_cost = _usual_cost(self._trader)
 
     def _scores(self, classifiers: Classifiers, predictor: Predictor) -> np.ndarray:
-        return self._usual_moves * scores_of(classifiers, self._trader, predictor)
+        return self.usual_moves * scores_of(classifiers, self._trader, predictor)
 
     def _signals(self, classifiers: Classifiers, rows: np.ndarray) -> np.ndarray:
-        """The scores of these rows, with a column for each of the returns."""
+        """Return the scores of these rows, with a column for each of the returns."""
         return self._trader.by_return(self._scores(classifiers, self._learner.predictor(rows)))
+
+    def _scales(self, scores: np.ndarray) -> np.ndarray:
+        """Return the scales at which the scores of the traded rows have each of the `_MARGINS`."""
+        centred = _centred(scores, self._calibration.returns[self._calibration.traded_rows])
+        deviation = max(np.sqrt(np.nanmean(centred**2)), _LEAST_DEVIATION)
+        return np.append(self._usual_cost / (_MARGINS * deviation), NEVER)
+
+    def fit(self, targets: list[ClassTarget]) -> Candidate:
+        """Fit classifiers to these targets."""
+        classifiers = fit_classifiers(self._learner, targets)
+        return Candidate((targets, classifiers), partial(self._scores, classifiers), self._scales)
 
     def forecast(
         self, targets: list[ClassTarget], classifiers: Classifiers
     ) -> tuple[np.ndarray, float]:
-        """The next returns of the rows that are traded, shrunk; and their reliability."""
+        """Return the shrunk forecast of the rows that are traded, and its reliability."""
         calibration, returns = self._calibration, self._calibration.returns
         rows = np.union1d(calibration.checked_rows, calibration.traded_rows)
-        signals = _centred(self._signals(classifiers, rows), returns[rows])
-        agreement, swings = covariances(signals, returns[rows])
-        slope = agreement / swings if agreement > 0 else 0.0
+        centred = _centred(self._signals(classifiers, rows), returns[rows])
+        covariance, variance = covariances(centred, returns[rows])
+        slope = covariance / variance if covariance > 0 else 0.0
+        signal = np.full(returns.shape, np.nan)
+        signal[rows] = slope * centred
 
         def from_half(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
             fitted = fit_classifiers(self._learner, [target.within(seen) for target in targets])
             return slope * self._signals(fitted, unseen)
 
-        if calibration.has_enough_rows:
-            reliability = share = calibration.reliability(from_half)
-        else:
-            calibration.warn_of_few_rows("margin")
-            reliability, share = np.nan, 1.0
-        forecast = np.full(returns.shape, np.nan)
-        forecast[rows] = column_means(returns) + share * slope * signals
-        return forecast, reliability
-
-    def best_scales(
-        self, classifiers: Classifiers, forecast: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """The scale of each holding's score, and what that earns on the forecast."""
-        calibration, rows = self._calibration, self._calibration.traded_rows
-        scores_of_rows = partial(self._scores, classifiers)
-        scores = scores_of_rows(self._learner.predictor(rows))
-        centred = _centred(scores, calibration.returns[rows])
-        deviation = max(np.sqrt(np.nanmean(centred**2)), _LEAST_DEVIATION)
-        scales = np.append(self._usual_cost / (_MARGINS * deviation), NEVER)
-        best = calibration.best_scale(scores, forecast, scales, scores_of_rows)
-        return best.scale * self._usual_moves, best.earned
+        return calibration.shrink(column_means(returns), signal, from_half, "margin")
 
 
-def choose_margin(
-    trader: Trader,
-    learner: Learner,
-    calibration: Calibration,
-    candidates: Iterator[list[ClassTarget]],
-) -> AutoMargin:
-    """Fit each of the `candidates`, and keep the one that earns most with its best margin.
+def choose_margin(calibration: Calibration, choices: Iterator[list[ClassTarget]]) -> AutoMargin:
+    """Fit each choice of targets, and keep the one that earns most with its best margin.
 
     All are judged on the forecast of the first.
     """
-    chooser, targets = _Chooser(trader, learner, calibration), next(candidates)
-    classifiers = fit_classifiers(learner, targets)
-    forecast, reliability = chooser.forecast(targets, classifiers)
-    scales, most = chooser.best_scales(classifiers, forecast)
-    best = AutoMargin(targets, classifiers, scales, reliability)
-    for targets in candidates:
-        classifiers = fit_classifiers(learner, targets)
-        scales, earned = chooser.best_scales(classifiers, forecast)
-        if earned > most:
-            best, most = AutoMargin(targets, classifiers, scales, reliability), earned
-    return best
+    chooser = _Chooser(calibration)
+    candidates: Iterator[Candidate] = map(chooser.fit, choices)
+    first = next(candidates)
+    forecast, reliability = chooser.forecast(*first.fitted)
+    candidates = chain(iter([first]), candidates)
+    del first  # its targets are large, and are freed as soon as another candidate beats it
+    (targets, classifiers), scale = calibration.choose(forecast, candidates)
+    return AutoMargin(targets, classifiers, scale * chooser.usual_moves, reliability)

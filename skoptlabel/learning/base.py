@@ -160,9 +160,8 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         trader, learner, frame = training
         if (max_trades := trader.task.target_limits.max_trades) is None:
             return Calibration(trader, learner, None)
-        joined, walker = self._joined(frame, None, not self._as_array)
-        assert isinstance(walker, PerHolding)  # max_positions takes no K
-        return Calibration(trader, learner, TradeCap(max_trades, joined, walker))
+        as_predicted = self._joined(frame, None, not self._as_array)
+        return Calibration(trader, learner, TradeCap(max_trades, *as_predicted))
 
     def _with_history(self, X: Any, history: Any, **changes: Any) -> tuple[Joined, Trader]:
         """Read the rows to predict, and their history."""

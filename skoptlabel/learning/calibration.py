@@ -2,20 +2,19 @@
 
 A walk trades where ``scale * score`` exceeds the cost. Real returns are too noisy to choose that
 scale on, so it is chosen on a *forecast* of the training rows, shrunk by how well it held out of
-sample.
+sample. Both models do this in the same two calls: `Calibration.shrink`, then `Calibration.choose`.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skoptlabel._utils.checks import warn
 from skoptlabel.learning.estimators.learner import Learner
-from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.rows.history import Joined
-from skoptlabel.learning.trading.per_holding import PerHolding
-from skoptlabel.learning.trading.trader import Trader
+from skoptlabel.learning.trading.start import fresh_starts
+from skoptlabel.learning.trading.trader import Scores, Trader
 
 _FEWEST_TO_CALIBRATE = 1_000  # rows; fewer cannot tell a forecast from noise
 
@@ -25,25 +24,26 @@ NEVER = 1e-30
 
 _PRECISION = 1.01  # the largest scale that obeys K is found to within this factor
 
+#: Learns from the first of two sets of samples, and forecasts the returns of the second.
+FromHalf = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Candidate(NamedTuple):
+    """A fitted model that a calibration may choose."""
+
+    fitted: Any  # what its owner wants back if it is chosen
+    scores: Scores
+    scales: Callable[
+        [np.ndarray], np.ndarray
+    ]  # the scales to try, given its scores; first wins ties
+
 
 class TradeCap(NamedTuple):
     """``K``, and the training table as `predict` reads it."""
 
     max_trades: int
     joined: Joined
-    trader: PerHolding
-
-    @property
-    def predictor(self) -> Predictor:
-        """For the rows that `predict` decides."""
-        return Predictor(self.trader.samples.features, self.trader.rows_to_predict(self.joined))
-
-
-class Choice(NamedTuple):
-    """A scale, and the log return that it earns on the forecast."""
-
-    scale: float
-    earned: float
+    trader: Trader
 
 
 class Calibration:
@@ -53,7 +53,7 @@ class Calibration:
     """
 
     def __init__(self, trader: Trader, learner: Learner, cap: TradeCap | None) -> None:
-        self._trader, self._learner, self.cap = trader, learner, cap
+        self.trader, self.learner, self.cap = trader, learner, cap
         self.returns = trader.next_returns()
         #: The samples that have a return to learn from.
         self.rows = np.flatnonzero(~np.isnan(self.returns).all(axis=1))
@@ -61,60 +61,81 @@ class Calibration:
             raise ValueError(
                 "X has no quote to learn from. Check price_columns, or pass more rows."
             )
-        # An estimator cannot be fitted to a half in which no row has any weight.
-        weighted = learner.without_unweighted_ends(self.rows)
         #: The samples on which the reliability is measured, and those on which the scale is chosen.
-        self.checked_rows = trader.rows_for_reliability(weighted, learner)
-        self.traded_rows = self.rows if cap else trader.rows_for_scale(self.rows)
+        self.checked_rows = self._rows_to_check()
+        self.traded_rows = self.rows if cap else self._latest_rows()
+
+    def _rows_to_check(self) -> np.ndarray:
+        # An estimator cannot be fitted to a half in which no row has any weight.
+        rows, most = self.learner.without_unweighted_ends(self.rows), self.trader.most_to_calibrate
+        # The latest samples of a large panel would span only a few times.
+        return self.learner.sample(rows, most) if self.trader.ranks_assets else rows[-most:]
+
+    def _latest_rows(self) -> np.ndarray:
+        latest = self.rows[-self.trader.most_to_calibrate :]
+        if not self.trader.ranks_assets:
+            return latest
+        times = self.trader.times()  # a ranking needs all assets of its first time
+        return self.rows[times[self.rows] >= times[latest[0]]]
 
     @property
     def has_enough_rows(self) -> bool:
         """Whether the reliability of a forecast can be measured."""
         return len(self.rows) >= _FEWEST_TO_CALIBRATE and len(self.checked_rows) > 1
 
-    def warn_of_few_rows(self, model: str) -> None:
-        """Warn that there are too few rows to measure the reliability."""
+    def shrink(
+        self, means: np.ndarray, signal: np.ndarray, from_half: FromHalf, name: str
+    ) -> tuple[np.ndarray, float]:
+        """Return the forecast ``means + reliability * signal``, and that reliability.
+
+        Where the rows are too few to measure it, it is NaN and the signal counts in full. The
+        warning then says that the `name` could not be calibrated.
+        """
+        if self.has_enough_rows:
+            reliability = self._reliability(from_half)
+            return means + reliability * signal, reliability
         warn(
-            f"X has {len(self.rows):,} rows to learn from, too few to calibrate the {model}, which "
+            f"X has {len(self.rows):,} rows to learn from, too few to calibrate the {name}, which "
             f"needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade "
             "on noise. Train on a longer window, or on several symbols in a long table."
         )
+        return means + signal, np.nan
 
-    def reliability(self, forecast: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
-        """The share of a forecast that is signal, by how each half of the rows forecasts the other.
-
-        ``forecast(seen, unseen)`` learns from some rows, and gives the returns of others.
-        """
+    def _reliability(self, from_half: FromHalf) -> float:
+        """Return the share of a forecast that is signal, as each half forecasts the other."""
         halves = self.checked_rows[len(self.checked_rows) % 2 :].reshape(2, -1)
         sums = np.zeros(2)
         for seen, unseen in (halves, halves[::-1]):
-            sums += covariances(forecast(seen, unseen), self.returns[unseen])
-        agreement, swings = sums
-        if agreement <= 0:
+            sums += covariances(from_half(seen, unseen), self.returns[unseen])
+        covariance, variance = sums
+        if covariance <= 0:
             return 0.0
         # A fit to all the rows has less noise than one to a half, in proportion.
-        return float(1 / (1 + max(swings / agreement - 1, 0) * halves.shape[1] / len(self.rows)))
+        noise_of_a_half = max(variance / covariance - 1, 0)
+        return float(1 / (1 + noise_of_a_half * halves.shape[1] / len(self.rows)))
 
-    def best_scale(
-        self,
-        scores: np.ndarray,
-        forecast: np.ndarray,
-        scales: np.ndarray,
-        scores_of: Callable[[Predictor], np.ndarray],
-    ) -> Choice:
-        """Of these `scales`, the first that earns most, were the `forecast` true.
+    def choose(self, forecast: np.ndarray, candidates: Iterable[Candidate]) -> tuple[Any, float]:
+        """Return the fitted model and the scale that earn most, were the `forecast` true.
 
-        `scores` are those of `traded_rows`. Under K, `scores_of` gives them for all the rows that
-        `predict` decides, and the choice is among the scales that make at most K trades there.
+        The first wins a tie. Under K, only the scales count with which `predict` makes at most K
+        trades on the training table.
         """
+        results = (self._best_of(candidate, forecast) for candidate in candidates)
+        _, fitted, scale = max(results, key=lambda result: result[0])
+        return fitted, scale
+
+    def _best_of(self, candidate: Candidate, forecast: np.ndarray) -> tuple[float, Any, float]:
+        """Return the most that one candidate earns, its fitted model, and the scale for that."""
+        scores = candidate.scores(self.learner.predictor(self.traded_rows))
+        scales = candidate.scales(scores)
         if self.cap is not None:
-            scales = _within_cap(self.cap, scores_of(self.cap.predictor), scales)
-        earned = self._trader.earnings(scores, self.traded_rows, forecast, scales)
-        return Choice(float(scales[np.argmax(earned)]), float(earned.max()))
+            scales = _within_cap(self.cap, candidate.scores, scales)
+        earned = self.trader.earnings(scores, self.traded_rows, forecast, scales)
+        return float(earned.max()), candidate.fitted, float(scales[np.argmax(earned)])
 
 
 def covariances(forecast: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """Of a forecast with the returns, and with itself, as sums over all rows and columns."""
+    """Return a forecast's covariance with the returns, and its variance, as sums over all cells."""
     sums = np.zeros(2)
     for column, outcome in zip(forecast.T, returns.T, strict=True):
         if (known := np.isfinite(column) & np.isfinite(outcome)).any():
@@ -123,9 +144,29 @@ def covariances(forecast: np.ndarray, returns: np.ndarray) -> np.ndarray:
     return sums
 
 
-def _within_cap(cap: TradeCap, scores: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """The `scales` that obey K. If that leaves any out, also the largest that does, and `NEVER`."""
-    n_trades = cap.trader.trade_counter(cap.joined, scores)
+def _trade_counter(cap: TradeCap, scores: Scores) -> Callable[[float], int]:
+    """Return a function that gives, for a scale, the most trades that any trajectory makes.
+
+    The walk starts in cash, and the sale at a break counts.
+    """
+    market, walk = cap.trader.market, cap.trader.walker(cap.joined, 0, scores, margin=None)
+    in_cash, breaks = fresh_starts(market, cap.joined.after_break), cap.joined.schedule.breaks
+
+    def n_trades(scale: float) -> int:
+        labels = walk(scale)
+        before = np.where(in_cash, 0, np.roll(labels, 1, axis=1))
+        for own in market.split(before):
+            own[:1] = 0
+        trades = (labels != before).astype(np.int8)
+        trades[:, breaks] += labels[:, breaks] != 0
+        return max(int(own.sum(dtype=np.int64)) for own in market.split(trades))
+
+    return n_trades
+
+
+def _within_cap(cap: TradeCap, scores: Scores, scales: np.ndarray) -> np.ndarray:
+    """Return the `scales` that obey K. If any does not, add the largest that does, and `NEVER`."""
+    n_trades = _trade_counter(cap, scores)
     allowed = [scale for scale in scales if n_trades(scale) <= cap.max_trades]
     if len(allowed) == len(scales):
         return scales

@@ -67,7 +67,7 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
         label_rows = trader.samples.arrange(arange64(len(trader.market.index)))[rows]
         regrets = regret_weights(trader.task.solve(), label_rows)
     targets, possible = [], trader.market.problem_of(0).holdings["code"]
-    for column, codes in enumerate(trader.labels(rows).T):
+    for column, codes in enumerate(trader.by_sample(trader.task.labels)[rows].T):
         kept: Any = slice(None) if outside is None else ~outside[rows, column]
         classes, y = _as_classes(codes[kept])
         weights = regrets[column][kept] if regrets else None

@@ -1,5 +1,6 @@
 """A classifier that makes its own targets."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +31,7 @@ from skoptlabel.learning.estimators.learner import Learner
 from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.steps import THRESHOLD_CLASSIFIERS
 from skoptlabel.learning.rows.holding import check_holding
-from skoptlabel.learning.trading.per_holding import PerHolding
+from skoptlabel.learning.trading.per_holding import hold_most_probable
 from skoptlabel.learning.trading.trader import Trader
 
 
@@ -204,7 +205,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """Choose the margin, and for the advantage also the cost in its target."""
         trader, is_advantage = training.trader, self.target == "advantage"
         candidates = dearer_targets(trader) if is_advantage else iter([self._targets(trader)])
-        best = choose_margin(trader, training.learner, self._calibration(training), candidates)
+        best = choose_margin(self._calibration(training), candidates)
         self._scales, self.reliability_ = best.scales, best.reliability
         return best.targets, best.classifiers
 
@@ -234,16 +235,12 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             )
 
     @property
-    def _walks_as_a_policy(self) -> bool:
-        """Whether `predict` needs the policy's walk, which obeys D and Q.
-
-        Classifiers of the advantage know neither limit. Under `max_positions`, the ranking obeys D.
-        """
-        has_limits = max(self.labeler_.D, self.labeler_.Q) > 1
-        return self.target == "advantage" and has_limits and not self._reader.is_pooled
+    def _walk_obeys_limits(self) -> bool:
+        """Whether `predict` must walk to obey D and Q, which the advantage's classifiers ignore."""
+        return self.target == "advantage" and max(self.labeler_.D, self.labeler_.Q) > 1
 
     def _warn_of_unused_threshold(self) -> None:
-        if not (self.margin or self._reader.is_pooled or self._walks_as_a_policy):
+        if not (self.margin or self._reader.is_pooled or self._walk_obeys_limits):
             return
         parts = parts_of(self.estimator)
         if wrappers := [part for part in parts if isinstance(part, THRESHOLD_CLASSIFIERS)]:
@@ -276,49 +273,44 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """
         is_pooled, fitted = reader_of(self).is_pooled, self._fitted()
         self._check_margin()
-        if self._is_auto:
-            return self._squeezed(self._walk_at_real_costs(fitted, X, holding, history))
-        margin = float(self.margin)
-        if isinstance(fitted, AdvantageClassifiers) and self._walks_as_a_policy:
-            return self._squeezed(self._walk_within_limits(fitted, X, holding, history))
-        if not (margin or is_pooled):  # what is held does not matter
-            predictor, outside = self._rows_to_classify(X, holding, history)
-            codes = np.column_stack(fitted.apply("predict", predictor))
-            return self._squeezed(codes if outside is None else codes * ~outside)
-        calendar = {} if is_pooled else {"trade_at": None}  # a plain class ignores the calendar
-        joined, trader = self._with_history(X, history, **calendar)
-        rows = trader.rows_to_predict(joined)
-        if isinstance(rows, np.ndarray) and not len(rows):  # nothing is quoted
-            found = [np.empty((0, len(classes))) for classes in fitted.classes]
-        else:
-            found = fitted.apply("predict_proba", Predictor(trader.samples.features, rows))
-        return self._squeezed(
-            trader.follow_probabilities(joined, holding, found, fitted.classes, rows, margin)
-        )
-
-    def _walk_at_real_costs(
-        self, fitted: Classifiers, X: Any, holding: Any, history: Any
-    ) -> np.ndarray:
-        """Walk as the policy does, with the scaled scores in place of its advantages."""
-        if not hasattr(self, "_scales"):
+        has_limits = isinstance(fitted, AdvantageClassifiers) and self._walk_obeys_limits
+        if not (self._is_auto or is_pooled or has_limits):
+            return self._squeezed(self._classify(fitted, X, holding, history))
+        if self._is_auto and not hasattr(self, "_scales"):
             raise NotFittedError(
                 "margin='auto' is chosen in fit, and this model was fitted with a number. "
                 "Call fit again."
             )
         joined, trader = self._with_history(X, history)
-        rows = trader.rows_to_predict(joined)
-        scores = scores_of(fitted, trader, Predictor(trader.samples.features, rows))
-        return trader.follow_advantages(joined, holding, self._scales * scores, rows)
+        scores = partial(self._scores_to_follow, fitted, trader)
+        margin = None if self._is_auto else float(self.margin)
+        return self._squeezed(trader.follow(joined, holding, scores, margin))
 
-    def _walk_within_limits(
-        self, fitted: AdvantageClassifiers, X: Any, holding: Any, history: Any
+    def _scores_to_follow(
+        self, fitted: Classifiers, trader: Trader, predictor: Predictor
     ) -> np.ndarray:
-        """Walk as the policy does, with the margin in place of its costs."""
-        joined, trader = self._with_history(X, history)
-        assert isinstance(trader, PerHolding)
+        """Return each holding's score, in the unit of the real costs or else of the margin."""
+        if self._is_auto:
+            return self._scales * scores_of(fitted, trader, predictor)
+        if isinstance(fitted, AdvantageClassifiers) and not trader.ranks_assets:
+            return fitted.leads(predictor, as_probabilities=bool(self.margin))
+        (probabilities,), (classes,) = fitted.apply("predict_proba", predictor), fitted.classes
+        by_side = [  # a side that no training label had is never taken
+            probabilities[:, classes == side].max(axis=1, initial=-np.inf)
+            for _, side in trader.compared_holdings()
+        ]
+        return np.column_stack(by_side)
+
+    def _classify(self, fitted: Classifiers, X: Any, holding: Any, history: Any) -> np.ndarray:
+        """Predict as a plain classifier does, which knows neither the calendar nor the limits."""
+        if not self.margin:  # what is held does not matter
+            predictor, outside = self._rows_to_classify(X, holding, history)
+            codes = np.column_stack(fitted.apply("predict", predictor))
+            return codes if outside is None else codes * ~outside
+        joined, trader = self._with_history(X, history, trade_at=None)
         predictor = Predictor(trader.samples.features, trader.rows_to_predict(joined))
-        leads = fitted.leads(predictor, as_probabilities=bool(self.margin))
-        return trader.follow_leads(joined, holding, leads, float(self.margin))
+        chances = fitted.apply("predict_proba", predictor)
+        return hold_most_probable(joined, holding, chances, fitted.classes, float(self.margin))
 
     def _rows_to_classify(
         self, X: Any, holding: Any, history: Any

@@ -9,10 +9,10 @@ from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.learning.base import TradingModel, can
+from skoptlabel.learning.calibration import Candidate
 from skoptlabel.learning.estimators.classes import is_frozen
 from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.estimators.regression import Fitted, Regression
-from skoptlabel.learning.trading.trader import Trader
 
 # The factors that step 4 tries. The nearest to 1 comes first, and wins a tie. With the last ones
 # the policy hardly ever trades.
@@ -126,12 +126,8 @@ class OptimalTradePolicy(TradingModel):
             Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
         self._check_parameters()
-        training = self._training(X, y, sample_weight, params)
-        trader, learner, calibration = (
-            training.trader,
-            training.learner,
-            self._calibration(training),
-        )
+        calibration = self._calibration(self._training(X, y, sample_weight, params))
+        trader, learner = calibration.trader, calibration.learner
         regression, returns, rows = Regression(learner), calibration.returns, calibration.rows
         self.advantage_names_ = trader.market.slot_columns(1).to_numpy(object)
 
@@ -139,7 +135,7 @@ class OptimalTradePolicy(TradingModel):
         forecast, means = _forecast(regression, returns, rows)
 
         # Steps 2 and 3: learn the advantages that this forecast gives.
-        learnt = trader.rows_for_advantages(rows, learner)
+        learnt = learner.sample(rows, trader.most_advantages)
         fitted = regression.fit(trader.advantages(forecast), learnt)
         self.estimators_ = fitted.estimators
         self._means, self._spreads = fitted.means, fitted.spreads
@@ -148,24 +144,21 @@ class OptimalTradePolicy(TradingModel):
         def from_half(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
             return regression.predict(regression.fit(returns, seen), unseen)
 
-        if calibration.has_enough_rows:
-            self.reliability_, scales = calibration.reliability(from_half), _SCALES
-            means = np.where(means > -np.inf, means, 0.0)
-            forecast = means + self.reliability_ * (forecast - means)
-        else:
-            calibration.warn_of_few_rows("policy")
-            self.reliability_, self.scale_, scales = np.nan, 1.0, np.ones(1)
-            if calibration.cap is None:  # there is nothing to choose
-                return self
-        advantages = regression.predict(fitted, calibration.traded_rows)
-        self.scale_ = calibration.best_scale(advantages, forecast, scales, fitted.predict).scale
+        means = np.where(means > -np.inf, means, 0.0)
+        forecast -= means
+        forecast, self.reliability_ = calibration.shrink(means, forecast, from_half, "policy")
+        self.scale_, scales = 1.0, _SCALES if calibration.has_enough_rows else np.ones(1)
+        if len(scales) > 1 or calibration.cap:  # else there is nothing to choose
+            candidate = Candidate(fitted, fitted.predict, lambda scores: scales)
+            _, self.scale_ = calibration.choose(forecast, [candidate])
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return the predicted advantages: of shape (n_rows,), or a column for each of several."""
         joined, trader = self._with_history(X, None, trade_at=None)
         rows = trader.rows_to_predict(joined)
-        return self._squeezed(np.hstack(trader.as_results([self._advantages(trader, rows)], rows)))
+        advantages = self._advantages(Predictor(trader.samples.features, rows))
+        return self._squeezed(np.hstack(trader.as_results([advantages], rows)))
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
         """Return holding codes: of shape (n_rows,), or with a column per label column.
@@ -185,9 +178,7 @@ class OptimalTradePolicy(TradingModel):
             Earlier rows for the features to look back on. They get no predictions.
         """
         joined, trader = self._with_history(X, history)
-        rows = trader.rows_to_predict(joined)
-        advantages = self._advantages(trader, rows)
-        return self._squeezed(trader.follow_advantages(joined, holding, advantages, rows))
+        return self._squeezed(trader.follow(joined, holding, self._advantages))
 
     def _check_parameters(self) -> None:
         usable = can(self.estimator, "fit") and can(self.estimator, "predict")
@@ -206,8 +197,7 @@ class OptimalTradePolicy(TradingModel):
                 "plain regressor."
             )
 
-    def _advantages(self, trader: Trader, rows: np.ndarray | slice) -> np.ndarray:
-        if isinstance(rows, np.ndarray) and not len(rows):  # nothing is quoted
+    def _advantages(self, predictor: Predictor) -> np.ndarray:
+        if not predictor.n_rows:  # nothing is quoted
             return np.empty((0, np.size(self._means)))
-        fitted = Fitted(self.estimators_, self._means, self._spreads)
-        return self.scale_ * fitted.predict(Predictor(trader.samples.features, rows))
+        return self.scale_ * Fitted(self.estimators_, self._means, self._spreads).predict(predictor)

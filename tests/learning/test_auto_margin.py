@@ -22,6 +22,7 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
+from skoptlabel.learning.trading.per_holding import PerHolding
 from tests.learning.models import check_limits, on_returns, policy_on_returns
 from tests.markets import as_long, executed_case, momentum, walk
 from tests.reference import trade_rows
@@ -258,7 +259,7 @@ def test_a_cap_that_is_not_reached_changes_nothing(kind):
 
 
 def test_the_cap_counts_all_the_training_rows(monkeypatch):
-    monkeypatch.setattr("skoptlabel.learning.trading.per_holding._MOST_TO_CALIBRATE", 1000)
+    monkeypatch.setattr(PerHolding, "most_to_calibrate", 1000)
     X = trending(4000, "A")
     assert 25 < len(trade_rows(policy_on_returns(K=50).fit(X).predict(X))) <= 50
 

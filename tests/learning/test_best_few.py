@@ -24,6 +24,7 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
+from skoptlabel.learning.trading.pooled import Pooled
 from tests.learning.models import on_returns, policy_on_returns
 from tests.markets import as_long, walk
 
@@ -88,9 +89,7 @@ def test_a_large_panel_is_thinned_only_for_an_estimator_that_needs_no_neighbours
             shown.append(X.index)
             return super().fit(X, y)
 
-    monkeypatch.setattr(
-        "skoptlabel.learning.trading.pooled._MOST_ADVANTAGES", 2990
-    )  # every other row
+    monkeypatch.setattr(Pooled, "most_advantages", 2990)  # every other row
     nested = make_pipeline(FunctionTransformer(), Spy())
     policy = model().set_params(estimator=make_pipeline(nested) if looks_back else Spy()).fit(WIDE)
     every, some = shown[:2]

@@ -4,6 +4,7 @@ The passes work on log factors, with fixed fees as shares of the starting cash. 
 values are laid out like the labels, as (holdings, rows).
 """
 
+import sys
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,17 +18,15 @@ from skoptlabel.engine.passes.decisions import FREE
 from skoptlabel.engine.passes.factors import Factors, factors_of
 from skoptlabel.engine.passes.regret import advantage
 from skoptlabel.engine.problem import LABEL, Problem
-from skoptlabel.learning.estimators.learner import Learner
+from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.learning.trading.start import Start, fresh_starts, start_of
-from skoptlabel.learning.trading.trader import ComparedHolding, Trader, usual_cost_of
+from skoptlabel.learning.trading.trader import Scores, Trader, Walk
 from skoptlabel.market.quoted import each_history, for_each_side, from_last_quote, is_quoted
 from skoptlabel.solution.advantage import is_portfolio, until_last_quote
 from skoptlabel.solution.target import WIPE_OUT
 from skoptlabel.task import Task
-
-_MOST_TO_CALIBRATE = 40_000  # of the latest rows; more take longer, and change little
 
 
 class _Group(NamedTuple):
@@ -59,7 +58,7 @@ def _to_next_quote(factors: Factors) -> np.ndarray:
     return growth
 
 
-def _never_frozen(factors: Factors, has_ended: np.ndarray) -> Factors:
+def _allow_exit_after_delisting(factors: Factors, has_ended: np.ndarray) -> Factors:
     """Let a portfolio leave a holding whose quotes have ended.
 
     Else its last rows would be taught as the loss of all that the portfolio earns later.
@@ -76,6 +75,8 @@ class PerHolding(Trader):
     """A sample is a row of the results, and has a value for each holding that it may take."""
 
     ranks_assets = False
+    most_to_calibrate = 40_000  # more take longer, and change little
+    most_advantages = sys.maxsize
 
     def __init__(
         self, task: Task, samples: Samples, cash_by_currency: list[float], learns: bool
@@ -104,7 +105,7 @@ class PerHolding(Trader):
             groups.append(group)
         return groups
 
-    def _to_samples(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+    def by_sample(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
         return self.samples.arrange(self.market.to_caller(values, fill))
 
     def _to_fills(self, values: np.ndarray) -> np.ndarray:
@@ -116,31 +117,24 @@ class PerHolding(Trader):
         values = self.market.schedule.to_orders(at_fills)
         if values is not at_fills:
             values[np.isnan(at_fills)] = np.nan
-        targets = np.maximum(self._to_samples(values, np.nan), WIPE_OUT)
+        targets = np.maximum(self.by_sample(values, np.nan), WIPE_OUT)
         targets[~self.learnable()] = np.nan
         if (outside := self.outside()) is not None:
             targets[np.repeat(outside, targets.shape[1] // outside.shape[1], axis=1)] = np.nan
         return targets
 
     def learnable(self) -> np.ndarray:
-        return self._to_samples(self.market.schedule.chosen()[np.newaxis])[:, 0]
+        return self.by_sample(self.market.schedule.chosen()[np.newaxis])[:, 0]
 
     def outside(self) -> np.ndarray | None:
         outside = self.market.outside
-        return None if outside is None else self._to_samples(outside, True)
+        return None if outside is None else self.by_sample(outside, True)
 
-    def labels(self, rows: np.ndarray) -> np.ndarray:
-        return self._to_samples(self.task.labels)[rows]
+    def rows_to_predict(self, joined: Joined) -> Any:
+        return self.samples.of_rows(joined.new)
 
-    def compared_holdings(self) -> list[ComparedHolding]:
-        """The trajectories of a portfolio share the estimators of the first."""
-        market = self.market
-        codes = market.problem_of(0).holdings["code"][1:].tolist()
-        n_columns = len(market.label_columns) if market.terms.per_asset else 1
-        return [ComparedHolding(column, code) for column in range(n_columns) for code in codes]
-
-    def by_sample(self, values: np.ndarray) -> np.ndarray:
-        return self._to_samples(values)
+    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
+        return scores
 
     def _has_ended(self) -> np.ndarray:
         """True from each holding's last quote on."""
@@ -164,33 +158,23 @@ class PerHolding(Trader):
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
         market, groups = self.market, self._with_forecast(forecast)
         if is_portfolio(market):
-            parts = [advantage(_never_frozen(groups[0], self._has_ended())).T[1:]]
+            parts = [advantage(_allow_exit_after_delisting(groups[0], self._has_ended())).T[1:]]
         else:
             parts = list(map(until_last_quote, groups, each_history(market, is_quoted(market))))
-        ahead = self._to_samples(market.schedule.to_orders(market.join(parts)))
+        ahead = self.by_sample(market.schedule.to_orders(market.join(parts)))
         ahead[np.isinf(ahead)] = 0.0  # at a break
         ahead[np.isnan(forecast)] = np.nan
         return ahead
 
-    def rows_for_advantages(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
-        return rows
-
-    def rows_for_reliability(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
-        return rows[-_MOST_TO_CALIBRATE:]
-
-    def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
-        return rows[-_MOST_TO_CALIBRATE:]
-
-    def usual_cost(self) -> float:
-        costs = [group.factors.round_trips().ravel() for group in self._groups]
-        return usual_cost_of(np.concatenate(costs))
+    def round_trips(self) -> np.ndarray:
+        return np.concatenate([group.factors.round_trips().ravel() for group in self._groups])
 
     def earnings(
-        self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
+        self, scores: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
     ) -> np.ndarray:
         market, latest = self.market, np.full(forecast.shape, np.nan)
         latest[rows[0] :] = 0.0
-        latest[rows] = advantages
+        latest[rows] = scores
         values = self._to_fills(latest)
         start = Start(
             np.full((len(market.label_columns), values.shape[1]), FREE, LABEL),
@@ -201,7 +185,7 @@ class PerHolding(Trader):
         for group, factors in zip(self._groups, self._with_forecast(forecast), strict=True):
             own = values[group.holdings, group.rows]
             first = np.flatnonzero(np.isnan(own[0])).max(initial=-1) + 1
-            walk, scaled = self._walker(group, start, first), np.zeros(own.shape)
+            walk, scaled = self._group_walker(group, start, first), np.zeros(own.shape)
             for i, scale in enumerate(scales):
                 scaled[:, first:] = scale * own[:, first:]
                 for codes in frozen(walk(scaled)):
@@ -210,10 +194,10 @@ class PerHolding(Trader):
                     )
         return earned
 
-    def _walker(
+    def _group_walker(
         self, group: _Group, start: Start, first: int = 0
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """From a group's advantages to its labels, which are decided from row `first` on."""
+        """Return a function that turns a group's scores into its labels, from row `first` on."""
         settings, marks = self.task.settings, start.labels[group.columns, group.rows]
         diverse_until = marks.shape[1] if len(marks) > 1 else 0
         if isinstance(settings.diversify_at, str) and settings.diversify_at == "start":
@@ -237,81 +221,51 @@ class PerHolding(Trader):
 
         return walk
 
-    def rows_to_predict(self, joined: Joined) -> Any:
-        return self.samples.of_rows(joined.new)
-
-    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
-        return scores
-
-    def _laid_out(self, joined: Joined, scores: np.ndarray) -> np.ndarray:
-        """The scores of the new rows, with 0 in the history."""
-        every = np.zeros((len(self.market.index), scores.shape[1]))
-        every[joined.new] = scores
-        return self.market.from_caller(every)
-
-    def follow_advantages(
-        self, joined: Joined, holding: Any, advantages: np.ndarray, rows: Any
-    ) -> np.ndarray:
-        return self._follow(joined, holding, advantages, self._groups)
-
-    def follow_leads(
-        self, joined: Joined, holding: Any, leads: np.ndarray, margin: float
-    ) -> np.ndarray:
-        """The same for each holding's lead over cash, where a `margin` stands for all costs."""
-        groups = [one._replace(factors=one.factors.at_flat_cost(margin)) for one in self._groups]
-        return self._follow(joined, holding, leads, groups)
-
-    def _follow(
-        self, joined: Joined, holding: Any, scores: np.ndarray, groups: list[_Group]
-    ) -> np.ndarray:
+    def walker(self, joined: Joined, holding: Any, scores: Scores, margin: float | None) -> Walk:
+        predictor = Predictor(self.samples.features, self.rows_to_predict(joined))
+        values, groups = _in_cells(joined, scores(predictor)), self._groups
+        if margin is not None:
+            groups = [one._replace(factors=one.factors.at_flat_cost(margin)) for one in groups]
         start = start_of(joined, holding, self.task.settings.min_wait)
-        labels = self._walk_all(groups, self._laid_out(joined, scores), start)
-        return self.market.to_caller(labels)[joined.new]
 
-    def _walk_all(self, groups: list[_Group], values: np.ndarray, start: Start) -> np.ndarray:
-        labels = np.empty_like(start.labels)
-        for group in groups:
-            own = values[group.holdings, group.rows]
-            labels[group.columns, group.rows] = self._walker(group, start)(own)
-        return labels
+        def walk(scale: float) -> np.ndarray:
+            labels = np.empty_like(start.labels)
+            for group in groups:
+                own = scale * values[group.holdings, group.rows]
+                labels[group.columns, group.rows] = self._group_walker(group, start)(own)
+            return labels
 
-    def trade_counter(self, joined: Joined, advantages: np.ndarray) -> Callable[[float], int]:
-        """From a scale, to the most trades that `follow_advantages` makes in any trajectory.
+        return walk
 
-        It starts in cash, and the sale at a break counts.
-        """
-        start = start_of(joined, 0, self.task.settings.min_wait)
-        values, breaks = self._laid_out(joined, advantages), joined.schedule.breaks
 
-        def n_trades(scale: float) -> int:
-            labels = self._walk_all(self._groups, scale * values, start)
-            before = np.where(start.after_break, 0, np.roll(labels, 1, axis=1))
-            for own in self.market.split(before):
-                own[:1] = 0
-            trades = (labels != before).astype(np.int8)
-            trades[:, breaks] += labels[:, breaks] != 0
-            return max(int(own.sum(dtype=np.int64)) for own in self.market.split(trades))
+def _in_cells(joined: Joined, scores: np.ndarray) -> np.ndarray:
+    """Lay out the scores of the new rows like the labels, with 0 in the history."""
+    market = joined.task.market
+    every = np.zeros((len(market.index), scores.shape[1]))
+    every[joined.new] = scores
+    return market.from_caller(every)
 
-        return n_trades
 
-    def follow_probabilities(
-        self,
-        joined: Joined,
-        holding: Any,
-        probabilities: list[np.ndarray],
-        classes: list[np.ndarray],
-        rows: Any,
-        margin: float,
-    ) -> np.ndarray:
-        start = start_of(joined, holding)
-        scores = [self._laid_out(joined, one) for one in probabilities]
-        for (column, own), held in zip(self.market.extents(), start.held.tolist(), strict=True):
-            decisions.hold_on(
-                frozen(scores[column][:, own]),
-                frozen(classes[column].astype(LABEL)),
-                margin,
-                frozen(start.after_break[column, own]),
-                held,
-                start.labels[column, own],
-            )
-        return self.market.to_caller(start.labels)[joined.new]
+def hold_most_probable(
+    joined: Joined,
+    holding: Any,
+    probabilities: list[np.ndarray],
+    classes: list[np.ndarray],
+    margin: float,
+) -> np.ndarray:
+    """Return the most probable class at each new row, where a change needs a lead of `margin`.
+
+    This is no walk through the market: like a plain classifier, it knows neither quotes nor limits.
+    """
+    market, start = joined.task.market, start_of(joined, holding)
+    scores = [_in_cells(joined, one) for one in probabilities]
+    for (column, own), held in zip(market.extents(), start.held.tolist(), strict=True):
+        decisions.hold_on(
+            frozen(scores[column][:, own]),
+            frozen(classes[column].astype(LABEL)),
+            margin,
+            frozen(start.after_break[column, own]),
+            held,
+            start.labels[column, own],
+        )
+    return market.to_caller(start.labels)[joined.new]

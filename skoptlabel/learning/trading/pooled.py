@@ -3,7 +3,7 @@
 The kernels take values as (rows, sides, assets), where the sides are long and perhaps short.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,22 +15,17 @@ from skoptlabel.engine.passes import ranking
 from skoptlabel.engine.passes.decisions import FREE
 from skoptlabel.engine.passes.factors import factors_of
 from skoptlabel.engine.problem import LABEL, OPEN
-from skoptlabel.learning.estimators.learner import Learner
+from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.holding import Holding, check_holding, warn_of_unknown_wait
 from skoptlabel.learning.rows.samples import Samples
-from skoptlabel.learning.trading.trader import ComparedHolding, Trader, usual_cost_of
+from skoptlabel.learning.trading.trader import Scores, Trader, Walk
 from skoptlabel.market import mean_asset
 from skoptlabel.market.capped import CappedMarket
 from skoptlabel.market.quoted import is_learnt
 from skoptlabel.task import Task
 
 _NO_FORECAST = frozen(np.empty((0, 0, 0)))
-
-_MOST_TO_CALIBRATE = 150_000  # more than for one asset, as a stock is noisier than a market
-
-# The advantages of a forecast hold none of the market's noise, so a large panel need not show all.
-_MOST_ADVANTAGES = 400_000
 
 # The backward pass knows the later forecasts, so it leaves too promptly and undervalues a slow
 # signal. Higher costs make up for that. On mixes of a fast and a slow signal, a half more gains
@@ -42,6 +37,9 @@ class Pooled(Trader):
     """A sample is one asset at one time."""
 
     ranks_assets = True
+    most_to_calibrate = 150_000  # more than for one asset, as a stock is noisier than a market
+    # The advantages of a forecast hold none of the market's noise, so a part of a panel will do.
+    most_advantages = 400_000
     market: CappedMarket
 
     def __init__(self, task: Task, samples: Samples) -> None:
@@ -91,22 +89,10 @@ class Pooled(Trader):
     def learnable(self) -> np.ndarray:
         return self.market.schedule.chosen()[self._times] & self._is_offered
 
-    def labels(self, rows: np.ndarray) -> np.ndarray:
-        return self.by_sample(self.market.schedule.to_orders(self.task.fills))[rows]
-
-    def compared_holdings(self) -> list[ComparedHolding]:
-        return [ComparedHolding(0, side) for side in self._sides]
-
     def by_sample(self, values: np.ndarray) -> np.ndarray:
         found = values.reshape(self._n_columns, -1, self._n_rows)[self._columns, :, self._times]
         found[self._columns < 0] = 0
         return found
-
-    def label_names(self) -> list[str]:
-        return ["label"]
-
-    def advantage_names(self) -> list[str]:
-        return ["long", "short"][: len(self._sides)]
 
     def next_returns(self) -> np.ndarray:
         """Less the mean of that time, in one column for both sides."""
@@ -133,25 +119,15 @@ class Pooled(Trader):
         ranking.advantages(self._by_side(forecast), rules, ahead)
         return np.where(np.isnan(forecast), np.nan, ahead[self._times, :, self._columns])
 
-    def rows_for_advantages(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
-        return learner.sample(rows, _MOST_ADVANTAGES)
-
-    def rows_for_reliability(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
-        return learner.sample(rows, _MOST_TO_CALIBRATE)
-
-    def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
-        first_time = self._times[rows[-min(len(rows), _MOST_TO_CALIBRATE)]]
-        return rows[self._times[rows] >= first_time]
-
-    def usual_cost(self) -> float:
+    def round_trips(self) -> np.ndarray:
         rules = self._rules(self.market.schedule.after_breaks())
-        return usual_cost_of(rules.entering + rules.leaving)
+        return rules.entering + rules.leaving
 
     def earnings(
-        self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
+        self, scores: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
     ) -> np.ndarray:
         first, rules = int(self._times[rows[0]]), self._rules(self.market.schedule.after_breaks())
-        scores, forecast = frozen(self._laid_out(advantages, rows)), self._by_side(forecast)
+        scores, forecast = frozen(self._laid_out(scores, rows)), self._by_side(forecast)
         labels, earned = np.empty((self._n_rows, self._n_columns), LABEL), []
         for scale in scales:
             labels[first:], book = FREE, ranking.new_book(self._n_columns, first)
@@ -173,26 +149,6 @@ class Pooled(Trader):
         results = self.market.to_caller(found.reshape(-1, self._n_rows), np.nan)
         columns = np.split(results, len(self.market.label_columns), axis=1)
         return [column.reshape(-1, *values.shape[1:]) for column in columns]
-
-    def follow_advantages(
-        self, joined: Joined, holding: Any, advantages: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        return self._follow(joined, holding, advantages, rows, self._rules(joined.after_break))
-
-    def follow_probabilities(
-        self,
-        joined: Joined,
-        holding: Any,
-        probabilities: list[np.ndarray],
-        classes: list[np.ndarray],
-        rows: np.ndarray,
-        margin: float,
-    ) -> np.ndarray:
-        (found,), (codes,) = probabilities, classes
-        # A side that no training label had is never taken.
-        by_side = [found[:, codes == side].max(axis=1, initial=-np.inf) for side in self._sides]
-        rules = self._rules(joined.after_break, margin)
-        return self._follow(joined, holding, np.column_stack(by_side), rows, rules)
 
     def _recalled(
         self, joined: Joined, holding: Holding, rules: ranking.Rules
@@ -226,17 +182,18 @@ class Pooled(Trader):
         codes = np.broadcast_to(holding.codes, len(has_no_row))[has_no_row]
         return codes[codes != 0].astype(np.int64).tolist()
 
-    def _follow(
-        self,
-        joined: Joined,
-        holding: Any,
-        scores: np.ndarray,
-        rows: np.ndarray,
-        rules: ranking.Rules,
+    def walker(self, joined: Joined, holding: Any, scores: Scores, margin: float | None) -> Walk:
+        rows = self.rows_to_predict(joined)
+        values = np.empty((0, len(self._sides)))  # where nothing is quoted
+        if len(rows):
+            values = scores(Predictor(self.samples.features, rows))
+        rules, given = self._rules(joined.after_break, margin), check_holding(joined, holding)
+        return partial(self._walk_new_rows, joined, given, self._laid_out(values, rows), rules)
+
+    def _walk_new_rows(
+        self, joined: Joined, given: Holding, scores: np.ndarray, rules: ranking.Rules, scale: float
     ) -> np.ndarray:
-        given = check_holding(joined, holding)
         labels, book = self._recalled(joined, given, rules)
-        scores = self._laid_out(scores, rows)
         without_rows = given.absent + self._held_without_a_column(given)
         if n_absent := len(without_rows):  # they take up places, as any held asset without a quote
             scores, labels = _widened(scores, n_absent, np.nan), _widened(labels, n_absent, FREE)
@@ -247,8 +204,8 @@ class Pooled(Trader):
             )
             absent = ranking.new_book(n_absent, 0)._replace(held=np.array(without_rows, np.int64))
             book = ranking.Book._make(map(np.append, book, absent))
-        _walk(frozen(scores), 1.0, rules, book, labels, _NO_FORECAST, joined.first_time)
-        return self.market.to_caller(labels.T[: self._n_columns])[joined.new]
+        _walk(frozen(scores), scale, rules, book, labels, _NO_FORECAST, joined.first_time)
+        return labels.T[: self._n_columns]
 
 
 def _widened(values: np.ndarray, n_more: int, fill: Any) -> np.ndarray:

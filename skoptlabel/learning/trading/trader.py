@@ -1,15 +1,26 @@
-"""What the policy and the classifier ask of a market."""
+"""What the policy and the classifier ask of a market.
+
+There are two ways to learn and trade. `PerHolding` has a target for each holding, and gives each
+trajectory the best of them. `Pooled` is for ``max_positions``: all assets share one target, and the
+best few are held.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from skoptlabel.engine.legs import MARGIN
-from skoptlabel.learning.estimators.learner import Learner
+from skoptlabel.learning.estimators.predictor import Predictor
 from skoptlabel.learning.rows.history import Joined
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.task import Task
+
+#: A fitted model. It gives each row of the predictor a score for each of `compared_holdings`.
+Scores = Callable[[Predictor], np.ndarray]
+
+#: Takes a factor for the scores, and returns the labels that they lead to, in the market's cells.
+Walk = Callable[[float], np.ndarray]
 
 
 class ComparedHolding(NamedTuple):
@@ -28,120 +39,110 @@ class Trader(ABC):
 
     #: Whether it holds the assets with the highest scores, rather than one holding per trajectory.
     ranks_assets: ClassVar[bool]
+    #: The most samples on which a model is calibrated.
+    most_to_calibrate: ClassVar[int]
+    #: The most samples from which a policy learns the advantages.
+    most_advantages: ClassVar[int]
 
     def __init__(self, task: Task, samples: Samples) -> None:
         self.task, self.market, self.samples = task, task.market, samples
 
-    # To learn.
+    # The map between the samples and the market's cells.
+
+    @abstractmethod
+    def by_sample(self, values: np.ndarray) -> np.ndarray:
+        """Turn values in the cells of the labels or the advantages into a row per sample."""
 
     @abstractmethod
     def learnable(self) -> np.ndarray:
-        """True at the samples to learn from: not those whose label is a repeat or forced."""
+        """Return True at the samples to learn from: not those whose label is a repeat or forced."""
+
+    @abstractmethod
+    def rows_to_predict(self, joined: Joined) -> Any:
+        """Return the samples that need a score, as positions or as a slice."""
+
+    @abstractmethod
+    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
+        """Turn each estimator's scores for these samples into an array per label column of X."""
+
+    # The returns, and the advantages that a forecast of them gives.
+
+    @abstractmethod
+    def next_returns(self) -> np.ndarray:
+        """Return what each holding earns from the fill of a sample's order to its next quote."""
+
+    @abstractmethod
+    def advantages(self, forecast: np.ndarray) -> np.ndarray:
+        """Run the backward pass of the search, with a forecast in place of `next_returns`."""
+
+    # The walk. It changes a holding where another's score leads by more than the cost of the trade.
+
+    @abstractmethod
+    def round_trips(self) -> np.ndarray:
+        """Return the cost in log wealth of entering and leaving each holding, at each row."""
+
+    @abstractmethod
+    def walker(self, joined: Joined, holding: Any, scores: Scores, margin: float | None) -> Walk:
+        """Prepare the walk through the new rows, from the user's `holding`.
+
+        A `margin` takes the place of all costs. Without one, the walk pays the market's.
+        """
+
+    @abstractmethod
+    def earnings(
+        self, scores: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
+    ) -> np.ndarray:
+        """Return what a walk through training rows earns at each scale, were the forecast true."""
+
+    # What follows from those.
+
+    def follow(
+        self, joined: Joined, holding: Any, scores: Scores, margin: float | None = None
+    ) -> np.ndarray:
+        """Walk through the new rows, and return their holdings as `predict` does."""
+        labels = self.walker(joined, holding, scores, margin)(1.0)
+        return self.market.to_caller(labels)[joined.new]
+
+    def times(self) -> np.ndarray:
+        """Return each sample's row in the time-ordered table, where a time has several samples."""
+        return self.samples.arrange(self.task.table.time_of_each_row())
 
     def n_samples_to_fit(self) -> int:
-        """How many samples the feature steps are shown in `fit`.
+        """Return how many samples the feature steps are shown in `fit`.
 
         They end with the last time that is learnt. All assets of that time are kept, as a feature
         may rank them.
         """
-        learnable, table = self.learnable(), self.task.table
+        learnable = self.learnable()
         last = len(learnable) - 1 - int(np.argmax(learnable[::-1]))
-        if not (self.ranks_assets or table.has_own_rows):  # there is one sample for each time
+        if not (self.ranks_assets or self.task.table.has_own_rows):  # one sample for each time
             return last + 1
-        times = self.samples.arrange(table.time_of_each_row())
+        times = self.times()
         return int(np.searchsorted(times, times[last], side="right"))
 
     def outside(self) -> np.ndarray | None:
-        """With a column for each of `labels`: True where it is neither to be learnt nor held."""
+        """Return True where a sample's label column is outside the universe, if any can be."""
         return None
 
-    @abstractmethod
-    def labels(self, rows: np.ndarray) -> np.ndarray:
-        """The optimal labels, with a column for each estimator of a classifier."""
-
-    @abstractmethod
-    def compared_holdings(self) -> list[ComparedHolding]:
-        """The holdings whose advantages a classifier learns, each by an estimator of its own."""
-
-    @abstractmethod
-    def by_sample(self, values: np.ndarray) -> np.ndarray:
-        """From values that are laid out like the advantages, to a column for each of those."""
-
     def label_names(self) -> list[str]:
-        """What to call each column of `labels` in a message."""
-        return self.market.label_columns
+        """Name each column of labels that has an estimator of its own, for a message."""
+        return ["label"] if self.ranks_assets else self.market.label_columns
 
     def advantage_names(self) -> list[str]:
-        """What to call each of `compared_holdings` in a message."""
+        """Name each of `compared_holdings`, for a message."""
+        if self.ranks_assets:
+            return ["long", "short"][: 1 + self.market.terms.allow_short]
         return self.market.slot_columns(1).tolist()
 
-    @abstractmethod
-    def next_returns(self) -> np.ndarray:
-        """What each holding earns from the fill of a sample's order to its next quote."""
+    def compared_holdings(self) -> list[ComparedHolding]:
+        """Return the holdings whose advantages a classifier learns, each by its own estimator.
+
+        The trajectories of a portfolio share the estimators of the first.
+        """
+        codes = self.market.problem_of(0).holdings["code"][1:].tolist()
+        n_columns = len(self.label_names()) if self.market.terms.per_asset else 1
+        return [ComparedHolding(column, code) for column in range(n_columns) for code in codes]
 
     def by_return(self, scores: np.ndarray) -> np.ndarray:
-        """From a column for each of `compared_holdings`, to one for each of `next_returns`."""
+        """Turn a score for each of `compared_holdings` into one for each of `next_returns`."""
         return scores
-
-    @abstractmethod
-    def advantages(self, forecast: np.ndarray) -> np.ndarray:
-        """The backward pass of the search, with a forecast in place of `next_returns`."""
-
-    @abstractmethod
-    def rows_for_advantages(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
-        """The subset of `rows` from which a policy learns the advantages."""
-
-    @abstractmethod
-    def rows_for_reliability(self, rows: np.ndarray, learner: Learner) -> np.ndarray:
-        """The subset on which a model measures how much of its forecast holds out of sample."""
-
-    @abstractmethod
-    def rows_for_scale(self, rows: np.ndarray) -> np.ndarray:
-        """The latest of `rows`, on which a model chooses its scale."""
-
-    @abstractmethod
-    def usual_cost(self) -> float:
-        """The median cost of one purchase or sale, in log wealth."""
-
-    @abstractmethod
-    def earnings(
-        self, advantages: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
-    ) -> np.ndarray:
-        """What these rows' advantages earn at each of the `scales`, were the forecast true."""
-
-    # To predict.
-
-    @abstractmethod
-    def rows_to_predict(self, joined: Joined) -> Any:
-        """The samples that need a score, as positions or a slice."""
-
-    @abstractmethod
-    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
-        """Each estimator's scores for these samples, as an array per label column of X's rows."""
-
-    @abstractmethod
-    def follow_advantages(
-        self, joined: Joined, holding: Any, advantages: np.ndarray, rows: Any
-    ) -> np.ndarray:
-        """The holdings at the new rows that have the highest advantage after costs."""
-
-    @abstractmethod
-    def follow_probabilities(
-        self,
-        joined: Joined,
-        holding: Any,
-        probabilities: list[np.ndarray],
-        classes: list[np.ndarray],
-        rows: Any,
-        margin: float,
-    ) -> np.ndarray:
-        """The most probable holdings at the new rows. A change needs a lead of `margin`."""
-
-
-def usual_cost_of(round_trips: np.ndarray) -> float:
-    """Half the median cost of the round trips that cost anything.
-
-    Where all are free, it is the least gain for which a walk trades.
-    """
-    paid = round_trips[(round_trips > 0) & (round_trips < np.inf)]
-    return float(np.median(paid)) / 2 if len(paid) else MARGIN - 1
