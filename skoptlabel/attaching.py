@@ -33,7 +33,11 @@ def _output_by_row(task: Task, taken: set[Any]) -> pd.DataFrame:
     task = _with_free_name(task, taken)
     check_names_are_free(taken, output_columns(task.market, task.settings.output))
     output = task.output()
-    return output.take(task.table.time_of_each_row()) if task.market.has_a_row_per_time else output
+    return (
+        output.take(task.table.time_of_each_row())
+        if task.market.cells.has_a_row_per_time
+        else output
+    )
 
 
 def _task_of_table(X: Any, names: list[str], labeler: OptimalTradeLabeler) -> Task:

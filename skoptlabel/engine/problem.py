@@ -107,7 +107,7 @@ class Problem(NamedTuple):
         return any(fee.any() for fee in fees)
 
     @property
-    def has_lumps(self) -> bool:
+    def depends_on_cash_amount(self) -> bool:
         """Whether a fixed cost or share rounding makes the amount of money matter."""
         return self.has_fees or bool(self.holdings["whole"].any())
 

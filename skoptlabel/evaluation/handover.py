@@ -178,9 +178,9 @@ class Handover:
     def predictions(self, rows: np.ndarray, market: Market | None) -> np.ndarray:
         """The predictions for these rows, laid out and coded as `market` expects them."""
         found = self._known[rows]
-        if market is None or not market.has_a_row_per_time:
+        if market is None or not market.cells.has_a_row_per_time:
             return found
-        by_time = np.empty((len(market.index), found.shape[1]))
+        by_time = np.empty((len(market.cells.index), found.shape[1]))
         by_time[market.table.time_of_each_row()] = found
         if not self._symbols:
             return by_time

@@ -9,7 +9,6 @@ from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import warn
 from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.solution.summary import benchmarks
 from skoptlabel.task import Task
 
 # As shares of what hindsight gains. Strong planted momentum earns about 0.25, and luck adds about
@@ -48,7 +47,7 @@ def warn_if_implausible(task: Task, ledgers: Sequence[Ledger]) -> None:
     earned = np.array([ledger.log_return() for ledger in ledgers])
     if earned.sum() <= 0 or sum(ledger.n_trades for ledger in ledgers) < _FEWEST_TRADES:
         return
-    still = np.fmax([kept for kept, _ in benchmarks(market)], 0).sum()
+    still = np.fmax([kept for kept, _ in market.benchmarks()], 0).sum()
     if earned.sum() <= still:
         return
     try:

@@ -126,7 +126,7 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         self._sees_rates = True
         self._cash_by_currency = market.stakes.tolist()
 
-        trader, n_rows = self._trader(frame, task, learns=True), len(market.index)
+        trader, n_rows = self._trader(frame, task, learns=True), len(market.cells.index)
         if not trader.learnable().any():
             raise ValueError(
                 f"X has {n_rows} sample(s), and no label to learn from. Pass at least two "
@@ -138,7 +138,7 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
 
     def _learner(self, trader: Trader, sample_weight: Any, params: dict[str, Any]) -> Learner:
         """The user's weights and parameters come by row of the labels, and go on by sample."""
-        samples, n_rows, weights = trader.samples, len(trader.market.index), None
+        samples, n_rows, weights = trader.samples, len(trader.market.cells.index), None
         if params or sample_weight is not None:
             rows = samples.arrange(arange64(n_rows))
             weights = None if sample_weight is None else check_weights(sample_weight, n_rows)[rows]

@@ -155,11 +155,11 @@ def _trade_counter(cap: TradeCap, scores: Scores) -> Callable[[float], int]:
     def n_trades(scale: float) -> int:
         labels = walk(scale)
         before = np.where(in_cash, 0, np.roll(labels, 1, axis=1))
-        for own in market.split(before):
+        for own in market.cells.split(before):
             own[:1] = 0
         trades = (labels != before).astype(np.int8)
         trades[:, breaks] += labels[:, breaks] != 0
-        return max(int(own.sum(dtype=np.int64)) for own in market.split(trades))
+        return max(int(own.sum(dtype=np.int64)) for own in market.cells.split(trades))
 
     return n_trades
 

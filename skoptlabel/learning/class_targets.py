@@ -64,7 +64,7 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
     rows, outside = _positions(trader.learnable()), trader.outside()
     names, regrets = trader.label_names(), None
     if by_regret:
-        label_rows = trader.samples.arrange(arange64(len(trader.market.index)))[rows]
+        label_rows = trader.samples.arrange(arange64(len(trader.market.cells.index)))[rows]
         regrets = regret_weights(trader.task.solve(), label_rows)
     targets, possible = [], trader.market.problem_of(0).holdings["code"]
     for column, codes in enumerate(trader.by_sample(trader.task.labels)[rows].T):

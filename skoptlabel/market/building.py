@@ -11,11 +11,13 @@ from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import BREAK, EXCHANGE, GATE, HOLDING, OPEN, Problem
 from skoptlabel.market import named_rows
-from skoptlabel.market.capped import CappedLongMarket, CappedMarket, LaneMarket
+from skoptlabel.market.capped import CappedMarket
+from skoptlabel.market.cells import CellIndex
 from skoptlabel.market.fees import spread
 from skoptlabel.market.lanes import Lanes, in_lanes, share_lanes
-from skoptlabel.market.market import LongMarket, Market, PerAssetMarket, Terms
+from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.membership import end_to_end, first_exits, with_exit_rows
+from skoptlabel.market.per_asset import PerAssetMarket
 from skoptlabel.market.row_costs import quotes_of, with_costs_by_leg
 from skoptlabel.market.rows import OwnRows, Rows
 from skoptlabel.market.schedule import Schedule, schedule_of
@@ -170,18 +172,8 @@ def _lane_market(
     schedule = schedule_of(grid.rows, terms.max_gap, terms.delay)
     masks = _exits(grid, schedule)
     problem = _problem(grid, replace(terms, epsilon=epsilon), of_lanes, schedule, masks["exits"])
-    names = [terms.base_currency, *table.assets]
-    return LaneMarket(
-        table,
-        terms,
-        problem,
-        names,
-        schedule,
-        n_assets,
-        **masks,
-        lanes=lanes,
-        lane_prices=grid.prices,
-    )
+    cells = CellIndex(table.rows, n_assets, in_long_rows=True, lanes=lanes)
+    return CappedMarket(table, terms, problem, schedule, cells, grid.prices, **masks)
 
 
 def build_market(
@@ -201,16 +193,14 @@ def build_market(
     schedule = schedule_of(table.rows, terms.max_gap, terms.delay)
     masks = _exits(table, schedule)
     problem = _problem(table, terms, holdings, schedule, masks["exits"])
-    kind: type[Market] = Market
-    if terms.places:
-        kind = CappedLongMarket if table.is_long else CappedMarket
-    elif terms.per_asset:
-        kind = LongMarket if has_own_rows else PerAssetMarket
+    kind = CappedMarket if terms.places else PerAssetMarket if terms.per_asset else Market
+    in_long_rows = table.is_long if terms.places else has_own_rows
     n_trajectories = len(table.assets) if terms.per_asset else n_trajectories
-    return kind(table, terms, problem, currencies + table.assets, schedule, n_trajectories, **masks)
+    cells = CellIndex(table.rows, n_trajectories, in_long_rows)
+    return kind(table, terms, problem, schedule, cells, table.prices, **masks)
 
 
-def before_breaks_show(market: Market) -> Market:
+def without_forced_sales(market: Market) -> Market:
     """The market as it looks at each row, where no break or exit has forced a sale yet."""
     if not market.problem.has_breaks:
         return market

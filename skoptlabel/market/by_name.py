@@ -11,7 +11,7 @@ import pandas as pd
 from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.naming import name_of, spelt_as
-from skoptlabel.market.market import InLongRows, Market
+from skoptlabel.market.market import Market
 
 
 def assets_named(keys: Iterable[Any], assets: list[str], in_words: bool = True) -> list[str | None]:
@@ -59,7 +59,7 @@ def match_columns(market: Market, frame: pd.DataFrame, parameter: str) -> pd.Dat
             positions = frame.iloc[:, [names.index(name) for name in held]]
             return _from_positions(market, positions, parameter)
         return frame
-    if isinstance(market, InLongRows) or isinstance(frame.columns, pd.RangeIndex):
+    if market.cells.in_long_rows or isinstance(frame.columns, pd.RangeIndex):
         return frame
     assets = market.table.assets
     meant = assets_named(frame.columns, assets)

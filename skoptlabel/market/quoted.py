@@ -29,7 +29,7 @@ def is_quoted(market: Market) -> np.ndarray:
 
 def each_history(market: Market, mask: np.ndarray) -> list[np.ndarray]:
     """The part of such a mask that belongs to each asset or currency, as views."""
-    return market.split(mask) if market.terms.per_asset else list(mask)
+    return market.cells.split(mask) if market.terms.per_asset else list(mask)
 
 
 def last_quote_row(quoted: np.ndarray, n_back: int = 0) -> int:

@@ -136,7 +136,7 @@ def _time_order(times: np.ndarray, runs_backwards: bool) -> np.ndarray:
 def _output_of(task: Task) -> tuple[pd.DataFrame, dict[str, WeightSum]]:
     if task.settings.output != "target":
         return task.output(), {}
-    target, own = unscaled_target(task.market, task.target_limits), task.market.solved_rows.own
+    target, own = unscaled_target(task.market, task.target_limits), task.market.cells.own
     assert own is not None
     output = target_table(task.market, target)
     sums = (WeightSum.of(weights, own.starts[:-1]) for weights in target.weight)

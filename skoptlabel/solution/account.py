@@ -69,8 +69,7 @@ def _activity(market: Market, trajectory: int, ledger: Ledger) -> _Activity:
             ledger.exposure, trades["value"] / before, np.maximum(trades["cost"], 0.0) / before
         )
     kept = in_units(trades["after"] / before, trades["era"] - ledger.eras[rows])
-    first = 1 if market.terms.per_asset else market.n_currencies
-    exposure = np.sign(held) * (np.abs(held) >= first) * 1.0
+    exposure = np.sign(held) * (market.assets_of(trajectory, held) >= 0) * 1.0
     bought = np.abs(exposure[rows])
     sold = np.append(0.0, bought)[:-1]
     exchanged = (sold == 0) & (bought == 0)
@@ -94,7 +93,7 @@ def account_of(market: Market, ledgers: Sequence[Ledger]) -> Account:
 
     def count_trades(trajectory: int, ledger: Ledger) -> tuple[int, Ledger, np.ndarray]:
         activity, own = _activity(market, trajectory, ledger), ledger.trades["row"]
-        rows = own if market.is_capped else market.table_rows(trajectory, own)
+        rows = market.trade_times(trajectory, ledger)
         shares = ledger._replace(amounts=ledger.amounts[own], eras=ledger.eras[own]).share_of(
             logs[rows]
         )

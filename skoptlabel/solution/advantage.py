@@ -90,7 +90,7 @@ def _of_each_asset(
 ) -> Iterator[np.ndarray]:
     stakes, currencies = market.stakes, market.asset_currencies
     histories = each_history(market, is_quoted(market))
-    for asset, (quoted, (_, rows)) in enumerate(zip(histories, market.extents(), strict=True)):
+    for asset, (quoted, (_, rows)) in enumerate(zip(histories, market.cells.extents, strict=True)):
         problem = market.problem_of(asset).fees_as_costs(stakes[[0, currencies[asset]]])
         factors = factors_of(problem if index is None else _in_units_of(problem, index[rows]))
         factors = _with_last_sale(factors, quoted) if market.is_capped else factors
@@ -123,7 +123,7 @@ def each_on_its_own(
     standard deviation of its log returns, to the cost of each purchase and sale.
     """
     if market.terms.per_asset:
-        at_fills = market.join(_of_each_asset(market, limits, index, surcharge))
+        at_fills = market.cells.join(_of_each_asset(market, limits, index, surcharge))
     else:
         at_fills = _of_each_holding(market, limits, surcharge)
     return market.schedule.to_orders(at_fills)
@@ -136,4 +136,4 @@ def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
         ahead = market.schedule.to_orders(advantage(factors_of(market.problem)).T[1:])
     else:
         ahead = each_on_its_own(market, limits)
-    return market.to_frame(ahead, market.slot_columns(1), np.nan)
+    return market.cells.to_frame(ahead, market.slot_columns(1), np.nan)

@@ -19,16 +19,16 @@ _REAL_SHORTS = "For shorts of a fixed number of shares, set per_asset=True and m
 
 
 def _warn_of_rebalanced_shorts(market: Market, fills: np.ndarray) -> None:
-    stays, per_asset = [], market.terms.per_asset
-    for trajectory, codes in enumerate(market.split(fills)):
+    stays = []
+    for trajectory, codes in enumerate(market.cells.split(fills)):
         if codes.min() < 0:
             problem = market.problem_of(trajectory)
-            held, first_code = follow(problem, codes).held, 1 if per_asset else market.n_currencies
-            column, row, rebalanced, fixed = largest_drift(
-                held, frozen(problem.prices.T), first_code
-            )
-            row = int(market.table_rows(trajectory, np.array(row, np.int64)))
-            stays.append((rebalanced, fixed, trajectory if per_asset else column, row))
+            held, prices = follow(problem, codes).held, frozen(problem.prices.T)
+            first_code = int(np.argmax(problem.holdings["column"] >= 0))
+            column, row, rebalanced, fixed = largest_drift(held, prices, first_code)
+            asset = market.assets_of(trajectory, first_code + column)
+            row = int(market.cells.table_rows(trajectory, np.array(row, np.int64)))
+            stays.append((rebalanced, fixed, asset, row))
     rebalanced, fixed, asset, row = max(stays, key=lambda s: (s[0] == -1, abs(s[0] - s[1])))
     short = (
         f"The short of {market.table.assets[asset]!r} from row {row_name(market.table.rows, row)}"

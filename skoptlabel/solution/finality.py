@@ -18,7 +18,7 @@ from skoptlabel.engine.passes.settling import first_departures
 from skoptlabel.engine.problem import BREAK, Limits, Problem
 from skoptlabel.engine.search import break_even
 from skoptlabel.engine.search.break_even import UNSETTLED
-from skoptlabel.market.building import before_breaks_show, forced_sales
+from skoptlabel.market.building import forced_sales, without_forced_sales
 from skoptlabel.market.market import Market
 from skoptlabel.market.membership import end_to_end
 from skoptlabel.market.quoted import each_history, is_quoted
@@ -29,7 +29,7 @@ from skoptlabel.solution.hindsight import is_simple
 
 def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.settled_at`."""
-    rows = market.table_rows_of(_label_rows(market, labels, limits))
+    rows = market.cells.as_table_rows(_label_rows(market, labels, limits))
     if market.problem.has_breaks:
         break_row, shown_at = _next_breaks(market, len(rows))
         rows = np.where((rows == break_row) & (rows != UNSETTLED), shown_at, rows)
@@ -47,11 +47,13 @@ def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> 
 
     market = replace(market, problem=market.problem.fees_as_costs(market.stakes))
     if not market.terms.per_asset:  # Q does not change the advantage
-        market, labels = replace(market, n_trajectories=1), labels[:1]
+        market, labels = replace(market, cells=replace(market.cells, n_trajectories=1)), labels[:1]
     if limits.min_wait > 1:
         rows = np.full(shape, UNSETTLED, np.int64)
     else:
-        rows = market.table_rows_of(_advantage_rows(before_breaks_show(market), labels, limits))
+        rows = market.cells.as_table_rows(
+            _advantage_rows(without_forced_sales(market), labels, limits)
+        )
     if market.problem.has_breaks:
         break_row, shown_at = _next_breaks(market, len(rows))
         is_open = (rows > break_row) | (rows == UNSETTLED)
@@ -68,8 +70,10 @@ def _put_off_to_quotes(market: Market, rows: np.ndarray) -> None:
     Until that quote comes, the asset's history ends at the one before.
     """
     n_sides, histories = 1 + market.terms.allow_short, each_history(market, is_quoted(market))
-    for asset, (quoted, (column, own)) in enumerate(zip(histories, market.extents(), strict=True)):
-        quotes = market.table_rows(asset, np.flatnonzero(quoted))
+    for asset, (quoted, (column, own)) in enumerate(
+        zip(histories, market.cells.extents, strict=True)
+    ):
+        quotes = market.cells.table_rows(asset, np.flatnonzero(quoted))
         if len(quotes) < len(market.table.rows.index):
             part = rows[column * n_sides : (column + 1) * n_sides, own]
             following = np.append(quotes, UNSETTLED)[quotes.searchsorted(part)]
@@ -98,7 +102,7 @@ def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarra
         return break_even.settling_rows(panel_of(market.problem, 1)).reshape(labels.shape)
     rows = np.full(labels.shape, UNSETTLED, np.int64)
     if limits.max_trades is None:
-        parts = zip(market.split(labels), market.split(rows), strict=True)
+        parts = zip(market.cells.split(labels), market.cells.split(rows), strict=True)
         for i, (codes, out) in enumerate(islice(parts, None if market.terms.per_asset else 1)):
             out[:] = _settling_rows(market.problem_of(i), limits.min_wait, codes)
     return rows
@@ -109,14 +113,14 @@ def _advantage_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.nd
     if is_simple(market, limits):
         return advantage_settling.of_plain_assets(panel_of(market.problem, 1)).reshape(labels.shape)
     parts = []
-    for trajectory, codes in enumerate(market.split(labels)):
+    for trajectory, codes in enumerate(market.cells.split(labels)):
         problem = market.problem_of(trajectory)
         factors = factors_of(problem)
         if len(problem.holdings) == 2:
             parts.append(advantage_settling.of_one_holding(factors))
         else:
             parts.append(advantage_settling.of_many_holdings(factors, problem.slots(codes)).T[1:])
-    return market.join(parts)
+    return market.cells.join(parts)
 
 
 def _next_breaks(market: Market, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
@@ -152,12 +156,12 @@ def _as_times(market: Market, rows: np.ndarray, columns: pd.Index | list[str]) -
     """From rows of the table, which stand on the rows of the fills."""
     rows = market.schedule.to_orders(rows)
     rows[:, market.schedule.unfilled()] = UNSETTLED
-    rows = market.to_caller(rows, UNSETTLED).T
+    rows = market.cells.to_caller(rows, UNSETTLED).T
     axis = market.table.rows
     index = (axis.ordered_index if axis.coarse else axis.stamps).to_flat_index()
     if isinstance(index.dtype, np.dtype) and index.dtype.kind in "Mm":  # all columns at once
         stamps = np.append(index.to_numpy(), np.array("NaT", index.dtype))
-        return pd.DataFrame(stamps[rows].T, market.index, columns, copy=False)
+        return pd.DataFrame(stamps[rows].T, market.cells.index, columns, copy=False)
     times = pd.array(index.to_numpy()) if index.dtype.kind in "iu" else index.array
     by_column = {i: times.take(own, allow_fill=True) for i, own in enumerate(rows)}
-    return pd.DataFrame(by_column, market.index, copy=False).set_axis(columns, axis=1)
+    return pd.DataFrame(by_column, market.cells.index, copy=False).set_axis(columns, axis=1)

@@ -17,7 +17,7 @@ ACTIONS = "skoptlabel_actions"
 
 def _aligned(market: Market, labels: Any) -> np.ndarray:
     """A user's labels as (rows of the results, label columns)."""
-    index, columns = market.index, market.label_columns
+    index, columns = market.cells.index, market.label_columns
     if is_table(labels):
         frame = match_columns(market, to_frame(labels), "labels")
         by_position = frame.index.equals(index) or frame.index.equals(pd.RangeIndex(len(index)))
@@ -49,7 +49,7 @@ def _aligned(market: Market, labels: Any) -> np.ndarray:
 
 def read_labels(market: Market, labels: Any) -> np.ndarray:
     """The labels as (columns, rows), on the rows of their orders."""
-    index = market.index
+    index = market.cells.index
     values = _aligned(market, labels)
     codes = market.problem_of(0).holdings["code"]
     known = pd.DataFrame(values).isin(codes.tolist()).to_numpy()
@@ -61,7 +61,7 @@ def read_labels(market: Market, labels: Any) -> np.ndarray:
             f"not the code of a holding. The codes are {listed(codes)}{shorts}. "
             "Pass labels or positions, not actions or names."
         )
-    orders = market.from_caller(values.astype(LABEL))
+    orders = market.cells.from_caller(values.astype(LABEL))
     return orders if market.outside is None else orders * ~market.outside
 
 
@@ -70,7 +70,7 @@ def warn_of_actions(market: Market, labels: Any, codes: np.ndarray) -> None:
     n_trades, marked = np.count_nonzero(codes), ACTIONS in getattr(labels, "attrs", ())
     if (
         n_trades >= (1 if marked else 8)
-        and all(np.abs(part.cumsum()).max() <= 1 for part in market.split(codes))
+        and all(np.abs(part.cumsum()).max() <= 1 for part in market.cells.split(codes))
         and (marked or codes.min() < 0)
     ):
         warn(

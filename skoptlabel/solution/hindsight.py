@@ -40,21 +40,9 @@ def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataF
     if is_simple(market, limits):
         lost = break_even.regret(panel_of(market.problem, 1), labels)
     else:
-        parts = enumerate(market.split(labels))
-        lost = market.join(regret(market.problem_of(i), codes).T for i, codes in parts)
-    return market.to_frame(market.schedule.to_orders(lost), market.slot_columns(0), np.nan)
-
-
-def stays(market: Market, labels: np.ndarray, ledgers: list[Ledger]) -> list[Ledger]:
-    """A ledger for each trajectory. Under `max_positions`, replay each asset on its own."""
-    if not market.is_capped:
-        return ledgers
-    if market.problem.has_fees:
-        raise ValueError(
-            "remaining_return under max_positions follows each asset on its own, where a fixed "
-            "cost would be another share of the stake. Set beta=0."
-        )
-    return Market.replay(market, labels)
+        parts = enumerate(market.cells.split(labels))
+        lost = market.cells.join(regret(market.problem_of(i), codes).T for i, codes in parts)
+    return market.cells.to_frame(market.schedule.to_orders(lost), market.slot_columns(0), np.nan)
 
 
 def remaining_return(ledger: Ledger) -> np.ndarray:

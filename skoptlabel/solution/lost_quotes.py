@@ -8,7 +8,6 @@ from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.accounts.replay import Ledger, follow
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
-from skoptlabel.market.capped import CappedMarket
 from skoptlabel.market.gaps import long_gaps
 from skoptlabel.market.market import Market
 from skoptlabel.tables.suspects import row_name
@@ -25,7 +24,7 @@ def _positions(
     """(asset, side, row of the table, is a break) where a holding has no quote to go by."""
     prices, breaks = market.table.prices, market.schedule.breaks
     for trajectory, (codes, (_, rows)) in enumerate(
-        zip(market.split(fills), market.extents(), strict=True)
+        zip(market.cells.split(fills), market.cells.extents, strict=True)
     ):
         first = rows.start or 0
         ends = np.append(
@@ -35,7 +34,7 @@ def _positions(
         quotes = prices[ends]
         if market.terms.per_asset and not market.table.has_own_rows:
             quotes = quotes[:, [trajectory]]
-        ends, times = ends - first, market.table_rows(trajectory, ends - first)
+        ends, times = ends - first, market.cells.table_rows(trajectory, ends - first)
         alone = np.append(~np.isin(times[:-1], market.table_breaks), False)  # a symbol's own break
         if not (np.isnan(quotes).any() or alone.any()):
             continue
@@ -49,7 +48,7 @@ def _positions(
                 continue
             planned = i < len(ends) - 1 and codes[end] == 0 and codes[end - 1] == code
             if code and (predicted or not planned):
-                asset = trajectory if market.terms.per_asset else column
+                asset = market.assets_of(trajectory, code)
                 yield asset, int(np.sign(code)), int(times[i]), i < len(ends) - 1
 
 
@@ -57,8 +56,9 @@ def _in_a_pot(market: Market, ledger: Ledger) -> Iterator[tuple[int, int, int, b
     """Like `_positions`, for a pot: its sales at a break that had no quote."""
     trades = ledger.trades[(ledger.trades["sold"] != 0) & (ledger.trades["forced"] == 0)]
     trades = trades[np.isin(trades["row"], market.schedule.breaks)]
-    assert isinstance(market, CappedMarket)
-    stale = trades[np.isnan(market.grid_prices[trades["row"], market.columns_of(trades["asset"])])]
+    stale = trades[
+        np.isnan(market.grid_prices[trades["row"], market.cells.columns_of(trades["asset"])])
+    ]
     return (
         (asset, side, row, True) for asset, side, row in stale[["asset", "sold", "row"]].tolist()
     )
@@ -75,10 +75,10 @@ def warn_of_unquoted_leavers(market: Market, fills: np.ndarray) -> None:
     sides = np.zeros_like(held)
     sides[:, 1:] = held[:, :-1] * unquoted[:, 1:]
     events = []
-    for asset, own in enumerate(market.split(sides)):
+    for asset, own in enumerate(market.cells.split(sides)):
         for sale in np.flatnonzero(own):
             rows, quotes = market.table.quotes_of(asset)
-            later = int(np.searchsorted(rows, market.table_rows(asset, np.array(sale))))
+            later = int(np.searchsorted(rows, market.cells.table_rows(asset, np.array(sale))))
             if later == len(rows) and market.is_capped:
                 continue  # the pot has a warning of its own for a delisting
             if later == len(rows) or own[sale] * (quotes[later] - quotes[later - 1]) < 0:
@@ -172,11 +172,11 @@ def warn_of_long_gaps(market: Market, fills: np.ndarray) -> None:
     gaps = list(long_gaps(market.table))
     if not gaps:
         return
-    held = market.split(market.held_in(market.replay(fills)))
+    held = market.cells.split(market.held_in(market.replay(fills)))
     events = []
     for asset, rows in gaps:
         if market.terms.per_asset:
-            own = market.table_rows(asset, arange64(len(held[asset])))
+            own = market.cells.table_rows(asset, arange64(len(held[asset])))
             is_held = held[asset][np.searchsorted(own, rows + LONGEST_GAP, side="right") - 1] != 0
         else:
             code = market.n_currencies + asset

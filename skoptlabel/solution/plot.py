@@ -66,15 +66,15 @@ def _stretches(market: Market, labels: np.ndarray, edges: np.ndarray) -> list[_S
     stretches = []
     sizes = np.diff(edges)
     buckets = np.repeat(arange64(len(sizes)), sizes)
-    for trajectory, codes in enumerate(market.split(labels)):
+    for trajectory, codes in enumerate(market.cells.split(labels)):
         trades = np.flatnonzero(trade_rows(codes))
-        entered, rows = codes[trades], market.table_rows(trajectory, trades)
+        entered, rows = codes[trades], market.cells.table_rows(trajectory, trades)
         held = np.repeat(np.append(0, entered), np.diff(rows, prepend=0, append=len(buckets)))
         for label in np.unique(np.append(entered, codes[0])).tolist():
             if label == 0 and market.terms.per_asset:
                 continue
             share = np.bincount(buckets[held == label], minlength=len(sizes)) / sizes
-            code = market.n_currencies + trajectory if market.terms.per_asset else abs(label)
+            code = abs(market.codes_of(trajectory, label))
             colour = _SHORT if label < 0 else _colour(market, trajectory)
             exits = rows[1:][entered[:-1] == label]
             stretches.append(_Stretch(code, share, colour, rows[entered == label], exits))

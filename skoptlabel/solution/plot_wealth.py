@@ -10,7 +10,6 @@ from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.market.market import Market
 from skoptlabel.solution.account import Account
 from skoptlabel.solution.report import benchmark_logs, drawdowns
-from skoptlabel.solution.summary import benchmarks
 
 _MOST_CURVES = 4  # more trajectories are drawn as their sum
 _DARK = "0.35"
@@ -39,7 +38,7 @@ def _draw(ax: Any, x: np.ndarray, curves: list[_Curve], currency: str) -> None:
 
 def draw_wealth(ax: Any, x: np.ndarray, market: Market, ledgers: Sequence[Ledger]) -> None:
     """Draw the wealth of optimal labels against buy-and-hold."""
-    codes = [code for _, code in benchmarks(market)]
+    codes = [code for _, code in market.benchmarks()]
     kept = (market.buy_and_hold(i, code, ends_only=False) for i, code in enumerate(codes))
     curves = []
     if len(ledgers) == 1 or len(ledgers) > _MOST_CURVES or market.terms.per_asset:

@@ -182,10 +182,12 @@ class Solution:
         objective does, so a short counts as rebalanced here.
         """
         market = self._market
-        at_fills = market.join(
-            map(hindsight.remaining_return, hindsight.stays(market, self._labels, self._ledgers))
+        at_fills = market.cells.join(
+            map(hindsight.remaining_return, market.stays(self._labels, self._ledgers))
         )
-        return market.to_frame(market.schedule.to_orders(at_fills), market.label_columns, np.nan)
+        return market.cells.to_frame(
+            market.schedule.to_orders(at_fills), market.label_columns, np.nan
+        )
 
     def _search_limits(self, view: str) -> Limits:
         if self._limits is None:

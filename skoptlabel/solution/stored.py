@@ -7,7 +7,6 @@ import numpy as np
 
 from skoptlabel.engine.problem import Limits
 from skoptlabel.market.building import build_market
-from skoptlabel.market.capped import LaneMarket
 from skoptlabel.market.lanes import Lanes
 from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.rows import Cells, OwnRows, Rows
@@ -44,8 +43,8 @@ def state_of(market: Market, labels: np.ndarray, limits: Limits | None) -> dict[
     """The state to store."""
     table = replace(market.table, layout=None)
     state = {"table": table, "terms": market.terms, "labels": labels, "limits": limits}
-    if isinstance(market, LaneMarket):
-        state["lanes"] = market.lanes
+    if market.cells.lanes is not None:
+        state["lanes"] = market.cells.lanes
     return _as_dicts(state)
 
 

@@ -82,7 +82,7 @@ def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
 
     For the `surcharge`, see `each_on_its_own`.
     """
-    target, own = unscaled_target(market, limits, surcharge), market.solved_rows.own
+    target, own = unscaled_target(market, limits, surcharge), market.cells.own
     # Scale each estimator's weights together. Under a cap, one estimator learns the longs of all
     # assets, and another their shorts; the two sides take turns in the rows of the weights.
     n_scales = 1 + market.terms.allow_short if market.is_capped else len(target.weight)
@@ -100,8 +100,8 @@ def target_columns(names: list[str]) -> list[str]:
 
 def target_table(market: Market, target: Target) -> pd.DataFrame:
     """As the labeler's ``output="target"`` gives it."""
-    y, weights = (market.to_caller(part).T for part in target)
+    y, weights = (market.cells.to_caller(part).T for part in target)
     columns = target_columns(market.slot_columns(1).tolist())
     values = (column for pair in zip(y, weights, strict=True) for column in pair)
     is_wide = len(y) > 2  # pandas is slow on many columns, unless it may copy them into one block
-    return pd.DataFrame(dict(zip(columns, values, strict=True)), market.index, copy=is_wide)
+    return pd.DataFrame(dict(zip(columns, values, strict=True)), market.cells.index, copy=is_wide)

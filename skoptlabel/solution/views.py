@@ -23,17 +23,20 @@ def output_frame(market: Market, labels: np.ndarray, output: str) -> pd.DataFram
     """Codes, names, positions or actions. The frame may share memory with `labels`."""
     columns = output_columns(market, output)
     if output == "holding":
-        return market.to_frame(labels, columns)
+        return market.cells.to_frame(labels, columns)
     if output == "name":
-        slots = market.join(market.slots(codes, i) for i, codes in enumerate(market.split(labels)))
-        frame, dtype = market.to_frame(slots, columns), pd.CategoricalDtype(market.slot_names)
+        slots = market.cells.join(
+            market.slots(market.codes_of(i, codes))
+            for i, codes in enumerate(market.cells.split(labels))
+        )
+        frame, dtype = market.cells.to_frame(slots, columns), pd.CategoricalDtype(market.slot_names)
         names = {c: pd.Categorical.from_codes(frame[c].to_numpy(), dtype=dtype) for c in columns}
         return pd.DataFrame(names, index=frame.index)
     positions = market.positions(labels)
     if output == "position":
-        return market.to_frame(positions, columns)
+        return market.cells.to_frame(positions, columns)
     before = np.roll(positions, 1, axis=1)
     before[:, market.schedule.firsts] = 0
-    actions = market.to_frame(positions - before, columns)
+    actions = market.cells.to_frame(positions - before, columns)
     actions.attrs[ACTIONS] = True
     return actions

@@ -19,8 +19,8 @@ from skoptlabel import (
     OptimalTradeClassifier,
     OptimalTradeLabeler,
     make_trading_scorer,
-    task,
 )
+from skoptlabel._utils.progress import listening
 from tests.learning.models import Spy, on_returns, policy_on_returns
 from tests.markets import walk
 
@@ -45,12 +45,14 @@ def test_each_fold_is_labelled_alone_and_without_its_last_row(X):
         np.testing.assert_array_equal(model.estimator_.y_, alone.fit_transform(rows)["label"][:-1])
 
 
-def test_predict_never_runs_the_search(X, monkeypatch):
-    model = on_returns().fit(X)
-    monkeypatch.setattr(task, "solve_together", None)
-    assert set(model.predict(X)) <= {0, 1, 2, 3}
-    with pytest.raises(TypeError):
+def test_predict_never_runs_the_search(X):
+    """Every search reports its progress, and a plain prediction has none to report."""
+    reports, model = [], on_returns()
+    with listening(lambda done, total: reports.append(done)):
         model.fit(X)
+        n_in_fit = len(reports)
+        assert set(model.predict(X)) <= {0, 1, 2, 3}
+    assert len(reports) == n_in_fit > 0
 
 
 def test_codes_come_back_where_classes_are_missing_or_negative(X):

@@ -22,7 +22,6 @@ from skoptlabel import (
     TrailingReturns,
     sweep,
 )
-from skoptlabel.market.capped import LaneMarket
 from skoptlabel.task import Task
 from tests.markets import as_long, executed_case, walk
 
@@ -248,7 +247,7 @@ def test_short_lived_symbols_that_share_a_column_get_the_target_of_the_wide_tabl
     wide["member"] &= wide["close"].notna()
     settings = random_settings(seed, wide.index) | {"max_positions": 2, "K": None}
     X = in_rows(wide)
-    assert isinstance(Task.of(OptimalTradeLabeler(**settings).get_params(), X).market, LaneMarket)
+    assert Task.of(OptimalTradeLabeler(**settings).get_params(), X).market.cells.lanes
     by_time, found = target(wide, **settings), target(X, **settings)
     for symbol, rows in X.groupby("symbol"):
         weights = by_time.loc[rows["date"], f"weight_{symbol}"]

@@ -18,7 +18,7 @@ UNSETTLED = -1
 
 def applies(problem: Problem, min_wait: int) -> bool:
     """Whether each asset of this market, on its own, is such a case."""
-    return min_wait == 1 and problem.is_plain and not problem.has_lumps
+    return min_wait == 1 and problem.is_plain and not problem.depends_on_cash_amount
 
 
 @kernel

@@ -69,7 +69,7 @@ def _each_alone(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
     panel = single.search(problem, min_wait, labels)
     if cap is None:
         return
-    by_penalty = cap > 0 and not problem.has_lumps
+    by_penalty = cap > 0 and not problem.depends_on_cash_amount
     for asset, (start, stop) in enumerate(pairwise(panel.starts.tolist())):
         own = labels[start:stop]
         if _over_cap(own, limits) and not (
@@ -100,7 +100,7 @@ def _no_path(trajectory: int, problem: Problem, limits: Limits) -> ValueError:
         remedies.append("set synchronous=False")
     if (problem.gates == SHUT).any():
         remedies.append("add rows to trade_at")
-    if problem.has_lumps:
+    if problem.depends_on_cash_amount:
         remedies.append("raise initial_cash")
     return ValueError(
         f"No path for trajectory {trajectory} obeys the constraints: at some row of diversify_at, "

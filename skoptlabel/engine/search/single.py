@@ -204,7 +204,7 @@ def search(problem: Problem, min_wait: int, labels: np.ndarray) -> Panel:
     longest = int(panel.lags.max()) if len(panel.lags) else min_wait
     ring, marks = np.empty((2 ** (longest - 1).bit_length(), 4)), np.empty(3)
     counts_rows = problem.clock is not None and problem.holdings["carry"].any()
-    is_simple = min_wait == 1 and not (problem.has_lumps or counts_rows)
+    is_simple = min_wait == 1 and not (problem.depends_on_cash_amount or counts_rows)
     forward = _simple_paths if is_simple else _any_paths
     for start, stop in spans(size, ROWS_AT_ONCE):
         forward(panel, problem.cash, min_wait, ring, marks, labels, start, stop)

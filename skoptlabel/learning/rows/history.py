@@ -30,7 +30,7 @@ class Joined(NamedTuple):
     @property
     def schedule(self) -> Schedule:
         """With the breaks, which the market of `task` does not foresee."""
-        return schedule_of(self.task.market.solved_rows, check_max_gap(self.max_gap))
+        return schedule_of(self.task.market.cells.solved_rows, check_max_gap(self.max_gap))
 
     @property
     def after_break(self) -> np.ndarray:
@@ -99,7 +99,7 @@ def join(
         and not (table.is_long and table.rows.times[latest] == table.rows.times[first])
     ):
         raise ValueError("history must hold rows that come before those of X. Pass earlier rows.")
-    if not task.market.has_a_row_per_time:
+    if not task.market.cells.has_a_row_per_time:
         return Joined(frame, task, past, new, times[past], int(times[new].min()), max_gap)
     new = np.unique(times[new])
     past = np.setdiff1d(times[past], new)

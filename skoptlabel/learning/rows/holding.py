@@ -35,7 +35,7 @@ def _is_book(joined: Joined, holding: pd.Series) -> bool:
     is_numeric = is_numeric_dtype(pd.Index(index[:1].tolist()))
     is_positional = index.equals(pd.RangeIndex(len(index)))
     are_rows = len(joined.past) >= len(index) and (
-        is_positional or bool(index.isin(market.index[joined.past]).all())
+        is_positional or bool(index.isin(market.cells.index[joined.past]).all())
     )
     if are_rows and is_numeric and len(index) > len(market.table.assets):
         return False  # the usual log of predictions, which is too long to look through
@@ -129,7 +129,7 @@ def _predicted_rows(joined: Joined, holding: Any, n_predictions: int) -> np.ndar
     if isinstance(holding, pd.Series | pd.DataFrame) and not holding.index.equals(
         pd.RangeIndex(n_predictions)
     ):
-        index = joined.task.market.index[joined.past]
+        index = joined.task.market.cells.index[joined.past]
         if index.is_unique and (positions := index.get_indexer(holding.index)).min(initial=0) >= 0:
             return positions
     # Of rows with one time, a history that runs newest first has the latest at its start.

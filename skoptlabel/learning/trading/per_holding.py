@@ -92,7 +92,7 @@ class PerHolding(Trader):
             return [_Group(market.problem, factors, every, every, every, every)]
         currencies = market.asset_currencies
         groups, n_sides = [], 1 + market.terms.allow_short
-        for asset, (column, rows) in enumerate(market.extents()):
+        for asset, (column, rows) in enumerate(market.cells.extents):
             problem, cash = market.problem_of(asset), self._cash[[0, currencies[asset]]]
             group = _Group(
                 problem,
@@ -106,11 +106,11 @@ class PerHolding(Trader):
         return groups
 
     def by_sample(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
-        return self.samples.arrange(self.market.to_caller(values, fill))
+        return self.samples.arrange(self.market.cells.to_caller(values, fill))
 
     def _to_fills(self, values: np.ndarray) -> np.ndarray:
         market = self.market
-        return market.schedule.to_fills(market.from_caller(self.samples.restore(values)))
+        return market.schedule.to_fills(market.cells.from_caller(self.samples.restore(values)))
 
     def _as_targets(self, at_fills: np.ndarray) -> np.ndarray:
         """Turn values at fills into targets by sample; NaN without a quote at order or fill."""
@@ -142,7 +142,7 @@ class PerHolding(Trader):
 
     def next_returns(self) -> np.ndarray:
         market, _ = self.market, self.task.limits  # checks Q and diversify_at
-        growth = market.join(_to_next_quote(group.factors) for group in self._groups)
+        growth = market.cells.join(_to_next_quote(group.factors) for group in self._groups)
         growth[self._has_ended() & ~np.isnan(growth)] = 0.0
         return self._as_targets(growth)
 
@@ -161,7 +161,7 @@ class PerHolding(Trader):
             parts = [advantage(_allow_exit_after_delisting(groups[0], self._has_ended())).T[1:]]
         else:
             parts = list(map(until_last_quote, groups, each_history(market, is_quoted(market))))
-        ahead = self.by_sample(market.schedule.to_orders(market.join(parts)))
+        ahead = self.by_sample(market.schedule.to_orders(market.cells.join(parts)))
         ahead[np.isinf(ahead)] = 0.0  # at a break
         ahead[np.isnan(forecast)] = np.nan
         return ahead
@@ -241,9 +241,9 @@ class PerHolding(Trader):
 def _in_cells(joined: Joined, scores: np.ndarray) -> np.ndarray:
     """Lay out the scores of the new rows like the labels, with 0 in the history."""
     market = joined.task.market
-    every = np.zeros((len(market.index), scores.shape[1]))
+    every = np.zeros((len(market.cells.index), scores.shape[1]))
     every[joined.new] = scores
-    return market.from_caller(every)
+    return market.cells.from_caller(every)
 
 
 def hold_most_probable(
@@ -259,7 +259,7 @@ def hold_most_probable(
     """
     market, start = joined.task.market, start_of(joined, holding)
     scores = [_in_cells(joined, one) for one in probabilities]
-    for (column, own), held in zip(market.extents(), start.held.tolist(), strict=True):
+    for (column, own), held in zip(market.cells.extents, start.held.tolist(), strict=True):
         decisions.hold_on(
             frozen(scores[column][:, own]),
             frozen(classes[column].astype(LABEL)),
@@ -268,4 +268,4 @@ def hold_most_probable(
             held,
             start.labels[column, own],
         )
-    return market.to_caller(start.labels)[joined.new]
+    return market.cells.to_caller(start.labels)[joined.new]

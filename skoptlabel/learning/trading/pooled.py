@@ -45,7 +45,7 @@ class Pooled(Trader):
     def __init__(self, task: Task, samples: Samples) -> None:
         super().__init__(task, samples)
         self._times, assets = samples.cells  # of each sample; -1 for a symbol of no asset
-        self._columns = self.market.columns_of(assets)
+        self._columns = self.market.cells.columns_of(assets)
         self._sides = (1, -1) if self.market.terms.allow_short else (1,)
         self._n_rows, self._n_columns = self.market.problem.prices.shape
 
@@ -60,7 +60,7 @@ class Pooled(Trader):
         """Mark the cells that cannot be held, among labels that are (rows, columns)."""
         if self.market.outside is not None:
             labels[self.market.outside.T] = ranking.VACANT
-        labels.T[self.market.handovers] = ranking.VACANT
+        labels.T[self.market.cells.handovers] = ranking.VACANT
 
     def _rules(self, after_break: np.ndarray, margin: float | None = None) -> ranking.Rules:
         """The costs and limits of the ranking. A `margin` takes the role of all costs.
@@ -75,8 +75,8 @@ class Pooled(Trader):
         else:
             entering, leaving = np.zeros((1, n_assets)), np.full((1, n_assets), margin)
         gates = np.minimum(market.schedule.to_orders(market.problem.gates), OPEN)
-        arrays = map(frozen, (entering, leaving, gates, after_break, market.asset_order))
-        return ranking.Rules._make([*arrays, market.cap, self.task.settings.min_wait])
+        arrays = map(frozen, (entering, leaving, gates, after_break, market.cells.asset_order))
+        return ranking.Rules._make([*arrays, market.places, self.task.settings.min_wait])
 
     def _laid_out(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """From (these samples, sides) to the kernels' shape, with NaN where there is no sample."""
@@ -136,7 +136,7 @@ class Pooled(Trader):
         return np.array(earned)
 
     def rows_to_predict(self, joined: Joined) -> np.ndarray:
-        is_new = np.zeros(len(self.market.index), bool)
+        is_new = np.zeros(len(self.market.cells.index), bool)
         is_new[joined.new] = True
         return np.flatnonzero(self.samples.arrange(is_new) & self._is_offered)
 
@@ -146,7 +146,7 @@ class Pooled(Trader):
         width = int(np.prod(values.shape[1:]))
         found = np.full((self._n_columns, width, self._n_rows), np.nan)
         found[self._columns[rows], :, self._times[rows]] = values.reshape(len(rows), width)
-        results = self.market.to_caller(found.reshape(-1, self._n_rows), np.nan)
+        results = self.market.cells.to_caller(found.reshape(-1, self._n_rows), np.nan)
         columns = np.split(results, len(self.market.label_columns), axis=1)
         return [column.reshape(-1, *values.shape[1:]) for column in columns]
 
@@ -156,15 +156,15 @@ class Pooled(Trader):
         """The labels, FREE where they are to be decided; and the book before the first new row."""
         market, first = self.market, joined.first_time
         book, since = ranking.new_book(self._n_columns, 0), first
-        marks = np.full((len(market.index), len(market.label_columns)), FREE, LABEL)
+        marks = np.full((len(market.cells.index), len(market.label_columns)), FREE, LABEL)
         if holding.rows is None:
             book.held[:] = np.broadcast_to(holding.codes, market.n_trajectories)[
-                market.assets_at(first)
+                market.cells.owners[:, first]
             ]
         elif len(holding.rows):
             marks[joined.past[holding.rows]] = np.nan_to_num(holding.codes, nan=FREE)
             since = min(int(joined.past_times[holding.rows].min()), first)
-        labels = np.ascontiguousarray(market.from_caller(marks, FREE).T)
+        labels = np.ascontiguousarray(market.cells.from_caller(marks, FREE).T)
         self._vacate(labels)
         ranking.recall(labels, frozen(market.grid_prices[:first]), rules, book, since, first)
 

@@ -26,11 +26,11 @@ class Start(NamedTuple):
 def _marked_labels(joined: Joined, holding: Holding) -> np.ndarray:
     """FREE at the new rows, and the past predictions at theirs."""
     market = joined.task.market
-    labels = np.full((len(market.index), len(market.label_columns)), _NOT_GIVEN, LABEL)
+    labels = np.full((len(market.cells.index), len(market.label_columns)), _NOT_GIVEN, LABEL)
     labels[joined.new] = FREE
     if holding.rows is not None and len(holding.rows):
         labels[joined.past[holding.rows]] = np.nan_to_num(holding.codes, nan=KEEP)
-    return market.from_caller(labels, 0 if market.outside is None else _NOT_GIVEN)
+    return market.cells.from_caller(labels, 0 if market.outside is None else _NOT_GIVEN)
 
 
 def fresh_starts(market: Market, after_break: np.ndarray) -> np.ndarray:
@@ -38,7 +38,7 @@ def fresh_starts(market: Market, after_break: np.ndarray) -> np.ndarray:
     starts = np.tile(after_break, (len(market.label_columns), 1))
     if market.outside is not None:
         for (column, rows), outside in zip(
-            market.extents(), market.split(market.outside), strict=True
+            market.cells.extents, market.cells.split(market.outside), strict=True
         ):
             starts[column, rows][1:] |= outside[:-1]
     return starts
@@ -64,10 +64,12 @@ def start_of(joined: Joined, holding: Any, min_wait: int = 1) -> Start:
         earliest = joined.past_times[given.rows].min()
 
     unreached, wait_is_unknown, all_breaks = [], False, fresh_starts(market, joined.after_break)
-    for trajectory, (column, rows) in enumerate(market.extents()):
+    for trajectory, (column, rows) in enumerate(market.cells.extents):
         marks, after_break = labels[column, rows], all_breaks[column, rows]
         first, now = int(np.argmax(marks != _NOT_GIVEN)), int(np.argmax(marks == FREE))
-        listed_at, since, today = market.table_rows(trajectory, np.array([0, first, now], np.int64))
+        listed_at, since, today = market.cells.table_rows(
+            trajectory, np.array([0, first, now], np.int64)
+        )
         is_new_listing = listed_at > earliest >= 0  # so its predictions are all there
         if are_predictions and marks[first] > _NOT_GIVEN and not is_new_listing:
             held[trajectory] = marks[first]

@@ -101,7 +101,7 @@ class Trader(ABC):
     ) -> np.ndarray:
         """Walk through the new rows, and return their holdings as `predict` does."""
         labels = self.walker(joined, holding, scores, margin)(1.0)
-        return self.market.to_caller(labels)[joined.new]
+        return self.market.cells.to_caller(labels)[joined.new]
 
     def times(self) -> np.ndarray:
         """Return each sample's row in the time-ordered table, where a time has several samples."""
