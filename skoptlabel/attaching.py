@@ -58,8 +58,8 @@ def _task_of_table(X: Any, names: list[str], labeler: OptimalTradeLabeler) -> Ta
         task = task_of(labeler if frame.shape[1] == head.shape[1] else clone(labeler), frame)
         return task.table, task
 
-    named = options_of(check_settings(labeler.get_params(deep=False))).named
-    to_try = [] if is_fitted_on(labeler, head) else selections(head, named)
+    options = options_of(check_settings(labeler.get_params(deep=False)))
+    to_try = [] if is_fitted_on(labeler, head) else selections(head, options)
     return read_fewest_columns(to_try, load, read)[1]
 
 

@@ -20,17 +20,19 @@ from skoptlabel.solution.given_labels import read_labels, warn_of_actions
 from skoptlabel.solution.target import target_of, target_table
 from skoptlabel.solution.views import output_frame
 from skoptlabel.tables.load import load_table
-from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.options import ReadOptions, Shape
 
 # A Q above the number of holdings is fine in a replay, so usually only the search refuses it. Above
 # this, it is refused at once, as the mere names of so many columns could fill the memory.
 _MOST_REPLAYED = 10**6
 
 
-def options_of(settings: Settings, is_fold: bool = False) -> ReadOptions:
-    """How to read a table under these settings."""
-    terms = settings.terms
-    named = NamedColumns(
+def options_of(settings: Settings) -> ReadOptions:
+    """Return how a table is to be read under these settings."""
+    terms, shape = settings.terms, Shape.PORTFOLIO
+    if terms.per_asset:
+        shape = Shape.BEST_FEW if terms.places else Shape.PER_ASSET
+    return ReadOptions(
         price_columns=settings.price_columns,
         fx=terms.fx,
         bid_ask=settings.bid_ask,
@@ -38,12 +40,11 @@ def options_of(settings: Settings, is_fold: bool = False) -> ReadOptions:
         universe=settings.universe,
         time_column=settings.time_column,
         symbol_column=settings.symbol_column,
-        assets=settings.named_assets,
+        named_assets=settings.named_assets,
+        shape=shape,
+        is_fold=settings.is_fold,
+        max_gap=terms.max_gap,
     )
-    shape = Shape.PORTFOLIO
-    if terms.per_asset:
-        shape = Shape.BEST_FEW if terms.places else Shape.PER_ASSET
-    return ReadOptions(named, shape, is_fold=is_fold, max_gap=terms.max_gap)
 
 
 def _named_after_its_symbol(table: PriceTable, settings: Settings) -> PriceTable:
@@ -64,6 +65,7 @@ class Task:
     """A table under a labeler's parameters. Every entry point labels and replays through this."""
 
     def __init__(self, settings: Settings, table: PriceTable) -> None:
+        settings = settings.within(table) if settings.is_fold else settings
         table = _named_after_its_symbol(table, settings)
         self.settings, self.table = settings, table
         self.market = build_market(table, settings.terms, settings.n_trajectories)
@@ -81,11 +83,6 @@ class Task:
         """
         settings = check_settings(parameters)
         return cls(settings, load_table(X, options_of(settings)).snapshot())
-
-    @classmethod
-    def of_fold(cls, settings: Settings, table: PriceTable) -> "Task":
-        """For a part of a history: rows and symbols that the settings name may lie outside it."""
-        return cls(settings.within(table), table)
 
     @cached_property
     def limits(self) -> Limits:

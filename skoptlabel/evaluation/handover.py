@@ -9,7 +9,6 @@ from skoptlabel._base import reader_of
 from skoptlabel._utils.arrays import arange64, take_rows
 from skoptlabel._utils.times import Length, step_back
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
-from skoptlabel.evaluation.pipeline_rows import trace_rows
 from skoptlabel.evaluation.traded_market import Inner
 from skoptlabel.market.market import Market
 from skoptlabel.tables.frames import is_table, to_frame
@@ -40,7 +39,7 @@ def _through_steps(inner: Inner | None, X: Any) -> tuple[Any, np.ndarray]:
         return X, arange64(len(X))
     inputs = inner.transform(X)
     inputs = to_frame(inputs) if is_table(inputs) else np.asarray(inputs)
-    positions = trace_rows(to_frame(inputs), to_frame(X), inner.keys)
+    positions = inner.trace(to_frame(inputs), to_frame(X))
     if positions is None:
         raise ValueError(
             "A step before the model makes rows that cannot be traced to those of X by "
@@ -69,7 +68,7 @@ def _routes(
     of_inputs = arange64(len(inputs))
     is_test = np.isin(of_inputs, positions[is_new])
     if inner is not None and symbols is not None:  # a portfolio has one result for each time
-        options = inner.keys.after.naming(assets=symbols, keys_are_optional=False)
+        options = inner.key_options._replace(named_assets=symbols, keys_are_optional=False)
         if (keys := row_keys(inputs, options)).symbols is not None:
             of_inputs = keys.wide_rows
     results = np.where(positions < 0, -1, of_inputs[positions])

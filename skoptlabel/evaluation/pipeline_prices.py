@@ -7,7 +7,6 @@ import pandas as pd
 
 from skoptlabel._utils.categories import LeakageWarning
 from skoptlabel._utils.checks import listed, warn
-from skoptlabel.evaluation.pipeline_rows import KeysAroundSteps, trace_rows
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.load import load_table
@@ -47,24 +46,13 @@ def _options_at_origins(options: ReadOptions, table: PriceTable, origins: list[s
     """Ask the caller's table for the columns from which those of `table` came."""
     if table.is_long:
         if len(origins) > 1:
-            return options.naming(bid_ask=tuple(origins), price_columns=table.assets)
-        known = options.known._replace(symbols=table.assets)
-        return options.naming(price_columns=[*origins, *table.assets])._replace(known=known)
-    n_assets, n_tickers = len(table.assets), len(table.assets) + len(options.named.fx)
+            return options._replace(bid_ask=tuple(origins), price_columns=table.assets)
+        return options._replace(price_columns=[*origins, *table.assets], known_symbols=table.assets)
+    n_assets, n_tickers = len(table.assets), len(table.assets) + len(options.fx)
     pairs = {f"<{i}>": (origins[i], origins[n_tickers + k]) for k, i in enumerate(table.quoted)}
     keys = [f"<{i}>" if i in table.quoted else origins[i] for i in range(n_tickers)]
-    fx = dict(zip(options.named.fx, keys[n_assets:], strict=True))
-    return options.naming(price_columns=keys[:n_assets], fx=fx, bid_ask=pairs or None)
-
-
-def rows_that_reach(
-    inner: pd.DataFrame, outer: pd.DataFrame, keys: KeysAroundSteps
-) -> pd.DataFrame:
-    """The caller's rows that are still in a step's output, in its order."""
-    positions = trace_rows(inner, outer, keys)
-    if positions is None:
-        return outer
-    return outer.iloc[np.argsort(positions, kind="stable")[np.count_nonzero(positions < 0) :]]
+    fx = dict(zip(options.fx, keys[n_assets:], strict=True))
+    return options._replace(price_columns=keys[:n_assets], fx=fx, bid_ask=pairs or None)
 
 
 def _warn_of_changes(table: PriceTable, seen: PriceTable) -> None:
@@ -91,14 +79,14 @@ def callers_options(
     """What to ask the caller's table for the assets that a model has `seen` in a step's output."""
     origins = _origins(inner, outer, seen.sources) if len(inner) == len(outer) else None
     if seen.names != column_names(inner):  # the reader made a column, as it does "Adj Open"
-        origins, named = None, options.named.price_columns
+        origins, named = None, options.price_columns
     try:
         if origins is not None:
             options = _options_at_origins(options, seen, origins)
         else:
-            options = options.naming(price_columns=named)
+            options = options._replace(price_columns=named)
             if set(load_table(outer, options._replace(screen=False)).assets) == set(seen.assets):
-                options = options.naming(price_columns=seen.assets)
+                options = options._replace(price_columns=seen.assets)
         table = load_table(outer, options._replace(screen=False))
     except (ValueError, TypeError) as error:
         raise PricesLostError(str(error)) from None

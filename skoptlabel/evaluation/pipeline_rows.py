@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,6 @@ from skoptlabel._utils.times import to_naive
 from skoptlabel.tables.load import row_keys
 from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.row_keys import RowKeys
-
-
-class KeysAroundSteps(NamedTuple):
-    """How to find the time and the symbol of the table before a Pipeline's steps, and after."""
-
-    before: ReadOptions
-    after: ReadOptions
 
 
 def _evidence(made: pd.DataFrame, given: pd.DataFrame, keys: list[RowKeys]) -> Iterator[list[Any]]:
@@ -47,13 +40,14 @@ def _keyed(columns: list[Any], which: int, count: bool) -> pd.MultiIndex:
 
 
 def trace_rows(
-    made: pd.DataFrame, given: pd.DataFrame, known: KeysAroundSteps
+    made: pd.DataFrame, given: pd.DataFrame, after: ReadOptions, before: ReadOptions
 ) -> np.ndarray | None:
-    """For each row of `given`, the row that a step has `made` of it; -1 where it was dropped.
+    """Return the row that a step has `made` of each row of `given`; -1 where it was dropped.
 
-    A step may sort, drop and pivot rows. None says that it made rows of its own.
+    A step may sort, drop and pivot rows. None says that it made rows of its own. `after` and
+    `before` say how to find the keys of the two tables.
     """
-    keys = [row_keys(made, known.after), row_keys(given, known.before)]
+    keys = [row_keys(made, after), row_keys(given, before)]
     ours, theirs = keys[0].times, keys[1].times
     if (
         ours is not None

@@ -12,7 +12,7 @@ from skoptlabel.market.settings import check_settings
 from skoptlabel.tables.frames import is_table, to_frame
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import keys_of
-from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.options import ReadOptions, Shape
 from skoptlabel.tables.row_keys import RowKeys
 from skoptlabel.task import options_of
 
@@ -31,11 +31,10 @@ def _key_options(model: Any, cv: Any) -> ReadOptions:
     try:
         options = options_of(check_settings(labeler.get_params(deep=False)))
     except (ValueError, TypeError):  # a search may yet complete them, and `fit` checks them
-        named = NamedColumns(time_column=labeler.time_column, symbol_column=labeler.symbol_column)
-        options = ReadOptions(named)
-    if options.named.time_column is None:
-        options = options.naming(time_column=getattr(cv, "time_column", None))
-    return options.naming(keys_are_optional=True)._replace(shape=Shape.PORTFOLIO)
+        options = ReadOptions(time_column=labeler.time_column, symbol_column=labeler.symbol_column)
+    if options.time_column is None:
+        options = options._replace(time_column=getattr(cv, "time_column", None))
+    return options._replace(keys_are_optional=True, shape=Shape.PORTFOLIO)
 
 
 def find_shared_keys(model: Any, X: Any, cv: Any) -> tuple[Any, RowKeys, Layout | None]:

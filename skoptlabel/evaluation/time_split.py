@@ -17,7 +17,7 @@ from skoptlabel.market.settings import check_key_column
 from skoptlabel.tables.frames import table_library, to_frame
 from skoptlabel.tables.handed_keys import TakesKeys
 from skoptlabel.tables.load import keys_of, row_keys
-from skoptlabel.tables.options import NamedColumns, ReadOptions
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.row_keys import RowKeys
 
 
@@ -103,7 +103,7 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
 
     def _keys(self, X: Any, groups: Any) -> RowKeys:
         """The times of X, or else the dates in `groups`."""
-        options = ReadOptions(NamedColumns(time_column=self.time_column))
+        options = ReadOptions(time_column=self.time_column)
         keys = row_keys(X, self._with_handed_layout(X, options), time_only=True)
         if keys.times is not None or groups is None:
             return keys

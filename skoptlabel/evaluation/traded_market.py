@@ -11,18 +11,18 @@ from skoptlabel._base import PriceEstimator, reader_of
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.naming import name_of
-from skoptlabel.evaluation.pipeline_prices import PricesLostError, callers_options, rows_that_reach
-from skoptlabel.evaluation.pipeline_rows import KeysAroundSteps
+from skoptlabel.evaluation.pipeline_prices import PricesLostError, callers_options
+from skoptlabel.evaluation.pipeline_rows import trace_rows
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import cost_columns_of
 from skoptlabel.market.holes import warn_of_holes
-from skoptlabel.market.settings import check_settings
+from skoptlabel.market.settings import fold_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import keys_of, load_table
-from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.options import ReadOptions, Shape
 from skoptlabel.tables.reader import NewSymbols
 from skoptlabel.task import Task, options_of
 
@@ -49,16 +49,25 @@ class Inner(NamedTuple):
         return self.model.labeler_.get_params(deep=False)
 
     @property
-    def keys(self) -> KeysAroundSteps:
-        """What it knows of the keys, which may or may not be there before the steps."""
+    def key_options(self) -> ReadOptions:
+        """How to find the time and the symbol of the table that reaches it, if that has them."""
         labeler = self.model.labeler_
-        named = NamedColumns(
+        return ReadOptions(
             time_column=labeler.time_column,
             symbol_column=labeler.symbol_column,
             keys_are_optional=True,
+            known_layout=reader_of(self.model).layout,
         )
-        after = ReadOptions(named).with_layout(reader_of(self.model).layout)
-        return KeysAroundSteps(after.with_layout(self.outer_layout or after.known.layout), after)
+
+    @property
+    def layout_before_steps(self) -> Layout:
+        """The layout of the caller's table; where that is not known, the model's own."""
+        return self.outer_layout or reader_of(self.model).layout
+
+    def trace(self, inputs: pd.DataFrame, X: pd.DataFrame) -> np.ndarray | None:
+        """Return where each row of `X` is among the `inputs` that reach it; see `trace_rows`."""
+        before = self.key_options._replace(known_layout=self.layout_before_steps)
+        return trace_rows(inputs, X, self.key_options, before)
 
     def read(self, frame: pd.DataFrame, options: ReadOptions, any_symbol: bool) -> PriceTable:
         """Read a table that reaches it. With `any_symbol`, even a portfolio takes new ones."""
@@ -95,7 +104,7 @@ def _check_price_columns(
     """Refuse a scorer's `named` prices, if they are not those that the model trades."""
     if named is None:
         return
-    asked = load_table(frame, options.naming(price_columns=named)._replace(screen=False))
+    asked = load_table(frame, options._replace(price_columns=named)._replace(screen=False))
     symbols = set(map(name_of, as_list(named) or ())) & set(asked.assets)
     names_symbols = bool(symbols) and table.is_long
     if asked.sources != table.sources or (names_symbols and set(asked.assets) != set(table.assets)):
@@ -110,13 +119,16 @@ def _behind_steps(
 ) -> PriceTable:
     """The model saw the output of a Pipeline's steps, but must be traded at the prices in `X`."""
     inputs, frame = inner.model._fitted_frame(inner.transform(X)), to_frame(X)
-    settings, is_whole = check_settings(inner.parameters | _AS_READ), rows is None
-    as_read = options_of(settings, is_fold=True).naming(not_prices=options.named.not_prices)
+    settings, is_whole = fold_settings(inner.parameters | _AS_READ), rows is None
+    as_read = options_of(settings)._replace(not_prices=options.not_prices)
     as_seen = inner.read(inputs, as_read._replace(screen=False), any_symbol=not is_whole)
 
     # Find the same assets in the caller's table.
-    reaching = rows_that_reach(inputs, frame, inner.keys)
-    options = options.naming(keys_are_optional=True).with_layout(inner.keys.before.known.layout)
+    reaching = frame
+    if (positions := inner.trace(inputs, frame)) is not None:
+        n_dropped = np.count_nonzero(positions < 0)
+        reaching = frame.iloc[np.argsort(positions, kind="stable")[n_dropped:]]
+    options = options._replace(keys_are_optional=True, known_layout=inner.layout_before_steps)
     if not as_seen.is_long:  # a step may have pivoted
         options = options._replace(shape=Shape.PORTFOLIO)
     frame = reaching if rows is None else frame.iloc[rows]
@@ -135,18 +147,18 @@ def _of_model(
 ) -> Task:
     """The market of the model's labeler, with the caller's `changes`."""
     parameters = inner.parameters
-    settings = check_settings(parameters | changes)
+    settings = fold_settings(parameters | changes)
     # The labeler's columns of costs are no assets, even where the caller charges other costs.
     label_costs = cost_columns_of([parameters["epsilon"]])
-    options = options_of(settings, is_fold=True).naming(not_prices=label_costs)
+    options = options_of(settings)._replace(not_prices=label_costs)
     if inner.steps:
         table = _behind_steps(inner, X, options, named, rows)
     else:
         frame = inner.model._fitted_frame(X if rows is None else take_rows(X, rows))
         table = inner.read(frame, options, any_symbol=rows is not None)
-        options = options.with_layout(reader_of(inner.model).layout)
+        options = options._replace(known_layout=reader_of(inner.model).layout)
         _check_price_columns(table, frame, options, named)
-    return Task.of_fold(settings, table.snapshot())
+    return Task(settings, table.snapshot())
 
 
 def _of_plain_model(
@@ -155,15 +167,15 @@ def _of_plain_model(
     """The market of a model without a labeler, judged by the shape of its predictions."""
     labeler = OptimalTradeLabeler(price_columns=named, allow_short=bool((predictions < 0).any()))
     parameters, frame = labeler.get_params(deep=False) | changes, to_frame(X)
-    found = keys_of(frame, options_of(check_settings(parameters)).with_layout(layout))
+    found = keys_of(frame, options_of(fold_settings(parameters))._replace(known_layout=layout))
     found.voice_doubts()
     is_by_row = found.layout.is_long and len(predictions) == len(frame)
     are_positions = bool(np.isin(predictions, (-1, 0, 1)).all())
     has_columns = predictions.ndim == 2 and predictions.shape[1] > 1
     per_asset = has_columns or (is_by_row and are_positions)
-    settings = check_settings(parameters | {"per_asset": per_asset})
-    options = options_of(settings, is_fold=True).with_layout(found.layout)
-    return Task.of_fold(settings, load_table(frame, options).snapshot())
+    settings = fold_settings(parameters | {"per_asset": per_asset})
+    options = options_of(settings)._replace(known_layout=found.layout)
+    return Task(settings, load_table(frame, options).snapshot())
 
 
 def account(

@@ -16,7 +16,7 @@ from skoptlabel._utils.extras import require
 from skoptlabel.files.room import check_cells
 from skoptlabel.tables.infer.needed import HEAD_ROWS, Result, read_fewest_columns, selections
 from skoptlabel.tables.names import is_identifier
-from skoptlabel.tables.options import NamedColumns
+from skoptlabel.tables.options import ReadOptions
 
 PARQUET_MARK, FEATHER_MARKS = b"PAR1", (b"ARROW1", b"FEA1")
 PARQUET_SUFFIXES = (".parquet", ".pq")
@@ -142,10 +142,10 @@ def _read_all(
 
 def read_needed(
     parts: Sequence[ParquetPart],
-    named: NamedColumns,
+    options: ReadOptions,
     read: Callable[[pd.DataFrame], Result],
     keeps_rows: bool,
 ) -> Result:
     """Load the parts of one table, which have the same columns, and `read` their frame."""
     load = partial(_read_all, parts, keeps_rows=keeps_rows)
-    return read_fewest_columns(selections(parts[0].head(), named), load, read)
+    return read_fewest_columns(selections(parts[0].head(), options), load, read)

@@ -24,7 +24,7 @@ from skoptlabel.market.settings import check_bid_ask, check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import ONLY_FOR_FRAMES
 from skoptlabel.tables.load import checked_frame, load_table
-from skoptlabel.tables.options import FileOptions, NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.options import FileOptions, ReadOptions, Shape
 from skoptlabel.tables.suspects import warn_of_suspect_prices
 
 File = str | os.PathLike[str] | IO[Any]
@@ -54,22 +54,23 @@ class Reading(NamedTuple):
     frame: pd.DataFrame | None  # that it was read from; kept only under `Options.long`
 
 
-def _named_columns(options: Options) -> NamedColumns:
-    return NamedColumns(
-        options.price_columns,
-        options.fx or {},
-        check_bid_ask(options.bid_ask),
-        options.costs,
+def _read_options(options: Options, has_header: bool = True) -> ReadOptions:
+    return ReadOptions(
+        price_columns=options.price_columns,
+        fx=options.fx or {},
+        bid_ask=check_bid_ask(options.bid_ask),
+        costs=options.costs,
         universe=options.universe,
         time_column=check_key_column("time_column", options.time_column),
         symbol_column=check_key_column("symbol_column", options.symbol_column),
+        shape=Shape.PER_ASSET if options.long else Shape.PORTFOLIO,
+        file=FileOptions(options.dayfirst, has_header),
+        screen=False,
     )
 
 
-def _to_table(frame: pd.DataFrame, options: Options, named: bool = True) -> Reading:
-    file = FileOptions(options.dayfirst, has_header=named)
-    shape = Shape.PER_ASSET if options.long else Shape.PORTFOLIO
-    how = ReadOptions(_named_columns(options), shape, file=file, screen=False)
+def _to_table(frame: pd.DataFrame, options: Options, has_header: bool = True) -> Reading:
+    how = _read_options(options, has_header)
     return Reading(load_table(frame, how), checked_frame(frame, how) if options.long else None)
 
 
@@ -115,7 +116,7 @@ def _read_cells(rows: Callable[[], tuple[list[cells.Row], str]], options: Option
 
 def _read_parquet(parts: Sequence[columnar.ParquetPart], options: Options) -> Reading:
     read = partial(_to_table, options=options)
-    return columnar.read_needed(parts, _named_columns(options), read, keeps_rows=options.long)
+    return columnar.read_needed(parts, _read_options(options), read, keeps_rows=options.long)
 
 
 def _read_content(content: bytes | str, options: Options) -> Reading:

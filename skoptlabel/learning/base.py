@@ -30,7 +30,7 @@ from skoptlabel.learning.trading.pooled import Pooled
 from skoptlabel.learning.trading.trader import Trader
 from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.holes import warn_of_holes
-from skoptlabel.market.settings import check_settings
+from skoptlabel.market.settings import fold_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
 from skoptlabel.tables.handed_keys import EstimatorTakesKeys
@@ -107,15 +107,15 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         warn_of_labelers(self.estimator)
         labeler = OptimalTradeLabeler() if self.labeler is None else check_labeler(self.labeler)
         frame = self._learn_columns(X)
-        settings = check_settings(labeler.get_params(deep=False))
+        settings = fold_settings(labeler.get_params(deep=False))
         self._reader, table = TableReader.fit(
             frame,
-            self._with_handed_layout(X, options_of(settings, is_fold=True)),
+            self._with_handed_layout(X, options_of(settings)),
             # A portfolio has no code for a symbol that it has not seen.
             NewSymbols.ACCEPTED if settings.terms.per_asset else NewSymbols.IGNORED,
             is_pooled=bool(settings.terms.places),
         )
-        task = Task.of_fold(settings, table)
+        task = Task(settings, table)
         market = task.market
         if labeler.max_gap is None:
             warn_of_holes(table.rows, "the labeler")
@@ -178,13 +178,13 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         changes |= {"delay": 0, "max_gap": None}
         if not isinstance(self.labeler_.diversify_at, str):  # a later row may ask for it in a wait
             changes["diversify_at"] = "always"
-        settings = check_settings(self.labeler_.get_params(deep=False) | changes)
-        options = options_of(settings, is_fold=True)._replace(screen=False)
+        settings = fold_settings(self.labeler_.get_params(deep=False) | changes)
+        options = options_of(settings)._replace(screen=False)
 
         def read(rows: pd.DataFrame) -> Task:
             table = self._reader.read(rows, options)
             self._reader.check_has_symbols(table)
-            return Task.of_fold(settings, table)
+            return Task(settings, table)
 
         joined = join(past, frame, read, self._has_ticks, is_indexed, self.labeler_.max_gap)
         joined = joined._replace(fitted_assets=self._reader.assets)

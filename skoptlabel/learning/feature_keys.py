@@ -28,7 +28,7 @@ def _present_names(keys: HandedKeys, origins: Sequence[str], names: list[str]) -
 
 
 def named_by_keys(keys: HandedKeys, frame: pd.DataFrame, is_array: bool) -> dict[str, Any]:
-    """The fields of `NamedColumns` for those of the model's special columns that `frame` has."""
+    """The fields of `ReadOptions` for those of the model's special columns that `frame` has."""
     names, layout = column_names(frame), keys.layout
     origins = (keys.array_columns or ()) if is_array else names
     present = _present_names(keys, origins, names)
@@ -49,8 +49,10 @@ def named_by_keys(keys: HandedKeys, frame: pd.DataFrame, is_array: bool) -> dict
 
 def check_symbols_are_kept(keys: HandedKeys, frame: pd.DataFrame, options: ReadOptions) -> None:
     """Refuse a model's long rows without their keys: a return would lead from symbol to symbol."""
-    named, layout = options.named, keys.layout
-    if not keys.n_symbols or (named.time_column is not None and named.symbol_column is not None):
+    layout = keys.layout
+    if not keys.n_symbols or (
+        options.time_column is not None and options.symbol_column is not None
+    ):
         return
     found = keys_of(frame, options)
     times = found.keys.times

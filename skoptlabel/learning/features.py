@@ -27,7 +27,7 @@ from skoptlabel.market.settings import check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
 from skoptlabel.tables.handed_keys import EstimatorTakesKeys
-from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.options import ReadOptions, Shape
 from skoptlabel.tables.reader import NewSymbols, TableReader
 
 
@@ -182,7 +182,7 @@ class TrailingReturns(TransformerMixin, EstimatorTakesKeys, PriceEstimator):
         for name in ("time_column", "symbol_column"):
             if (key := check_key_column(name, getattr(self, name))) is not None:
                 columns[name] = key
-        return ReadOptions(NamedColumns(**columns), Shape.FEATURES, is_fold=True, screen=False)
+        return ReadOptions(**columns, shape=Shape.FEATURES, is_fold=True, screen=False)
 
     def _features(self, X: Any, table: PriceTable) -> pd.DataFrame | np.ndarray:
         rows = table.rows

@@ -45,6 +45,7 @@ class Settings:
     diversify_at: str | Collection[Any]
     output: str
     n_jobs: int | None
+    is_fold: bool = False  # see `fold_settings`
 
     def _with_rows(self, keep: Callable[[str, Collection[Any]], pd.Index]) -> "Settings":
         """The same, with `trade_at` and `diversify_at` cut down to what `keep` returns."""
@@ -385,3 +386,12 @@ def check_settings(parameters: Mapping[str, Any]) -> Settings:
         output=parameters["output"],
         n_jobs=parameters["n_jobs"],
     )
+
+
+def fold_settings(parameters: Mapping[str, Any]) -> Settings:
+    """Check a labeler's parameters for a table that may be only a part of a history.
+
+    Models and scorers see such tables. A row or a symbol that the parameters name may then lie
+    outside the table.
+    """
+    return replace(check_settings(parameters), is_fold=True)

@@ -81,12 +81,12 @@ class WholeTable(NamedTuple):
         options = options_of(self.settings)
         frame = pd.DataFrame(dict(zip(self.cutter.columns, rows.columns, strict=True)), copy=False)
         frame = frame.set_axis(index)
-        frame = with_adjusted_open(frame, column_names(frame), options.named.wanted or [])
+        frame = with_adjusted_open(frame, column_names(frame), options.wanted or [])
         symbol = self.cutter.reader.names.symbol  # here it is the first level of the index
         symbol_column = KeyColumn(symbol, index.get_level_values(0), None, "level_0")
         keys = ParsedKeys(self.cutter.reader.example, symbol_column, pivot)
         layout = self.layout._replace(columns=tuple(column_names(frame)))
-        to_read = options if assets is None else options.naming(price_columns=assets)
+        to_read = options if assets is None else options._replace(price_columns=assets)
         table = read_table(frame, layout, keys, to_read)
         check_table(frame, table, keys, options)
         return table

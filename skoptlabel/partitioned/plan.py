@@ -93,11 +93,11 @@ def _only(X: Any, labels: list[str]) -> Any:
 
 
 def _time_reader(X: Any, sample: pd.DataFrame, options: ReadOptions) -> TimeReader:
-    names, named = column_names(sample), options.named
-    time = [named_column(sample, names, "time_column", key) for key in named.time_columns]
-    symbol = named_column(sample, names, "symbol_column", named.symbol_column)
+    names = column_names(sample)
+    time = [named_column(sample, names, "time_column", key) for key in options.time_columns]
+    symbol = named_column(sample, names, "symbol_column", options.symbol_column)
     check_keys_differ(time, symbol)
-    others = without(key_candidates(sample, names, claimed_columns(sample, names, named)), symbol)
+    others = without(key_candidates(sample, names, claimed_columns(sample, names, options)), symbol)
     parts = columns_of_named_time(time, others)
     key_names = KeyNames(tuple(part.label for part in parts), symbol.label)
     if len(parts) == 1 and isinstance(parts[0].values, pd.DatetimeIndex):
@@ -134,25 +134,24 @@ def _layout(
     """Where the prices stand. Only names may show that, as the sample's values may mislead."""
     frame, reader = checked_frame(sample, options), cutter.reader
     names, rows = column_names(frame), arange64(len(frame))
-    find_costs(frame, names, options.named)
-    find_universe(frame, names, options.named)
+    find_costs(frame, names, options)
+    find_universe(frame, names, options)
     pivot = Pivot(rows, np.zeros_like(rows), rows, symbols, frame.index, None)
     layout = Layout(reader.example.columns, symbol=reader.names.symbol, is_long=True)
     with holding_warnings():
         layout = find_prices(frame, names, layout, ParsedKeys(reader.example, None, pivot), options)
-    named = options.named
-    names_only_symbols = {name_of(key) for key in named.wanted or []} <= set(symbols)
-    is_inferred = named.bid_ask is None and names_only_symbols
-    if is_inferred and not _is_the_only_choice(layout, named.term_columns):
+    names_only_symbols = {name_of(key) for key in options.wanted or []} <= set(symbols)
+    is_inferred = options.bid_ask is None and names_only_symbols
+    if is_inferred and not _is_the_only_choice(layout, options.term_columns):
         raise unclear("On Dask, the prices are not guessed from their values.", names)
     return layout
 
 
 def _value_columns(sample: pd.DataFrame, layout: Layout, options: ReadOptions) -> list[str]:
     assert layout.prices is not None
-    (quote,), names, named = layout.prices, column_names(sample), options.named
-    needed = [quote.column, quote.ask, *named.term_columns]
-    needed += columns_of_adjustment(names, named.wanted) if named.wanted else []
+    (quote,), names = layout.prices, column_names(sample)
+    needed = [quote.column, quote.ask, *options.term_columns]
+    needed += columns_of_adjustment(names, options.wanted) if options.wanted else []
     return [name for name in names if name in needed]
 
 

@@ -128,7 +128,7 @@ def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterat
             settings = check_settings(defaults | point)
             # A column of costs is no asset at the points that have other costs either.
             wanted = as_list(settings.price_columns)
-            options = options_of(settings).naming(price_columns=wanted, not_prices=not_prices)
+            options = options_of(settings)._replace(price_columns=wanted, not_prices=not_prices)
             columns = repr(options)
             if columns not in tables:
                 tables[columns] = load_table(frame, options).snapshot()

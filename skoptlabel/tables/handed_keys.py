@@ -42,7 +42,7 @@ class TakesKeys:
         keys = self._get_keys()
         if keys is None or not is_table(X):
             return options
-        return options.with_layout(keys.layout).naming(keys_are_optional=keys.is_reshaped)
+        return options._replace(known_layout=keys.layout, keys_are_optional=keys.is_reshaped)
 
 
 class EstimatorTakesKeys(TakesKeys):

@@ -54,7 +54,7 @@ class Layout(NamedTuple):
     key_types: tuple[tuple[str, str], ...] = ()  # see `key_columns.key_types`
     constant: tuple[str, ...] = ()  # columns with one value, which may yet prove to be symbols
     columns: tuple[str, ...] = ()
-    named_prices: str = ""  # see `NamedColumns.prices_as_text`
+    named_prices: str = ""  # see `ReadOptions.prices_as_text`
 
     def to_text(self) -> str:
         """As JSON, which any tool can store."""

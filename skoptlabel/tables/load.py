@@ -28,14 +28,14 @@ def load_table(X: Any, options: ReadOptions) -> PriceTable:
     """The checked quotes of `X`, oldest first. Their `layout` reads any slice of X alike."""
     frame = checked_frame(X, options)
     names = column_names(frame)
-    find_costs(frame, names, options.named)  # a misspelt one would otherwise pass for an asset
-    find_universe(frame, names, options.named)
+    find_costs(frame, names, options)  # a misspelt one would otherwise pass for an asset
+    find_universe(frame, names, options)
     found = find_keys(frame, names, options)
     found.voice_doubts()
     keys = _with_pivot(frame, names, found, options)
     layout = find_prices(frame, names, found.layout, keys, options)
     if _is_slice_of_a_panel(layout, options):
-        return load_table(X, options.naming(symbol_column=layout.single_symbol_column))
+        return load_table(X, options._replace(symbol_column=layout.single_symbol_column))
     table = read_table(frame, layout, keys, options)
     check_table(frame, table, keys, options)
     return table
@@ -58,7 +58,7 @@ def checked_frame(X: Any, options: ReadOptions) -> pd.DataFrame:
     frame = to_frame(X)
     names = column_names(frame)
     check_splitting(frame, names)
-    return with_adjusted_open(frame, names, options.named.wanted or [])
+    return with_adjusted_open(frame, names, options.wanted or [])
 
 
 def _is_slice_of_a_panel(layout: Layout, options: ReadOptions) -> bool:
@@ -66,8 +66,10 @@ def _is_slice_of_a_panel(layout: Layout, options: ReadOptions) -> bool:
 
     Its results then get the names that the whole panel's have.
     """
-    column, named = layout.single_symbol_column, options.named
-    is_unsettled = options.known.layout is None and named.symbol_column is None and not named.assets
+    column = layout.single_symbol_column
+    is_unsettled = (
+        options.known_layout is None and options.symbol_column is None and not options.named_assets
+    )
     if not (options.shape.one_symbol_is_long and is_unsettled and column and layout.time):
         return False
     has_one_price = len(layout.prices or ()) == 1 and not layout.rates
@@ -82,11 +84,11 @@ def _with_pivot(
     if keys.symbols is None or keys.times is None:
         return keys
     newest_first = found.layout.newest_first
-    pivot = pivot_of(keys.symbols, keys.times, frame.index, options.known.symbols, newest_first)
-    named = named_symbols(names, options.named)
+    pivot = pivot_of(keys.symbols, keys.times, frame.index, options.known_symbols, newest_first)
+    named = named_symbols(names, options)
     absent = [key for key in named if spelt_as(key, pivot.symbols) not in pivot.symbols]
     if options.is_fold and 0 < len(absent) < len(named):
-        given = named_quote_columns(names, options.named)
+        given = named_quote_columns(names, options)
         others = [name for name in (*pivot.symbols, *names) if name not in given]
         warn_of_typos("price_columns or fx", absent, others)
         pivot = pivot._replace(symbols=pivot.symbols + absent)
@@ -97,13 +99,12 @@ def check_table(
     frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, options: ReadOptions
 ) -> None:
     """Refuse or warn of what can be read, but looks wrong."""
-    named = options.named
-    check_ticks(frame, table, keys, named)
-    if named.wanted and (options.screen or options.file) and not options.known.price_columns:
+    check_ticks(frame, table, keys, options)
+    if options.wanted and (options.screen or options.file) and not options.known_prices:
         warn_of_fields(frame, table, as_assets=options.screen)
-    if (options.screen or options.file) and options.known.layout is None:  # said once
+    if (options.screen or options.file) and options.known_layout is None:  # said once
         warn_of_false_assets(table, options)
-        warn_of_raw_closes(frame, table, named)
+        warn_of_raw_closes(frame, table, options)
     if options.screen:
-        rates = [name_of(key) for key in named.fx.values()]
+        rates = [name_of(key) for key in options.fx.values()]
         warn_of_suspect_prices(table, rates, options.max_gap)

@@ -12,19 +12,19 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.tables import columns, values
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.members import read_members
-from skoptlabel.tables.options import NamedColumns, ReadOptions, Shape
+from skoptlabel.tables.options import ReadOptions, Shape
 from skoptlabel.tables.pivot import Pivot
 from skoptlabel.tables.row_keys import ParsedKeys
 
 _SPARSE = 2  # cells of the wide table for each long row
 
 
-def _rate_columns(symbols: dict[str, int], named: NamedColumns) -> list[int]:
+def _rate_columns(symbols: dict[str, int], options: ReadOptions) -> list[int]:
     """The column of each rate in the pivoted table."""
-    for currency, key in named.fx.items():
+    for currency, key in options.fx.items():
         if spelt_as(key, symbols) not in symbols:
             raise columns.unknown_rate(currency, key, symbols)
-    return [symbols[spelt_as(key, symbols)] for key in named.fx.values()]
+    return [symbols[spelt_as(key, symbols)] for key in options.fx.values()]
 
 
 def _assets(
@@ -32,13 +32,13 @@ def _assets(
 ) -> dict[str, int]:
     """The column of each asset in the pivoted table. `price_columns` may name the symbols."""
     positions, named = {name: i for i, name in enumerate(layout.columns)}, []
-    for key in options.named.wanted or []:
+    for key in options.wanted or []:
         if (symbol := spelt_as(key, symbols)) in symbols:
             named.append(symbol)
-        elif position_of(key, positions) is None and options.named.bid_ask is None:
+        elif position_of(key, positions) is None and options.bid_ask is None:
             raise columns.unknown_price_column(key, layout.columns)
-    if named or options.known.ignores_other_symbols:
-        return {symbol: symbols[symbol] for symbol in named or options.known.symbols}
+    if named or options.ignores_other_symbols:
+        return {symbol: symbols[symbol] for symbol in named or options.known_symbols}
     return {symbol: column for symbol, column in symbols.items() if column not in rate_columns}
 
 
@@ -61,11 +61,11 @@ def read_long(
     assert pivot is not None
     assert layout.prices is not None
     symbols = {symbol: column for column, symbol in enumerate(pivot.symbols)}
-    rate_columns = _rate_columns(symbols, options.named)
+    rate_columns = _rate_columns(symbols, options)
     assets = _assets(symbols, rate_columns, layout, options)
     columns.refuse_rates_as_assets(assets, rate_columns)
     cells = Cells(frame.index, pivot.rows, pivot.positions_among(list(assets.values())))
-    if options.known.ignores_other_symbols and cells.assets.max() < 0:
+    if options.ignores_other_symbols and cells.assets.max() < 0:
         raise ValueError(
             f"X has none of the assets that fit saw, {listed(assets)}. Pass those, or fit again."
         )

@@ -10,7 +10,7 @@ from skoptlabel.tables.columns import cost_columns
 from skoptlabel.tables.key_columns import look_up
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.long import read_long
-from skoptlabel.tables.options import NamedColumns, ReadOptions
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.wide import read_wide
 
@@ -20,8 +20,8 @@ def read_table(
 ) -> PriceTable:
     """The quotes of a frame whose times and symbols have been parsed."""
     names = list(layout.columns)
-    costs = find_costs(frame, names, options.named)
-    universe = find_universe(frame, names, options.named)
+    costs = find_costs(frame, names, options)
+    universe = find_universe(frame, names, options)
     if layout.is_long:
         table = read_long(frame, layout, keys, costs, universe, options)
     else:
@@ -36,10 +36,10 @@ def read_table(
 
 
 def find_costs(
-    frame: pd.DataFrame, names: list[str], named: NamedColumns
+    frame: pd.DataFrame, names: list[str], options: ReadOptions
 ) -> dict[str, dict[str, int]]:
     """The columns that each cost names; see `cost_columns`."""
-    costs = {name: cost_columns(frame, names, name) for name in named.costs}
+    costs = {name: cost_columns(frame, names, name) for name in options.costs}
     if unknown := [name for name, columns in costs.items() if not columns]:
         raise ValueError(
             f"epsilon must be a number, Fees or the name of a column of costs, but X has no column "
@@ -48,12 +48,12 @@ def find_costs(
     return costs
 
 
-def find_universe(frame: pd.DataFrame, names: list[str], named: NamedColumns) -> dict[str, int]:
+def find_universe(frame: pd.DataFrame, names: list[str], options: ReadOptions) -> dict[str, int]:
     """The same for the universe; empty without one."""
-    found = {} if named.universe is None else cost_columns(frame, names, named.universe)
-    if named.universe is not None and not found:
+    found = {} if options.universe is None else cost_columns(frame, names, options.universe)
+    if options.universe is not None and not found:
         raise ValueError(
-            f"universe names {named.universe!r}, which is not a column of X. "
+            f"universe names {options.universe!r}, which is not a column of X. "
             f"Choose from {listed(names)}."
         )
     return found

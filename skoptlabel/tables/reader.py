@@ -10,7 +10,7 @@ from skoptlabel._utils.checks import listed
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import load_table
-from skoptlabel.tables.options import Known, ReadOptions
+from skoptlabel.tables.options import ReadOptions
 
 
 class NewSymbols(StrEnum):
@@ -66,17 +66,26 @@ class TableReader:
 
     def read(self, frame: pd.DataFrame, options: ReadOptions) -> PriceTable:
         """The quotes of a later table, in which the holding codes keep their meaning."""
+        options = options._replace(known_layout=self.layout)
         if self.is_pooled:
             has_one_price = self.is_long or len(self.assets) == 1
-            known = Known(self.layout, self.price_columns if has_one_price else ())
-            return load_table(frame, options.naming(assets=self.symbols)._replace(known=known))
+            prices = self.price_columns if has_one_price else ()
+            return load_table(
+                frame, options._replace(known_prices=prices, named_assets=self.symbols)
+            )
 
         ignores = self.new_symbols is NewSymbols.IGNORED
-        known = Known(self.layout, self.price_columns, self.symbols, ignores and self.is_long)
-        table = load_table(frame, options._replace(known=known))
+        options = options._replace(
+            known_prices=self.price_columns,
+            known_symbols=self.symbols,
+            ignores_other_symbols=ignores and self.is_long,
+        )
+        table = load_table(frame, options)
         if ignores and table.is_long and self.single_symbol:  # others have joined it
-            known = known._replace(symbols=[self.single_symbol], ignores_other_symbols=True)
-            return load_table(frame, options._replace(known=known))
+            options = options._replace(
+                known_symbols=[self.single_symbol], ignores_other_symbols=True
+            )
+            return load_table(frame, options)
 
         serves_any_symbol = self.is_long or (table.is_long and len(self.assets) == 1)
         accepts = self.new_symbols is NewSymbols.ACCEPTED and serves_any_symbol

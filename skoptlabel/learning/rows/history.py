@@ -11,7 +11,7 @@ from skoptlabel._utils.checks import warn
 from skoptlabel.market.schedule import Schedule, check_max_gap, schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.load import row_keys
-from skoptlabel.tables.options import NamedColumns, ReadOptions
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.task import Task
 
 
@@ -40,7 +40,7 @@ class Joined(NamedTuple):
 
 def _turned(frame: pd.DataFrame, n_history: int, table: PriceTable, ticks: bool) -> np.ndarray:
     """For a joined table with repeated times: the rows to keep, with ticks oldest first."""
-    options = ReadOptions(NamedColumns(assets=table.assets)).with_layout(table.layout)
+    options = ReadOptions(named_assets=table.assets, known_layout=table.layout)
     keys = row_keys(frame, options)
     parts = slice(n_history), slice(n_history, None)
     past, new = (arange64(len(frame))[part] for part in parts)

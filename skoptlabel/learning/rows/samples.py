@@ -17,7 +17,7 @@ from skoptlabel.tables.infer.pairs import named_pairs
 from skoptlabel.tables.key_columns import key_types, level_labels
 from skoptlabel.tables.layout import Layout, Quote, TimeColumn, TimeKind
 from skoptlabel.tables.names import meaning
-from skoptlabel.tables.options import NamedColumns
+from skoptlabel.tables.options import ReadOptions
 
 
 class Samples(NamedTuple):
@@ -130,7 +130,7 @@ def reshaped_layout(features: pd.DataFrame, assets: list[str] | None = None) -> 
         prices=None if assets is None else tuple(Quote(asset, asset) for asset in assets),
         key_types=key_types(features, names),
         columns=tuple(names),
-        named_prices=NamedColumns().prices_as_text,
+        named_prices=ReadOptions().prices_as_text,
     )
 
 

@@ -19,7 +19,7 @@ from skoptlabel.tables.infer.symbol_by_behaviour import (
 )
 from skoptlabel.tables.key_columns import KeyColumn, is_text, runs_one_way
 from skoptlabel.tables.names import is_identifier, meaning
-from skoptlabel.tables.options import NamedColumns
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.times import Times, count_times
 
@@ -139,7 +139,7 @@ def are_doubtful_ticks(times: pd.Index, n_repeated: int, n_rows: int) -> bool:
 
 
 def check_ticks(
-    frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, named: NamedColumns
+    frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, options: ReadOptions
 ) -> None:
     """Refuse rows of one symbol and time that are of different things, and so are no ticks."""
     pivot = keys.pivot
@@ -151,7 +151,7 @@ def check_ticks(
     if not are_doubtful_ticks(pivot.times, len(repeated), len(cells)):
         return
     is_daily, quotes = _is_daily(pivot.times), set(table.sources)
-    for name in named.term_columns:
+    for name in options.term_columns:
         quotes.update(cost_columns(frame, table.names, name).values())
     for column in without(key_candidates(frame, table.names, quotes), keys.symbols):
         n_values, is_field = column.values.nunique(), meaning(column.name).field is not None

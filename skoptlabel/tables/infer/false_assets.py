@@ -61,7 +61,6 @@ def _warn_of_dates_as_assets(table: PriceTable) -> None:
 
 def warn_of_false_assets(table: PriceTable, options: ReadOptions) -> None:
     """For a wide table whose assets the user has not named."""
-    named = options.named
-    if table.assets and not table.is_long and named.wanted is None and named.bid_ask is None:
+    if table.assets and not table.is_long and options.wanted is None and options.bid_ask is None:
         _warn_of_constant_assets(table, is_file=options.file is not None)
         _warn_of_dates_as_assets(table)

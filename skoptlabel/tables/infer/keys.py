@@ -84,10 +84,10 @@ class _Search:
 
     def __init__(self, frame: pd.DataFrame, names: list[str], options: ReadOptions) -> None:
         self.frame, self.names, self.options = frame, names, options
-        named, known = options.named, options.known
-        self.earlier, self.key_types = known.layout or Layout(), key_types(frame, names)
-        self.known_symbols = {*known.symbols, *named.assets, *named_symbols(names, named)}
-        self.one_symbol_is_long = options.shape.one_symbol_is_long or bool(known.symbols)
+        self.earlier, self.key_types = options.known_layout or Layout(), key_types(frame, names)
+        named = {*options.named_assets, *named_symbols(names, options)}
+        self.known_symbols = {*options.known_symbols, *named}
+        self.one_symbol_is_long = options.shape.one_symbol_is_long or bool(options.known_symbols)
         self.time_columns: list[KeyColumn] = []  # chosen, but not yet read
         self.times: Times | None = None
         self.symbol: KeyColumn | None = None
@@ -98,7 +98,7 @@ class _Search:
 
     @cached_property
     def _quote_columns(self) -> set[int]:
-        return claimed_columns(self.frame, self.names, self.options.named)
+        return claimed_columns(self.frame, self.names, self.options)
 
     @cached_property
     def _candidates(self) -> list[KeyColumn]:
@@ -115,17 +115,17 @@ class _Search:
         return self.symbol is None and not self.symbol_is_kept and not self.is_one_series
 
     def _named(self, parameter: str, key: Any) -> KeyColumn | None:
-        if self.options.named.keys_are_optional:
+        if self.options.keys_are_optional:
             return look_up(self.frame, self.names, key)
         return named_column(self.frame, self.names, parameter, key)
 
     def take_named_keys(self) -> None:
-        named = self.options.named
-        if named.time_column is not None:
-            found = [self._named("time_column", key) for key in named.time_columns]
+        options = self.options
+        if options.time_column is not None:
+            found = [self._named("time_column", key) for key in options.time_columns]
             self.time_columns = [column for column in found if column] if all(found) else []
-        if named.symbol_column is not None:
-            self.symbol = self._named("symbol_column", named.symbol_column)
+        if options.symbol_column is not None:
+            self.symbol = self._named("symbol_column", options.symbol_column)
         check_keys_differ(self.time_columns, self.symbol)
 
     def keep_earlier_time(self) -> None:
@@ -226,9 +226,7 @@ class _Search:
         names = dict.fromkeys(one.name for grid in grids for one in (grid.time, grid.symbol))
         doubt = f"{listed(names)} form a grid, but it is not clear which is the time."
         fields = {meaning(name).field for name in self.names}
-        knows_price = self.options.named.price_columns is not None or bool(
-            fields & {"high", "quote"}
-        )
+        knows_price = self.options.price_columns is not None or bool(fields & {"high", "quote"})
         if grids[0].is_panel or not knows_price:
             self.refusal = doubt + SET_KEYS
         else:
@@ -253,13 +251,13 @@ class _Search:
     def find_symbol_by_behaviour(self) -> None:
         if self.times is None or not self._needs_symbol:
             return
-        frame, times, named = self.frame, self.times, self.options.named
-        prices = [i for i in named_quote_columns(self.names, named).values() if i is not None]
-        if prices and named.time_column is not None and not self.options.file:
+        frame, times, options = self.frame, self.times, self.options
+        prices = [i for i in named_quote_columns(self.names, options).values() if i is not None]
+        if prices and options.time_column is not None and not options.file:
             self.is_one_series = symbol_by_behaviour.is_plainly_one_series(frame, times, prices)
             if self.is_one_series:
                 return
-        not_prices = set(range(len(self.names))).difference(prices) if named.wanted else set()
+        not_prices = set(range(len(self.names))).difference(prices) if options.wanted else set()
         found = symbol_by_behaviour.find_symbol_by_behaviour(
             frame, times, self._symbol_candidates, self._unlikely(), not_prices if prices else ()
         )

@@ -14,7 +14,7 @@ from skoptlabel.tables.infer.symbol import is_named_symbol
 from skoptlabel.tables.infer.time_kinds import kind_of
 from skoptlabel.tables.key_columns import KeyColumn, level_labels
 from skoptlabel.tables.names import is_plain_price, may_adjust_the_close
-from skoptlabel.tables.options import NamedColumns
+from skoptlabel.tables.options import ReadOptions
 
 #: The first rows of a table from which its selections are found.
 HEAD_ROWS = 1000
@@ -44,9 +44,9 @@ class Selection(NamedTuple):
         return not self.only_if_long and table.timed and table.rows.times.is_unique
 
 
-def _named_quotes(named: NamedColumns) -> list[object]:
-    pairs = named.bid_ask.values() if is_mapping(named.bid_ask) else [named.bid_ask or ()]
-    return [*(named.wanted or []), *(key for pair in pairs for key in pair)]
+def _named_quotes(options: ReadOptions) -> list[object]:
+    pairs = options.bid_ask.values() if is_mapping(options.bid_ask) else [options.bid_ask or ()]
+    return [*(options.wanted or []), *(key for pair in pairs for key in pair)]
 
 
 def _can_be_chosen_by_name(head: pd.DataFrame, given: list[object]) -> bool:
@@ -55,25 +55,25 @@ def _can_be_chosen_by_name(head: pd.DataFrame, given: list[object]) -> bool:
     return are_names and len(head) > 0 and all(isinstance(name, str) for name in head.columns)
 
 
-def selections(head: pd.DataFrame, named: NamedColumns) -> list[Selection]:
+def selections(head: pd.DataFrame, options: ReadOptions) -> list[Selection]:
     """The selections to try before all columns are read, smallest first.
 
     `head` has the first rows of the table. Only names settle the prices here, never values.
     """
-    names, quotes = head.columns.tolist(), _named_quotes(named)
-    keys = [*named.time_columns, named.symbol_column]
-    given = [*quotes, *named.fx.values(), *named.term_columns, *keys]
+    names, quotes = head.columns.tolist(), _named_quotes(options)
+    keys = [*options.time_columns, options.symbol_column]
+    given = [*quotes, *options.fx.values(), *options.term_columns, *keys]
     if not _can_be_chosen_by_name(head, given):
         return []
 
     candidates = key_candidates(head, names)
-    kept = {*given, *columns_of_adjustment(names, named.wanted or [])}
-    names_all_prices = bool(quotes) and {*quotes, *named.fx.values()} <= set(names)
+    kept = {*given, *columns_of_adjustment(names, options.wanted or [])}
+    names_all_prices = bool(quotes) and {*quotes, *options.fx.values()} <= set(names)
     if names_all_prices:
         kept |= {name for name in names if is_bid_or_ask(name)}
     else:  # names alone settle the price only in a long table, which has just one
         has_price = any(is_plain_price(name) or name in quotes for name in names)
-        has_symbol = named.symbol_column is not None or any(map(is_named_symbol, candidates))
+        has_symbol = options.symbol_column is not None or any(map(is_named_symbol, candidates))
         if not (has_price and has_symbol):
             return []
         kept |= {name for name in names if may_be_the_price(name)}

@@ -18,7 +18,7 @@ from skoptlabel.tables.infer.time_kinds import kind_of
 from skoptlabel.tables.key_columns import KeyColumn, is_text, level_labels
 from skoptlabel.tables.layout import Layout, Quote
 from skoptlabel.tables.names import CLOSES, is_plain_price, meaning
-from skoptlabel.tables.options import NamedColumns, ReadOptions
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.tables.times import time_order
 from skoptlabel.tables.wide import MID
@@ -30,16 +30,16 @@ def find_prices(
     frame: pd.DataFrame, names: list[str], layout: Layout, keys: ParsedKeys, options: ReadOptions
 ) -> Layout:
     """Complete a layout that has its keys."""
-    layout = layout._replace(columns=tuple(names), named_prices=options.named.prices_as_text)
-    earlier = options.known.layout
+    layout = layout._replace(columns=tuple(names), named_prices=options.prices_as_text)
+    earlier = options.known_layout
     if earlier is not None and _has_the_same_prices(layout, earlier):
         return layout._replace(prices=earlier.prices, rates=earlier.rates, ignored=earlier.ignored)
 
     candidates = _price_candidates(frame, names, layout, keys, options)
-    if options.named.bid_ask is None:
+    if options.bid_ask is None:
         bids_and_asks = pairs.find_pairs(frame, names, candidates)
     else:
-        bids_and_asks = pairs.named_pairs(frame, names, options.named.bid_ask)
+        bids_and_asks = pairs.named_pairs(frame, names, options.bid_ask)
     is_dated = keys.times is not None and keys.times.are_dates
     evidence = Evidence(frame, names, candidates, lambda: _sample_rows(keys), is_dated, options)
     rates: list[Quote] = []
@@ -60,18 +60,18 @@ def _has_the_same_prices(layout: Layout, earlier: Layout) -> bool:
     )
 
 
-def _cost_positions(frame: pd.DataFrame, names: list[str], named: NamedColumns) -> set[int]:
-    found = (columns.cost_columns(frame, names, name) for name in named.term_columns)
+def _cost_positions(frame: pd.DataFrame, names: list[str], options: ReadOptions) -> set[int]:
+    found = (columns.cost_columns(frame, names, name) for name in options.term_columns)
     return {position for by_ticker in found for position in by_ticker.values()}
 
 
-def claimed_columns(frame: pd.DataFrame, names: list[str], named: NamedColumns) -> set[int]:
+def claimed_columns(frame: pd.DataFrame, names: list[str], options: ReadOptions) -> set[int]:
     """The columns that the user named as quotes or costs, and which are therefore no keys."""
-    claimed = {i for i in named_quote_columns(names, named).values() if i is not None}
-    if named.bid_ask is not None:
+    claimed = {i for i in named_quote_columns(names, options).values() if i is not None}
+    if options.bid_ask is not None:
         with suppress(ValueError):  # `find_prices` reports it; the keys can do without
-            claimed.update(*pairs.named_pairs(frame, names, named.bid_ask).values())
-    return claimed | _cost_positions(frame, names, named)
+            claimed.update(*pairs.named_pairs(frame, names, options.bid_ask).values())
+    return claimed | _cost_positions(frame, names, options)
 
 
 def _is_remark(column: KeyColumn, keys: ParsedKeys) -> bool:
@@ -96,7 +96,7 @@ def _without_blank_prices(
     blank = [
         i
         for i in priced
-        if names[i] not in options.known.price_columns and frame.iloc[:, i].fillna(0).eq(0).all()
+        if names[i] not in options.known_prices and frame.iloc[:, i].fillna(0).eq(0).all()
     ]
     return among if blank == priced else [i for i in among if i not in blank]
 
@@ -109,8 +109,8 @@ def _price_candidates(
     excluded: set[int | None] = {names.index(name) for name in key_names if name in names}
     if key_names - {None} <= level_labels(frame).keys():
         excluded = set()  # a column under the name of a key in the index is judged as any other
-    excluded |= _cost_positions(frame, names, options.named)
-    claimed = claimed_columns(frame, names, options.named)
+    excluded |= _cost_positions(frame, names, options)
+    claimed = claimed_columns(frame, names, options)
     for column in key_candidates(frame, names, excluded | claimed):
         if not column.in_index and (
             kind_of(column) is not None
@@ -119,11 +119,11 @@ def _price_candidates(
         ):
             excluded.add(column.position)
     for position, name in enumerate(names):
-        is_unnamed = name.startswith("Unnamed: ") and name not in options.known.price_columns
+        is_unnamed = name.startswith("Unnamed: ") and name not in options.known_prices
         if is_unnamed and frame.iloc[:, position].isna().all():
             excluded.add(position)
     candidates = [position for position in range(len(names)) if position not in excluded]
-    if options.named.wanted and MID not in named_symbols(names, options.named):
+    if options.wanted and MID not in named_symbols(names, options):
         return candidates
     return _without_blank_prices(frame, names, candidates, options)
 
@@ -143,8 +143,8 @@ def _long_quote(evidence: Evidence, bids_and_asks: pairs.Pairs, keys: ParsedKeys
     frame, names, options = evidence.frame, evidence.names, evidence.options
     assert keys.pivot is not None
     symbols = set(keys.pivot.symbols)
-    fields = [key for key in options.named.wanted or [] if spelt_as(key, symbols) not in symbols]
-    if bids_and_asks and (options.named.bid_ask is not None or not fields):
+    fields = [key for key in options.wanted or [] if spelt_as(key, symbols) not in symbols]
+    if bids_and_asks and (options.bid_ask is not None or not fields):
         quotes = [Quote("", names[bid], names[ask]) for bid, ask in set(bids_and_asks.values())]
     elif fields:
         quotes = [Quote("", names[i]) for i in price_names.pick(frame, names, fields, {}).values()]
@@ -160,9 +160,9 @@ def _long_quote(evidence: Evidence, bids_and_asks: pairs.Pairs, keys: ParsedKeys
     return quotes[0]
 
 
-def _rate_columns(names: list[str], tickers: Choice, named: NamedColumns) -> list[int]:
+def _rate_columns(names: list[str], tickers: Choice, options: ReadOptions) -> list[int]:
     positions, found = {name: i for i, name in enumerate(names)}, []
-    for currency, key in named.fx.items():
+    for currency, key in options.fx.items():
         column = tickers.get(spelt_as(key, tickers), position_of(key, positions))
         if column is None:
             raise columns.unknown_rate(currency, key, tickers or names)
@@ -173,7 +173,7 @@ def _rate_columns(names: list[str], tickers: Choice, named: NamedColumns) -> lis
 def _wide_assets(
     evidence: Evidence, bids_and_asks: pairs.Pairs, tickers: Choice, rate_columns: list[int]
 ) -> Choice:
-    frame, names, wanted = evidence.frame, evidence.names, evidence.options.named.wanted
+    frame, names, wanted = evidence.frame, evidence.names, evidence.options.wanted
     if wanted is not None:
         return price_names.pick(frame, names, wanted, tickers)
     free = [column for column in evidence.candidates if column not in rate_columns]
@@ -193,20 +193,20 @@ def _wide_assets(
 def _wide_quotes(evidence: Evidence, bids_and_asks: pairs.Pairs) -> tuple[list[Quote], list[Quote]]:
     """The assets and the rates of a wide table."""
     frame, names, options = evidence.frame, evidence.names, evidence.options
-    wanted: Any = options.named.wanted
-    if not options.has_header and wanted is None and not (bids_and_asks or options.named.fx):
+    wanted: Any = options.wanted
+    if not options.has_header and wanted is None and not (bids_and_asks or options.fx):
         candidates, bids_and_asks = without_sizes(evidence)
         evidence = evidence._replace(candidates=candidates)
-    is_named = options.named.bid_ask is not None and wanted is not None and len(wanted) == 1
+    is_named = options.bid_ask is not None and wanted is not None and len(wanted) == 1
     nameless = name_of(wanted[0]) if is_named else MID
     tickers = price_names.two_level_aliases(frame, evidence.candidates)
     tickers |= {owner or nameless: bid for owner, (bid, _) in bids_and_asks.items()}
-    rate_columns = _rate_columns(names, tickers, options.named)
+    rate_columns = _rate_columns(names, tickers, options)
     assets = _wide_assets(evidence, bids_and_asks, tickers, rate_columns)
     columns.refuse_rates_as_assets(assets, rate_columns)
 
     # A bid that price_columns names by its own name is an ordinary price.
-    rate_names = [name_of(key) for key in options.named.fx.values()]
+    rate_names = [name_of(key) for key in options.fx.values()]
     by_ticker = {tickers.get(name) for name in (*assets, *rate_names)}
     asks = {bid: names[ask] for bid, ask in bids_and_asks.values() if bid in by_ticker}
     return (

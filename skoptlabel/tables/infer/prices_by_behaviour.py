@@ -103,7 +103,7 @@ def _adjusted_or(evidence: Evidence, choice: Choice) -> Choice:
     ]
     if more or not rivals or meaning(names[close]).field == "adjusted":
         return choice
-    if fitted := evidence.options.known.price_columns:
+    if fitted := evidence.options.known_prices:
         return {names[i]: i for i in rivals if names[i] in fitted} or choice
     ours, *theirs = evidence.sample([close, *rivals])
     found = [i for i, logs in zip(rivals, theirs, strict=True) if moves.follows(logs, ours)]
@@ -186,7 +186,7 @@ def _was_read_plainly(earlier: Layout | None) -> bool:
 
 def choose(evidence: Evidence, among: list[int], just_one: bool = False) -> Choice:
     """The assets by their names or, where those do not settle it, by how the first rows behave."""
-    frame, names, known = evidence.frame, evidence.names, evidence.options.known
+    frame, names, known = evidence.frame, evidence.names, evidence.options.known_prices
     try:
         choice, is_certain = price_names.choose(frame, names, among)
         refusal = None
@@ -196,12 +196,12 @@ def choose(evidence: Evidence, among: list[int], just_one: bool = False) -> Choi
         if refusal:
             raise refusal
         return choice and _adjusted_or(evidence, choice)
-    if known.price_columns and set(known.price_columns) <= set(names):
-        return {name: names.index(name) for name in known.price_columns}
+    if known and set(known) <= set(names):
+        return {name: names.index(name) for name in known}
 
     in_doubt = just_one or refusal is not None
     may_be_overruled = len(among) <= moves.MOST_COLUMNS and (
-        just_one or not _was_read_plainly(known.layout)
+        just_one or not _was_read_plainly(evidence.options.known_layout)
     )
     is_judged = frame.columns.nlevels == 1 and (refusal is not None or may_be_overruled)
     if is_judged and (found := _by_behaviour(evidence, among, in_doubt)):

@@ -21,7 +21,7 @@ from skoptlabel.tables.names import (
     speaks_of_adjustment,
     words_of,
 )
-from skoptlabel.tables.options import NamedColumns
+from skoptlabel.tables.options import ReadOptions
 
 _LEAST_CHANGE = 1e-4  # of a logarithm; less is rounding
 _MOST_OPPOSED = 0.1  # opposite moves for each one alike; dividends and splits are far fewer
@@ -86,15 +86,15 @@ def _rivals_among_assets(table: PriceTable) -> Iterator[tuple[int, int]]:
         yield from ((by_words[one], other) for one in shorter if one in by_words)
 
 
-def _names_only_tickers(table: PriceTable, named: NamedColumns) -> bool:
+def _names_only_tickers(table: PriceTable, options: ReadOptions) -> bool:
     """Whether `price_columns`, if given, leaves open which column holds each asset's price."""
-    keys = {name_of(key) for key in named.wanted or []}
+    keys = {name_of(key) for key in options.wanted or []}
     return keys <= set(table.assets) and not keys & set(table.names)
 
 
-def warn_of_raw_closes(frame: pd.DataFrame, table: PriceTable, named: NamedColumns) -> None:
+def warn_of_raw_closes(frame: pd.DataFrame, table: PriceTable, options: ReadOptions) -> None:
     """Warn of the first rival that matters, unless the user has named the column of the prices."""
-    if not table.assets or named.bid_ask is not None or not _names_only_tickers(table, named):
+    if not table.assets or options.bid_ask is not None or not _names_only_tickers(table, options):
         return
     names = table.names
     rivals = list(_rivals_left_out(table))

@@ -8,7 +8,7 @@ import pandas as pd
 from skoptlabel._utils.naming import name_of, position_of
 from skoptlabel.tables.key_columns import KeyColumn, is_text, varies
 from skoptlabel.tables.names import SYMBOL_CODES, SYMBOLS, is_identifier, meaning
-from skoptlabel.tables.options import NamedColumns
+from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.times import Times, count_times, time_ranks
 
 #: The rows that are enough to judge the keys of a table by.
@@ -31,9 +31,9 @@ _LONGEST_PAUSE = 5  # times without a row, after which a reused ticker is anothe
 _MOST_PAIRS = 1.5  # of (symbol, rival value) per symbol, for the rival to name the same things
 
 
-def named_quote_columns(names: list[str], named: NamedColumns) -> dict[str, int | None]:
+def named_quote_columns(names: list[str], options: ReadOptions) -> dict[str, int | None]:
     """The column that each key of `price_columns` and `fx` means; None where it means none."""
-    keys = [*(named.wanted or []), *named.fx.values()]
+    keys = [*(options.wanted or []), *options.fx.values()]
     positions = {name: i for i, name in enumerate(names)} if keys else {}
     found = {name_of(key): position_of(key, positions) for key in keys}
     for key, column in found.items():
@@ -44,9 +44,9 @@ def named_quote_columns(names: list[str], named: NamedColumns) -> dict[str, int 
     return found
 
 
-def named_symbols(names: list[str], named: NamedColumns) -> list[str]:
+def named_symbols(names: list[str], options: ReadOptions) -> list[str]:
     """The keys of `price_columns` and `fx` that name no column, and so may be symbols."""
-    return [key for key, column in named_quote_columns(names, named).items() if column is None]
+    return [key for key, column in named_quote_columns(names, options).items() if column is None]
 
 
 def is_named_symbol(column: KeyColumn) -> bool:
