@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.series.grouping import count_by_symbol
+from skoptlabel.tables.pivot import tally_rows
 
 
 class Calendar(NamedTuple):
@@ -30,24 +29,6 @@ class Calendar(NamedTuple):
         """One with the rows of all these."""
         times, n_ticks = map(np.concatenate, zip(*calendars, strict=True))
         return cls.of_rows(times, n_ticks - 1)
-
-
-class Counts(NamedTuple):
-    """What one pass over some rows finds, symbol by symbol."""
-
-    ranks: np.ndarray  # for each row, the earlier rows of its symbol
-    ticks: np.ndarray  # those of them that have its own time, if the rows are in time order
-    rises: bool  # whether any symbol's time rises from one of its rows to the next
-    stays: bool
-    falls: bool
-
-
-def tally_rows(symbols: np.ndarray, times: np.ndarray) -> Counts:
-    """For rows with these numbers for their symbols, and these times."""
-    ranks, ticks = np.zeros((2, len(times)), np.int32)
-    n_symbols = int(symbols.max()) + 1
-    rises, stays, falls = count_by_symbol(frozen(symbols), frozen(times), n_symbols, ranks, ticks)
-    return Counts(ranks, ticks, rises > 0, stays > 0, falls > 0)
 
 
 class Ticks(NamedTuple):

@@ -11,7 +11,7 @@ from skoptlabel._utils.checks import listed
 from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.partitioned.calendar import Calendar, tally_rows
+from skoptlabel.partitioned.calendar import Calendar
 from skoptlabel.partitioned.keys import changed_table
 from skoptlabel.partitioned.pieces import Cutter, Piece
 from skoptlabel.solution.target import WeightSum, target_table, unscaled_target
@@ -20,7 +20,7 @@ from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.key_columns import KeyColumn
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import check_table
-from skoptlabel.tables.pivot import Pivot
+from skoptlabel.tables.pivot import Pivot, tally_rows, tick_rows
 from skoptlabel.tables.read import read_table
 from skoptlabel.tables.row_keys import ParsedKeys
 from skoptlabel.task import Task, options_of
@@ -61,9 +61,8 @@ class WholeTable(NamedTuple):
             raise changed_table()
 
         labels = self.cutter.reader.labels_of(calendar.times)
-        first_rows = np.cumsum(calendar.n_ticks, dtype=np.int64) - calendar.n_ticks
         pivot = Pivot(
-            rows=first_rows[when] + ticks,
+            rows=tick_rows(when, ticks, calendar.n_ticks),
             columns=columns,
             ranks=ranks,
             symbols=symbols,

@@ -55,29 +55,51 @@ def _warn_of_near_twins(symbols: list[str]) -> None:
         )
 
 
-def _counts(
-    columns: np.ndarray, when: np.ndarray, n_symbols: int, newest_first: bool = False
+class Tally(NamedTuple):
+    """What one pass over the rows of a long table finds, symbol by symbol."""
+
+    ranks: np.ndarray  # for each row, the earlier rows of its symbol
+    ticks: np.ndarray  # those of them that have its own time, if the rows are in time order
+    rises: bool  # whether any symbol's time rises from one of its rows to the next
+    stays: bool
+    falls: bool
+
+
+def tally_rows(symbols: np.ndarray, times: np.ndarray) -> Tally:
+    """Count rows that have these numbers for their symbols, and these for their times."""
+    ranks, ticks = np.empty(len(times), np.int32), np.zeros(len(times), np.int32)
+    n_symbols = int(symbols.max()) + 1
+    rises, stays, falls = count_by_symbol(frozen(symbols), frozen(times), n_symbols, ranks, ticks)
+    return Tally(ranks, ticks, rises > 0, stays > 0, falls > 0)
+
+
+def _in_time_order(
+    columns: np.ndarray, when: np.ndarray, newest_first: bool = False
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """For each row: its symbol's earlier rows, and its earlier ticks at that time if there are any.
+    """Return the ranks of a `Tally` for rows in any order, and its ticks if there are any.
 
     Ticks of one time keep their order, unless every symbol runs backwards. Where no symbol has
     two times, `newest_first` says whether they do.
     """
-    ranks, ticks = np.empty(len(columns), np.int32), np.zeros(len(columns), np.int32)
-    rises, stays, falls = count_by_symbol(frozen(columns), frozen(when), n_symbols, ranks, ticks)
+    ranks, ticks, rises, stays, falls = tally_rows(columns, when)
     if not falls and (rises or not newest_first):
         return ranks, ticks if stays else None
     keys = when.astype(np.min_scalar_type(when.max()))  # short keys get a radix sort
     order: Any = np.argsort(keys, kind="stable") if rises else slice(None, None, -1)
-    ranks, later = _counts(columns[order], when[order], n_symbols)
+    ranks, later = _in_time_order(columns[order], when[order])
     return unsort(ranks, order), None if later is None else unsort(later, order)
 
 
-def tick_rows(when: np.ndarray, ticks: np.ndarray) -> np.ndarray:
-    """The wide row of each tick. At one time, the n-th ticks of all symbols share a row."""
-    sizes, later = np.ones(when.max() + 1, np.int64), np.flatnonzero(ticks)
-    np.maximum.at(sizes, when[later], ticks[later].astype(np.int64) + 1)
-    return (np.cumsum(sizes) - sizes)[when] + ticks
+def tick_rows(when: np.ndarray, ticks: np.ndarray, n_ticks: np.ndarray | None = None) -> np.ndarray:
+    """Return the wide row of each tick. At one time, the n-th ticks of all symbols share a row.
+
+    `when` ranks the times. `n_ticks` gives the number of wide rows of each time, for ticks that
+    are only a part of a table. By default, a time has as many rows as these ticks need.
+    """
+    if n_ticks is None:
+        n_ticks, later = np.ones(when.max() + 1, np.int64), np.flatnonzero(ticks)
+        np.maximum.at(n_ticks, when[later], ticks[later].astype(np.int64) + 1)
+    return (np.cumsum(n_ticks, dtype=np.int64) - n_ticks)[when] + ticks
 
 
 def number_symbols(
@@ -116,7 +138,7 @@ def pivot_of(
     columns = positions[columns]
 
     when = time_ranks(times.keys)
-    ranks, ticks = _counts(columns, when, len(laid_out), newest_first)
+    ranks, ticks = _in_time_order(columns, when, newest_first)
     rows = when if ticks is None else tick_rows(when, ticks)
     firsts = np.empty(rows.max() + 1, np.int64)
     first_rows(frozen(rows), firsts)
