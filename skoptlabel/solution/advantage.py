@@ -9,8 +9,8 @@ from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes.factors import Factors, factors_of
 from skoptlabel.engine.passes.one_asset import OneAsset
 from skoptlabel.engine.passes.regret import advantage
-from skoptlabel.engine.passes.toll import least_toll
 from skoptlabel.engine.problem import NO_ROWS, Limits, Problem
+from skoptlabel.engine.search.least_penalty import least_penalty
 from skoptlabel.market.market import Market
 from skoptlabel.market.quoted import each_history, is_quoted, last_quote_row
 from skoptlabel.solution.hindsight import check_is_exact
@@ -45,8 +45,10 @@ def until_last_quote(
         ahead = advantage(factors).T[1:]
     else:
         passes = OneAsset.of(factors, min_wait, lags)
-        toll = 0.0 if max_trades is None else least_toll(passes.thinned().best_path, max_trades)
-        ahead = passes.advantage(toll)
+        penalty = (
+            0.0 if max_trades is None else least_penalty(passes.thinned().best_path, max_trades)
+        )
+        ahead = passes.advantage(penalty)
     if n_rows == len(quoted):
         return ahead
     return np.hstack([ahead, np.zeros((len(ahead), len(quoted) - n_rows))])

@@ -41,7 +41,7 @@ def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> 
     check_portfolio("advantage_settled_at", market, limits)
     names = market.slot_columns(1)
     shape = len(names), labels.shape[1]
-    # Later rows change the toll that stands for K, and the last rate, which converts a foreign fee.
+    # Later rows change K's penalty, and the last rate, which converts a foreign fee.
     if limits.max_trades is not None or (market.problem.has_fees and market.n_currencies > 1):
         return _as_times(market, np.full(shape, UNSETTLED, np.int64), names)
 

@@ -155,7 +155,7 @@ class Solution:
         other holding; it is -inf where that cannot be kept.
 
         For one asset, as under ``per_asset``, it takes every setting: both traders wait ``D`` rows,
-        ``beta`` is a share of the starting cash, and ``K`` becomes a toll on each trade. The
+        ``beta`` is a share of the starting cash, and ``K`` becomes a penalty on each trade. The
         asset's history ends at its last quote. A portfolio needs the settings of `regret`.
         """
         return advantage_table(self._market, self._search_limits("advantage"))

@@ -50,10 +50,10 @@ def model(final=None, cap=4, **labeler):
     return kind(steps, OptimalTradeLabeler(per_asset=True, max_positions=cap, **labeler))
 
 
-def best_few(scores, bonus, toll, n_places):
+def best_few(scores, bonus, penalty, n_places):
     held, rows = np.zeros(scores.shape[1], int), []
     for row in scores:
-        order = np.argsort(-np.where(held, row + bonus, row - toll))
+        order = np.argsort(-np.where(held, row + bonus, row - penalty))
         rows.append(held := np.isin(range(len(row)), order[:n_places]).astype(int))
     return np.array(rows)
 

@@ -56,12 +56,12 @@ def every_path(market, wait, held=0, after=None):
     ]
 
 
-def least_toll(paths, cap):
+def least_penalty(paths, cap):
     """Each path with too many trades must be matched by one that keeps to the cap."""
     best = {n: max(total for total, own in paths if own == n) for n in {n for _, n in paths}}
     few = [n for n in best if n <= cap]
-    tolls = (min((best[n] - best[m]) / (n - m) for m in few) for n in best if n > cap)
-    return max([0.0, *tolls])
+    penalties = (min((best[n] - best[m]) / (n - m) for m in few) for n in best if n > cap)
+    return max([0.0, *penalties])
 
 
 @pytest.mark.seeds(150)
@@ -90,11 +90,11 @@ def test_it_equals_brute_force(seed):
     is_forced = market.outside.copy()
     is_forced[list(market.breaks)] = True
     market.bids = np.where(is_forced, net_bids.ffill(), market.bids)
-    toll = 0.0 if cap is None else least_toll(every_path(market, wait), cap)
+    penalty = 0.0 if cap is None else least_penalty(every_path(market, wait), cap)
 
     def best(held, fill):
         paths = every_path(market, wait, held, fill)
-        return max((total - toll * n for total, n in paths), default=-np.inf)
+        return max((total - penalty * n for total, n in paths), default=-np.inf)
 
     X = pd.concat({"bid": bids, "ask": asks, "member": members}, axis=1)
     limits = {"epsilon": Fees(buy, sell), "beta": beta, "K": cap, "D": wait, "allow_short": shorts}
@@ -169,14 +169,14 @@ def test_a_wait_follows_the_recursion_across_blocks(wait, monkeypatch):
 def test_a_cap_is_the_least_further_cost_at_which_the_labels_keep_to_it(cap, wait):
     X = walk(2000, seed=cap, move=0.004)
 
-    def costs(toll):
-        return Fees(1.001 * np.exp(toll) - 1, 1 - 0.999 * np.exp(-toll))
+    def costs(penalty):
+        return Fees(1.001 * np.exp(penalty) - 1, 1 - 0.999 * np.exp(-penalty))
 
     low, high = 0.0, 0.69
     for _ in range(45):
-        toll = (low + high) / 2
-        labels = OptimalTradeLabeler(costs(toll), D=wait).fit_transform(X)["label"]
-        low, high = (toll, high) if len(trade_rows(labels)) > cap else (low, toll)
+        penalty = (low + high) / 2
+        labels = OptimalTradeLabeler(costs(penalty), D=wait).fit_transform(X)["label"]
+        low, high = (penalty, high) if len(trade_rows(labels)) > cap else (low, penalty)
     expected = advantage(X, epsilon=costs(high), D=wait)
     np.testing.assert_allclose(advantage(X, K=cap, D=wait), expected, atol=1e-9)
 
@@ -184,7 +184,7 @@ def test_a_cap_is_the_least_further_cost_at_which_the_labels_keep_to_it(cap, wai
 @pytest.mark.parametrize("shorts", [False, True])
 @pytest.mark.parametrize("cap", [0, 3, 40])
 def test_a_cap_on_prices_that_repeat(cap, shorts):
-    """Every number of trades ties at one toll, so no trade is worth its while there."""
+    """Every number of trades ties at one penalty, so no trade is worth its while there."""
     X = pd.DataFrame({"A": np.tile([100.0, 101.0], 100)})
     found = advantage(X, epsilon=0, K=cap, allow_short=shorts)["A"]
     assert np.abs(found).max() <= 2 * np.log(1.01) + 1e-12
@@ -199,7 +199,7 @@ def test_the_settings_that_change_nothing():
     pd.testing.assert_frame_equal(halves, advantage(X, beta=100, initial_cash=10_000))
 
 
-def test_per_asset_gives_each_its_own_toll():
+def test_per_asset_gives_each_its_own_penalty():
     X, limits = walk(150, "ABC"), {"K": 6, "D": 3, "beta": 40, "allow_short": True, "delay": 1}
     expected = pd.concat([advantage(X[[name]], **limits) for name in X], axis=1)
     pd.testing.assert_frame_equal(advantage(X, per_asset=True, **limits), expected)

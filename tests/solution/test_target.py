@@ -179,7 +179,7 @@ def random_settings(seed, days):
     # Where a sale is forced within days, its cost rightly tilts the classes, so it is kept small.
     max_gap, dearness = ("2D", 0.1) if rng.random() < 0.2 else (None, 1)
     shorts = bool(rng.random() < 0.3)
-    # So does the toll of K, for a forced sale or where a change of sides pays it only once.
+    # So does the penalty of K, for a forced sale or where a change of sides pays it only once.
     takes_k = not (cap or max_gap or shorts)
     return {
         "epsilon": dearness * rng.choice([0.001, 0.005]),

@@ -1,4 +1,4 @@
-"""The advantage of one asset, and of its short, under a wait between trades and a toll on each.
+"""The advantage of one asset, and of its short, under a wait between trades and a penalty on each.
 
 A backward pass keeps the best log final wealth of a trader who is *free* to trade at a row, in each
 holding. One who has *just traded* earns the holding's growth until the wait is over, and is free
@@ -18,19 +18,13 @@ from skoptlabel.engine.legs import LOG_TIE
 from skoptlabel.engine.panel import ROWS_AT_ONCE
 from skoptlabel.engine.passes.factors import Factors
 from skoptlabel.engine.problem import BREAK, OPEN, SHUT
+from skoptlabel.engine.search.least_penalty import Path
 
 _NO_OUTPUT = np.empty((0, 0))
 _CASH, _LONG, _SHORT = range(3)
 
 # Two worths that are equal can differ by a few roundings, each of 2.2e-16 times their size.
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
-
-
-class Path(NamedTuple):
-    """The best path from cash at the first row."""
-
-    log_wealth: float  # before the tolls
-    n_trades: int
 
 
 class _Rows(NamedTuple):
@@ -93,7 +87,7 @@ def _lead(worth: float, of_cash: float) -> float:
 def _step_back(
     rows: _Rows,
     min_wait: int,
-    toll: float,
+    penalty: float,
     state: _State,
     start: int,
     stop: int,
@@ -109,7 +103,7 @@ def _step_back(
     short, n_short = _recall(state, _SHORT, stop)
     _, long_level, short_level = state.levels
     free, wiped_out = state.marks
-    enter, leave = enters[0] - toll, leaves[0] - toll
+    enter, leave = enters[0] - penalty, leaves[0] - penalty
     for row in range(stop - 1, start - 1, -1):
         at, after = np.uint64(row), np.uint64(row + 1)  # unsigned: no test for a negative index
         long_level += growth[after, _LONG]
@@ -136,12 +130,12 @@ def _step_back(
 
         if is_plain or (gates[at] != SHUT and quoted[at, _LONG]):
             if not is_plain:
-                enter = enters[np.uint64(min(row, len(enters) - 1))] - toll
-                leave = leaves[np.uint64(min(row, len(leaves) - 1))] - toll
+                enter = enters[np.uint64(min(row, len(enters) - 1))] - penalty
+                leave = leaves[np.uint64(min(row, len(leaves) - 1))] - penalty
             cash, n_cash = _better(cash, n_cash, to_long + (enter + long_level), after_long)
             long, n_long = _better(long, n_long, to_cash + (leave - long_level), after_cash)
             if has_short:
-                flip = flips[np.uint64(min(row, len(flips) - 1))] - toll
+                flip = flips[np.uint64(min(row, len(flips) - 1))] - penalty
                 spread = short_level - long_level
                 cash, n_cash = _better(cash, n_cash, to_short + (enter + short_level), after_short)
                 long, n_long = _better(long, n_long, to_short + (flip + spread), after_short)
@@ -159,17 +153,23 @@ def _step_back(
 
 @kernel
 def _go_back(
-    rows: _Rows, min_wait: int, toll: float, state: _State, start: int, stop: int, out: np.ndarray
+    rows: _Rows,
+    min_wait: int,
+    penalty: float,
+    state: _State,
+    start: int,
+    stop: int,
+    out: np.ndarray,
 ) -> None:
     """From the row before `stop` back to `start`. `out` gets the advantages, unless it is empty."""
     # Given the last two arguments as constants, the compiler makes a leaner loop.
     has_short = rows.growth.shape[1] > _SHORT
     if not rows.is_plain:
-        _step_back(rows, min_wait, toll, state, start, stop, out, False, has_short)
+        _step_back(rows, min_wait, penalty, state, start, stop, out, False, has_short)
     elif has_short:
-        _step_back(rows, min_wait, toll, state, start, stop, out, True, True)
+        _step_back(rows, min_wait, penalty, state, start, stop, out, True, True)
     else:
-        _step_back(rows, min_wait, toll, state, start, stop, out, True, False)
+        _step_back(rows, min_wait, penalty, state, start, stop, out, True, False)
 
 
 @kernel
@@ -216,7 +216,7 @@ class OneAsset(NamedTuple):
         )
         return cls(_Rows._make([*map(frozen, arrays), bool(is_plain)]), min_wait)
 
-    def _run(self, toll: float, out: np.ndarray) -> Path:
+    def _run(self, penalty: float, out: np.ndarray) -> Path:
         last = len(self.rows.gates) - 1  # at which every holding is valued, and none is traded
         size = 2 ** min(self.min_wait - 1, last).bit_length()
         state = _State(
@@ -226,24 +226,24 @@ class OneAsset(NamedTuple):
             marks=np.array([last, last + 1], np.int64),
         )
         for done, until in spans(last, ROWS_AT_ONCE):
-            _go_back(self.rows, self.min_wait, toll, state, last - until, last - done, out)
+            _go_back(self.rows, self.min_wait, penalty, state, last - until, last - done, out)
         n_trades = int(state.n_trades[_CASH, 0])
-        return Path(float(state.worth[_CASH, 0]) + toll * n_trades, n_trades)
+        return Path(float(state.worth[_CASH, 0]) + penalty * n_trades, n_trades)
 
-    def best_path(self, toll: float) -> Path:
-        """The best path where each trade also costs `toll` in log wealth."""
-        return self._run(toll, _NO_OUTPUT)
+    def best_path(self, penalty: float) -> Path:
+        """The best path where each trade also costs `penalty` in log wealth."""
+        return self._run(penalty, _NO_OUTPUT)
 
-    def advantage(self, toll: float) -> np.ndarray:
+    def advantage(self, penalty: float) -> np.ndarray:
         """As (sides, rows)."""
         ahead = np.zeros(self.rows.growth.T[1:].shape)
-        self._run(toll, ahead)
+        self._run(penalty, ahead)
         return ahead
 
     def thinned(self) -> "OneAsset":
-        """With fewer rows where that is safe, and the same `best_path` at every toll.
+        """With fewer rows where that is safe, and the same `best_path` at every penalty.
 
-        Without a wait or a short, a toll only takes trades away.
+        Without a wait or a short, a penalty only takes trades away.
         """
         growth, quoted, gates, lags, *legs, is_plain = self.rows
         if self.min_wait > 1 or growth.shape[1] > _SHORT or len(gates) == 1:

@@ -4,7 +4,8 @@ Charge a penalty p for each trade. The best path without a cap then has some log
 path with at most K trades earns more than the *bound* L(p) + p K. Odd and even numbers of trades
 each get their own bound, as wealth is concave in K over each, but not over both together.
 
-1. `penalty_steps.relaxed` finds L(p) in one pass. A few such passes find the p with about K trades.
+1. `penalty_steps.relaxed` finds L(p) in one pass. With a few such passes, `least_penalty` finds the
+   p with about K trades.
 2. `_exact` keeps the best path for each holding and number of trades, as the layers do, but drops a
    path once it trails the best one by more than a *slack*, after penalties. Only a few are left.
 3. A dropped path ends more than the slack below the bound. So a result within the slack of the
@@ -18,7 +19,6 @@ trade is then offered only to the paths that have not yet been offered as good a
 or carry, each later entry is a little better for all of them, and too much of that is refused.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from skoptlabel.engine import legs
 from skoptlabel.engine.jit import helper, kernel
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.panel import Panel
+from skoptlabel.engine.search.least_penalty import Path, least_penalty
 from skoptlabel.engine.search.penalty_steps import (
     ENTER,
     LEAST,
@@ -53,53 +54,29 @@ _NODE = np.dtype(
 )
 
 
-class _Point(NamedTuple):
-    """The larger of the two bounds at one penalty."""
-
-    penalty: int
-    bound: int
-    excess: int  # of the trades over the cap: minus the slope of the bound
-
-
 def _caps(cap: int) -> tuple[int, int]:
     return cap - cap % 2, cap - 1 + cap % 2
 
 
 def _find_penalty(steps: Steps, cap: int) -> tuple[int, int]:
-    """A penalty near the lowest bound, and a slack that should do."""
+    """Return the penalty that leaves about `cap` trades, and a slack that should do, in units."""
     grain = 1 << len(steps.table).bit_length()  # the bits below it count the trades
-    penalty, slack, caps = 0, 0, _caps(cap)
-    before, pace = None, 0.0  # the last point, and the measured penalty that saves one trade
-    bracket: dict[bool, _Point] = {}  # the last point with too many trades, and with too few
-    for _ in range(_MOST_PASSES):
-        found = relaxed(steps, penalty + 1, -grain)
-        even, odd = found[0] + penalty * caps[0], found[1] + penalty * caps[1]
-        worth, most = found[odd > even], caps[odd > even]
-        count = -worth % grain
-        point = _Point(penalty, max(even, odd), count - most)
-        # On a random walk, the wealth falls as 1 / (p + c) and the trades as its square.
-        move = max(worth, penalty) / max(count, 1) * (math.sqrt(count / max(most, 0.5)) - 1)
-        if before is not None and 16 <= abs(before.excess - point.excess) <= most:
-            pace = (point.penalty - before.penalty) / (before.excess - point.excess)
-        move, before = pace * point.excess if pace else move, point
-        slack = int(abs(point.excess) * (abs(move) + 2 * grain)) + 2 * grain
-        if abs(point.excess) <= 2:
-            break
-        stalled = point.excess in [end.excess for end in bracket.values()]
-        bracket[point.excess > 0] = point
-        guess = max(penalty + int(move) * (1 + 3 * stalled), penalty // 4)
-        if len(bracket) == 2:
-            low, high = bracket[True], bracket[False]
-            if stalled or not low.penalty < guess < high.penalty:  # where their tangents meet
-                rise = (
-                    low.bound - high.bound + low.excess * low.penalty - high.excess * high.penalty
-                )
-                guess = rise // (low.excess - high.excess)
-                slack = abs(point.excess) * (abs(guess - penalty) + 2 * grain) + 2 * grain
-        if abs(guess - penalty) <= grain or guess < 0:
-            break
-        penalty = guess & -grain
-    return penalty, slack
+
+    counts = []
+
+    def in_units(penalty: float) -> int:
+        return int(penalty / steps.unit) & -grain
+
+    def best_path(penalty: float) -> Path:
+        charged = in_units(penalty) + 1
+        worth = max(relaxed(steps, charged, -grain))
+        counts.append(-worth % grain)
+        return Path((worth + counts[-1] * charged) * steps.unit, counts[-1])
+
+    penalty = in_units(least_penalty(best_path, cap, tolerance=2))
+    # A trade or two beside the cap lose about the first term. Where paths tie, the best one is many
+    # trades off, each by the rounding of the penalty. With room for that, ties are refused at once.
+    return penalty, 2 * (penalty // cap) + 3 * grain * (1 + abs(counts[-1] - cap))
 
 
 # The entries of `_Paths.progress`: the next step; the first node that still waits; the number of
