@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 
-class CappedMarket:
+class PotMarket:
     """Of wide prices with numbers for times. All arrays are (rows of the fills, assets)."""
 
     def __init__(

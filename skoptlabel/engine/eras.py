@@ -7,7 +7,7 @@ Scaling by a power of two loses no bits.
 """
 
 from skoptlabel.engine.jit import helper
-from skoptlabel.engine.legs import MARGIN
+from skoptlabel.engine.legs import TIE_FACTOR
 
 STEP_BITS = 128
 STEP = 2.0**STEP_BITS
@@ -43,4 +43,4 @@ def beats(amount: float, era: int, other: float, other_era: int) -> bool:
     """Whether `amount` exceeds `other` by more than rounding."""
     if era != other_era and other > 0:
         amount = in_era(amount, era, other_era)
-    return amount > other * MARGIN
+    return amount > other * TIE_FACTOR

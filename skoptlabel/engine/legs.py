@@ -11,10 +11,10 @@ import numpy as np
 from skoptlabel.engine.jit import helper
 
 #: One amount is better than another only where it exceeds it by this factor.
-MARGIN = 1 + 1e-12
+TIE_FACTOR = 1 + 1e-12
 
 #: The same in log wealth: two amounts that are closer than this tie.
-LOG_TIE = MARGIN - 1
+LOG_TIE = TIE_FACTOR - 1
 
 # Cash that pays for exactly n shares buys n, even where the division falls a few bits short.
 _NUDGE = 1 + 1e-15
@@ -60,8 +60,8 @@ def buy(cash: float, ask_price: float, fee: float, whole: bool) -> tuple[float, 
 @helper
 def improves(shares: float, rest: float, old_shares: float, old_rest: float, price: float) -> bool:
     """Whether a purchase replaces the path in its holding: more shares, then more cash."""
-    more_cash = rest - old_rest > (MARGIN - 1) * shares * price
-    return (shares > old_shares * MARGIN) | ((shares == old_shares) & (shares > 0) & more_cash)
+    more_cash = rest - old_rest > (TIE_FACTOR - 1) * shares * price
+    return (shares > old_shares * TIE_FACTOR) | ((shares == old_shares) & (shares > 0) & more_cash)
 
 
 @helper

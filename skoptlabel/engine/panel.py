@@ -45,6 +45,6 @@ def panel_of(problem: Problem, min_wait: int) -> Panel:
     """The assets of a market in one currency."""
     n_columns = problem.prices.shape[1]
     quotes = (values.reshape(-1) for values in problem.quotes(by_column=True)[:3])
-    by_row = (problem.gates, problem.ticks(), problem.lags(min_wait))
+    by_row = (problem.gates, problem.row_numbers(), problem.lags(min_wait))
     calendar = (np.tile(values, n_columns) if n_columns > 1 else values for values in by_row)
     return Panel._make(map(frozen, (starts_of(problem), *quotes, *calendar, problem.holdings[1:])))

@@ -96,7 +96,7 @@ class Problem(NamedTuple):
         return bool(self.gates.max() == BREAK)
 
     @property
-    def is_plain(self) -> bool:
+    def holds_shares_only(self) -> bool:
         """Whether there is one currency, no short and no carry."""
         return not (len(self.exchanges) > 1 or self.has_shorts or self.holdings["carry"].any())
 
@@ -153,7 +153,7 @@ class Problem(NamedTuple):
         keeps = _NO_KEEPS if self.keeps is None else frozen(self.keeps[rows])
         return Quotes(prices, asks, bids, part(self.rates), keeps)
 
-    def ticks(self) -> np.ndarray:
+    def row_numbers(self) -> np.ndarray:
         """`clock` for a kernel, which reads it with `legs.elapsed`."""
         return NO_ROWS if self.clock is None else frozen(self.clock)
 
@@ -249,7 +249,7 @@ LEAVES = 8  # at the first ENDED row: it leaves the universe here, so it may be 
 
 
 class Listing(NamedTuple):
-    """What binds an asset under a cap beyond the problem, on the rows of the fills."""
+    """What binds an asset under `max_positions` beyond the problem, on the rows of the fills."""
 
     flags: np.ndarray  # (assets, rows); empty where no cell has any
 
@@ -277,7 +277,7 @@ class Places(NamedTuple):
 
     @property
     def by_side(self) -> bool:
-        """Whether each side has places of its own, rather than one cap serving both."""
+        """Whether each side has places of its own, rather than sharing them."""
         return self.long != self.total or self.short != self.total
 
     def hold(self, labels: np.ndarray) -> bool:
@@ -288,3 +288,11 @@ class Places(NamedTuple):
                 (n_long <= self.long) & (n_short <= self.short) & (n_long + n_short <= self.total)
             )
         )
+
+
+def trade_rows(labels: np.ndarray) -> np.ndarray:
+    """True at each row where the holding changes, starting from the base currency."""
+    changes = np.empty(len(labels), bool)
+    changes[0] = labels[0] != 0
+    np.not_equal(labels[1:], labels[:-1], out=changes[1:])
+    return changes

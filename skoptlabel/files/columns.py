@@ -55,7 +55,7 @@ def kind_of(name: str, texts: Sequence[str]) -> str:
     return layout.TEXT if are_symbols else layout.column_kind(texts)
 
 
-def columns_of(table: layout.Layout, decimal: str | None) -> Columns:
+def columns_of(table: layout.Body, decimal: str | None) -> Columns:
     """Decide which columns hold numbers, and the decimal mark."""
     kinds = list(map(kind_of, map(name_of, table.names), table.columns))
     numeric = [i for i, kind in enumerate(kinds) if kind in (layout.NUMBER, layout.EMPTY)]

@@ -17,7 +17,7 @@ TIME, NUMBER, TEXT, EMPTY = "time", "number", "text", "empty"
 MOST_FOOTER_LINES = 20
 
 
-class Layout(NamedTuple):
+class Body(NamedTuple):
     """A table of text."""
 
     names: pd.Index  # of one level, or two
@@ -223,7 +223,7 @@ def warn_of_extras(rows: list[Row]) -> None:
         )
 
 
-def lay_out(rows: list[Row]) -> tuple[Layout, list[Row]]:
+def lay_out(rows: list[Row]) -> tuple[Body, list[Row]]:
     """The table, whose rows each have all their cells, and the lines that are none of its rows."""
     header, body = _split_header(rows, kinds := _body_kinds(rows))
     names = pd.Index(_headless_names(kinds, body)) if header is None else header
@@ -239,4 +239,4 @@ def lay_out(rows: list[Row]) -> tuple[Layout, list[Row]]:
     if not body:
         raise ValueError("The file has a header but no rows of prices.")
     columns = list(zip(*(row.cells for row in body), strict=False))[:width]
-    return Layout(names, [row.line for row in body], columns, header is not None), live + footer
+    return Body(names, [row.line for row in body], columns, header is not None), live + footer

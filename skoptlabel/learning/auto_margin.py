@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skoptlabel._utils.arrays import column_means
-from skoptlabel.engine.legs import MARGIN
+from skoptlabel.engine.legs import TIE_FACTOR
 from skoptlabel.learning.calibration import NEVER, Calibration, Candidate, covariances
 from skoptlabel.learning.class_targets import (
     Classifiers,
@@ -81,7 +81,7 @@ def _usual_cost(trader: Trader) -> float:
     """
     round_trips = trader.round_trips()
     paid = round_trips[(round_trips > 0) & (round_trips < np.inf)]
-    return float(np.median(paid)) / 2 if len(paid) else MARGIN - 1
+    return float(np.median(paid)) / 2 if len(paid) else TIE_FACTOR - 1
 
 
 class _Chooser:

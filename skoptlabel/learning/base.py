@@ -21,7 +21,7 @@ from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
 from skoptlabel.learning.calibration import Calibration, TradeCap
 from skoptlabel.learning.estimators import routing
 from skoptlabel.learning.estimators.learner import Learner
-from skoptlabel.learning.estimators.weights import check_weights
+from skoptlabel.learning.estimators.routing import check_weights
 from skoptlabel.learning.rows.history import Joined, join
 from skoptlabel.learning.rows.samples import samples_of
 from skoptlabel.learning.rows.stacking import long_rows

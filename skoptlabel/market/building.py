@@ -11,13 +11,13 @@ from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed
 from skoptlabel.engine.problem import BREAK, EXCHANGE, GATE, HOLDING, OPEN, Problem
 from skoptlabel.market import named_rows
-from skoptlabel.market.capped import CappedMarket
 from skoptlabel.market.cells import CellIndex
 from skoptlabel.market.fees import spread
 from skoptlabel.market.lanes import Lanes, in_lanes, share_lanes
 from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.membership import end_to_end, first_exits, with_exit_rows
 from skoptlabel.market.per_asset import PerAssetMarket
+from skoptlabel.market.pot import PotMarket
 from skoptlabel.market.row_costs import quotes_of, with_costs_by_leg
 from skoptlabel.market.rows import OwnRows, Rows
 from skoptlabel.market.schedule import Schedule, schedule_of
@@ -173,7 +173,7 @@ def _lane_market(
     masks = _exits(grid, schedule)
     problem = _problem(grid, replace(terms, epsilon=epsilon), of_lanes, schedule, masks["exits"])
     cells = CellIndex(table.rows, n_assets, in_long_rows=True, lanes=lanes)
-    return CappedMarket(table, terms, problem, schedule, cells, grid.prices, **masks)
+    return PotMarket(table, terms, problem, schedule, cells, grid.prices, **masks)
 
 
 def build_market(
@@ -193,7 +193,7 @@ def build_market(
     schedule = schedule_of(table.rows, terms.max_gap, terms.delay)
     masks = _exits(table, schedule)
     problem = _problem(table, terms, holdings, schedule, masks["exits"])
-    kind = CappedMarket if terms.places else PerAssetMarket if terms.per_asset else Market
+    kind = PotMarket if terms.places else PerAssetMarket if terms.per_asset else Market
     in_long_rows = table.is_long if terms.places else has_own_rows
     n_trajectories = len(table.assets) if terms.per_asset else n_trajectories
     cells = CellIndex(table.rows, n_trajectories, in_long_rows)

@@ -1,7 +1,7 @@
 """A market: a table under the terms of trading, and how money is kept in it.
 
 Two independent choices make a market. Its class is the kind of account: a portfolio here, each
-asset on its own in `per_asset.py`, or one pot of cash in `capped.py`. Its `cells` say how its
+asset on its own in `per_asset.py`, or one pot of cash in `pot.py`. Its `cells` say how its
 trajectories lie in arrays. `build_market` makes both choices.
 """
 
@@ -70,7 +70,7 @@ class Market:
     # What can be held.
 
     @property
-    def is_capped(self) -> bool:
+    def has_one_pot(self) -> bool:
         """Whether all assets share one pot of cash, under `max_positions`."""
         return self.terms.places is not None
 

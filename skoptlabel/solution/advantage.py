@@ -95,7 +95,7 @@ def _of_each_asset(
     for asset, (quoted, (_, rows)) in enumerate(zip(histories, market.cells.extents, strict=True)):
         problem = market.problem_of(asset).fees_as_costs(stakes[[0, currencies[asset]]])
         factors = factors_of(problem if index is None else _in_units_of(problem, index[rows]))
-        factors = _with_last_sale(factors, quoted) if market.is_capped else factors
+        factors = _with_last_sale(factors, quoted) if market.has_one_pot else factors
         factors, lags = _with_surcharge(factors, quoted, surcharge), problem.lags(limits.min_wait)
         yield until_last_quote(factors, quoted, limits.max_trades, limits.min_wait, lags)
 

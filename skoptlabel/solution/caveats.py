@@ -63,7 +63,7 @@ def warn_of_caveats(market: Market, fills: np.ndarray, predicted: bool = True) -
     hindsight.
     """
     if market.terms.allow_short and fills.min() < 0:
-        if market.is_capped:
+        if market.has_one_pot:
             _warn_of_ruin(market, fills)
         else:
             _warn_of_rebalanced_shorts(market, fills)

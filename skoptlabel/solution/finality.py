@@ -24,7 +24,7 @@ from skoptlabel.market.membership import end_to_end
 from skoptlabel.market.quoted import each_history, is_quoted
 from skoptlabel.market.row_costs import exits_at_unknown_cost
 from skoptlabel.solution.advantage import check_portfolio, is_portfolio
-from skoptlabel.solution.hindsight import is_simple
+from skoptlabel.solution.hindsight import suits_break_even
 
 
 def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
@@ -98,7 +98,7 @@ def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.nd
 
 def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
     """Shaped like the labels, and counted in each trajectory's own rows."""
-    if limits.max_trades is None and is_simple(market, limits):
+    if limits.max_trades is None and suits_break_even(market, limits):
         return break_even.settling_rows(panel_of(market.problem, 1)).reshape(labels.shape)
     rows = np.full(labels.shape, UNSETTLED, np.int64)
     if limits.max_trades is None:
@@ -110,7 +110,7 @@ def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarra
 
 def _advantage_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
     """Shaped like the advantages, and counted in each trajectory's own rows."""
-    if is_simple(market, limits):
+    if suits_break_even(market, limits):
         return advantage_settling.of_plain_assets(panel_of(market.problem, 1)).reshape(labels.shape)
     parts = []
     for trajectory, codes in enumerate(market.cells.split(labels)):

@@ -12,7 +12,7 @@ from skoptlabel.engine.search import break_even
 from skoptlabel.market.market import Market
 
 
-def is_simple(market: Market, limits: Limits) -> bool:
+def suits_break_even(market: Market, limits: Limits) -> bool:
     """Whether each trajectory is one asset against cash, at proportional costs alone."""
     alone = market.terms.per_asset or market.problem.n_assets == market.n_trajectories == 1
     return alone and break_even.applies(market.problem, limits.min_wait)
@@ -37,7 +37,7 @@ def check_is_exact(view: str, market: Market, limits: Limits, other_remedy: str 
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """See `Solution.regret`."""
     check_is_exact("regret", market, limits)
-    if is_simple(market, limits):
+    if suits_break_even(market, limits):
         lost = break_even.regret(panel_of(market.problem, 1), labels)
     else:
         parts = enumerate(market.cells.split(labels))

@@ -79,7 +79,7 @@ def warn_of_unquoted_leavers(market: Market, fills: np.ndarray) -> None:
         for sale in np.flatnonzero(own):
             rows, quotes = market.table.quotes_of(asset)
             later = int(np.searchsorted(rows, market.cells.table_rows(asset, np.array(sale))))
-            if later == len(rows) and market.is_capped:
+            if later == len(rows) and market.has_one_pot:
                 continue  # the pot has a warning of its own for a delisting
             if later == len(rows) or own[sale] * (quotes[later] - quotes[later - 1]) < 0:
                 events.append((asset, int(rows[later - 1])))
@@ -137,7 +137,7 @@ def warn_of_lost_quotes(market: Market, fills: np.ndarray, predicted: bool = Tru
         and (market.table.prices[-1] > 0).all()
     ):
         return
-    if market.is_capped:
+    if market.has_one_pot:
         (ledger,) = market.replay(fills)
         dodged, frozen = _events(market, _in_a_pot(market, ledger))
         if len(ended := ledger.trades[ledger.trades["forced"] > 0]):

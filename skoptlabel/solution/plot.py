@@ -19,7 +19,7 @@ from skoptlabel._utils.plotting import (
 )
 from skoptlabel._utils.times import to_naive
 from skoptlabel.engine.accounts.replay import Ledger
-from skoptlabel.engine.search.choice import trade_rows
+from skoptlabel.engine.problem import trade_rows
 from skoptlabel.market.market import Market
 from skoptlabel.solution.account import Account
 from skoptlabel.solution.plot_wealth import draw_account, draw_wealth

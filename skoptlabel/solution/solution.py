@@ -192,7 +192,7 @@ class Solution:
     def _search_limits(self, view: str) -> Limits:
         if self._limits is None:
             raise ValueError(f"{view} describes optimal labels. Get it from solve, not replay.")
-        if self._market.is_capped:
+        if self._market.has_one_pot:
             raise ValueError(
                 f"{view} is not known under max_positions, where a change to one label can move "
                 "those of every asset. Solve with max_positions=None for each asset on its own."

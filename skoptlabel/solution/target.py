@@ -63,7 +63,7 @@ def scale_weights(weights: np.ndarray, firsts: np.ndarray | None = None) -> None
 def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
     """`target_of`, with the weights still in log wealth."""
     learnt = is_learnt(market)
-    if market.is_capped:
+    if market.has_one_pot:
         index = index_of(market, next_returns(market, learnt))
         ahead = each_on_its_own(market, limits, index, surcharge)
     else:
@@ -83,9 +83,9 @@ def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
     For the `surcharge`, see `each_on_its_own`.
     """
     target, own = unscaled_target(market, limits, surcharge), market.cells.own
-    # Scale each estimator's weights together. Under a cap, one estimator learns the longs of all
+    # Scale each estimator's weights together. With one pot, one estimator learns the longs of all
     # assets, and another their shorts; the two sides take turns in the rows of the weights.
-    n_scales = 1 + market.terms.allow_short if market.is_capped else len(target.weight)
+    n_scales = 1 + market.terms.allow_short if market.has_one_pot else len(target.weight)
     for first in range(n_scales):
         scale_weights(target.weight[first::n_scales], None if own is None else own.starts[:-1])
     return target

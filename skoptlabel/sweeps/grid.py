@@ -24,7 +24,7 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.summary import summary_rows
 from skoptlabel.sweeps import ladder, room
 from skoptlabel.sweeps.result import Outcome, SweepResult
-from skoptlabel.sweeps.room import Piece
+from skoptlabel.sweeps.room import Job
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.load import load_table
@@ -86,14 +86,14 @@ def _naming(point: Point) -> Iterator[None]:
         raise
 
 
-def _solve(pieces: list[Piece]) -> list[Outcome]:
+def _solve(jobs: list[Job]) -> list[Outcome]:
     """Solve one batch: the cost levels of a `Ladder`, or a single point."""
     outcomes, steps = [], None
-    for point, settings, table in pieces:
+    for point, settings, table in jobs:
         with _naming(point):
             task = Task(replace(settings, n_jobs=1), table)
-            if len(pieces) > 1:
-                steps = steps or ladder.Ladder(task, len(pieces))
+            if len(jobs) > 1:
+                steps = steps or ladder.Ladder(task, len(jobs))
                 market, ledgers = steps.climb(task)
             else:
                 market, ledgers = task.market, task.market.replay(task.fills, ends_only=True)
@@ -102,22 +102,22 @@ def _solve(pieces: list[Piece]) -> list[Outcome]:
     return outcomes
 
 
-def _batches(pieces: list[Piece], n_jobs: int) -> list[list[int]]:
+def _batches(jobs: list[Job], n_jobs: int) -> list[list[int]]:
     """Group the points into batches. Those that differ only in cost share a `Ladder`."""
     groups: dict[Any, list[int]] = {}
-    for position, (point, settings, table) in enumerate(pieces):
+    for position, (point, settings, table) in enumerate(jobs):
         others = tuple(id(value) for name, value in point.items() if name != "epsilon")
         on_a_ladder = isinstance(point.get("epsilon"), Real) and ladder.fits(settings, table)
         groups.setdefault(others if on_a_ladder else position, []).append(position)
     batches = []
     for positions in groups.values():
-        positions.sort(key=lambda position: pieces[position][0].get("epsilon", 0))
+        positions.sort(key=lambda position: jobs[position][0].get("epsilon", 0))
         n_batches = max(n_jobs, len(positions) // _MOST_STEPS)
         batches += [positions[first::n_batches] for first in range(min(n_batches, len(positions)))]
     return batches
 
 
-def _pieces(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator[Piece]:
+def _jobs(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator[Job]:
     """Check every point, and read the prices once for each choice of columns."""
     tables: dict[str, PriceTable] = {}
     not_prices = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
@@ -184,10 +184,10 @@ def sweep(
     check_n_jobs(n_jobs)
     defaults = check_labeler(labeler).get_params(deep=False)
     points = _points(grid, defaults)
-    pieces = room.with_room_for_labels(_pieces(points, defaults, to_frame(X)))
+    jobs = room.with_room_for_labels(_jobs(points, defaults, to_frame(X)))
     with progress_bar("sweep") if check_flag("progress", progress) else nullcontext():
-        batches = _batches(pieces, effective_n_jobs(n_jobs))
-        jobs = [([pieces[position] for position in batch],) for batch in batches]
-        solved = run_all(_solve, jobs, n_jobs, sizes=list(map(len, batches)))
+        batches = _batches(jobs, effective_n_jobs(n_jobs))
+        arguments = [([jobs[position] for position in batch],) for batch in batches]
+        solved = run_all(_solve, arguments, n_jobs, sizes=list(map(len, batches)))
         outcomes = dict(zip(chain(*batches), chain(*solved), strict=True))
     return SweepResult(points, [outcomes[position] for position in range(len(points))])

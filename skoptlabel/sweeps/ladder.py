@@ -10,8 +10,8 @@ import numpy as np
 
 from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.accounts.replay import Ledger, follow
-from skoptlabel.engine.problem import LABEL, SHUT, Problem
-from skoptlabel.engine.search.choice import solve_together, spread, trade_rows
+from skoptlabel.engine.problem import LABEL, SHUT, Problem, trade_rows
+from skoptlabel.engine.search.choice import solve_together, spread
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.market import Market
 from skoptlabel.market.settings import Settings
@@ -63,6 +63,6 @@ class Ladder:
         rows = np.flatnonzero(kept)
         self._thin, labels = thin.at(rows), labels.take(rows)
         task.fills = next(self._labels)
-        spread(self._thin.ticks(), labels, task.fills[0])
+        spread(self._thin.row_numbers(), labels, task.fills[0])
         market = replace(task.market, problem=self._ends._replace(holdings=thin.holdings))
         return market, [follow(self._thin, labels, ends_only=True)]

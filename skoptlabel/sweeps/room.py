@@ -12,12 +12,12 @@ from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
 
 #: A point of the grid, its checked settings, and the table that it labels.
-Piece = tuple[dict[str, Any], Settings, PriceTable]
+Job = tuple[dict[str, Any], Settings, PriceTable]
 
 # What each point takes beside its labels: its settings, its frame and its row of the summary.
 _BYTES_PER_POINT = 5_000
 
-_VALUES_PER_CHECK, _PIECES_PER_CHECK = 100_000, 5_000
+_VALUES_PER_CHECK, _JOBS_PER_CHECK = 100_000, 5_000
 
 
 def _refuse_if_short(n_points: int, n_bytes: int, remedy: str) -> None:
@@ -66,13 +66,13 @@ def bytes_of_output(settings: Settings, table: PriceTable) -> int:
     return n_rows * per_row[settings.output]
 
 
-def with_room_for_labels(pieces: Iterable[Piece]) -> list[Piece]:
-    """List the pieces, unless their labels do not fit. That may show long before the last."""
+def with_room_for_labels(jobs: Iterable[Job]) -> list[Job]:
+    """List the jobs, unless their labels do not fit. That may show long before the last."""
     remedy = "Sweep a part of it at a time and keep what you need of each, or pass fewer rows"
-    listed: list[Piece] = []
-    n_bytes, iterator = 0, iter(pieces)
-    while batch := list(islice(iterator, _PIECES_PER_CHECK)):
+    listed: list[Job] = []
+    n_bytes, iterator = 0, iter(jobs)
+    while batch := list(islice(iterator, _JOBS_PER_CHECK)):
         listed += batch
-        n_bytes += sum(_BYTES_PER_POINT + bytes_of_output(*piece[1:]) for piece in batch)
+        n_bytes += sum(_BYTES_PER_POINT + bytes_of_output(*job[1:]) for job in batch)
         _refuse_if_short(len(listed), n_bytes, remedy)
     return listed

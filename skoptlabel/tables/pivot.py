@@ -55,7 +55,7 @@ def _warn_of_near_twins(symbols: list[str]) -> None:
         )
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """What one pass over the rows of a long table finds, symbol by symbol."""
 
     ranks: np.ndarray  # for each row, the earlier rows of its symbol
@@ -65,18 +65,18 @@ class Tally(NamedTuple):
     falls: bool
 
 
-def tally_rows(symbols: np.ndarray, times: np.ndarray) -> Tally:
+def tally_rows(symbols: np.ndarray, times: np.ndarray) -> Counts:
     """Count rows that have these numbers for their symbols, and these for their times."""
     ranks, ticks = np.empty(len(times), np.int32), np.zeros(len(times), np.int32)
     n_symbols = int(symbols.max()) + 1
     rises, stays, falls = count_by_symbol(frozen(symbols), frozen(times), n_symbols, ranks, ticks)
-    return Tally(ranks, ticks, rises > 0, stays > 0, falls > 0)
+    return Counts(ranks, ticks, rises > 0, stays > 0, falls > 0)
 
 
 def _in_time_order(
     columns: np.ndarray, when: np.ndarray, newest_first: bool = False
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the ranks of a `Tally` for rows in any order, and its ticks if there are any.
+    """Return the ranks of a `Counts` for rows in any order, and its ticks if there are any.
 
     Ticks of one time keep their order, unless every symbol runs backwards. Where no symbol has
     two times, `newest_first` says whether they do.

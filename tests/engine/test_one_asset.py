@@ -20,8 +20,8 @@ def test_the_lean_loop_equals_the_general_one(monkeypatch, allow_short, K, D):
 
     def general(*arguments):
         passes = of(*arguments)
-        assert passes.rows.is_plain
-        return passes._replace(rows=passes.rows._replace(is_plain=False))
+        assert passes.rows.is_uniform
+        return passes._replace(rows=passes.rows._replace(is_uniform=False))
 
     monkeypatch.setattr(OneAsset, "of", general)
     np.testing.assert_array_equal(labeler.fit_transform(X), lean)

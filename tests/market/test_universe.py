@@ -23,7 +23,7 @@ from skoptlabel import (
 from skoptlabel.cli import main
 from tests.learning.models import LeastSquares, Spy
 from tests.markets import walk
-from tests.reference_capped import CappedMarket
+from tests.reference_capped import PotMarket
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -58,7 +58,7 @@ def test_the_labels_equal_a_linear_programmes(seed):
     market = {"delay": int(rng.integers(3)), "max_gap": [None, 5][rng.integers(2)]}
     market["trade_at"] = None if rng.random() < 0.7 else prices.index[::2].tolist()
     at_exits = prices.ffill()
-    reference = CappedMarket(
+    reference = PotMarket(
         prices, prices * (1 - costs), prices * (1 + costs), cap or 4,
         shorts=shorts, carry=0, members=members, **market,
     )  # fmt: skip

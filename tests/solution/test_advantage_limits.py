@@ -10,7 +10,7 @@ from skoptlabel import Fees, OptimalTradeLabeler
 from skoptlabel.engine.passes import one_asset
 from tests.markets import as_long, executed_case, walk
 from tests.reference import trade_rows
-from tests.reference_capped import CappedMarket
+from tests.reference_capped import PotMarket
 from tests.reference_execution import ExecutedMarket
 
 pytestmark = pytest.mark.filterwarnings(
@@ -86,7 +86,7 @@ def test_it_equals_brute_force(seed):
 
     bids, asks, share = mids * (1 - half), mids * (1 + half), beta / 100_000
     net_bids, net_asks = bids * (1 - sell - share), asks * (1 + buy) / (1 - share)
-    market = CappedMarket(mids, net_bids, net_asks, 1, shorts=shorts, members=members, **terms)
+    market = PotMarket(mids, net_bids, net_asks, 1, shorts=shorts, members=members, **terms)
     is_forced = market.outside.copy()
     is_forced[list(market.breaks)] = True
     market.bids = np.where(is_forced, net_bids.ffill(), market.bids)

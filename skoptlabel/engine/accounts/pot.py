@@ -1,4 +1,4 @@
-"""Follow labels under a cap on positions with a single pot of cash, as a person could.
+"""Follow labels under `max_positions` with a single pot of cash, as a person could.
 
 Nothing is rebalanced. At each row the sales come first, and then each purchase gets the cash
 divided by the number of free places. A short is a fixed number of shares, like a long, and the pot

@@ -12,8 +12,7 @@ from skoptlabel.engine.accounts.tally import count_stay, count_trade, new_tally
 from skoptlabel.engine.eras import STEP_BITS, rescale
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.panel import ROWS_AT_ONCE
-from skoptlabel.engine.problem import BREAK, LABEL, SHUT, Problem, Quotes, Record
-from skoptlabel.engine.search.choice import trade_rows
+from skoptlabel.engine.problem import BREAK, LABEL, SHUT, Problem, Quotes, Record, trade_rows
 
 # `shares` are those bought; `after` is the wealth once the costs are paid. Both are in `era`.
 _TRADE = np.dtype([("row", "i8"), ("shares", "f8"), ("after", "f8"), ("era", "i8")])
@@ -216,7 +215,7 @@ def follow(problem: Problem, labels: np.ndarray, ends_only: bool = False) -> Led
         new_tally(),
     )
     terms = map(frozen, (labels, problem.holdings, problem.exchanges, problem.gates))
-    route, quotes = _Route._make([*terms, problem.ticks()]), problem.quotes(by_column=True)
+    route, quotes = _Route._make([*terms, problem.row_numbers()]), problem.quotes(by_column=True)
     position = np.array([(0, 0, problem.cash, 0.0, 1.0, 1.0)], _POSITION)
     for start, stop in spans(n_rows, ROWS_AT_ONCE):
         _follow(route, quotes, position, ledger, start, stop)

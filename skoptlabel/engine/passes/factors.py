@@ -121,7 +121,9 @@ def _growth(problem: Problem) -> np.ndarray:
     holdings, n_rows, n_slots = frozen(problem.holdings), len(problem.prices), len(problem.holdings)
     growth, last = np.empty((n_rows, n_slots)), np.full((n_slots, 2), np.nan)
     for start, stop in blocks(n_rows, n_slots, n_slots):
-        _measure(holdings, problem.ticks(), problem.quotes(slice(start, stop)), last, start, growth)
+        _measure(
+            holdings, problem.row_numbers(), problem.quotes(slice(start, stop)), last, start, growth
+        )
         with np.errstate(divide="ignore"):
             np.log(growth[start:stop], out=growth[start:stop])
     return growth

@@ -37,7 +37,7 @@ class _Rows(NamedTuple):
     enter: np.ndarray  # from the base currency, on either side
     leave: np.ndarray
     flip: np.ndarray  # from one side to the other
-    is_plain: bool  # there are no lags, and one can trade at every row, at the same costs
+    is_uniform: bool  # there are no lags, and one can trade at every row, at the same costs
 
 
 class _State(NamedTuple):
@@ -92,12 +92,12 @@ def _step_back(
     start: int,
     stop: int,
     out: np.ndarray,
-    is_plain: bool,
+    is_uniform: bool,
     has_short: bool,
 ) -> None:
-    """The work of `_go_back`. Where `is_plain` is true, it need not look at most of `rows`."""
+    """The work of `_go_back`. Where `is_uniform` is true, it need not look at most of `rows`."""
     growth, quoted, gates, lags, enters, leaves, flips, _ = rows
-    has_lags = not is_plain and len(lags) > 0
+    has_lags = not is_uniform and len(lags) > 0
     cash, n_cash = _recall(state, _CASH, stop)
     long, n_long = _recall(state, _LONG, stop)
     short, n_short = _recall(state, _SHORT, stop)
@@ -121,15 +121,15 @@ def _step_back(
         to_short, after_short = -np.inf, 0
         if has_short and free < wiped_out:
             to_short, after_short = _recall(state, _SHORT, free)
-        if not is_plain and gates[at] == BREAK:
+        if not is_uniform and gates[at] == BREAK:
             long = short = to_long = to_short = -np.inf
         if len(out):
             out[0, at] = _lead(to_long + long_level, to_cash)
             if has_short:
                 out[1, at] = _lead(to_short + short_level, to_cash)
 
-        if is_plain or (gates[at] != SHUT and quoted[at, _LONG]):
-            if not is_plain:
+        if is_uniform or (gates[at] != SHUT and quoted[at, _LONG]):
+            if not is_uniform:
                 enter = enters[np.uint64(min(row, len(enters) - 1))] - penalty
                 leave = leaves[np.uint64(min(row, len(leaves) - 1))] - penalty
             cash, n_cash = _better(cash, n_cash, to_long + (enter + long_level), after_long)
@@ -164,7 +164,7 @@ def _go_back(
     """From the row before `stop` back to `start`. `out` gets the advantages, unless it is empty."""
     # Given the last two arguments as constants, the compiler makes a leaner loop.
     has_short = rows.growth.shape[1] > _SHORT
-    if not rows.is_plain:
+    if not rows.is_uniform:
         _step_back(rows, min_wait, penalty, state, start, stop, out, False, has_short)
     elif has_short:
         _step_back(rows, min_wait, penalty, state, start, stop, out, True, True)
@@ -208,13 +208,13 @@ class OneAsset(NamedTuple):
             enter = np.where(has_rate, enter + factors.exchange[:, 0, currency], -np.inf)
             leave = np.where(has_rate, leave + factors.exchange[:, currency, 0], -np.inf)
         arrays = factors.growth, factors.quoted, factors.gates, lags, enter, leave, flip
-        is_plain = (
+        is_uniform = (
             not len(lags)
             and len(enter) == len(leave) == 1
             and (factors.gates[:-1] == OPEN).all()
             and factors.quoted[:-1, _LONG].all()
         )
-        return cls(_Rows._make([*map(frozen, arrays), bool(is_plain)]), min_wait)
+        return cls(_Rows._make([*map(frozen, arrays), bool(is_uniform)]), min_wait)
 
     def _run(self, penalty: float, out: np.ndarray) -> Path:
         last = len(self.rows.gates) - 1  # at which every holding is valued, and none is traded
@@ -245,7 +245,7 @@ class OneAsset(NamedTuple):
 
         Without a wait or a short, a penalty only takes trades away.
         """
-        growth, quoted, gates, lags, *legs, is_plain = self.rows
+        growth, quoted, gates, lags, *legs, is_uniform = self.rows
         if self.min_wait > 1 or growth.shape[1] > _SHORT or len(gates) == 1:
             return self
         kept, merged = np.empty(len(gates), np.int64), np.zeros(growth.shape)
@@ -253,4 +253,4 @@ class OneAsset(NamedTuple):
         kept, merged = kept[:n_kept], merged[:n_kept]
         legs = [leg if len(leg) == 1 else leg[kept] for leg in legs]
         arrays = merged, quoted.take(kept, axis=0), gates[kept], lags, *legs
-        return self._replace(rows=_Rows._make([*map(frozen, arrays), is_plain]))
+        return self._replace(rows=_Rows._make([*map(frozen, arrays), is_uniform]))

@@ -1,4 +1,4 @@
-"""A model's passes under a cap on positions, where the alternative is the m-th best asset.
+"""A model's passes under `max_positions`, where the alternative is the m-th best asset.
 
 Values are (rows, sides, assets), long first, with NaN where an asset has no quote. The costs of
 entering and leaving are logarithms, (rows or 1, assets), and infinite where a leg is barred.

@@ -114,7 +114,7 @@ def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
     for start, stop in blocks(n_rows, cells.shape[1], cells.shape[1]):
         _to_levels(growth, unit, cells, start, stop)
     # Each leg costs a hair more, so that of equally good flows the one with the fewest wins.
-    hair, levels = 2 + int((legs.MARGIN - 1) / 2 / unit), growth.view(np.int64)
+    hair, levels = 2 + int((legs.TIE_FACTOR - 1) / 2 / unit), growth.view(np.int64)
     # A leaver that can be sold at its last quote is sold there, rather than a row later.
     levels[last_sales] -= 2 * hair
     entry, exit = (np.rint(leg / unit).astype(np.int64) + hair for leg in costs)
@@ -215,7 +215,7 @@ def search(problem: Problem, places: Places, listing: Listing) -> tuple[np.ndarr
     labels = np.zeros((n_assets, n_rows), LABEL)
     if n_rows == 1:
         return labels, 0.0
-    single.search(problem, 1, labels.reshape(-1))  # each on its own, which the cap may allow
+    single.search(problem, 1, labels.reshape(-1))  # each on its own, for which there may be room
     bound = np.zeros(n_assets, bool)  # the assets for which that search did not know enough
     if len(listing.flags):
         held_where_barred = (labels != 0) & listing.barred()

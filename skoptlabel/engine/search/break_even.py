@@ -18,7 +18,7 @@ UNSETTLED = -1
 
 def applies(problem: Problem, min_wait: int) -> bool:
     """Whether each asset of this market, on its own, is such a case."""
-    return min_wait == 1 and problem.is_plain and not problem.depends_on_cash_amount
+    return min_wait == 1 and problem.holds_shares_only and not problem.depends_on_cash_amount
 
 
 @kernel
@@ -40,18 +40,18 @@ def _take_notes(panel: Panel, state: np.ndarray, notes: np.ndarray, start: int, 
             if gates[row] == SHUT:
                 out[row] = 0
             elif gates[row] == BREAK:
-                out[row], break_even = break_even < bid * (1 / legs.MARGIN), np.inf
+                out[row], break_even = break_even < bid * (1 / legs.TIE_FACTOR), np.inf
             else:
                 # The note compares the outcome: reusing these tests would compile them to branches.
-                clamped = ask if break_even > ask * legs.MARGIN else break_even
-                clamped = bid if break_even < bid * (1 / legs.MARGIN) else clamped
+                clamped = ask if break_even > ask * legs.TIE_FACTOR else break_even
+                clamped = bid if break_even < bid * (1 / legs.TIE_FACTOR) else clamped
                 out[row] = (clamped > break_even) + 2 * (clamped < break_even)
                 break_even = clamped
         state[0] = break_even
         if last < stop:
-            held = last_quote(panel.prices[first : last + 1]) > break_even * legs.MARGIN
-            cheap = break_even > legs.ask(panel.asks[last], buy_cost) * legs.MARGIN
-            dear = break_even < legs.bid(panel.bids[last], sell_cost) * (1 / legs.MARGIN)
+            held = last_quote(panel.prices[first : last + 1]) > break_even * legs.TIE_FACTOR
+            cheap = break_even > legs.ask(panel.asks[last], buy_cost) * legs.TIE_FACTOR
+            dear = break_even < legs.bid(panel.bids[last], sell_cost) * (1 / legs.TIE_FACTOR)
             notes[last] = held + 2 * ((cheap or dear) and panel.gates[last] != SHUT)
 
 

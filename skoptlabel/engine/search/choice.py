@@ -7,18 +7,19 @@ import numpy as np
 from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.jit import frozen, kernel
 from skoptlabel.engine.panel import starts_of
-from skoptlabel.engine.problem import BREAK, GATE, LABEL, SHUT, UNCLAIMED, Limits, Problem
+from skoptlabel.engine.problem import (
+    BREAK,
+    GATE,
+    LABEL,
+    SHUT,
+    UNCLAIMED,
+    Limits,
+    Problem,
+    trade_rows,
+)
 from skoptlabel.engine.search import general, layers, penalty, portfolio, single
 
 _NOTHING_TAKEN = np.empty((0, 0), LABEL)
-
-
-def trade_rows(labels: np.ndarray) -> np.ndarray:
-    """True at each row where the holding changes, starting from the base currency."""
-    changes = np.empty(len(labels), bool)
-    changes[0] = labels[0] != 0
-    np.not_equal(labels[1:], labels[:-1], out=changes[1:])
-    return changes
 
 
 @kernel

@@ -261,7 +261,7 @@ def _run(
             frozen(problem.holdings),
             frozen(problem.exchanges),
             frozen(problem.gates[:n_decisions]),
-            problem.ticks(),
+            problem.row_numbers(),
             lags,
             frozen(taken),
             n_assets,

@@ -46,7 +46,7 @@ def _advance(
             cash, shares = ring[now, _CASH, layer + 1], ring[now, _SHARES, layer + 1]
             rest = ring[now, _REST, layer + 1]
             buys = legs.improves(bought, left, shares, rest, ask)
-            sells = proceeds > cash * legs.MARGIN
+            sells = proceeds > cash * legs.TIE_FACTOR
             ring[new, _CASH, layer + 1] = proceeds if sells else cash
             ring[new, _SHARES, layer + 1] = bought if buys else shares
             ring[new, _REST, layer + 1] = left if buys else rest
@@ -64,7 +64,7 @@ def _was_replaced(note: int, holding: int) -> int:
 def _walk_back(
     prices: np.ndarray, top: np.ndarray, notes: np.ndarray, min_wait: int, labels: np.ndarray
 ) -> None:
-    held = int(top[_SHARES] * last_quote(prices) + top[_REST] > top[_CASH] * legs.MARGIN)
+    held = int(top[_SHARES] * last_quote(prices) + top[_REST] > top[_CASH] * legs.TIE_FACTOR)
     labels[-1] = held
     layer, latest = notes.shape[1] - 1, len(labels)
     for row in range(len(notes) - 1, -1, -1):
@@ -75,7 +75,7 @@ def _walk_back(
 
 def search(problem: Problem, max_trades: int, min_wait: int, labels: np.ndarray) -> bool:
     """Write the best labels; False where the job must be left to the general search."""
-    if not problem.is_plain or problem.has_breaks or len(problem.lags(min_wait)):
+    if not problem.holds_shares_only or problem.has_breaks or len(problem.lags(min_wait)):
         return False
     n_rows = len(problem.prices)
     with reserving((max_trades + 1) * (n_rows + 24 * (min_wait + 1)), n_rows, max_trades):

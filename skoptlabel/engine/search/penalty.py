@@ -288,7 +288,7 @@ def search(panel: Panel, asset: int, cap: int, min_wait: int, labels: np.ndarray
         return False
     gates = panel.gates[panel.starts[asset] :]
     penalty, slack = _find_penalty(roughly(steps, gates, min_wait, labels), cap)
-    tie, near = int((legs.MARGIN - 1) / steps.unit), np.empty(len(steps.rows), bool)
+    tie, near = int((legs.TIE_FACTOR - 1) / steps.unit), np.empty(len(steps.rows), bool)
     for _ in range(_MOST_PASSES):
         slack += 4 * tie
         even, odd = relaxed(steps, penalty, -1, slack, near)

@@ -50,7 +50,7 @@ def _complete_purchases(terms: _Terms, state: _State, row: int, turn: int, barre
         for slot in range(n_slots):
             bought = (cash - fees[slot]) * yields[turn, slot]  # `legs.buy`, without its division
             held, before = shares[layer, slot], entries[layer, slot]
-            better = bought > held * legs.MARGIN
+            better = bought > held * legs.TIE_FACTOR
             shares[layer, slot] = bought if better else held
             entries[layer, slot] = entry if better else before
 
@@ -76,7 +76,7 @@ def _best_sale(
     for slot in range(len(bids)):
         cash = legs.sell(shares[layer, slot], 0.0, bids[slot], fees[slot])
         top = max(top, np.float64(cash if cash > 0 else 0.0).view(np.int64))
-    enough = np.int64(top).view(np.float64) * (1 / legs.MARGIN)
+    enough = np.int64(top).view(np.float64) * (1 / legs.TIE_FACTOR)
     source = len(bids) - 1
     for slot in range(len(bids)):
         cash = legs.sell(shares[layer, slot], 0.0, bids[slot], fees[slot])
@@ -139,7 +139,7 @@ def search(
     problem: Problem, max_trades: int | None, min_wait: int, taken: np.ndarray, labels: np.ndarray
 ) -> bool:
     """Write the best labels; False where the job must be left to the general search."""
-    if not problem.is_plain or problem.has_breaks or problem.holdings["whole"].any():
+    if not problem.holds_shares_only or problem.has_breaks or problem.holdings["whole"].any():
         return False
     n_rows, n_slots = len(problem.prices), len(problem.holdings)
     n_selling = max_trades or 1

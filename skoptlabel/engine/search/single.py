@@ -119,23 +119,23 @@ def _three_paths(
             cash_from, long_from, short_from = 1, 0, 2
             if short:  # of two sources within rounding, the note names the lower
                 covered = legs.sell(owed, _NOTHING, bid * short_weight, sell_fee)
-                flips = to_cash > to_long * legs.MARGIN
+                flips = to_cash > to_long * legs.TIE_FACTOR
                 to_short = to_cash if to_cash > to_long else to_long
                 opened, _ = legs.buy(to_short, ask * short_weight, buy_fee, False)
-                opens = opened > shorts * legs.MARGIN
+                opens = opened > shorts * legs.TIE_FACTOR
                 shorts = opened if opens else shorts
                 short_from = 2 - opens * (2 - flips)
-                cash_from += covered > to_cash * legs.MARGIN
-                long_from += 2 * (covered > to_long * legs.MARGIN)
+                cash_from += covered > to_cash * legs.TIE_FACTOR
+                long_from += 2 * (covered > to_long * legs.TIE_FACTOR)
                 to_cash = covered if covered > to_cash else to_cash
                 to_long = covered if covered > to_long else to_long
             bought, left = legs.buy(to_long, ask * weight, buy_fee, whole)
             buys = (
-                bought > shares * legs.MARGIN
+                bought > shares * legs.TIE_FACTOR
                 if is_simple
                 else legs.improves(bought, left, shares, rest, ask)
             )
-            sells = to_cash > cash * legs.MARGIN
+            sells = to_cash > cash * legs.TIE_FACTOR
             shares = bought if buys else shares
             rest = left if buys else rest
             cash = to_cash if sells else cash
@@ -153,8 +153,8 @@ def _three_paths(
         if last < stop:
             quote = last_quote(prices[first : last + 1])
             worth = shares * quote * weight + rest
-            held = int(worth > cash * legs.MARGIN)
-            leads = shorts * quote * short_weight > (worth if held else cash) * legs.MARGIN
+            held = int(worth > cash * legs.TIE_FACTOR)
+            leads = shorts * quote * short_weight > (worth if held else cash) * legs.TIE_FACTOR
             notes[last] = 2 if leads else held
 
 

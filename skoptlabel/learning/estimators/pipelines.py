@@ -20,8 +20,8 @@ SKIPPED = (None, "passthrough")
 
 def _can_be_split(estimator: Any) -> bool:
     """Another subclass of Pipeline may do more than run its steps in turn."""
-    is_plain = library_of(type(estimator)) in ("sklearn", "imblearn")
-    return isinstance(estimator, Pipeline) and is_plain
+    is_known = library_of(type(estimator)) in ("sklearn", "imblearn")
+    return isinstance(estimator, Pipeline) and is_known
 
 
 def flat_steps(estimator: Any) -> list[tuple[str, Any]]:

@@ -138,3 +138,16 @@ def routed(model: Any, weights: np.ndarray | None, params: dict[str, Any]) -> di
     elif getattr(model, "weighting", None):
         warn(f"weighting has no effect, as the estimator does not request sample_weight. {remedy}")
     return params
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """A user's weights, one for each row of the labels."""
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must hold one weight for each of the {n_rows} labelled rows, the last "
+            f"included; got the shape {weights.shape}."
+        )
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError("sample_weight must hold finite numbers, 0 or more.")
+    return weights

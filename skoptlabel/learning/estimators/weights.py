@@ -1,23 +1,8 @@
 """How much each training row counts."""
 
-from typing import Any
-
 import numpy as np
 
 from skoptlabel.solution import Solution
-
-
-def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
-    """A user's weights, one for each row of the labels."""
-    weights = np.asarray(sample_weight, dtype=float)
-    if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight must hold one weight for each of the {n_rows} labelled rows, the last "
-            f"included; got the shape {weights.shape}."
-        )
-    if not (np.isfinite(weights) & (weights >= 0)).all():
-        raise ValueError("sample_weight must hold finite numbers, 0 or more.")
-    return weights
 
 
 def _by_regret(regrets: np.ndarray) -> np.ndarray:

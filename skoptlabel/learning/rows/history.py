@@ -38,7 +38,9 @@ class Joined(NamedTuple):
         return self.schedule.after_breaks()
 
 
-def _turned(frame: pd.DataFrame, n_history: int, table: PriceTable, ticks: bool) -> np.ndarray:
+def _deduplicate_and_orient(
+    frame: pd.DataFrame, n_history: int, table: PriceTable, ticks: bool
+) -> np.ndarray:
     """For a joined table with repeated times: the rows to keep, with ticks oldest first."""
     options = ReadOptions(named_assets=table.assets, known_layout=table.layout)
     keys = row_keys(frame, options)
@@ -87,7 +89,7 @@ def join(
     frame = pd.concat([history, X], ignore_index=not indexed)
     task, positions, n_past = read(frame), arange64(len(frame)), len(history)
     if task.table.timed and task.table.rows.times.has_duplicates:
-        kept = _turned(frame, n_past, task.table, ticks)
+        kept = _deduplicate_and_orient(frame, n_past, task.table, ticks)
         frame, positions, n_past = frame.iloc[kept], np.argsort(kept), len(kept) - len(X)
         task = read(frame)
     table, times = task.table, task.table.time_of_each_row()

@@ -204,7 +204,7 @@ class PerHolding(Trader):
             diverse_until = int(np.argmax(marks[0] == FREE)) + 1 if start.is_fresh else 0
         rules = decisions.Walkers(
             frozen(group.problem.holdings["code"]),
-            group.problem.ticks(),
+            group.problem.row_numbers(),
             frozen(start.after_break[group.columns, group.rows][0]),
             settings.min_wait,
             diverse_until,

@@ -21,7 +21,7 @@ from skoptlabel.learning.rows.holding import Holding, check_holding, warn_of_unk
 from skoptlabel.learning.rows.samples import Samples
 from skoptlabel.learning.trading.trader import Scores, Trader, Walk
 from skoptlabel.market import mean_asset
-from skoptlabel.market.capped import CappedMarket
+from skoptlabel.market.pot import PotMarket
 from skoptlabel.market.quoted import is_learnt
 from skoptlabel.task import Task
 
@@ -40,7 +40,7 @@ class Pooled(Trader):
     most_to_calibrate = 150_000  # more than for one asset, as a stock is noisier than a market
     # The advantages of a forecast hold none of the market's noise, so a part of a panel will do.
     most_advantages = 400_000
-    market: CappedMarket
+    market: PotMarket
 
     def __init__(self, task: Task, samples: Samples) -> None:
         super().__init__(task, samples)

@@ -13,7 +13,7 @@ import numpy as np
 
 from skoptlabel.tables.infer.moves import BAD_TICKS, FEW_ROWS, STILL, known, usual_move
 
-_FEWEST_ROWS = 5
+_FEWEST_BARS = 5
 _SURE_ROWS = 8  # below this, a sixth of all rebased tables hold four columns that look like bars
 _FAIR_ROWS = 10  # below this, the high and the low must move with the body as well
 _SOME_ROWS = 20  # from here on, the open need not be near the last close
@@ -164,7 +164,7 @@ def find_bars(sample: np.ndarray) -> Bars | None:
     """The four columns that are most like bars, if any are."""
     quoted = np.flatnonzero((~np.isnan(sample)).mean(axis=1) > _MOSTLY_QUOTED)
     logs = sample[quoted][:, ~np.isnan(sample[quoted]).any(axis=0)]
-    if len(quoted) < len("ohlc") or logs.shape[1] < _FEWEST_ROWS:
+    if len(quoted) < len("ohlc") or logs.shape[1] < _FEWEST_BARS:
         return None
     readings = [reading for four in _bounded(logs) if (reading := _as_bars(logs, *four))]
     if not readings:

@@ -86,7 +86,7 @@ def find_pairs(frame: pd.DataFrame, names: list[str], candidates: Sequence[int])
     }
 
 
-def _by_owner(frame: pd.DataFrame, names: list[str], key: Any) -> dict[str, int]:
+def _columns_by_owner(frame: pd.DataFrame, names: list[str], key: Any) -> dict[str, int]:
     """The column that `key` names; or those of which it is a level or a word, by the rest."""
     column = position_of(key, {name: i for i, name in enumerate(names)})
     if column is not None:
@@ -108,7 +108,7 @@ def named_pairs(frame: pd.DataFrame, names: list[str], bid_ask: Any) -> Pairs:
     """The pairs that the user named."""
     pairs: Pairs = {}
     for asset, keys in bid_ask.items() if isinstance(bid_ask, dict) else [(None, bid_ask)]:
-        bids, asks = (_by_owner(frame, names, key) for key in keys)
+        bids, asks = (_columns_by_owner(frame, names, key) for key in keys)
         owners = list(bids) if asset is None or "" in bids else [name_of(asset)]
         if lacking := [owner for owner in owners if owner not in bids or owner not in asks]:
             raise ValueError(

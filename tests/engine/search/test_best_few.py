@@ -8,7 +8,7 @@ from skoptlabel import Fees, OptimalTradeLabeler
 from skoptlabel._utils.progress import listening
 from skoptlabel.engine.search import best_few
 from tests.markets import as_long, walk
-from tests.reference_capped import CappedMarket
+from tests.reference_capped import PotMarket
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:delay=",
@@ -56,9 +56,7 @@ def drawn(seed, n_rows, n_assets):
     labeler = OptimalTradeLabeler(
         epsilon, per_asset=True, max_positions=cap, allow_short=shorts, **market
     )
-    reference = CappedMarket(
-        mids, bids * (1 - sell), asks * (1 + buy), cap, shorts=shorts, **market
-    )
+    reference = PotMarket(mids, bids * (1 - sell), asks * (1 + buy), cap, shorts=shorts, **market)
     return pd.concat(fields, axis=1), labeler, reference
 
 
@@ -134,7 +132,7 @@ def test_a_hedge_that_is_cheaper_than_a_sale_states_its_bound(monkeypatch):
     with pytest.warns(UserWarning, match="may be up to") as caught:
         labels = labeler.fit_transform(table).to_numpy()
     bids, market = X.mul(1 - table["sell"], axis=0), dict.fromkeys(("max_gap", "trade_at"))
-    reference = CappedMarket(X, bids, X, cap, shorts=True, carry=0, delay=0, **market)
+    reference = PotMarket(X, bids, X, cap, shorts=True, carry=0, delay=0, **market)
     bound = float(str(caught[0].message).split("up to ")[1].split()[0])
     assert 0 <= reference.brute_force() - reference.value(labels) <= 1.01 * bound
 

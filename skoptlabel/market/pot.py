@@ -33,7 +33,7 @@ from skoptlabel.market.quoted import last_quote_row
 _IN_ORDER = np.empty((0, 0), np.int32)
 
 
-class CappedMarket(PerAssetMarket):
+class PotMarket(PerAssetMarket):
     """Each asset is a trajectory, but all share one account, whose ledger has the table's rows."""
 
     @property
