@@ -10,7 +10,7 @@ from skoptlabel._compat import forward_moved_modules
 
 if TYPE_CHECKING:
     from skoptlabel import datasets
-    from skoptlabel._utils.categories import LeakageWarning, SuspectPricesWarning
+    from skoptlabel._utils.checks import LeakageWarning, SuspectPricesWarning
     from skoptlabel.attaching import with_labels
     from skoptlabel.evaluation.scorer import TradingScorer, make_trading_scorer
     from skoptlabel.evaluation.time_split import TimeSplit
@@ -23,8 +23,7 @@ if TYPE_CHECKING:
     from skoptlabel.learning.policy import OptimalTradePolicy
     from skoptlabel.market.fees import Fees
     from skoptlabel.solution.solution import Solution
-    from skoptlabel.sweeps.grid import sweep
-    from skoptlabel.sweeps.result import SweepResult
+    from skoptlabel.sweeping import SweepResult, sweep
 
 __version__ = "0.5.0"
 
@@ -53,19 +52,19 @@ __all__ = [
 _HOMES = {
     "EarlyStopping": "learning.early_stopping",
     "Fees": "market.fees",
-    "LeakageWarning": "_utils.categories",
+    "LeakageWarning": "_utils.checks",
     "OptimalTradeClassifier": "learning.classifier",
     "OptimalTradeLabeler": "labeler",
     "OptimalTradePolicy": "learning.policy",
     "Solution": "solution.solution",
-    "SuspectPricesWarning": "_utils.categories",
-    "SweepResult": "sweeps.result",
+    "SuspectPricesWarning": "_utils.checks",
+    "SweepResult": "sweeping",
     "TimeSplit": "evaluation.time_split",
     "TradingScorer": "evaluation.scorer",
     "TrailingReturns": "learning.features",
     "make_trading_scorer": "evaluation.scorer",
     "read_prices": "files.read",
-    "sweep": "sweeps.grid",
+    "sweep": "sweeping",
     "walk_forward": "evaluation.walk_forward",
     "with_labels": "attaching",
 }

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skoptlabel._compat import Versioned
 from skoptlabel.tables.frames import is_table, to_frame
-from skoptlabel.tables.reader import TableReader
+from skoptlabel.tables.load import TableReader
 
 
 class PriceEstimator(Versioned, BaseEstimator):

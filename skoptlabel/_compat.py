@@ -187,9 +187,10 @@ class Output(NamedTuple):
 MOVED = {
     "skoptlabel._fitted": "skoptlabel._compat",
     "skoptlabel.learning.outputs": "skoptlabel._compat",
-    "skoptlabel.engine.replay": "skoptlabel.engine.accounts.replay",
     "skoptlabel.learning.scorer": "skoptlabel.evaluation.scorer",
     "skoptlabel.learning.splitting": "skoptlabel.evaluation.time_split",
+    "skoptlabel.sweeps": "skoptlabel.sweeping",
+    "skoptlabel.sweeps.result": "skoptlabel.sweeping",
 }
 _OLD_NAMES = {"TradingScorer": "_TradingScorer"}
 
@@ -198,7 +199,10 @@ class _Forwarder:
     """An import hook that gives an old module the names of its successor, when it is asked for."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        if name not in MOVED:
+            return None
+        # As a package, since an old folder may have become a file.
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

@@ -12,9 +12,8 @@ from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler, is_fitted_on, task_of
 from skoptlabel.market.settings import check_settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.solution.views import output_columns
-from skoptlabel.tables.beside import beside, check_names_are_free, names_in
-from skoptlabel.tables.frames import table_library, to_frame
+from skoptlabel.solution.labels import output_columns
+from skoptlabel.tables.frames import beside, check_names_are_free, names_in, table_library, to_frame
 from skoptlabel.tables.infer.needed import HEAD_ROWS, read_fewest_columns, selections
 from skoptlabel.tables.names import is_identifier
 from skoptlabel.task import Task, options_of

@@ -10,17 +10,16 @@ from sklearn.base import TransformerMixin, clone
 from sklearn.utils import Tags
 
 from skoptlabel._base import PriceEstimator, reader_of, takes_prices
-from skoptlabel._utils.categories import LeakageWarning
-from skoptlabel._utils.checks import warn
+from skoptlabel._utils.checks import LeakageWarning, warn
 from skoptlabel._utils.public import public
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.settings import check_settings
-from skoptlabel.solution import Solution, views
+from skoptlabel.solution import Solution, labels
 from skoptlabel.tables.columns import as_list
-from skoptlabel.tables.describe import as_arguments
 from skoptlabel.tables.frames import is_table
-from skoptlabel.tables.reader import NewSymbols, TableReader
+from skoptlabel.tables.layout import as_arguments
+from skoptlabel.tables.load import NewSymbols, TableReader
 from skoptlabel.task import Task, options_of
 
 
@@ -347,7 +346,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
 
     def _learn_market(self, reader: TableReader, task: Task) -> None:
         self._reader = reader
-        self._outputs = views.output_columns(task.market, self.output)
+        self._outputs = labels.output_columns(task.market, self.output)
         self.holdings_ = np.array(task.market.holdings, dtype=object)
 
     def _label(self, X: Any, task: Task) -> pd.DataFrame | np.ndarray:

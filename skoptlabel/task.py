@@ -16,11 +16,10 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import Solution
 from skoptlabel.solution.advantage import advantage_table
 from skoptlabel.solution.caveats import warn_of_caveats
-from skoptlabel.solution.given_labels import read_labels, warn_of_actions
+from skoptlabel.solution.labels import output_frame, read_labels, warn_of_actions
 from skoptlabel.solution.target import target_of, target_table
-from skoptlabel.solution.views import output_frame
+from skoptlabel.tables.layout import ReadOptions, Shape
 from skoptlabel.tables.load import load_table
-from skoptlabel.tables.options import ReadOptions, Shape
 
 # A Q above the number of holdings is fine in a replay, so usually only the search refuses it. Above
 # this, it is refused at once, as the mere names of so many columns could fill the memory.

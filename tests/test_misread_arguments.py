@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 
 from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy, TrailingReturns, sweep
 from skoptlabel.engine import memory
-from skoptlabel.sweeps.room import bytes_of_output
+from skoptlabel.sweeping import bytes_of_output
 from skoptlabel.task import Task
 from tests.markets import as_long, walk
 

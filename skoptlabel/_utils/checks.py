@@ -7,10 +7,42 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from decimal import Decimal
-from numbers import Real
+from difflib import get_close_matches
+from importlib import import_module
+from numbers import Integral, Real
+from types import ModuleType
 from typing import Any
 
 import numpy as np
+
+from skoptlabel._utils.public import public
+
+# The categories of warnings that users can filter.
+
+
+@public
+class LeakageWarning(UserWarning):
+    """A model seems to know the future, so its score is better than the truth.
+
+    See Also
+    --------
+    make_trading_scorer : Score a model by what its predictions earn.
+    walk_forward : Judge a model by one out-of-sample account.
+    """
+
+
+@public
+class SuspectPricesWarning(UserWarning):
+    """Something in the prices looks like an error in the data, which the labels would exploit.
+
+    See Also
+    --------
+    read_prices : Checks the prices of a file.
+    OptimalTradeLabeler : Checks the prices of a table.
+    """
+
+
+# Checks of single parameters, and the wording that errors and warnings share.
 
 # What may stand on the stack between the user's line and a warning.
 _GO_BETWEENS = ("skoptlabel", "sklearn", "joblib", "contextlib", "functools")
@@ -100,3 +132,58 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None
 def is_mapping(value: Any) -> bool:
     """Whether `value` is a dict, a Series or the like."""
     return hasattr(value, "items") and hasattr(value, "keys")
+
+
+# How a user's key names a column.
+
+
+def name_of(column: Any) -> str:
+    """A column's name as text; the levels of a two-level name are joined by a space."""
+    if isinstance(column, tuple):
+        return " ".join(str(part) for part in column if part != "")
+    return str(column)
+
+
+def spelt_as(key: Any, names: Collection[str]) -> str:
+    """The name of `key` among these, where 1 also names the symbol 000001."""
+    name = name_of(key)
+    if name in names or not name.isdigit():
+        return name
+    padded = [other for other in names if other.isdigit() and other.lstrip("0") == name.lstrip("0")]
+    return padded[0] if len(padded) == 1 else name
+
+
+def position_of(key: Any, positions: dict[str, int]) -> int | None:
+    """The column that `key` means: by its name, or else, for an integer, by its position."""
+    if (name := spelt_as(key, positions)) in positions:
+        return positions[name]
+    by_place = isinstance(key, Integral) and not isinstance(key, bool)
+    if by_place and 0 <= key < len(positions) and not any(name.isdigit() for name in positions):
+        return int(key)
+    return None
+
+
+def warn_of_typos(parameter: str, absent: Iterable[Any], known: Collection[str]) -> None:
+    """Warn of a named symbol that is absent, if the table has one that is spelt almost alike."""
+    spellings = {name.casefold(): name for name in known}
+    for key in absent:
+        if close := get_close_matches(name_of(key).casefold(), spellings, 1, 0.75):
+            warn(
+                f"{parameter} names {key!r}, which X has no row for, so it is passed over. "
+                f"If {spellings[close[0]]!r} is meant, correct the spelling."
+            )
+
+
+# Optional dependencies, imported when used.
+
+
+def require(module: str, purpose: str, extra: str) -> ModuleType:
+    """Import `module`, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}. Run 'pip install {package}', "
+            f"or install skoptlabel with its [{extra}] extra."
+        ) from error

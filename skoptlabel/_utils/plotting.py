@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.extras import require
+from skoptlabel._utils.checks import require
 
 BUCKETS = 2000  # across the time axis
 COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for shorts and losses

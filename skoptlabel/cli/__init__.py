@@ -35,7 +35,7 @@ def _say(kind: str, message: Any) -> None:
 
 def _lack_of_memory(error: MemoryError) -> str:
     """Our own refusals name their remedy, but a failed allocation does not."""
-    from skoptlabel.files.room import out_of_memory
+    from skoptlabel.files.sources import out_of_memory
 
     return str(error) if type(error) is MemoryError and str(error) else out_of_memory(error)
 

@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from skoptlabel._utils.plotting import pyplot
-from skoptlabel._utils.progress_bar import progress_bar
+from skoptlabel._utils.progress import progress_bar
 from skoptlabel.cli.arguments import SWEPT, bid_ask_of
-from skoptlabel.cli.inputs import Input
-from skoptlabel.cli.long_input import LongInput
+from skoptlabel.cli.inputs import Input, LongInput
 from skoptlabel.cli.shell import expand_wildcards, standard_output, tidying_up_before_the_end
 from skoptlabel.datasets import load_currency_prices
 from skoptlabel.files import read, write
 from skoptlabel.files.joining import PRICE, Loaded
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.solution import Solution
-from skoptlabel.sweeps import SweepResult, sweep
+from skoptlabel.sweeping import SweepResult, sweep
 
 _VIEWS = {"holding": "labels", "name": "names", "position": "positions", "action": "actions"}
 _OF_THE_LABELS = {"summary", "report", "plot", "settled_at"}  # the flags that need a solution

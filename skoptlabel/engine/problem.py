@@ -4,8 +4,32 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.waits import count_lags
+from skoptlabel._utils.arrays import arange64
+from skoptlabel.engine.jit import frozen, helper, kernel
+
+# The wait between trades, where it is not the same number of rows everywhere.
+
+
+@kernel
+def count_lags(
+    clock: np.ndarray, starts: np.ndarray, is_break: np.ndarray, min_wait: int, lags: np.ndarray
+) -> None:
+    """Write `Problem.lags`. `clock` is empty where no rows are left out."""
+    last_break = -min_wait
+    for asset in range(len(starts) - 1):
+        ready = starts[asset] - 1  # the latest row that lies a whole wait back on the clock
+        for row in range(starts[asset], starts[asset + 1]):
+            if is_break[row]:
+                last_break = row
+            latest = max(row - min_wait, last_break)
+            if len(clock):
+                while ready + 1 < row and clock[ready + 1] + min_wait <= clock[row]:
+                    ready += 1
+                latest = max(latest, ready)
+            lags[row] = max(row - latest, 1)
+
+
+# What the engine is asked to solve.
 
 #: One element of a structured array, read by attribute inside kernels.
 Record: TypeAlias = Any
@@ -296,3 +320,47 @@ def trade_rows(labels: np.ndarray) -> np.ndarray:
     changes[0] = labels[0] != 0
     np.not_equal(labels[1:], labels[:-1], out=changes[1:])
     return changes
+
+
+# Assets that are each solved on their own, laid end to end so that one kernel call takes many.
+
+#: A kernel that takes a few nanoseconds a row returns to Python after this many.
+ROWS_AT_ONCE = 2**22
+
+
+class Panel(NamedTuple):
+    """The arrays of a `Problem`, with one asset after another."""
+
+    starts: np.ndarray
+    prices: np.ndarray
+    asks: np.ndarray
+    bids: np.ndarray
+    gates: np.ndarray
+    clock: np.ndarray
+    lags: np.ndarray
+    holdings: np.ndarray  # the longs, then any shorts
+
+
+@helper
+def last_quote(prices: np.ndarray) -> float:
+    """The price at which the asset is valued in the end; NaN if it has none."""
+    row = len(prices) - 1
+    while row > 0 and not prices[row] > 0:
+        row -= 1
+    return prices[row]
+
+
+def starts_of(problem: Problem) -> np.ndarray:
+    """Where each asset's rows begin when all are laid end to end, and where the last ones end."""
+    if problem.starts is not None:
+        return problem.starts
+    return arange64(problem.n_assets + 1) * len(problem.prices)
+
+
+def panel_of(problem: Problem, min_wait: int) -> Panel:
+    """The assets of a market in one currency."""
+    n_columns = problem.prices.shape[1]
+    quotes = (values.reshape(-1) for values in problem.quotes(by_column=True)[:3])
+    by_row = (problem.gates, problem.row_numbers(), problem.lags(min_wait))
+    calendar = (np.tile(values, n_columns) if n_columns > 1 else values for values in by_row)
+    return Panel._make(map(frozen, (starts_of(problem), *quotes, *calendar, problem.holdings[1:])))

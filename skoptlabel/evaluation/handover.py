@@ -13,7 +13,7 @@ from skoptlabel.evaluation.traded_market import Inner
 from skoptlabel.market.market import Market
 from skoptlabel.tables.frames import is_table, to_frame
 from skoptlabel.tables.load import row_keys
-from skoptlabel.tables.row_keys import RowKeys
+from skoptlabel.tables.pivot import RowKeys
 
 
 def _symbols(inner: Inner | None) -> list[str] | None:

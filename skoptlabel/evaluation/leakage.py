@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skoptlabel._utils.categories import LeakageWarning
-from skoptlabel._utils.checks import warn
-from skoptlabel.engine.accounts.replay import Ledger
+from skoptlabel._utils.checks import LeakageWarning, warn
+from skoptlabel.engine.replay import Ledger
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.task import Task
 

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from skoptlabel._compat import Versioned
-from skoptlabel._utils.categories import LeakageWarning
-from skoptlabel._utils.checks import check_choice, warn
+from skoptlabel._utils.checks import LeakageWarning, check_choice, warn
 from skoptlabel._utils.public import public
-from skoptlabel.engine.accounts.replay import returns_of, total_log_return
+from skoptlabel.engine.replay import returns_of, total_log_return
 from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
-from skoptlabel.evaluation.pipeline_prices import PricesLostError
-from skoptlabel.evaluation.traded_market import account, find_inner
+from skoptlabel.evaluation.traded_market import PricesLostError, account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_settings

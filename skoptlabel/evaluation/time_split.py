@@ -15,10 +15,9 @@ from skoptlabel._utils.public import public
 from skoptlabel._utils.times import check_length, last_windows, step_back
 from skoptlabel.market.settings import check_key_column
 from skoptlabel.tables.frames import table_library, to_frame
-from skoptlabel.tables.handed_keys import TakesKeys
-from skoptlabel.tables.load import keys_of, row_keys
-from skoptlabel.tables.options import ReadOptions
-from skoptlabel.tables.row_keys import RowKeys
+from skoptlabel.tables.layout import ReadOptions
+from skoptlabel.tables.load import TakesKeys, keys_of, row_keys
+from skoptlabel.tables.pivot import RowKeys
 
 
 @public

@@ -1,30 +1,181 @@
 """The market in which a model's predictions are traded: its labeler's, at the caller's prices."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_float_dtype
 from sklearn.pipeline import Pipeline
 
 from skoptlabel._base import PriceEstimator, reader_of
-from skoptlabel._utils.arrays import take_rows
-from skoptlabel._utils.checks import listed
-from skoptlabel._utils.naming import name_of
-from skoptlabel.evaluation.pipeline_prices import PricesLostError, callers_options
-from skoptlabel.evaluation.pipeline_rows import trace_rows
+from skoptlabel._utils.arrays import arange64, take_rows
+from skoptlabel._utils.checks import LeakageWarning, listed, name_of, warn
+from skoptlabel._utils.times import to_naive
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import cost_columns_of
-from skoptlabel.market.holes import warn_of_holes
+from skoptlabel.market.gaps import warn_of_holes
 from skoptlabel.market.settings import fold_settings
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.columns import as_list
+from skoptlabel.tables.columns import as_list, column_names
 from skoptlabel.tables.frames import to_frame
-from skoptlabel.tables.layout import Layout
-from skoptlabel.tables.load import keys_of, load_table
-from skoptlabel.tables.options import ReadOptions, Shape
-from skoptlabel.tables.reader import NewSymbols
+from skoptlabel.tables.layout import Layout, ReadOptions, Shape
+from skoptlabel.tables.load import NewSymbols, keys_of, load_table, row_keys
+from skoptlabel.tables.pivot import RowKeys
 from skoptlabel.task import Task, options_of
+
+# Trace the rows in the output of a Pipeline's steps back to the table that was passed.
+
+
+def _evidence(made: pd.DataFrame, given: pd.DataFrame, keys: list[RowKeys]) -> Iterator[list[Any]]:
+    """Ways to match the rows of two tables, the surest first. Each is a list of column pairs."""
+    known: list[Any] = []
+    if all(one.times is not None for one in keys):
+        same_count = keys[0].ranks.max() == keys[1].ranks.max()  # a step may change the zone
+        known.append([one.ranks if same_count else to_naive(one.times) for one in keys])
+        if all(one.symbols is not None for one in keys):
+            known.append([pd.Index(one.symbols).astype(str) for one in keys])
+    index = [[made.index.to_flat_index(), given.index.to_flat_index()]]
+    floats = [name for name in made if name in given.columns and is_float_dtype(given[name])]
+    values = [[made[name], given[name]] for name in floats if not given[name].hasnans]
+    was_reset = made.index.equals(pd.RangeIndex(len(made))) and not made.index.equals(given.index)
+    yield from [known, known + index, known + values] if known else []
+    yield from [values] if was_reset else [index, values]
+
+
+def _keyed(columns: list[Any], which: int, count: bool) -> pd.MultiIndex:
+    arrays = [pd.Index(pair[which]) for pair in columns]
+    if count:
+        turns = pd.Series(0, range(len(arrays[0]))).groupby(arrays, dropna=False).cumcount()
+        arrays.append(pd.Index(turns))
+    return pd.MultiIndex.from_arrays(arrays)
+
+
+def trace_rows(
+    made: pd.DataFrame, given: pd.DataFrame, after: ReadOptions, before: ReadOptions
+) -> np.ndarray | None:
+    """Return the row that a step has `made` of each row of `given`; -1 where it was dropped.
+
+    A step may sort, drop and pivot rows. None says that it made rows of its own. `after` and
+    `before` say how to find the keys of the two tables.
+    """
+    keys = [row_keys(made, after), row_keys(given, before)]
+    ours, theirs = keys[0].times, keys[1].times
+    if (
+        ours is not None
+        and keys[0].symbols is None
+        and keys[1].symbols is not None
+        and ours.is_unique
+    ):
+        positions = ours.get_indexer(theirs)
+        if (
+            len(np.unique(positions[positions >= 0]))
+            == len(made)
+            < np.count_nonzero(positions >= 0)
+        ):
+            return positions
+    tried = [columns for columns in _evidence(made, given, keys) if columns]
+    # Rows that look alike are matched in their order, after as many columns as possible.
+    for count, sets in ((False, tried), (True, tried[2::-1])):
+        for columns in sets:
+            rows, origins = _keyed(columns, 0, count), _keyed(columns, 1, count)
+            with suppress(TypeError, ValueError):
+                if rows.is_unique and origins.is_unique:
+                    positions = rows.get_indexer(origins)
+                    if np.count_nonzero(positions >= 0) == len(made):
+                        return positions
+    return arange64(len(given)) if len(made) == len(given) else None
+
+
+# Trace the prices in the output of a Pipeline's steps back to the table that was passed.
+
+
+class PricesLostError(ValueError):
+    """The prices that a model trades are not among the caller's."""
+
+
+def _same_values(one: pd.Series, other: pd.Series) -> bool:
+    if len(one) != len(other) or not {one.dtype.kind, other.dtype.kind} <= set("fiuO"):
+        return False
+    a, b = (
+        pd.to_numeric(c, errors="coerce").to_numpy(float, na_value=np.nan) for c in (one, other)
+    )
+    both = (a > 0) & (b > 0)  # an imputer changes only the gaps
+    return bool(both.any() and np.allclose(a[both], b[both], rtol=1e-6))
+
+
+def _origins(inner: pd.DataFrame, outer: pd.DataFrame, columns: list[int]) -> list[str] | None:
+    """The caller's column that each of these columns of a step's output came from."""
+    inner_names, names, found = column_names(inner), column_names(outer), []
+    for column in columns:
+        name = inner_names[column]
+        nameless = name == f"x{column}"
+        by_name = [] if nameless else [n for n in (name, name.rpartition("__")[2]) if n in names]
+        by_value = (
+            n for i, n in enumerate(names) if _same_values(inner.iloc[:, column], outer.iloc[:, i])
+        )
+        by_position = names[column] if nameless and inner.shape == outer.shape else None
+        found.append(by_name[0] if by_name else next(by_value, by_position))
+    return None if None in found or len(set(found)) < len(found) else [str(name) for name in found]
+
+
+def _options_at_origins(options: ReadOptions, table: PriceTable, origins: list[str]) -> ReadOptions:
+    """Ask the caller's table for the columns from which those of `table` came."""
+    if table.is_long:
+        if len(origins) > 1:
+            return options._replace(bid_ask=tuple(origins), price_columns=table.assets)
+        return options._replace(price_columns=[*origins, *table.assets], known_symbols=table.assets)
+    n_assets, n_tickers = len(table.assets), len(table.assets) + len(options.fx)
+    pairs = {f"<{i}>": (origins[i], origins[n_tickers + k]) for k, i in enumerate(table.quoted)}
+    keys = [f"<{i}>" if i in table.quoted else origins[i] for i in range(n_tickers)]
+    fx = dict(zip(options.fx, keys[n_assets:], strict=True))
+    return options._replace(price_columns=keys[:n_assets], fx=fx, bid_ask=pairs or None)
+
+
+def _warn_of_changes(table: PriceTable, seen: PriceTable) -> None:
+    if table.rows.order is not None and not seen.timed:
+        warn(
+            "A step before the model dropped the times of X, whose rows are not oldest first, so "
+            "the model takes later rows for earlier ones. Sort X oldest first.",
+            LeakageWarning,
+        )
+    elif table.prices.shape != seen.prices.shape or not np.allclose(
+        table.prices, seen.prices, rtol=1e-6, atol=0, equal_nan=True
+    ):
+        warn(
+            "A step before the model changed the prices, so its targets were made from prices that "
+            "nobody can trade. The score is for the prices in X. Put that step inside the model's "
+            "estimator, or let it add columns and leave the prices as they are.",
+            LeakageWarning,
+        )
+
+
+def callers_options(
+    inner: pd.DataFrame, seen: PriceTable, outer: pd.DataFrame, options: ReadOptions, named: Any
+) -> ReadOptions:
+    """What to ask the caller's table for the assets that a model has `seen` in a step's output."""
+    origins = _origins(inner, outer, seen.sources) if len(inner) == len(outer) else None
+    if seen.names != column_names(inner):  # the reader made a column, as it does "Adj Open"
+        origins, named = None, options.price_columns
+    try:
+        if origins is not None:
+            options = _options_at_origins(options, seen, origins)
+        else:
+            options = options._replace(price_columns=named)
+            if set(load_table(outer, options._replace(screen=False)).assets) == set(seen.assets):
+                options = options._replace(price_columns=seen.assets)
+        table = load_table(outer, options._replace(screen=False))
+    except (ValueError, TypeError) as error:
+        raise PricesLostError(str(error)) from None
+    if len(table.assets) != len(seen.assets) or len(table.rows.index) != len(seen.rows.index):
+        raise PricesLostError(f"X has the assets {listed(table.assets)}.")
+    _warn_of_changes(table, seen)
+    return options
+
+
+# The market in which a model's predictions are traded: its labeler's, at the caller's prices.
 
 _AS_READ = {"epsilon": 0, "beta": 0, "delay": 0, "max_gap": None, "trade_at": None}
 

@@ -2,30 +2,149 @@
 
 import inspect
 from contextlib import nullcontext
-from typing import Any, Literal, overload
+from copy import copy
+from itertools import pairwise
+from numbers import Integral
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone, is_classifier
+from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 
+from skoptlabel._base import reader_of
 from skoptlabel._utils.arrays import take_rows
 from skoptlabel._utils.checks import check_flag, listed, warn
 from skoptlabel._utils.parallel import run_all
-from skoptlabel._utils.progress_bar import progress_bar
+from skoptlabel._utils.progress import progress_bar
 from skoptlabel._utils.public import public
 from skoptlabel._utils.times import check_length
-from skoptlabel.evaluation.folds import folds_of
 from skoptlabel.evaluation.handover import Handover
 from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
-from skoptlabel.evaluation.shared_layout import find_shared_keys, warn_of_other_prices
+from skoptlabel.evaluation.time_split import TimeSplit
 from skoptlabel.evaluation.traded_market import Inner, account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.fees import Fees
 from skoptlabel.market.settings import check_n_jobs, check_settings
 from skoptlabel.solution import Solution
 from skoptlabel.solution.caveats import warn_of_caveats
-from skoptlabel.tables.handed_keys import HandedKeys, hand_keys
-from skoptlabel.tables.row_keys import RowKeys
+from skoptlabel.tables.frames import is_table, to_frame
+from skoptlabel.tables.layout import Layout, ReadOptions, Shape
+from skoptlabel.tables.load import HandedKeys, hand_keys, keys_of
+from skoptlabel.tables.pivot import RowKeys
+from skoptlabel.task import options_of
+
+# The folds of a walk forward: in time order, and none trained on its own future.
+
+
+class Fold(NamedTuple):
+    """Positions in the time-ordered table."""
+
+    train: np.ndarray
+    test: np.ndarray
+
+
+def _positions(rows: Any) -> Any:
+    if len(rows) and np.ndim(rows[0]):
+        raise ValueError(
+            "cv gives several test sets for each training set, as a combinatorial splitter such as "
+            "CombinatorialPurgedCV does. Those train on their own future, and form no single track "
+            "record. Pass TimeSplit or a walk-forward splitter here. To score with it, give "
+            "cross_val_score the folds [(train, np.concatenate(tests)) for train, tests in "
+            "cv.split(X)], and set max_gap."
+        )
+    return rows
+
+
+def folds_of(
+    cv: Any, X: Any, order: np.ndarray, ranks: np.ndarray, keys: HandedKeys | None
+) -> list[Fold]:
+    """Split `X`, and check that no fold trains on its future.
+
+    `order` sorts the rows of `X` by time, and `ranks` are the times of the sorted rows.
+    """
+    if cv is None or isinstance(cv, Integral):
+        cv = TimeSplit() if cv is None else TimeSplit(int(cv))
+    if isinstance(cv, TimeSplit):
+        cv = copy(cv)
+        hand_keys(cv, keys)
+    once_sorted = np.argsort(order)
+    folds = [
+        Fold(*(np.sort(once_sorted[_positions(rows)]) for rows in fold))
+        for fold in check_cv(cv).split(X)
+    ]
+    if not folds or not all(len(fold.train) and len(fold.test) for fold in folds):
+        raise ValueError("cv must give folds that each have training and test rows.")
+    for number, fold in enumerate(folds):
+        if ranks[fold.train[-1]] > ranks[fold.test[0]] or np.isin(fold.test, fold.train).any():
+            raise ValueError(
+                f"Fold {number} of cv trains on its own future, so its result would be no track "
+                "record. Pass a number of folds, or TimeSplit."
+            )
+    folds.sort(key=lambda fold: fold.test[0])
+    for first, second in pairwise(folds):
+        if ranks[first.test[-1]] > ranks[second.test[0]] or np.isin(first.test, second.test).any():
+            raise ValueError(
+                "The test rows of two folds of cv overlap in time, so they cannot be joined. "
+                "Pass a number of folds, or TimeSplit."
+            )
+    return folds
+
+
+# A walk forward finds the keys of its table once, and hands them to every fold.
+
+
+def _key_options(model: Any, cv: Any) -> ReadOptions:
+    """The time and symbol columns that the model's labeler names, or else the splitter does."""
+    parameters = model.get_params() if hasattr(model, "get_params") else {}
+    labeler = next(
+        (
+            value
+            for name, value in parameters.items()
+            if name.rpartition("__")[2] == "labeler" and isinstance(value, OptimalTradeLabeler)
+        ),
+        OptimalTradeLabeler(),
+    )
+    try:
+        options = options_of(check_settings(labeler.get_params(deep=False)))
+    except (ValueError, TypeError):  # a search may yet complete them, and `fit` checks them
+        options = ReadOptions(time_column=labeler.time_column, symbol_column=labeler.symbol_column)
+    if options.time_column is None:
+        options = options._replace(time_column=getattr(cv, "time_column", None))
+    return options._replace(keys_are_optional=True, shape=Shape.PORTFOLIO)
+
+
+def find_shared_keys(model: Any, X: Any, cv: Any) -> tuple[Any, RowKeys, Layout | None]:
+    """`X` as a frame or an array, the keys of its rows, and the layout to hand to the folds."""
+    frame: pd.DataFrame = to_frame(X)
+    found = keys_of(frame, _key_options(model, cv))
+    keys = found.keys.by_row(len(frame))
+    if not is_table(X):
+        return frame.to_numpy(), keys, None
+    if found.refusal:  # a step may mend the table; if none does, each fold refuses it
+        return frame, keys, None
+    found.voice_doubts()
+    return frame, keys, found.layout._replace(newest_first=False)
+
+
+def warn_of_other_prices(inners: list[Inner | None]) -> None:
+    """Warn if the folds took different price columns, as when an adjusted close starts late."""
+    models = [inner.model for inner in inners if inner is not None]
+    for model in models:
+        first, last = reader_of(model).layout, reader_of(models[-1]).layout
+        ours, theirs = ([quote.column for quote in one.prices or ()] for one in (first, last))
+        is_same_table = (first.columns, first.named_prices) == (last.columns, last.named_prices)
+        if is_same_table and ours != theirs:
+            warn(
+                f"An early fold learnt from the prices in {listed(ours)}, and the last from those "
+                f"in {listed(theirs)}, which the account uses throughout. Name the prices in the "
+                "labeler's price_columns."
+            )
+            return
+
+
+# One out-of-sample track record from several folds.
 
 _DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
 

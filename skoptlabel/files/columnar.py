@@ -12,11 +12,11 @@ from urllib.parse import unquote
 
 import pandas as pd
 
-from skoptlabel._utils.extras import require
-from skoptlabel.files.room import check_cells
+from skoptlabel._utils.checks import require
+from skoptlabel.files.sources import check_cells
 from skoptlabel.tables.infer.needed import HEAD_ROWS, Result, read_fewest_columns, selections
+from skoptlabel.tables.layout import ReadOptions
 from skoptlabel.tables.names import is_identifier
-from skoptlabel.tables.options import ReadOptions
 
 PARQUET_MARK, FEATHER_MARKS = b"PAR1", (b"ARROW1", b"FEA1")
 PARQUET_SUFFIXES = (".parquet", ".pq")

@@ -11,8 +11,8 @@ import pandas as pd
 from skoptlabel._utils.checks import listed
 from skoptlabel.market.rows import Cells
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.clock_changes import second_pass
-from skoptlabel.tables.wide import MID
+from skoptlabel.tables.dates import second_pass
+from skoptlabel.tables.read import MID
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|xlsx|gz|bz2|xz|zip))+$", re.IGNORECASE

@@ -4,16 +4,20 @@ The result is what `cells` and `layout` would give. Whatever could make it diffe
 and the file is then read cell by cell, which also words any error.
 """
 
+import io
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
-from skoptlabel._utils.naming import name_of
-from skoptlabel.files import cells, layout, numerals
-from skoptlabel.files.columns import (
+from skoptlabel._utils.checks import name_of
+from skoptlabel._utils.progress import report
+from skoptlabel.files import cells, numerals
+from skoptlabel.files.cells import (
     Columns,
     as_frame,
     columns_of,
@@ -21,8 +25,136 @@ from skoptlabel.files.columns import (
     is_padded,
     kind_of,
 )
-from skoptlabel.files.parsing import USUAL_GAPS, OddFile, expect, parse
 from skoptlabel.tables.names import is_identifier
+
+# The body of a text file through pyarrow's parser, or where that is not installed, pandas'.
+
+USUAL_GAPS = ("", "null", "NULL", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "None", "-", ".")
+
+# Before 3.1, pandas' default parser can be off in the last digit.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
+
+_NUMBERS = ("float64", "int64")
+_PIECE_BYTES = 2**23
+
+
+class OddFile(Exception):
+    """The quick way cannot vouch for this file."""
+
+
+def expect(condition: Any) -> None:
+    """Give up on the quick way unless this holds."""
+    if not condition:
+        raise OddFile
+
+
+def _count(body: memoryview, character: str) -> int:
+    codes, code = np.frombuffer(body, np.uint8), ord(character)
+    return sum(
+        int(np.count_nonzero(codes[i : i + 2**18] == code)) for i in range(0, len(codes), 2**18)
+    )
+
+
+def _with_pyarrow(body: memoryview, separator: str, decimal: str, types: list[str]) -> list[Any]:
+    import pyarrow
+    from pyarrow import csv
+
+    names = list(map(str, range(len(types))))
+    category = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
+    table = csv.read_csv(
+        pyarrow.py_buffer(body),
+        csv.ReadOptions(column_names=names, block_size=2**20),
+        csv.ParseOptions(delimiter=separator),
+        csv.ConvertOptions(
+            column_types={
+                str(i): category if kind == "category" else kind for i, kind in enumerate(types)
+            },
+            null_values=USUAL_GAPS,
+            decimal_point=decimal,
+        ),
+        memory_pool=pyarrow.system_memory_pool(),
+    )
+    # It reads 0x1F as a whole number.
+    expect("int64" not in types or not re.search(rb"0[xX]", body))
+    columns = table.columns
+    del table
+    return [columns.pop(0).to_pandas(memory_pool=pyarrow.system_memory_pool()) for _ in names]
+
+
+def _timestamps(texts: pd.Series, kind: str) -> pd.Series:
+    expect(min(map(len, texts.to_numpy())) >= len("2000-01-01"))  # not a year alone, nor "now"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # of mixed offsets, before pandas 3
+        times = pd.to_datetime(texts, format="ISO8601")
+    expect(times.dtype == kind.replace("timestamp", "datetime64"))
+    return times
+
+
+def _with_pandas(body: memoryview, separator: str, decimal: str, types: list[str]) -> list[Any]:
+    data = bytes(body)
+    frame = pd.read_csv(
+        io.BytesIO(data),
+        sep=separator,
+        decimal=decimal,
+        header=None,
+        dtype={i: t if t in (*_NUMBERS, "category") else object for i, t in enumerate(types)},
+        keep_default_na=False,
+        na_values={i: list(USUAL_GAPS) for i, kind in enumerate(types) if kind in _NUMBERS},
+        **_EXACT,
+    )
+    # It pads a short row in silence, and reads True as a number.
+    expect(_count(body, separator) == len(frame) * (len(types) - 1))
+    columns = [column for _, column in frame.items()]
+    if b"e" in data or b"E" in data:
+        numbers = (column.to_numpy() for column in columns if column.dtype.kind in "fi")
+        could_be = any(((n == 0) | (n == 1)).any() for n in numbers)
+        expect(not (could_be and re.search(rb"(?i)true|false", data)))
+    return [
+        _timestamps(column, kind) if kind.startswith("timestamp") else column
+        for column, kind in zip(columns, types, strict=True)
+    ]
+
+
+def parse(
+    data: bytes, start: int, end: int, separator: str, decimal: str, types: list[str]
+) -> list[pd.Series]:
+    """The columns between these bytes, with one row for each line.
+
+    Piece by piece, so that the parser's own copy of the table stays small.
+    """
+    view, done, row = memoryview(data), start, 0
+    n_rows = 1 + _count(view[start : end - 1], "\n")
+    columns: list[Any] = [[] for _ in types]
+    while done < end:
+        stop = data.find(b"\n", done + _PIECE_BYTES, end) + 1 or end
+        try:
+            parts = _with_pyarrow(view[done:stop], separator, decimal, types)
+        except ImportError:
+            parts = _with_pandas(view[done:stop], separator, decimal, types)
+        expect(len(parts) == len(types))
+        for i, part in enumerate(parts):
+            if part.dtype.kind in "fiM":
+                columns[i] = columns[i] if row else np.empty(n_rows, part.dtype)
+                expect(part.dtype == columns[i].dtype)  # whole numbers with a gap come as floats
+                columns[i][row : row + len(part)] = part.to_numpy()
+            else:
+                columns[i].append(part)
+        done, row = stop, row + len(parts[0])
+        report(done - start, end - start)
+    expect(row == n_rows)
+    return [_joined(column) for column in columns]
+
+
+def _joined(parts: np.ndarray | list[pd.Series]) -> pd.Series:
+    if isinstance(parts, np.ndarray):
+        return pd.Series(parts, copy=False)
+    if isinstance(parts[0].dtype, pd.CategoricalDtype):
+        return pd.Series(union_categoricals(parts))
+    return pd.concat(parts, ignore_index=True)
+
+
+# Large text files: the layout comes from a sample, and a compiled parser reads the body.
 
 #: A smaller file is read cell by cell.
 FEWEST_BYTES = 2**15
@@ -46,9 +178,9 @@ def _sample_starts(data: bytes) -> list[int]:
 def _body_end(data: bytes, separator: str, width: int) -> tuple[int, list[cells.Row]]:
     """Where the last row ends, and the lines of words below it, numbered from that row."""
     start = data.find(b"\n", max(len(data) - _TAIL_BYTES, 0)) + 1
-    lines = data[start:].splitlines(keepends=True)[-2 * layout.MOST_FOOTER_LINES :]
+    lines = data[start:].splitlines(keepends=True)[-2 * cells.MOST_FOOTER_LINES :]
     rows = list(cells.split(b"".join(lines).decode(), separator))
-    body, footer = layout.split_footer(rows, width)
+    body, footer = cells.split_footer(rows, width)
     expect(body)
     below = sum(map(len, lines[body[-1].line :]))
     return len(data) - below, [row._replace(line=row.line - body[-1].line) for row in footer]
@@ -57,7 +189,7 @@ def _body_end(data: bytes, separator: str, width: int) -> tuple[int, list[cells.
 def _type(sample: Columns, column: int, separator: str) -> str:
     """What the parser is to make of a column. Text is a "category" where it repeats."""
     texts = sample.texts[column]
-    if sample.kinds[column] == layout.TIME and all(map(_PLAIN_TIME.fullmatch, texts)):
+    if sample.kinds[column] == cells.TIME and all(map(_PLAIN_TIME.fullmatch, texts)):
         return f"timestamp[{pd.to_datetime(texts[:1]).unit}]"
     if column not in sample.numeric:
         return "category" if 2 * len(set(texts)) < len(texts) else "string"
@@ -108,7 +240,7 @@ def _read_body(
     """The sample with the lines of the whole body, its parsed columns, its separator and footer."""
     starts = _sample_starts(data)
     rows, separator = cells.text_rows(data[: starts[-1]].decode(), decimal)
-    laid_out, extras = layout.lay_out(rows)
+    laid_out, extras = cells.lay_out(rows)
     sample, first = columns_of(laid_out, decimal), laid_out.lines[0]
     expect(
         separator in ",;\t|" and not extras and laid_out.lines == list(range(first, len(starts)))
@@ -152,18 +284,18 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
                 pd.Series(values if is_numeric else values[:1000], dtype=object).fillna("")
             )
             kind = kind_of(name_of(table.names[column]), texts)
-            if kind in (layout.TEXT, layout.TIME):
+            if kind in (cells.TEXT, cells.TIME):
                 table.kinds[column], ready[column] = kind, values
-                if decimal_may_show_later and kind == layout.TEXT:
+                if decimal_may_show_later and kind == cells.TEXT:
                     expect(not _shows_decimal_mark(values))
             else:  # with signs or marks, which only `numerals` reads
                 expect(is_numeric and (table.decimal or not numerals.find_decimal([texts])))
                 table.texts[column] = texts
-        if table.kinds[column] == layout.EMPTY and not pd.isna(values).all():  # it starts later
+        if table.kinds[column] == cells.EMPTY and not pd.isna(values).all():  # it starts later
             expect(column in ready and table.named)
-            table.kinds[column] = layout.NUMBER
+            table.kinds[column] = cells.NUMBER
         if is_blank.any():
             is_blank &= pd.isna(values)
     expect(not is_blank.any())
-    layout.warn_of_extras(footer)
+    cells.warn_of_extras(footer)
     return as_frame(table, ready), table, separator

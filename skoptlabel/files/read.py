@@ -15,16 +15,16 @@ import pandas as pd
 from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import check_choice, check_flag, listed
 from skoptlabel._utils.public import public
-from skoptlabel.files import cells, columnar, decoding, layout, numerals, quick, sources
-from skoptlabel.files.columns import Columns, as_frame, columns_of
+from skoptlabel.files import cells, columnar, numerals, quick, sources
+from skoptlabel.files.cells import Columns, as_frame, columns_of
 from skoptlabel.files.joining import Loaded, join
-from skoptlabel.files.parsing import OddFile
-from skoptlabel.files.room import out_of_memory
+from skoptlabel.files.quick import OddFile
+from skoptlabel.files.sources import out_of_memory
 from skoptlabel.market.settings import check_bid_ask, check_key_column
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import ONLY_FOR_FRAMES
+from skoptlabel.tables.layout import FileOptions, ReadOptions, Shape
 from skoptlabel.tables.load import checked_frame, load_table
-from skoptlabel.tables.options import FileOptions, ReadOptions, Shape
 from skoptlabel.tables.suspects import warn_of_suspect_prices
 
 File = str | os.PathLike[str] | IO[Any]
@@ -108,8 +108,8 @@ def _without_collection() -> Iterator[None]:
 @_without_collection()
 def _read_cells(rows: Callable[[], tuple[list[cells.Row], str]], options: Options) -> Reading:
     found, separator = rows()
-    laid_out, extras = layout.lay_out(found)
-    layout.warn_of_extras(extras)
+    laid_out, extras = cells.lay_out(found)
+    cells.warn_of_extras(extras)
     texts = columns_of(laid_out, options.decimal)
     return _checked_table(as_frame(texts, {}), texts, separator, options)
 
@@ -123,14 +123,14 @@ def _read_content(content: bytes | str, options: Options) -> Reading:
     if isinstance(content, str):
         data = content.lstrip("\ufeff").encode()
     else:
-        data = decoding.unpack(content)
+        data = sources.unpack(content)
         if data.startswith(columnar.PARQUET_MARK):
             return _read_parquet([columnar.ParquetPart(data)], options)
         if data.startswith(columnar.FEATHER_MARKS):
             return _to_table(columnar.read_feather(data), options)
-        if decoding.is_workbook(data):
+        if sources.is_workbook(data):
             return _read_cells(lambda: (cells.workbook_rows(data, options.sheet), ""), options)
-        data = decoding.to_utf8(data, options.encoding)
+        data = sources.to_utf8(data, options.encoding)
     del content
     with suppress(OddFile):
         return _checked_table(*quick.read(data, options.decimal), options)

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import pandas as pd
 
-from skoptlabel._utils.extras import require
+from skoptlabel._utils.checks import require
 from skoptlabel.files.columnar import PARQUET_SUFFIXES, parquet_files
 
 Writer = Callable[[Path], None]

@@ -16,10 +16,9 @@ from skoptlabel.learning.class_targets import (
     advantage_targets,
     fit_classifiers,
 )
-from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
-from skoptlabel.learning.estimators.learner import learnable_assets
-from skoptlabel.learning.estimators.predictor import Predictor
-from skoptlabel.learning.trading.trader import Trader
+from skoptlabel.learning.fitted_classifiers import AdvantageClassifiers
+from skoptlabel.learning.learner import Predictor, learnable_assets
+from skoptlabel.learning.trader import Trader
 
 #: Added to the real cost of each purchase and sale in a target, in usual moves of a row. A dearer
 #: target looks further ahead, so it learns more of a slow signal, and more noise.

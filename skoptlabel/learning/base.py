@@ -13,28 +13,24 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from skoptlabel._base import PriceEstimator
 from skoptlabel._utils.arrays import arange64, take_rows
-from skoptlabel._utils.categories import LeakageWarning
-from skoptlabel._utils.checks import warn
+from skoptlabel._utils.checks import LeakageWarning, warn
 from skoptlabel.evaluation.leakage import warn_of_labelers
 from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
+from skoptlabel.learning import fit_parameters
 from skoptlabel.learning.calibration import Calibration, TradeCap
-from skoptlabel.learning.estimators import routing
-from skoptlabel.learning.estimators.learner import Learner
-from skoptlabel.learning.estimators.routing import check_weights
-from skoptlabel.learning.rows.history import Joined, join
-from skoptlabel.learning.rows.samples import samples_of
-from skoptlabel.learning.rows.stacking import long_rows
-from skoptlabel.learning.trading.per_holding import PerHolding
-from skoptlabel.learning.trading.pooled import Pooled
-from skoptlabel.learning.trading.trader import Trader
-from skoptlabel.market.gaps import warn_of_dropped_rows
-from skoptlabel.market.holes import warn_of_holes
+from skoptlabel.learning.fit_parameters import check_weights
+from skoptlabel.learning.history import Joined, join
+from skoptlabel.learning.learner import Learner
+from skoptlabel.learning.per_holding import PerHolding
+from skoptlabel.learning.pooled import Pooled
+from skoptlabel.learning.samples import long_rows, samples_of
+from skoptlabel.learning.trader import Trader
+from skoptlabel.market.gaps import warn_of_dropped_rows, warn_of_holes
 from skoptlabel.market.settings import fold_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
-from skoptlabel.tables.handed_keys import EstimatorTakesKeys
-from skoptlabel.tables.reader import NewSymbols, TableReader
+from skoptlabel.tables.load import EstimatorTakesKeys, NewSymbols, TableReader
 from skoptlabel.task import Task, options_of
 
 _LABEL = re.compile(r"(.*__)?label(_.*)?")
@@ -142,7 +138,7 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         if params or sample_weight is not None:
             rows = samples.arrange(arange64(n_rows))
             weights = None if sample_weight is None else check_weights(sample_weight, n_rows)[rows]
-            params = routing.of_rows(params, n_rows, rows)
+            params = fit_parameters.of_rows(params, n_rows, rows)
         shown = take_rows(samples.features, slice(trader.n_samples_to_fit()))
         return Learner(self, shown, samples.keys, len(samples.features), weights, params)
 

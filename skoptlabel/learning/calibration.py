@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skoptlabel._utils.checks import warn
-from skoptlabel.learning.estimators.learner import Learner
-from skoptlabel.learning.rows.history import Joined
-from skoptlabel.learning.trading.start import fresh_starts
-from skoptlabel.learning.trading.trader import Scores, Trader
+from skoptlabel.learning.history import Joined, fresh_starts
+from skoptlabel.learning.learner import Learner
+from skoptlabel.learning.trader import Scores, Trader
 
 _FEWEST_TO_CALIBRATE = 1_000  # rows; fewer cannot tell a forecast from noise
 

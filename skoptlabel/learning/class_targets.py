@@ -8,13 +8,37 @@ from sklearn.dummy import DummyClassifier
 
 from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.problem import Limits
-from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
-from skoptlabel.learning.estimators.classes import check_learns_advantage, codes_of_classes
-from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
-from skoptlabel.learning.estimators.learner import FEWEST_ROWS, Learner
-from skoptlabel.learning.estimators.weights import regret_weights
-from skoptlabel.learning.trading.trader import ComparedHolding, Trader
+from skoptlabel.learning.fitted_classifiers import (
+    AdvantageClassifiers,
+    LabelClassifiers,
+    check_learns_advantage,
+    codes_of_classes,
+)
+from skoptlabel.learning.learner import FEWEST_ROWS, Learner
+from skoptlabel.learning.trader import ComparedHolding, Trader
+from skoptlabel.solution import Solution
 from skoptlabel.solution.target import target_of
+
+# How much each training row counts.
+
+
+def _by_regret(regrets: np.ndarray) -> np.ndarray:
+    """Weight each row by the regret of its best alternative, given as (rows, holdings).
+
+    The weights have a mean of 1, which leaves the estimator's regularisation as it was.
+    """
+    runner_up = np.partition(regrets, 1, axis=1)[:, 1]
+    runner_up[np.isinf(runner_up)] = 0  # with no alternative, the row teaches nothing
+    return runner_up / runner_up.mean() if runner_up.any() else np.ones(len(regrets))
+
+
+def regret_weights(solution: Solution, rows: np.ndarray | slice) -> list[np.ndarray]:
+    """The weights of these `rows` of the labels, for each label column."""
+    regrets = np.split(solution.regret.to_numpy()[rows], solution.labels.shape[1], axis=1)
+    return [_by_regret(part) for part in regrets]
+
+
+# What each of a classifier's estimators is fitted to, and that fit.
 
 _BEHIND_AND_AHEAD = np.array([0, 1], np.int32)
 

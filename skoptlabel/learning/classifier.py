@@ -24,15 +24,17 @@ from skoptlabel.learning.class_targets import (
     label_targets,
 )
 from skoptlabel.learning.early_stopping import estimator_has
-from skoptlabel.learning.estimators.advantage_classifiers import AdvantageClassifiers
-from skoptlabel.learning.estimators.classes import codes_of_classes, own_classes
-from skoptlabel.learning.estimators.label_classifiers import LabelClassifiers
-from skoptlabel.learning.estimators.learner import Learner
-from skoptlabel.learning.estimators.predictor import Predictor
-from skoptlabel.learning.estimators.steps import THRESHOLD_CLASSIFIERS
-from skoptlabel.learning.rows.holding import check_holding
-from skoptlabel.learning.trading.per_holding import hold_most_probable
-from skoptlabel.learning.trading.trader import Trader
+from skoptlabel.learning.fitted_classifiers import (
+    AdvantageClassifiers,
+    LabelClassifiers,
+    codes_of_classes,
+    own_classes,
+)
+from skoptlabel.learning.history import check_holding
+from skoptlabel.learning.learner import Learner, Predictor
+from skoptlabel.learning.per_holding import hold_most_probable
+from skoptlabel.learning.steps import THRESHOLD_CLASSIFIERS
+from skoptlabel.learning.trader import Trader
 
 
 @public

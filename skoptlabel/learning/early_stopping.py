@@ -15,7 +15,7 @@ from skoptlabel._compat import Versioned
 from skoptlabel._utils.arrays import arange64, take_rows
 from skoptlabel._utils.checks import check_fraction
 from skoptlabel._utils.public import public
-from skoptlabel.learning.estimators.routing import of_rows
+from skoptlabel.learning.fit_parameters import of_rows
 
 
 def estimator_has(method: str) -> Callable[[Any], bool]:

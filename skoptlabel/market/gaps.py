@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
+from skoptlabel.market.rows import Rows
 from skoptlabel.market.table import PriceTable
 
 # Ticks skip most rows of a table, so a long gap must be this many times the asset's median gap.
@@ -65,3 +68,70 @@ def warn_of_dropped_rows(table: PriceTable, makes_targets: bool) -> None:
         "true-or-false column of the members as universe, with per_asset=True. If trading was "
         "halted, you can ignore this."
     )
+
+
+# Holes: gaps that stand far out from a calendar's own nights, weekends and holidays.
+
+_DAY = 86_400.0
+_SAMPLE = 50_000
+
+
+def _as_numbers(rows: Rows) -> tuple[np.ndarray, float | None] | None:
+    """The times, and how many of their units make a second where they are dates."""
+    times = rows.as_array()
+    if times is None or len(times) < 8:
+        return None
+    if times.dtype.kind not in "Mm":
+        return (times, None) if rows.times.is_monotonic_increasing else None
+    per_second = pd.Timedelta(1, "s") / pd.Timedelta(1, np.datetime_data(times.dtype)[0])
+    return times.view(np.int64), float(per_second) if times.dtype.kind == "M" else None
+
+
+def _is_closure(start: float, end: float, seconds: np.ndarray, step: float) -> bool:
+    """Whether a market with these intraday rows may simply have been shut from start to end."""
+    if end - start > 11 * _DAY:
+        return False
+    clocks = np.sort(seconds % _DAY)
+    never_sleeps = np.diff(clocks, append=clocks[0] + _DAY).max() <= max(step, 7200)
+    rests_on_saturdays = ((seconds // _DAY) % 7 == 2).mean() < 0.05  # day 0 was a Thursday
+    over_weekend = (arange64(int(start // _DAY), int(end // _DAY) + 1) % 7 == 2).any()
+    if never_sleeps and rests_on_saturdays and over_weekend and end - start < 5 * _DAY:
+        return True
+    # Any other closure begins after the day's usual last row, or ends before its first.
+    for edge, direction in ((start, 1), (end, -1)):
+        beyond = (direction * (clocks - edge % _DAY)) % _DAY
+        if not ((beyond > 0) & (beyond <= max(3 * step, 600))).any():
+            return True
+    return False
+
+
+def find_holes(rows: Rows) -> np.ndarray:
+    """The rows after which a hole begins. A hole spans at least 2 % of the table's time."""
+    found = _as_numbers(rows)
+    if found is None:
+        return np.empty(0, np.int64)
+    times, per_second = found
+    steps = np.diff(times)
+    wide = np.flatnonzero(steps > (times[-1] - times[0]) / 50)
+    usual = steps[:_SAMPLE][steps[:_SAMPLE] > 0]
+    if not len(wide) or len(usual) < 7:
+        return wide[:0]
+    step, long_step = np.quantile(usual, [0.5, 0.85], method="lower")
+    if per_second is None or step >= 0.8 * _DAY * per_second:
+        wide = wide[steps[wide] > 4 * long_step]
+        return wide if len(wide) <= max(len(steps) / 20, 1) else wide[:0]  # else it is the custom
+    wide = wide[steps[wide] > 20 * long_step]
+    seconds = times[:: len(times) // _SAMPLE + 1] / per_second
+    edges = zip(times[wide] / per_second, times[wide + 1] / per_second, strict=True)
+    return wide[[not _is_closure(start, end, seconds, step / per_second) for start, end in edges]]
+
+
+def warn_of_holes(rows: Rows, whose: str) -> None:
+    """Warn of holes in a table that is read without `max_gap`."""
+    if len(holes := find_holes(rows)):
+        before, after = rows.times[holes[0]], rows.times[holes[0] + 1]
+        warn(
+            f"X has a hole from {before} to {after}, as a fold of KFold or of a purged split has, "
+            f"and the move across it counts as that of one row. Set max_gap on {whose}, above the "
+            "longest ordinary gap."
+        )

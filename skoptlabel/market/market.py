@@ -15,14 +15,8 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import warn
-from skoptlabel.engine.accounts.replay import (
-    Ledger,
-    buy_and_hold,
-    follow,
-    in_units,
-    total_log_wealth,
-)
 from skoptlabel.engine.problem import LABEL, Limits, Problem
+from skoptlabel.engine.replay import Ledger, buy_and_hold, follow, in_units, total_log_wealth
 from skoptlabel.engine.search.choice import solve_together
 from skoptlabel.market.cells import CellIndex
 from skoptlabel.market.fees import Fees

@@ -10,9 +10,8 @@ from joblib import effective_n_jobs
 from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.parallel import run_all
-from skoptlabel.engine.accounts.replay import Ledger
-from skoptlabel.engine.panel import starts_of
-from skoptlabel.engine.problem import LABEL, Limits, Problem
+from skoptlabel.engine.problem import LABEL, Limits, Problem, starts_of
+from skoptlabel.engine.replay import Ledger
 from skoptlabel.engine.search.choice import solve_per_asset
 from skoptlabel.market.market import NO_BENCHMARK, Market, is_too_dear, ranked_assets
 

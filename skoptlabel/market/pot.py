@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import warn
-from skoptlabel.engine.accounts.pot import follow_pot
-from skoptlabel.engine.accounts.replay import Ledger, in_units
+from skoptlabel.engine.pot import follow_pot
 from skoptlabel.engine.problem import (
     BREAK,
     ENDED,
@@ -26,6 +25,7 @@ from skoptlabel.engine.problem import (
     Places,
     Problem,
 )
+from skoptlabel.engine.replay import Ledger, in_units
 from skoptlabel.engine.search import best_few
 from skoptlabel.market.per_asset import PerAssetMarket
 from skoptlabel.market.quoted import last_quote_row

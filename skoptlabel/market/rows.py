@@ -8,8 +8,8 @@ import pandas as pd
 
 from skoptlabel._utils.arrays import unsort
 from skoptlabel._utils.times import to_naive
+from skoptlabel.engine import columns
 from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.series import grouping
 
 
 def scatter(values: np.ndarray, positions: np.ndarray, size: int, fill: Any) -> np.ndarray:
@@ -51,11 +51,11 @@ class OwnRows(NamedTuple):
         """`ranks` counts the earlier rows of each long row's symbol."""
         assets, ranks = (frozen(a.astype(np.int32, copy=False)) for a in (cells.assets, ranks))
         rows, counts = frozen(cells.rows), np.zeros((2, n_assets), np.int64)
-        grouping.count_rows(assets, rows, n_rows, counts)
+        columns.count_rows(assets, rows, n_rows, counts)
         starts = np.append(0, np.cumsum(counts[0] + 1 - counts[1]))
         clock, positions = np.empty(starts[-1], np.int64), np.empty(len(rows), np.int64)
         clock[starts[1:] - 1] = n_rows - 1
-        grouping.lay_out(assets, rows, ranks, starts, clock, positions)
+        columns.lay_out(assets, rows, ranks, starts, clock, positions)
         return cls(starts, starts[:-1] + counts[0] - 1, clock, positions)
 
     def of(self, asset: int) -> slice:

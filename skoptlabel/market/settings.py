@@ -11,12 +11,12 @@ import pandas as pd
 from pandas.api.types import is_hashable
 
 from skoptlabel._utils import checks
-from skoptlabel._utils.naming import name_of, warn_of_typos
-from skoptlabel.engine.eras import QUOTE_RANGE
+from skoptlabel._utils.checks import name_of, warn_of_typos
+from skoptlabel.engine.legs import QUOTE_RANGE
 from skoptlabel.engine.problem import Limits
 from skoptlabel.market import named_rows
 from skoptlabel.market.fees import Fees, check_fees, cost_columns_of
-from skoptlabel.market.holes import find_holes
+from skoptlabel.market.gaps import find_holes
 from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.schedule import check_max_gap
 from skoptlabel.market.table import PriceTable

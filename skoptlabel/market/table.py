@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import arange64, last_known
-from skoptlabel._utils.naming import name_of, position_of, spelt_as
+from skoptlabel._utils.checks import name_of, position_of, spelt_as
 from skoptlabel.market.rows import Rows
 
 _QUOTES = ("prices", "rates", "bids", "asks", "rate_bids", "rate_asks", "members")

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.times import to_naive
-from skoptlabel.tables.clock_changes import second_pass
-from skoptlabel.tables.columns import column_names
+from skoptlabel.tables.columns import column_names, named_column, of_column
+from skoptlabel.tables.dates import second_pass
 from skoptlabel.tables.frames import describe_row
 from skoptlabel.tables.infer.time import read_named_time
-from skoptlabel.tables.key_columns import named_column, of_column
 from skoptlabel.tables.pivot import number_symbols
 from skoptlabel.tables.times import Times, time_ranks
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skoptlabel.partitioned import mail
+from skoptlabel.partitioned import passes
 from skoptlabel.partitioned.keys import TimeReader, changed_table, find_in
 from skoptlabel.tables.columns import column_names
 
@@ -120,18 +120,18 @@ class Cutter(NamedTuple):
 
 def _send(cutter: Cutter, frame: pd.DataFrame, partition_info: dict[str, Any]) -> pd.DataFrame:
     partition = partition_info["number"]
-    return mail.pack((group, (partition, piece)) for group, _, piece in cutter.cut(frame))
+    return passes.pack((group, (partition, piece)) for group, _, piece in cutter.cut(frame))
 
 
 def to_groups(X: Any, cutter: Cutter) -> Any:
     """A Dask frame with a mailbag for each group."""
     # With clear_divisions=True instead, Dask can miscount the partitions after `set_index`.
-    bags = X.map_partitions(partial(_send, cutter), meta=mail.pack([])).clear_divisions()
-    return mail.deliver(bags, cutter.n_groups)
+    bags = X.map_partitions(partial(_send, cutter), meta=passes.pack([])).clear_divisions()
+    return passes.deliver(bags, cutter.n_groups)
 
 
 def received_pieces(bag: pd.DataFrame) -> tuple[int, dict[int, Piece]]:
     """The group of such a mailbag, and its pieces by partition, in the table's order."""
     if not len(bag):
         raise changed_table()
-    return int(bag.index[0]), dict(sorted(mail.unpack(bag), key=itemgetter(0)))
+    return int(bag.index[0]), dict(sorted(passes.unpack(bag), key=itemgetter(0)))

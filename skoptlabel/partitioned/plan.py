@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import arange64, unsort
-from skoptlabel._utils.checks import holding_warnings, listed
-from skoptlabel._utils.naming import name_of
+from skoptlabel._utils.checks import holding_warnings, listed, name_of
 from skoptlabel.market.settings import Settings
-from skoptlabel.partitioned.calendar import Calendar, Ticks
+from skoptlabel.partitioned.calendar import Calendar, Survey, Surveyor, Ticks
 from skoptlabel.partitioned.groups import GroupLabeler, WholeTable
 from skoptlabel.partitioned.keys import (
     Datetimes,
@@ -22,23 +21,18 @@ from skoptlabel.partitioned.keys import (
 )
 from skoptlabel.partitioned.passes import fold, has_independent_partitions
 from skoptlabel.partitioned.pieces import Cutter, Piece, divide, received_pieces, to_groups
-from skoptlabel.partitioned.survey import Survey, Surveyor
-from skoptlabel.tables.adjustment import columns_of_adjustment
-from skoptlabel.tables.beside import check_names_are_free, names_in
-from skoptlabel.tables.columns import column_names, unclear
-from skoptlabel.tables.frames import to_frame
+from skoptlabel.tables.columns import column_names, named_column, unclear
+from skoptlabel.tables.frames import check_names_are_free, names_in, to_frame
 from skoptlabel.tables.infer.candidates import check_keys_differ, key_candidates, without
 from skoptlabel.tables.infer.doubts import are_doubtful_ticks
 from skoptlabel.tables.infer.needed import may_be_the_price
 from skoptlabel.tables.infer.prices import claimed_columns, find_prices
 from skoptlabel.tables.infer.time import columns_of_named_time, read_named_time
-from skoptlabel.tables.key_columns import named_column
-from skoptlabel.tables.layout import Layout
+from skoptlabel.tables.layout import Layout, ReadOptions
 from skoptlabel.tables.load import checked_frame
-from skoptlabel.tables.options import ReadOptions
-from skoptlabel.tables.pivot import Pivot, sort_symbols
+from skoptlabel.tables.pivot import ParsedKeys, Pivot, sort_symbols
 from skoptlabel.tables.read import find_costs, find_universe
-from skoptlabel.tables.row_keys import ParsedKeys
+from skoptlabel.tables.values import columns_of_adjustment
 from skoptlabel.task import Task, options_of
 
 _SAMPLE_ROWS = 1000

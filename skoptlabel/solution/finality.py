@@ -11,20 +11,17 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel.engine.panel import panel_of
-from skoptlabel.engine.passes import advantage_settling
-from skoptlabel.engine.passes.factors import factors_of
+from skoptlabel.engine.factors import factors_of
+from skoptlabel.engine.passes import settling
 from skoptlabel.engine.passes.settling import first_departures
-from skoptlabel.engine.problem import BREAK, Limits, Problem
+from skoptlabel.engine.problem import BREAK, Limits, Problem, panel_of
 from skoptlabel.engine.search import break_even
 from skoptlabel.engine.search.break_even import UNSETTLED
-from skoptlabel.market.building import forced_sales, without_forced_sales
+from skoptlabel.market.building import end_to_end, forced_sales, without_forced_sales
+from skoptlabel.market.fees import exits_at_unknown_cost
 from skoptlabel.market.market import Market
-from skoptlabel.market.membership import end_to_end
 from skoptlabel.market.quoted import each_history, is_quoted
-from skoptlabel.market.row_costs import exits_at_unknown_cost
-from skoptlabel.solution.advantage import check_portfolio, is_portfolio
-from skoptlabel.solution.hindsight import suits_break_even
+from skoptlabel.solution.advantage import check_portfolio, is_portfolio, suits_break_even
 
 
 def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
@@ -111,15 +108,15 @@ def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarra
 def _advantage_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
     """Shaped like the advantages, and counted in each trajectory's own rows."""
     if suits_break_even(market, limits):
-        return advantage_settling.of_plain_assets(panel_of(market.problem, 1)).reshape(labels.shape)
+        return settling.of_plain_assets(panel_of(market.problem, 1)).reshape(labels.shape)
     parts = []
     for trajectory, codes in enumerate(market.cells.split(labels)):
         problem = market.problem_of(trajectory)
         factors = factors_of(problem)
         if len(problem.holdings) == 2:
-            parts.append(advantage_settling.of_one_holding(factors))
+            parts.append(settling.of_one_holding(factors))
         else:
-            parts.append(advantage_settling.of_many_holdings(factors, problem.slots(codes)).T[1:])
+            parts.append(settling.of_many_holdings(factors, problem.slots(codes)).T[1:])
     return market.cells.join(parts)
 
 

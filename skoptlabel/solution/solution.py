@@ -1,6 +1,7 @@
 """The result of a search or a replay."""
 
 from collections.abc import Iterable
+from dataclasses import fields, replace
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -11,16 +12,18 @@ import pandas as pd
 from skoptlabel._compat import stamped, upgrade
 from skoptlabel._utils.checks import listed
 from skoptlabel._utils.public import public
-from skoptlabel.engine.accounts.replay import Ledger
 from skoptlabel.engine.problem import Limits
-from skoptlabel.market.market import Market
-from skoptlabel.solution import finality, hindsight, stored, views
-from skoptlabel.solution.account import Account, account_of
+from skoptlabel.engine.replay import Ledger
+from skoptlabel.market.building import build_market
+from skoptlabel.market.cells import Lanes
+from skoptlabel.market.market import Market, Terms
+from skoptlabel.market.rows import Cells, OwnRows, Rows
+from skoptlabel.market.table import PriceTable
+from skoptlabel.solution import advantage, finality, labels
+from skoptlabel.solution.account import Account, account_of, summary_table, trade_table
 from skoptlabel.solution.advantage import advantage_table
-from skoptlabel.solution.annualising import is_under_a_day, rows_per_year
 from skoptlabel.solution.plot import plot_solution
-from skoptlabel.solution.report import FEWEST_ROWS, report_of
-from skoptlabel.solution.summary import summary_table, trade_table
+from skoptlabel.solution.report import FEWEST_ROWS, is_under_a_day, report_of, rows_per_year
 
 _SHORT = "{:.4g}".format
 _MAIN_LINES = ["annual_return", "volatility", "sharpe", "max_drawdown", "alpha", "alpha_error"]
@@ -59,10 +62,10 @@ class Solution:
             self._labels = market.held_in(self._ledgers)
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(stored.state_of(self._market, self._labels, self._limits))
+        return stamped(state_of(self._market, self._labels, self._limits))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._market, self._labels, self._limits = stored.restore(upgrade(type(self), state))
+        self._market, self._labels, self._limits = restore(upgrade(type(self), state))
 
     @cached_property
     def _ledgers(self) -> list[Ledger]:
@@ -73,7 +76,7 @@ class Solution:
 
     def _output(self, output: str) -> pd.DataFrame:
         orders = self._market.to_orders(self._labels.copy())
-        return views.output_frame(self._market, orders, output)
+        return labels.output_frame(self._market, orders, output)
 
     @cached_property
     def labels(self) -> pd.DataFrame:
@@ -144,7 +147,7 @@ class Solution:
         fractional shares, ``beta=0``, ``K=None``, ``D=1`` and ``Q=1``. It has no settling time:
         it may still change where the label is final.
         """
-        return hindsight.regret_table(self._market, self._labels, self._search_limits("regret"))
+        return advantage.regret_table(self._market, self._labels, self._search_limits("regret"))
 
     @cached_property
     def advantage(self) -> pd.DataFrame:
@@ -183,7 +186,7 @@ class Solution:
         """
         market = self._market
         at_fills = market.cells.join(
-            map(hindsight.remaining_return, market.stays(self._labels, self._ledgers))
+            map(advantage.remaining_return, market.stays(self._labels, self._ledgers))
         )
         return market.cells.to_frame(
             market.schedule.to_orders(at_fills), market.label_columns, np.nan
@@ -330,3 +333,48 @@ class Solution:
         return "\n".join(
             [*parts, self.summary().to_html(max_rows=20, float_format=_SHORT, border=0)]
         )
+
+
+# What a pickled `Solution` holds: its input and its labels. All else is computed again.
+
+# The private records in a state, by the key under which each stands. They are stored as dicts.
+_RECORDS: dict[str, Any] = {
+    "table": PriceTable,
+    "rows": Rows,
+    "cells": Cells,
+    "own": OwnRows,
+    "terms": Terms,
+    "limits": Limits,
+    "lanes": Lanes,
+}
+
+
+def _as_dicts(state: dict[str, Any]) -> dict[str, Any]:
+    def plain(record: Any) -> dict[str, Any]:
+        names = getattr(record, "_fields", None) or [field.name for field in fields(record)]
+        return _as_dicts({name: getattr(record, name) for name in names})
+
+    return {k: plain(v) if type(v) is _RECORDS.get(k) else v for k, v in state.items()}
+
+
+def _as_records(state: dict[str, Any]) -> dict[str, Any]:
+    return {
+        k: _RECORDS[k](**_as_records(v)) if k in _RECORDS and isinstance(v, dict) else v
+        for k, v in state.items()
+    }
+
+
+def state_of(market: Market, labels: np.ndarray, limits: Limits | None) -> dict[str, Any]:
+    """The state to store."""
+    table = replace(market.table, layout=None)
+    state = {"table": table, "terms": market.terms, "labels": labels, "limits": limits}
+    if market.cells.lanes is not None:
+        state["lanes"] = market.cells.lanes
+    return _as_dicts(state)
+
+
+def restore(state: dict[str, Any]) -> tuple[Market, np.ndarray, Limits | None]:
+    """The market, the labels and the limits of a stored state."""
+    state = _as_records(state)
+    market = build_market(state["table"], state["terms"], len(state["labels"]), state.get("lanes"))
+    return market, state["labels"], state["limits"]

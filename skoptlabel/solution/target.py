@@ -9,12 +9,33 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skoptlabel._utils.arrays import column_means
+from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.legs import LOG_TIE
+from skoptlabel.engine.passes import ranking
 from skoptlabel.engine.problem import LABEL, Limits
 from skoptlabel.market.market import Market
-from skoptlabel.market.mean_asset import index_of, next_returns
 from skoptlabel.market.quoted import for_each_side, is_learnt
 from skoptlabel.solution.advantage import each_on_its_own
+
+# The mean of the assets, which is what a book that is always fully invested must beat.
+
+
+def next_returns(market: Market, learnt: np.ndarray) -> np.ndarray:
+    """From each order's fill to the asset's next quote, like the labels; NaN if not `learnt`."""
+    at_fills = np.empty(learnt.shape)
+    ranking.next_returns(frozen(market.problem.prices.T), at_fills)
+    returns = market.schedule.to_orders(at_fills)
+    returns[~learnt] = np.nan
+    return returns
+
+
+def index_of(market: Market, returns: np.ndarray) -> np.ndarray:
+    """What 1 grows to by the mean of those at each row, on the rows of the fills."""
+    return np.append(1.0, (1 + market.schedule.to_fills(column_means(returns))[:-1]).cumprod())
+
+
+# What a classifier is fitted to: whether each holding is ahead, weighted by how far.
 
 #: The log return that stands for a wipe-out in a target.
 WIPE_OUT = float(np.log(0.01))

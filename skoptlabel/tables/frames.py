@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from skoptlabel._utils.checks import listed, warn
-from skoptlabel._utils.naming import name_of
+from skoptlabel._utils.checks import listed, name_of, warn
 from skoptlabel.tables.dates import is_date
 from skoptlabel.tables.names import TIME_WORD, meaning
 
@@ -162,3 +161,34 @@ def duplicate_names(names: Any) -> ValueError:
 def describe_row(index: pd.Index, position: int) -> str:
     """A row as the user knows it, for a message."""
     return f"{'line' if index.name == LINE else 'row'} {name_of(index[position])}"
+
+
+# Put new columns beside those of a frame.
+
+
+def names_in(frame: pd.DataFrame) -> set[Any]:
+    """Return the names that a new column of this frame cannot have."""
+    return {*frame.columns.get_level_values(0), *frame.index.names}
+
+
+def check_names_are_free(taken: set[Any], new_names: list[str]) -> None:
+    """Refuse a new column whose name the table has already."""
+    if clashes := [name for name in new_names if name in taken]:
+        raise ValueError(
+            f"X already has {listed(clashes)}, which the labeler's output would add. Drop or "
+            "rename that in X, or choose another output."
+        )
+
+
+def beside(frame: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """The frame with the new columns after its own. Rows are matched by position.
+
+    Where its columns have several levels, each new name goes in the first and "" in the others.
+    """
+    names = new.columns
+    if (n_levels := frame.columns.nlevels) > 1:
+        names = pd.MultiIndex.from_arrays([names, *[[""] * len(names)] * (n_levels - 1)])
+    new = new.set_axis(frame.index).set_axis(names.set_names(frame.columns.names), axis=1)
+    joined = pd.concat([frame, new], axis=1)
+    joined.attrs = frame.attrs
+    return joined

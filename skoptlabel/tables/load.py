@@ -1,27 +1,28 @@
 """From whatever the user passed to its quotes: infer what is not known, read, and check."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import StrEnum
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from skoptlabel._utils.naming import name_of, spelt_as, warn_of_typos
+from skoptlabel._utils.checks import listed, name_of, spelt_as, warn_of_typos
+from skoptlabel._utils.nested import parts_of
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.adjustment import warn_of_fields, with_adjusted_open
 from skoptlabel.tables.columns import column_names
-from skoptlabel.tables.frames import check_splitting, to_frame
-from skoptlabel.tables.infer.doubts import check_ticks
-from skoptlabel.tables.infer.false_assets import warn_of_false_assets
+from skoptlabel.tables.frames import check_splitting, is_table, to_frame
+from skoptlabel.tables.infer.doubts import check_ticks, warn_of_false_assets, warn_of_raw_closes
 from skoptlabel.tables.infer.keys import FoundKeys, find_keys
 from skoptlabel.tables.infer.prices import find_prices
-from skoptlabel.tables.infer.raw_closes import warn_of_raw_closes
 from skoptlabel.tables.infer.symbol import named_quote_columns, named_symbols
-from skoptlabel.tables.layout import Layout
+from skoptlabel.tables.layout import Layout, ReadOptions
 from skoptlabel.tables.names import is_identifier
-from skoptlabel.tables.options import ReadOptions
-from skoptlabel.tables.pivot import pivot_of
+from skoptlabel.tables.pivot import ParsedKeys, RowKeys, pivot_of
 from skoptlabel.tables.read import find_costs, find_universe, read_table
-from skoptlabel.tables.row_keys import ParsedKeys, RowKeys
 from skoptlabel.tables.suspects import warn_of_suspect_prices
+from skoptlabel.tables.values import warn_of_fields, with_adjusted_open
 
 
 def load_table(X: Any, options: ReadOptions) -> PriceTable:
@@ -108,3 +109,168 @@ def check_table(
     if options.screen:
         rates = [name_of(key) for key in options.fx.values()]
         warn_of_suspect_prices(table, rates, options.max_gap)
+
+
+# What an estimator remembers of its training table, so that it reads later tables alike.
+
+
+class NewSymbols(StrEnum):
+    """What happens to a symbol of a later long table that `fit` has not seen."""
+
+    REFUSED = "refused"  # an error, as the holding codes would mean something else
+    IGNORED = "ignored"  # its rows belong to no asset
+    ACCEPTED = "accepted"  # it becomes an asset, after those that `fit` saw
+
+
+@dataclass(frozen=True)
+class TableReader:
+    """A fitted reader. Its assets say what each holding code means."""
+
+    layout: Layout
+    assets: list[str]
+    price_columns: list[str]  # one for each asset; of a long table, one for all
+    single_symbol: str | None  # of a table that had one only, and so was read as a wide one
+    new_symbols: NewSymbols
+    is_pooled: bool  # one model serves all assets, so a later table may have any, long or wide
+
+    @classmethod
+    def fit(
+        cls,
+        frame: pd.DataFrame,
+        options: ReadOptions,
+        new_symbols: NewSymbols,
+        is_pooled: bool = False,
+    ) -> tuple["TableReader", PriceTable]:
+        """Read a training table. Returns the reader of later tables, and this one's quotes."""
+        table = load_table(frame, options)
+        n_assets = len(table.assets)
+        sources = table.sources[: 1 if table.is_long else n_assets]
+        reader = cls(
+            layout=table.layout,
+            assets=list(table.assets),
+            price_columns=[table.names[column] for column in sources],
+            single_symbol=table.single_symbol if n_assets == 1 else None,
+            new_symbols=new_symbols,
+            is_pooled=is_pooled,
+        )
+        return reader, table
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the training table had a row per time and symbol."""
+        return self.layout.is_long
+
+    @property
+    def symbols(self) -> list[str]:
+        """The assets of a long training table; empty for a wide one."""
+        return self.assets if self.is_long else []
+
+    def read(self, frame: pd.DataFrame, options: ReadOptions) -> PriceTable:
+        """The quotes of a later table, in which the holding codes keep their meaning."""
+        options = options._replace(known_layout=self.layout)
+        if self.is_pooled:
+            has_one_price = self.is_long or len(self.assets) == 1
+            prices = self.price_columns if has_one_price else ()
+            return load_table(
+                frame, options._replace(known_prices=prices, named_assets=self.symbols)
+            )
+
+        ignores = self.new_symbols is NewSymbols.IGNORED
+        options = options._replace(
+            known_prices=self.price_columns,
+            known_symbols=self.symbols,
+            ignores_other_symbols=ignores and self.is_long,
+        )
+        table = load_table(frame, options)
+        if ignores and table.is_long and self.single_symbol:  # others have joined it
+            options = options._replace(
+                known_symbols=[self.single_symbol], ignores_other_symbols=True
+            )
+            return load_table(frame, options)
+
+        serves_any_symbol = self.is_long or (table.is_long and len(self.assets) == 1)
+        accepts = self.new_symbols is NewSymbols.ACCEPTED and serves_any_symbol
+        if table.assets != self.assets and not accepts:
+            raise ValueError(
+                f"X has the assets {listed(table.assets)}, but fit saw {listed(self.assets)}. "
+                "Pass the same assets, name them in price_columns, or fit again."
+            )
+        return table
+
+    def check_has_symbols(self, table: PriceTable) -> None:
+        """Refuse a table without symbols, for an estimator that has learnt from long rows."""
+        if self.is_long and not (table.is_long or self.is_pooled):
+            raise ValueError(
+                f"X has no symbols, but fit saw a long table of {listed(self.assets)}. Keep the "
+                "column or index level that holds the symbols, or fit again."
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values, which any tool can store."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return values | {"layout": self.layout.to_text(), "new_symbols": self.new_symbols.value}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "TableReader":
+        """Undo `to_dict`."""
+        layout, new_symbols = Layout.from_text(values["layout"]), NewSymbols(values["new_symbols"])
+        return replace(cls(**values), layout=layout, new_symbols=new_symbols)
+
+
+# Hand the keys of a table to the estimators and splitters that will read its rows.
+#
+# A walk forward hands them to its model, so that all folds agree. A model hands them to each
+# `TrailingReturns` and `TimeSplit` in its estimator, so that these agree with the labeler. They are
+# set on a clone, and survive the further clones that a search or a ColumnTransformer makes.
+
+
+class HandedKeys(NamedTuple):
+    """The layout of a table whose rows are oldest first, and what a model knows beyond that."""
+
+    layout: Layout
+    not_prices: Sequence[str] = ()  # the columns of costs and of the universe
+    # The bid and the ask column that the labeler names, by asset; by "" where one pair serves all.
+    quotes: Mapping[str, Sequence[str]] = MappingProxyType({})
+    n_symbols: int = 0  # of a model's long rows; 0 for any other table
+    is_reshaped: bool = False  # a model stacked or pivoted it, so the user's key columns are gone
+    array_columns: Sequence[str] | None = None  # their names, should the rows come as an array
+
+
+class TakesKeys:
+    """The base of all that can be handed keys."""
+
+    _handed_keys: dict[str, Any] | None = None  # plain values, as they may be stored
+
+    def _get_keys(self) -> HandedKeys | None:
+        if (values := self._handed_keys) is None:
+            return None
+        return HandedKeys(**values)._replace(layout=Layout.from_text(values["layout"]))
+
+    def _with_handed_layout(self, X: Any, options: ReadOptions) -> ReadOptions:
+        """Add the handed layout; not for an array, whose columns a step may have moved."""
+        keys = self._get_keys()
+        if keys is None or not is_table(X):
+            return options
+        return options._replace(known_layout=keys.layout, keys_are_optional=keys.is_reshaped)
+
+
+class EstimatorTakesKeys(TakesKeys):
+    """`clone` copies a splitter whole, but of an estimator only the parameters."""
+
+    def __sklearn_clone__(self) -> Any:
+        twin = super().__sklearn_clone__()  # type: ignore[misc]
+        if self._handed_keys is not None:
+            twin._handed_keys = self._handed_keys
+        return twin
+
+
+def hand_keys(estimator: Any, keys: HandedKeys | None) -> None:
+    """Set the keys on every part of an estimator that takes them. None takes them back."""
+    for part in parts_of(estimator):
+        if not isinstance(part, TakesKeys):
+            continue
+        if keys is None:
+            vars(part).pop("_handed_keys", None)
+        else:
+            layout = keys.layout._replace(newest_first=False).to_text()
+            part._handed_keys = keys._asdict() | {"layout": layout, "quotes": dict(keys.quotes)}

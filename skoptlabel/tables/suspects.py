@@ -7,17 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.categories import SuspectPricesWarning
-from skoptlabel._utils.checks import listed, warn
-from skoptlabel._utils.naming import name_of
+from skoptlabel._utils.checks import SuspectPricesWarning, listed, name_of, warn
+from skoptlabel.engine import columns
 from skoptlabel.engine.jit import frozen
-from skoptlabel.engine.series import screening
 from skoptlabel.market.rows import Rows
 from skoptlabel.market.schedule import schedule_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import LINE
 from skoptlabel.tables.names import CLOSES, meaning
-from skoptlabel.tables.repeated_days import warn_of_repeated_days
 from skoptlabel.tables.values import TO_PRICES
 
 _NAME_THE_ASSETS = "name the assets in price_columns"
@@ -74,7 +71,7 @@ def _index_is_scrambled(table: PriceTable) -> bool:
     index = table.rows.index
     if table.timed or index.dtype.kind not in "iu" or len(index) < _FEWEST_FOR_ORDER:
         return False
-    rises = np.mean(np.diff(index[: screening.SAMPLE].to_numpy(np.int64)) > 0)
+    rises = np.mean(np.diff(index[: columns.SAMPLE].to_numpy(np.int64)) > 0)
     return bool(_SCRAMBLED[0] < rises < _SCRAMBLED[1])
 
 
@@ -123,7 +120,7 @@ def _odd_columns(
 
 def _jump(kind: int, ratio: float, row: str) -> str:
     size = f"is multiplied by {ratio:.3g}" if ratio > 1 else f"is divided by {1 / ratio:.3g}"
-    if kind == screening.SPIKE:
+    if kind == columns.SPIKE:
         return (
             f"{size} at row {row} and comes straight back, far beyond its usual moves. If that "
             "quote is wrong, correct it or mark it as missing with NaN."
@@ -156,7 +153,7 @@ def _check(
     named_as_prices: bool = False,
 ) -> None:
     figures = np.empty((9, len(names)))
-    screening.describe(*series, figures)
+    columns.describe(*series, figures)
     unexplained = np.ones(len(names), bool)
 
     def say(found: np.ndarray, what: str, row: int | None = None) -> None:
@@ -165,14 +162,12 @@ def _check(
         more = f" The same goes for {listed(others)}." if others else ""
         warn(f"Column {first!r}{start} {what}{more}", SuspectPricesWarning)
 
-    limits = frozen(np.exp(np.clip(_JUMP_MOVES * figures[screening.MEAN_MOVE], *_JUMP_BOUNDS)))
+    limits = frozen(np.exp(np.clip(_JUMP_MOVES * figures[columns.MEAN_MOVE], *_JUMP_BOUNDS)))
 
     def has_a_spike(i: int) -> bool:
         """One bad quote makes a short, calm series look shuffled."""
-        is_calm = figures[screening.LARGE_SHARE, i] < _CALM
-        return (
-            is_calm and screening.find_jump(frozen(series.one(i)), limits[i])[0] == screening.SPIKE
-        )
+        is_calm = figures[columns.LARGE_SHARE, i] < _CALM
+        return is_calm and columns.find_jump(frozen(series.one(i)), limits[i])[0] == columns.SPIKE
 
     # pct_change keeps the name of a price, but it leaves the first row empty.
     named_prices = named_as_prices & (series.values.take(series.firsts, mode="clip") > 0)
@@ -183,12 +178,12 @@ def _check(
             unexplained[found] = False
 
     marked = np.empty(len(names), np.int64)
-    screening.may_jump(*series, limits, marked)
+    columns.may_jump(*series, limits, marked)
     jumps = {
-        i: screening.find_jump(frozen(_bridged(series.one(i), breaks(i))), limits[i])
+        i: columns.find_jump(frozen(_bridged(series.one(i), breaks(i))), limits[i])
         for i in np.flatnonzero(marked & unexplained).tolist()
     }
-    for kind in (screening.SPIKE, screening.SPLIT):
+    for kind in (columns.SPIKE, columns.SPLIT):
         if len(found := np.array([i for i, jump in jumps.items() if jump[0] == kind])):
             _, row, ratio = jumps[found[0]]
             say(found, _jump(kind, ratio, name_row(found[0], row)))
@@ -229,3 +224,53 @@ def warn_of_suspect_prices(table: PriceTable, rate_names: list[str], max_gap: An
         )
     if rate_names:
         _check(_flatten(table.rates, None), rate_names, scrambled, wide, lambda _: shared)
+
+
+# Warn of a day that stands twice in daily data, as after a download was appended again.
+
+_NO_TIME = np.timedelta64(0, "s")
+_SHORTEST_DAY = np.timedelta64(20, "h")  # from one close to the next, around an early close
+_HEAD_ROWS = 1000  # nearly all intraday data shows itself here, which spares it a whole pass
+
+
+def _are_daily(steps: np.ndarray) -> bool:
+    return not ((steps > _NO_TIME) & (steps < _SHORTEST_DAY)).any()
+
+
+def _are_copies(table: PriceTable, repeats: np.ndarray) -> bool:
+    """Whether each repeated row has the very prices of the row before it."""
+    own, prices = table.rows.own, table.prices
+    rows = repeats if own is None else np.flatnonzero(np.isin(own.clock, repeats))
+    rows = rows[rows > 0]
+    return bool(((prices[rows] == prices[rows - 1]) | np.isnan(prices[rows])).all())
+
+
+def warn_of_repeated_days(table: PriceTable) -> None:
+    """Where most days have several different rows, those are ticks that carry only their date."""
+    rows = table.rows
+    if not table.timed or rows.coarse or rows.times.dtype.kind not in "MO":
+        return
+    head = replace(rows, times=rows.times[:_HEAD_ROWS]).as_array()
+    if head is None or head.dtype.kind != "M" or not _are_daily(np.diff(head)):
+        return
+    times = rows.as_array()
+    assert times is not None
+    steps = np.diff(times)
+    repeats = np.flatnonzero(steps == _NO_TIME) + 1
+    if not len(repeats) or not _are_daily(steps):
+        return
+    days, n_days = rows.times[repeats].unique(), len(times) - len(repeats)
+    if len(days) > n_days / 2 and not _are_copies(table, repeats):
+        return
+    whose = ""
+    if rows.cells is not None:
+        assets = np.unique(rows.cells.assets[np.isin(rows.cells.rows, repeats)])
+        if assets.max(initial=-1) < 0:
+            return
+        whose = f" for {listed((table.assets[i] for i in assets if i >= 0), 3)}"
+    warn(
+        f"X has daily rows, but repeats {listed((str(day)[:10] for day in days), 3)}{whose}. "
+        "The copies are traded as ticks of that day, which changes the labels. Keep one "
+        "row for each day and symbol, as drop_duplicates(..., keep='last') does.",
+        SuspectPricesWarning,
+    )

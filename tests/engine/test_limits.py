@@ -156,7 +156,7 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     processes = [start(SMALL_JOB, **settings) for _ in range(3)]
     assert [output(process) for process in processes] == ["[1, 0, 1, 1]"] * 3
     compiled = {index.name.split(".")[0] for index in tmp_path.rglob("*.nbi")}
-    assert compiled == {"break_even", "screening"}
+    assert compiled == {"break_even", "columns"}
     later = output(start(SMALL_JOB, NUMBA_DEBUG_CACHE="1", **settings))
     assert "data loaded" in later
     assert "data saved" not in later
@@ -186,10 +186,10 @@ for file in sorted(pathlib.Path("skoptlabel/engine").rglob("[a-z]*.py")):
             file.write("# an edit\n")
         return {file for file, _ in kernels() - before}
 
-    assert files_renamed_by_an_edit_of("flow") <= {"flow", "best_few"}
+    assert files_renamed_by_an_edit_of("best_few") == {"best_few"}
     of_legs = files_renamed_by_an_edit_of("legs")
     assert {"general", "break_even", "best_few", "replay"} <= of_legs
-    assert not {"flow", "screening"} & of_legs
+    assert "columns" not in of_legs
 
 
 def test_a_kernels_cache_depends_on_every_file_that_its_file_imports():
@@ -206,7 +206,7 @@ def test_damaged_files_of_the_cache_are_replaced(tmp_path):
     """One kernel's index is empty, and another's code is cut short."""
     settings = {"NUMBA_CACHE_DIR": str(tmp_path)} | UNOPTIMISED
     assert output(start(SMALL_JOB, **settings)) == "[1, 0, 1, 1]"
-    next(tmp_path.rglob("screening*.nbi")).write_bytes(b"")
+    next(tmp_path.rglob("columns*.nbi")).write_bytes(b"")
     code = next(tmp_path.rglob("break_even*.nbc"))
     code.write_bytes(code.read_bytes()[:500])
     assert output(start(SMALL_JOB, **settings)) == "[1, 0, 1, 1]"

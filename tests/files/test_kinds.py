@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import Fees, OptimalTradeLabeler, read_prices
-from skoptlabel.files import decoding
+from skoptlabel.files import sources
 from tests.engine.test_limits import linux_only, output, start
 from tests.files.test_read import CLEAN, CSV, check
 from tests.markets import as_long, bars, quoted, walk
@@ -144,7 +144,7 @@ def test_folders_of_parquet_files(tmp_path):
 
 @pytest.mark.parametrize("member", ["prices.csv", "xl/workbook.xml"])
 def test_an_archive_that_unpacks_past_the_limit(read, monkeypatch, member):
-    monkeypatch.setattr(decoding, "_ALWAYS_UNPACKED", 2**20)
+    monkeypatch.setattr(sources, "_ALWAYS_UNPACKED", 2**20)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(member, "1\n" * 2**20)
     with pytest.raises(ValueError, match="unpacks past the limit of 1 MiB or 100 times"):

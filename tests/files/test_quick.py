@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import read_prices
-from skoptlabel.files import numerals, parsing, quick
+from skoptlabel.files import numerals, quick
 from skoptlabel.tables import dates
 from tests.markets import as_long, bars, quoted, walk
 
@@ -112,7 +112,7 @@ def _look_at_each_cell_once():
 
 @pytest.fixture(params=["pyarrow", "pandas"])
 def parser(request, monkeypatch):
-    monkeypatch.setattr(parsing, "_PIECE_BYTES", 20_000)
+    monkeypatch.setattr(quick, "_PIECE_BYTES", 20_000)
     if request.param == "pandas":
         monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
         monkeypatch.delattr("pyarrow.csv", raising=False)

@@ -22,7 +22,7 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
-from skoptlabel.learning.trading.per_holding import PerHolding
+from skoptlabel.learning.per_holding import PerHolding
 from tests.learning.models import check_limits, on_returns, policy_on_returns
 from tests.markets import as_long, executed_case, momentum, walk
 from tests.reference import trade_rows

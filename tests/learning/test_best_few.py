@@ -24,7 +24,7 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
-from skoptlabel.learning.trading.pooled import Pooled
+from skoptlabel.learning.pooled import Pooled
 from tests.learning.models import on_returns, policy_on_returns
 from tests.markets import as_long, walk
 

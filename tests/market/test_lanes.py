@@ -17,7 +17,7 @@ from skoptlabel import (
     OptimalTradePolicy,
     walk_forward,
 )
-from skoptlabel.tables import long
+from skoptlabel.tables import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -63,7 +63,7 @@ def labeler(**market):
 def both(monkeypatch, work):
     """The results with shared columns, and with a column for each symbol."""
     shared = work()
-    monkeypatch.setattr(long, "_SPARSE", np.inf)
+    monkeypatch.setattr(read, "_SPARSE", np.inf)
     return shared, work()
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from skoptlabel import Fees, with_labels
 from skoptlabel.market.settings import OUTPUTS
-from skoptlabel.partitioned import mail, survey
+from skoptlabel.partitioned import calendar, passes
 from tests.partitioned.tables import check_equals_pandas, cut_at, in_parts, labeler, ragged
 
 # Small groups of short histories are suspect where the whole table is not.
@@ -55,7 +55,7 @@ def random_settings(rng, X):
 def test_any_settings_however_the_partitions_are_cut(seed, monkeypatch):
     rng = np.random.default_rng([seed, 1])
     X = list(ORDERS.values())[seed % len(ORDERS)](ragged(seed, ticks=rng.random() < 0.35))
-    monkeypatch.setattr(survey, "MOST_TIMES", rng.choice([5, 1000]))
+    monkeypatch.setattr(calendar, "MOST_TIMES", rng.choice([5, 1000]))
     lazy = cut_at(X, np.sort(rng.integers(-20, len(X) + 20, rng.integers(11)).clip(0, len(X))))
     settings = random_settings(rng, X)
     check_equals_pandas(lazy, labeler(**settings, output=OUTPUTS[seed % len(OUTPUTS)]), X)
@@ -65,7 +65,7 @@ def test_any_settings_however_the_partitions_are_cut(seed, monkeypatch):
     "setting", [{"D": 6}, {"carry": 0.001}, {"universe": "member"}, {"max_gap": "1h"}], ids=str
 )
 def test_a_symbol_alone_gets_other_labels_than_in_its_table(setting, monkeypatch):
-    monkeypatch.setattr(survey, "MOST_TIMES", 5)
+    monkeypatch.setattr(calendar, "MOST_TIMES", 5)
     X, ours = ragged(5), labeler(price_columns="close", **setting)
     found = check_equals_pandas(in_parts(X), ours, X)
     alone = pd.concat(with_labels(rows, ours) for _, rows in X.groupby("symbol")).sort_index()
@@ -234,14 +234,14 @@ def test_a_folder_with_a_directory_for_each_symbol(tmp_path):
 
 
 def test_only_keys_and_prices_move_and_only_once_computed(monkeypatch):
-    sent, pack = [], mail.pack
+    sent, pack = [], passes.pack
 
     def counting(letters):
         bag = pack(letters)
         sent.extend(map(len, bag["content"]))
         return bag
 
-    monkeypatch.setattr(mail, "pack", counting)
+    monkeypatch.setattr(passes, "pack", counting)
     X = ragged(8, n_times=3000).assign(**{f"f{i}": 0.5 * i for i in range(30)})
     result = with_labels(in_parts(X), labeler(price_columns="close"))
     assert not sent

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
+from skoptlabel.engine.factors import factors_of
 from skoptlabel.engine.passes import regret
-from skoptlabel.engine.passes.factors import factors_of
 from tests.markets import as_long, executed_case, walk
 from tests.reference_execution import ExecutedMarket
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skoptlabel.engine.factors import Factors
 from skoptlabel.engine.jit import helper, kernel
 from skoptlabel.engine.legs import LOG_TIE
-from skoptlabel.engine.passes.factors import Factors
 from skoptlabel.engine.problem import BREAK, LABEL, SHUT
 
 FREE = int(np.iinfo(LABEL).min)

@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skoptlabel._utils.progress import spans
+from skoptlabel.engine.factors import Factors
 from skoptlabel.engine.jit import frozen, helper, kernel
 from skoptlabel.engine.legs import LOG_TIE
-from skoptlabel.engine.panel import ROWS_AT_ONCE
-from skoptlabel.engine.passes.factors import Factors
-from skoptlabel.engine.problem import BREAK, OPEN, SHUT
+from skoptlabel.engine.problem import BREAK, OPEN, ROWS_AT_ONCE, SHUT
 from skoptlabel.engine.search.least_penalty import Path
 
 _NO_OUTPUT = np.empty((0, 0))

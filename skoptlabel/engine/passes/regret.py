@@ -7,8 +7,8 @@ rebased at each row so that no digits are lost to a long history.
 import numpy as np
 
 from skoptlabel._utils.progress import blocks
+from skoptlabel.engine.factors import Factors, factors_of
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.passes.factors import Factors, factors_of
 from skoptlabel.engine.problem import BREAK, SHUT, Problem
 
 

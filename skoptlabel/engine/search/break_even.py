@@ -10,8 +10,16 @@ import numpy as np
 from skoptlabel._utils.progress import spans
 from skoptlabel.engine import legs
 from skoptlabel.engine.jit import frozen, helper, kernel
-from skoptlabel.engine.panel import ROWS_AT_ONCE, Panel, last_quote
-from skoptlabel.engine.problem import BREAK, LABEL, OPEN, SHUT, Problem
+from skoptlabel.engine.problem import (
+    BREAK,
+    LABEL,
+    OPEN,
+    ROWS_AT_ONCE,
+    SHUT,
+    Panel,
+    Problem,
+    last_quote,
+)
 
 UNSETTLED = -1
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine.jit import frozen, kernel
-from skoptlabel.engine.panel import starts_of
 from skoptlabel.engine.problem import (
     BREAK,
     GATE,
@@ -15,6 +14,7 @@ from skoptlabel.engine.problem import (
     UNCLAIMED,
     Limits,
     Problem,
+    starts_of,
     trade_rows,
 )
 from skoptlabel.engine.search import general, layers, penalty, portfolio, single

@@ -9,11 +9,10 @@ import numpy as np
 
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
-from skoptlabel.engine.eras import HUGE
 from skoptlabel.engine.jit import frozen, helper, kernel
+from skoptlabel.engine.legs import HUGE
 from skoptlabel.engine.memory import reserving
-from skoptlabel.engine.panel import last_quote
-from skoptlabel.engine.problem import SHUT, Problem
+from skoptlabel.engine.problem import SHUT, Problem, last_quote
 
 _CASH, _SHARES, _REST = range(3)
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from skoptlabel._utils.progress import blocks
 from skoptlabel.engine import legs
-from skoptlabel.engine.eras import HUGE, LARGE, STEP
 from skoptlabel.engine.jit import frozen, helper, kernel
+from skoptlabel.engine.legs import HUGE, LARGE, STEP
 from skoptlabel.engine.memory import reserving
 from skoptlabel.engine.problem import SHUT, UNCLAIMED, Problem, Quotes
-from skoptlabel.engine.search.links import walk_back
+from skoptlabel.engine.search.general import walk_back
 
 
 class _Terms(NamedTuple):

@@ -11,10 +11,17 @@ import numpy as np
 
 from skoptlabel._utils.progress import spans
 from skoptlabel.engine import legs
-from skoptlabel.engine.eras import HUGE, STEP
 from skoptlabel.engine.jit import helper, kernel
-from skoptlabel.engine.panel import ROWS_AT_ONCE, Panel, last_quote, panel_of
-from skoptlabel.engine.problem import BREAK, SHUT, Problem
+from skoptlabel.engine.legs import HUGE, STEP
+from skoptlabel.engine.problem import (
+    BREAK,
+    ROWS_AT_ONCE,
+    SHUT,
+    Panel,
+    Problem,
+    last_quote,
+    panel_of,
+)
 from skoptlabel.engine.search import break_even
 
 _WEIGHT_RANGE = 2.0**64

@@ -1,26 +1,36 @@
 """Where the prices speak against the keys that were taken. Nothing here changes a layout."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.checks import listed
+from skoptlabel._utils.checks import SuspectPricesWarning, listed, name_of, warn
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.columns import cost_columns
+from skoptlabel.tables import times
+from skoptlabel.tables.columns import KeyColumn, cost_columns, is_text, runs_one_way
 from skoptlabel.tables.frames import SET_KEYS
+from skoptlabel.tables.infer import moves
 from skoptlabel.tables.infer.candidates import key_candidates, without
-from skoptlabel.tables.infer.moves import FEW_ROWS
-from skoptlabel.tables.infer.symbol import is_grid
-from skoptlabel.tables.infer.symbol_by_behaviour import (
+from skoptlabel.tables.infer.keys_by_behaviour import (
     earliest,
     may_be_periods,
     recurs,
     separates_prices,
 )
-from skoptlabel.tables.key_columns import KeyColumn, is_text, runs_one_way
-from skoptlabel.tables.names import is_identifier, meaning
-from skoptlabel.tables.options import ReadOptions
-from skoptlabel.tables.row_keys import ParsedKeys
+from skoptlabel.tables.infer.moves import FEW_ROWS
+from skoptlabel.tables.infer.symbol import is_grid
+from skoptlabel.tables.layout import ReadOptions
+from skoptlabel.tables.names import (
+    is_adjustment_factor,
+    is_identifier,
+    may_adjust_the_close,
+    meaning,
+    speaks_of_adjustment,
+    words_of,
+)
+from skoptlabel.tables.pivot import ParsedKeys
 from skoptlabel.tables.times import Times, count_times
 
 IF_A_PANEL = f"If they are a panel:{SET_KEYS}"
@@ -167,3 +177,163 @@ def check_ticks(
                 "are not ticks. Keep one value of that column, add it to the symbol, or name "
                 "only other symbols in price_columns. If the keys are other columns:" + SET_KEYS
             )
+
+
+# Warn of columns that were taken as assets, but are constants or dates.
+
+# The quotes that it takes to call a column constant. A frame is often a short slice of a history,
+# through which a price may well stand still.
+_FEWEST_STILL_IN_FILE, _FEWEST_STILL_IN_FRAME = 4, 20
+
+_SPOT_CHECKS = 16  # this many rows, spread over a column, nearly always show that it varies
+
+
+def _constant_columns(prices: np.ndarray, fewest_quotes: int) -> list[int]:
+    spots = prices[:: len(prices) // _SPOT_CHECKS + 1]
+    constant = []
+    for column in np.flatnonzero(~(np.fmin.reduce(spots) < np.fmax.reduce(spots))).tolist():
+        quotes = moves.known(prices[:, column])
+        if len(quotes) >= fewest_quotes and (quotes == quotes[0]).all():
+            constant.append(column)
+    return constant
+
+
+def _warn_of_constant_assets(table: PriceTable, is_file: bool) -> None:
+    fewest_quotes = _FEWEST_STILL_IN_FILE if is_file else _FEWEST_STILL_IN_FRAME
+    constant = _constant_columns(table.prices, fewest_quotes)
+    if 0 < len(constant) < len(table.assets):
+        first, *others = (table.assets[column] for column in constant)
+        value = moves.known(table.prices[:, constant[0]])[0]
+        more = f" The same goes for {listed(others)}." if others else ""
+        warn(
+            f"Column {first!r} is {value:g} at every row, as a nominal or a lot size is, but it is "
+            "taken as an asset, and so counts in the codes of the labels. Name the assets in "
+            f"price_columns.{more}",
+            SuspectPricesWarning,
+        )
+
+
+def _warn_of_dates_as_assets(table: PriceTable) -> None:
+    first_row = table.prices[0]
+    for column in np.flatnonzero((first_row >= times.LEAST) & (first_row % 1 == 0)).tolist():
+        name = table.names[table.sources[column]]
+        numbers = moves.known(table.prices[:, column])
+        is_constant = len(numbers) > 1 and (numbers == numbers[0]).all()
+        if meaning(name).field or (is_constant and table.timed):  # so it is not the missing time
+            continue
+        if times.may_be_dates_in_order(numbers):
+            warn(
+                f"Column {name!r} is taken as an asset, but its numbers, such as {numbers[0]:.0f}, "
+                "may be dates without separators. If it is the time, name it in time_column. "
+                "Otherwise name the assets in price_columns.",
+                SuspectPricesWarning,
+            )
+
+
+def warn_of_false_assets(table: PriceTable, options: ReadOptions) -> None:
+    """For a wide table whose assets the user has not named."""
+    if table.assets and not table.is_long and options.wanted is None and options.bid_ask is None:
+        _warn_of_constant_assets(table, is_file=options.file is not None)
+        _warn_of_dates_as_assets(table)
+
+
+# Warn where a close was taken beside a column that may adjust it for dividends and splits.
+#
+# Such a column is called a *rival*, and is found by its name. Its values can only hold the warning
+# back, where they show that it does not matter. They never change which column is taken.
+
+_LEAST_CHANGE = 1e-4  # of a logarithm; less is rounding
+_MOST_OPPOSED = 0.1  # opposite moves for each one alike; dividends and splits are far fewer
+
+
+def _symbol_of_each_row(table: PriceTable) -> np.ndarray:
+    if table.is_long:
+        return table.asset_of_each_row()
+    return np.zeros(len(table.rows.index), np.int32)
+
+
+def _changes_within_a_symbol(values: np.ndarray, symbols: np.ndarray) -> bool:
+    """Rows without a value do not count, nor do those of a symbol that is no asset."""
+    counts = ~np.isnan(values) & (symbols >= 0)
+    values, symbols = values[counts], symbols[counts]
+    one_of_each = np.empty(symbols.max(initial=0) + 1)
+    one_of_each[symbols] = values
+    return bool((np.abs(values - one_of_each[symbols]) > _LEAST_CHANGE).any())
+
+
+def _go_the_same_way(logs: np.ndarray) -> bool:
+    """An adjusted close rises and falls with the raw one, except at a dividend or a split."""
+    products = np.diff(logs).prod(axis=0)
+    n_alike, n_opposed = np.count_nonzero(products > 0), np.count_nonzero(products < 0)
+    return bool(n_opposed <= 1 + _MOST_OPPOSED * n_alike)
+
+
+def _would_change_the_close(frame: pd.DataFrame, table: PriceTable, close: int, other: int) -> bool:
+    """False for a copy of the close, also in another unit, and for a factor that never changes."""
+    log_closes, log_others = moves.sample_of(frame, slice(None), [close, other])
+    symbols = _symbol_of_each_row(table)
+    # A factor may be filled in only at the splits. Then it is no copy, and its gaps stand for 1.
+    is_mostly_empty = np.isnan(log_others).sum() > np.isnan(log_closes).sum() + len(symbols) / 2
+    if not (is_mostly_empty or _changes_within_a_symbol(log_others - log_closes, symbols)):
+        return False
+    log_factors = np.where(np.isnan(log_closes), np.nan, np.nan_to_num(log_others))
+    return _changes_within_a_symbol(log_factors, symbols)
+
+
+def _rivals_left_out(table: PriceTable) -> Iterator[tuple[int, int]]:
+    """Pairs of a raw close and a rival that is no asset. Among several, it must name the ticker."""
+    names = table.names
+    others = {i: words_of(names[i]) for i in table.unused if may_adjust_the_close(names[i])}
+    closes = table.sources[: 1 if table.is_long else len(table.assets)] if others else []
+    for asset, close in zip(table.assets, closes, strict=False):
+        if not speaks_of_adjustment(names[close]) and meaning(names[close]).field != "adjusted":
+            ticker = words_of(asset) if len(closes) > 1 else set()
+            yield from ((close, other) for other, words in others.items() if ticker <= words)
+
+
+def _rivals_among_assets(table: PriceTable) -> Iterator[tuple[int, int]]:
+    """Pairs of a close and a rival that were both taken as assets, as A_close and A_close_fixed."""
+    names, taken = table.names, table.sources[: len(table.assets)]
+    others = [column for column in taken if may_adjust_the_close(names[column])]
+    by_words = {words_of(names[column]): column for column in taken} if others else {}
+    for other in others:
+        if is_adjustment_factor(names[other]):  # it is no asset, so any other serves as its close
+            yield from ((close, other) for close in taken[:2] if close != other)
+        # The rival's name is that of the close with one more word. CL_2_close is another contract.
+        words = words_of(names[other])
+        shorter = (words - {word} for word in words if len(word) > 1 and not word.isdigit())
+        yield from ((by_words[one], other) for one in shorter if one in by_words)
+
+
+def _names_only_tickers(table: PriceTable, options: ReadOptions) -> bool:
+    """Whether `price_columns`, if given, leaves open which column holds each asset's price."""
+    keys = {name_of(key) for key in options.wanted or []}
+    return keys <= set(table.assets) and not keys & set(table.names)
+
+
+def warn_of_raw_closes(frame: pd.DataFrame, table: PriceTable, options: ReadOptions) -> None:
+    """Warn of the first rival that matters, unless the user has named the column of the prices."""
+    if not table.assets or options.bid_ask is not None or not _names_only_tickers(table, options):
+        return
+    names = table.names
+    rivals = list(_rivals_left_out(table))
+    if not table.is_long and frame.columns.nlevels == 1:
+        rivals += _rivals_among_assets(table)
+    if not rivals:
+        return
+    sample_rows = moves.rows_to_sample(_symbol_of_each_row(table), table.time_of_each_row())
+    for close, other in rivals:
+        is_second_close = not speaks_of_adjustment(names[other])
+        if is_second_close and not _go_the_same_way(
+            moves.sample_of(frame, sample_rows, [close, other])
+        ):
+            continue  # a feature that is named after the close, such as its moving average
+        if _would_change_the_close(frame, table, close, other):
+            warn(
+                f"The prices are taken from {names[close]!r}, but {names[other]!r} may be the "
+                "adjusted close, or a factor that adjusts it. In raw prices, dividends are lost "
+                "and splits count as moves. Name the right column in price_columns; a factor has "
+                "to be applied to the prices first.",
+                SuspectPricesWarning,
+            )
+            return

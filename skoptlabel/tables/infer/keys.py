@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from skoptlabel._utils.checks import listed, warn
+from skoptlabel.tables.columns import KeyColumn, is_text, key_types, look_up, named_column, varies
 from skoptlabel.tables.frames import SET_KEYS
-from skoptlabel.tables.infer import doubts, symbol_by_behaviour, time_by_behaviour
+from skoptlabel.tables.infer import doubts, keys_by_behaviour
 from skoptlabel.tables.infer.candidates import (
     check_keys_differ,
     has_time_name,
     is_same,
     key_candidates,
+    kind_of,
     without,
 )
-from skoptlabel.tables.infer.index import index_keys
+from skoptlabel.tables.infer.keys_by_behaviour import index_keys
 from skoptlabel.tables.infer.moves import thin_evidence
 from skoptlabel.tables.infer.prices import claimed_columns
 from skoptlabel.tables.infer.symbol import (
@@ -28,19 +30,9 @@ from skoptlabel.tables.infer.symbol import (
     named_symbols,
 )
 from skoptlabel.tables.infer.time import find_time, read_named_time
-from skoptlabel.tables.infer.time_kinds import kind_of
-from skoptlabel.tables.key_columns import (
-    KeyColumn,
-    is_text,
-    key_types,
-    look_up,
-    named_column,
-    varies,
-)
-from skoptlabel.tables.layout import Layout, TimeKind
+from skoptlabel.tables.layout import Layout, ReadOptions, TimeKind
 from skoptlabel.tables.names import is_identifier, meaning
-from skoptlabel.tables.options import ReadOptions
-from skoptlabel.tables.row_keys import ParsedKeys
+from skoptlabel.tables.pivot import ParsedKeys
 from skoptlabel.tables.times import Times, join_time_columns, read_time_column
 
 
@@ -203,8 +195,8 @@ class _Search:
         by_name = (one for one in untimed if is_named_symbol(one) and varies(one.values))
         symbol = self.symbol or next(by_name, None)
         candidates = without(self._candidates, symbol) + ([symbol] if symbol else [])
-        grids = time_by_behaviour.best_grids(
-            time_by_behaviour.find_grids(self.frame, candidates, symbol, self.known_symbols)
+        grids = keys_by_behaviour.best_grids(
+            keys_by_behaviour.find_grids(self.frame, candidates, symbol, self.known_symbols)
         )
         if len(grids) == 1 and grids[0].is_panel:
             time, self.symbol = grids[0].time, grids[0].symbol
@@ -221,7 +213,7 @@ class _Search:
             )
         self.symbol = None
 
-    def _doubt_grids(self, grids: list[time_by_behaviour.Grid]) -> None:
+    def _doubt_grids(self, grids: list[keys_by_behaviour.Grid]) -> None:
         """An ambiguous grid is an error, or only a warning if the price column is known."""
         names = dict.fromkeys(one.name for grid in grids for one in (grid.time, grid.symbol))
         doubt = f"{listed(names)} form a grid, but it is not clear which is the time."
@@ -235,7 +227,7 @@ class _Search:
     def find_clock_without_a_name(self) -> None:
         if self.options.has_header or self.times is None or not self._needs_symbol:
             return
-        if clock := time_by_behaviour.unnamed_clock(
+        if clock := keys_by_behaviour.unnamed_clock(
             self.frame, self.times, self._symbol_candidates
         ):
             named = [one._replace(name="time") if one is clock else one for one in self._candidates]
@@ -254,11 +246,11 @@ class _Search:
         frame, times, options = self.frame, self.times, self.options
         prices = [i for i in named_quote_columns(self.names, options).values() if i is not None]
         if prices and options.time_column is not None and not options.file:
-            self.is_one_series = symbol_by_behaviour.is_plainly_one_series(frame, times, prices)
+            self.is_one_series = keys_by_behaviour.is_plainly_one_series(frame, times, prices)
             if self.is_one_series:
                 return
         not_prices = set(range(len(self.names))).difference(prices) if options.wanted else set()
-        found = symbol_by_behaviour.find_symbol_by_behaviour(
+        found = keys_by_behaviour.find_symbol_by_behaviour(
             frame, times, self._symbol_candidates, self._unlikely(), not_prices if prices else ()
         )
         self._take_symbol(found)
@@ -269,7 +261,7 @@ class _Search:
 
     def _unlikely(self) -> Iterator[KeyColumn]:
         assert self.times is not None
-        return symbol_by_behaviour.unlikely_symbols(
+        return keys_by_behaviour.unlikely_symbols(
             self.frame, self.names, self.times, self._candidates, self._quote_columns
         )
 

@@ -7,14 +7,13 @@ import pandas as pd
 
 from skoptlabel._utils.checks import holding_warnings, is_mapping, warn
 from skoptlabel.market.table import PriceTable
-from skoptlabel.tables.adjustment import columns_of_adjustment
-from skoptlabel.tables.infer.candidates import key_candidates
-from skoptlabel.tables.infer.pairs import is_bid_or_ask
+from skoptlabel.tables.columns import KeyColumn, level_labels
+from skoptlabel.tables.infer.candidates import key_candidates, kind_of
+from skoptlabel.tables.infer.price_names import is_bid_or_ask
 from skoptlabel.tables.infer.symbol import is_named_symbol
-from skoptlabel.tables.infer.time_kinds import kind_of
-from skoptlabel.tables.key_columns import KeyColumn, level_labels
+from skoptlabel.tables.layout import ReadOptions
 from skoptlabel.tables.names import is_plain_price, may_adjust_the_close
-from skoptlabel.tables.options import ReadOptions
+from skoptlabel.tables.values import columns_of_adjustment
 
 #: The first rows of a table from which its selections are found.
 HEAD_ROWS = 1000

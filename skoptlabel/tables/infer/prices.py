@@ -7,21 +7,19 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.naming import name_of, position_of, spelt_as
+from skoptlabel._utils.checks import name_of, position_of, spelt_as
 from skoptlabel.tables import columns
-from skoptlabel.tables.infer import moves, pairs, price_names
-from skoptlabel.tables.infer.candidates import key_candidates
+from skoptlabel.tables.columns import KeyColumn, is_text, level_labels
+from skoptlabel.tables.infer import moves, price_names
+from skoptlabel.tables.infer.candidates import key_candidates, kind_of
 from skoptlabel.tables.infer.price_names import Choice
 from skoptlabel.tables.infer.prices_by_behaviour import Evidence, choose, without_sizes
 from skoptlabel.tables.infer.symbol import is_named_symbol, named_quote_columns, named_symbols
-from skoptlabel.tables.infer.time_kinds import kind_of
-from skoptlabel.tables.key_columns import KeyColumn, is_text, level_labels
-from skoptlabel.tables.layout import Layout, Quote
+from skoptlabel.tables.layout import Layout, Quote, ReadOptions
 from skoptlabel.tables.names import CLOSES, is_plain_price, meaning
-from skoptlabel.tables.options import ReadOptions
-from skoptlabel.tables.row_keys import ParsedKeys
+from skoptlabel.tables.pivot import ParsedKeys
+from skoptlabel.tables.read import MID
 from skoptlabel.tables.times import time_order
-from skoptlabel.tables.wide import MID
 
 _REMARK_SAMPLE = 100  # different cells that show whether a column holds words or bad numbers
 
@@ -37,9 +35,9 @@ def find_prices(
 
     candidates = _price_candidates(frame, names, layout, keys, options)
     if options.bid_ask is None:
-        bids_and_asks = pairs.find_pairs(frame, names, candidates)
+        bids_and_asks = price_names.find_pairs(frame, names, candidates)
     else:
-        bids_and_asks = pairs.named_pairs(frame, names, options.bid_ask)
+        bids_and_asks = price_names.named_pairs(frame, names, options.bid_ask)
     is_dated = keys.times is not None and keys.times.are_dates
     evidence = Evidence(frame, names, candidates, lambda: _sample_rows(keys), is_dated, options)
     rates: list[Quote] = []
@@ -70,7 +68,7 @@ def claimed_columns(frame: pd.DataFrame, names: list[str], options: ReadOptions)
     claimed = {i for i in named_quote_columns(names, options).values() if i is not None}
     if options.bid_ask is not None:
         with suppress(ValueError):  # `find_prices` reports it; the keys can do without
-            claimed.update(*pairs.named_pairs(frame, names, options.bid_ask).values())
+            claimed.update(*price_names.named_pairs(frame, names, options.bid_ask).values())
     return claimed | _cost_positions(frame, names, options)
 
 
@@ -138,7 +136,7 @@ def _sample_rows(keys: ParsedKeys) -> np.ndarray | slice:
     return arange64(len(keys.times.keys))[order][: moves.SAMPLE_ROWS]
 
 
-def _long_quote(evidence: Evidence, bids_and_asks: pairs.Pairs, keys: ParsedKeys) -> Quote:
+def _long_quote(evidence: Evidence, bids_and_asks: price_names.Pairs, keys: ParsedKeys) -> Quote:
     """The price column of a long table, or its bid and its ask."""
     frame, names, options = evidence.frame, evidence.names, evidence.options
     assert keys.pivot is not None
@@ -171,7 +169,7 @@ def _rate_columns(names: list[str], tickers: Choice, options: ReadOptions) -> li
 
 
 def _wide_assets(
-    evidence: Evidence, bids_and_asks: pairs.Pairs, tickers: Choice, rate_columns: list[int]
+    evidence: Evidence, bids_and_asks: price_names.Pairs, tickers: Choice, rate_columns: list[int]
 ) -> Choice:
     frame, names, wanted = evidence.frame, evidence.names, evidence.options.wanted
     if wanted is not None:
@@ -184,13 +182,15 @@ def _wide_assets(
         # Assets that have a plain price may stand beside those that have a bid and an ask.
         quoted = {column for pair in bids_and_asks.values() for column in pair}
         for column in free:
-            if column not in quoted and not pairs.is_beside(names[column], bids_and_asks):
+            if column not in quoted and not price_names.is_beside(names[column], bids_and_asks):
                 assets[names[column]] = column
         assets = dict(sorted(assets.items(), key=lambda item: item[1]))
     return assets
 
 
-def _wide_quotes(evidence: Evidence, bids_and_asks: pairs.Pairs) -> tuple[list[Quote], list[Quote]]:
+def _wide_quotes(
+    evidence: Evidence, bids_and_asks: price_names.Pairs
+) -> tuple[list[Quote], list[Quote]]:
     """The assets and the rates of a wide table."""
     frame, names, options = evidence.frame, evidence.names, evidence.options
     wanted: Any = options.wanted

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.naming import name_of, position_of
-from skoptlabel.tables.key_columns import KeyColumn, is_text, varies
+from skoptlabel._utils.checks import name_of, position_of
+from skoptlabel.tables.columns import KeyColumn, is_text, varies
+from skoptlabel.tables.layout import ReadOptions
 from skoptlabel.tables.names import SYMBOL_CODES, SYMBOLS, is_identifier, meaning
-from skoptlabel.tables.options import ReadOptions
 from skoptlabel.tables.times import Times, count_times, time_ranks
 
 #: The rows that are enough to judge the keys of a table by.

@@ -8,13 +8,11 @@ import pandas as pd
 
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables import dates
+from skoptlabel.tables.columns import KeyColumn
 from skoptlabel.tables.frames import SET_TIME, describe_row
-from skoptlabel.tables.infer.candidates import without
-from skoptlabel.tables.infer.time_kinds import kind_of, kind_of_time
-from skoptlabel.tables.key_columns import KeyColumn
-from skoptlabel.tables.layout import TimeColumn, TimeKind
+from skoptlabel.tables.infer.candidates import kind_of, kind_of_time, without
+from skoptlabel.tables.layout import FileOptions, TimeColumn, TimeKind
 from skoptlabel.tables.names import CALENDAR, TIME_WORD, meaning
-from skoptlabel.tables.options import FileOptions
 from skoptlabel.tables.times import (
     Times,
     break_ties,

@@ -6,18 +6,10 @@ import pytest
 
 from skoptlabel import OptimalTradeLabeler, sweep
 from skoptlabel._utils.progress import spans
-from skoptlabel.engine.accounts import replay
+from skoptlabel.engine import replay
 from skoptlabel.engine.passes import settling
 from skoptlabel.engine.problem import LABEL
-from skoptlabel.engine.search import (
-    break_even,
-    general,
-    layers,
-    penalty,
-    penalty_steps,
-    portfolio,
-    single,
-)
+from skoptlabel.engine.search import break_even, general, layers, penalty, portfolio, single
 from skoptlabel.task import Task
 from tests.markets import executed_case, random_case, walk
 
@@ -186,8 +178,7 @@ def test_blocks_of_rows_change_nothing(monkeypatch, parameters):
     wealth, summary, settled = expected.wealth, expected.summary(), expected.settled_at
     for module in (break_even, single, replay):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 50)
-    for module in (penalty, penalty_steps):
-        monkeypatch.setattr(module, "STEPS_AT_ONCE", 20)
+    monkeypatch.setattr(penalty, "STEPS_AT_ONCE", 20)
     monkeypatch.setattr(settling, "blocks", lambda n_rows, *_: spans(n_rows, 7))
     found = labeler.solve(X)
     assert found.settled_at.equals(settled)

@@ -1,1 +1,0 @@
-"""What following given labels earns."""

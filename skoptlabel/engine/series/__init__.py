@@ -1,1 +1,0 @@
-"""Passes over the columns of a table, before there is a market."""

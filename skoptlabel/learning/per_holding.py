@@ -1,0 +1,270 @@
+"""A target for each holding: of a portfolio, or of each asset on its own.
+
+The passes work on log factors, with fixed fees as shares of the starting cash. Inside this module
+values are laid out like the labels, as (holdings, rows).
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skoptlabel._utils.progress import blocks
+from skoptlabel.engine.factors import Factors, factors_of
+from skoptlabel.engine.jit import frozen
+from skoptlabel.engine.passes import decisions
+from skoptlabel.engine.passes.decisions import FREE
+from skoptlabel.engine.passes.regret import advantage
+from skoptlabel.engine.problem import LABEL, Problem
+from skoptlabel.learning.history import Joined, Start, fresh_starts, start_of
+from skoptlabel.learning.learner import Predictor
+from skoptlabel.learning.samples import Samples
+from skoptlabel.learning.trader import Scores, Trader, Walk
+from skoptlabel.market.quoted import each_history, for_each_side, from_last_quote, is_quoted
+from skoptlabel.solution.advantage import is_portfolio, until_last_quote
+from skoptlabel.solution.target import WIPE_OUT
+from skoptlabel.task import Task
+
+
+class _Group(NamedTuple):
+    """Trajectories that trade in one market: all of a portfolio, or one asset on its own."""
+
+    problem: Problem
+    factors: Factors
+    trajectories: slice
+    columns: slice  # among the labels
+    holdings: slice  # among values with a column for each holding
+    rows: slice
+
+
+def _is_tradable(factors: Factors) -> np.ndarray:
+    """As (holdings but the base currency, rows). A currency counts from its first rate."""
+    if factors.convertible.shape[1] == 1:
+        return factors.quoted.T[1:]
+    is_listed = np.maximum.accumulate(factors.convertible, axis=0)
+    return (factors.quoted & is_listed[:, factors.currencies]).T[1:]
+
+
+def _to_next_quote(factors: Factors) -> np.ndarray:
+    growth = np.roll(factors.growth.T[1:], -1, axis=1)
+    for column, quoted in zip(growth, _is_tradable(factors), strict=True):
+        if not quoted.all():
+            column[-1], rows = 0.0, np.flatnonzero(quoted)
+            column[rows] = np.add.reduceat(column, rows) if len(rows) else 0.0
+            column[~quoted] = np.nan
+    return growth
+
+
+def _allow_exit_after_delisting(factors: Factors, has_ended: np.ndarray) -> Factors:
+    """Let a portfolio leave a holding whose quotes have ended.
+
+    Else its last rows would be taught as the loss of all that the portfolio earns later.
+    """
+    is_over = np.zeros(factors.quoted.shape, bool)
+    is_over[1:, 1:] = has_ended.T[:-1]
+    if not is_over.any():
+        return factors
+    leave = np.where(is_over & (factors.leave == -np.inf), 0.0, factors.leave)
+    return factors._replace(quoted=frozen(factors.quoted | is_over), leave=frozen(leave))
+
+
+class PerHolding(Trader):
+    """A sample is a row of the results, and has a value for each holding that it may take."""
+
+    ranks_assets = False
+    most_to_calibrate = 40_000  # more take longer, and change little
+    most_advantages = sys.maxsize
+
+    def __init__(
+        self, task: Task, samples: Samples, cash_by_currency: list[float], learns: bool
+    ) -> None:
+        super().__init__(task, samples)
+        self._cash, self._learns = np.array(cash_by_currency), learns
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        market, every = self.market, slice(None)
+        if not market.terms.per_asset:
+            factors = factors_of(market.problem.fees_as_costs(self._cash), self._learns)
+            return [_Group(market.problem, factors, every, every, every, every)]
+        currencies = market.asset_currencies
+        groups, n_sides = [], 1 + market.terms.allow_short
+        for asset, (column, rows) in enumerate(market.cells.extents):
+            problem, cash = market.problem_of(asset), self._cash[[0, currencies[asset]]]
+            group = _Group(
+                problem,
+                factors_of(problem.fees_as_costs(cash), self._learns),
+                trajectories=slice(asset, asset + 1),
+                columns=slice(column, column + 1),
+                holdings=slice(column * n_sides, (column + 1) * n_sides),
+                rows=rows,
+            )
+            groups.append(group)
+        return groups
+
+    def by_sample(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        return self.samples.arrange(self.market.cells.to_caller(values, fill))
+
+    def _to_fills(self, values: np.ndarray) -> np.ndarray:
+        market = self.market
+        return market.schedule.to_fills(market.cells.from_caller(self.samples.restore(values)))
+
+    def _as_targets(self, at_fills: np.ndarray) -> np.ndarray:
+        """Turn values at fills into targets by sample; NaN without a quote at order or fill."""
+        values = self.market.schedule.to_orders(at_fills)
+        if values is not at_fills:
+            values[np.isnan(at_fills)] = np.nan
+        targets = np.maximum(self.by_sample(values, np.nan), WIPE_OUT)
+        targets[~self.learnable()] = np.nan
+        if (outside := self.outside()) is not None:
+            targets[np.repeat(outside, targets.shape[1] // outside.shape[1], axis=1)] = np.nan
+        return targets
+
+    def learnable(self) -> np.ndarray:
+        return self.by_sample(self.market.schedule.chosen()[np.newaxis])[:, 0]
+
+    def outside(self) -> np.ndarray | None:
+        outside = self.market.outside
+        return None if outside is None else self.by_sample(outside, True)
+
+    def rows_to_predict(self, joined: Joined) -> Any:
+        return self.samples.of_rows(joined.new)
+
+    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
+        return scores
+
+    def _has_ended(self) -> np.ndarray:
+        """True from each holding's last quote on."""
+        return for_each_side(self.market, from_last_quote(self.market, is_quoted(self.market)))
+
+    def next_returns(self) -> np.ndarray:
+        market, _ = self.market, self.task.limits  # checks Q and diversify_at
+        growth = market.cells.join(_to_next_quote(group.factors) for group in self._groups)
+        growth[self._has_ended() & ~np.isnan(growth)] = 0.0
+        return self._as_targets(growth)
+
+    def _with_forecast(self, forecast: np.ndarray) -> list[Factors]:
+        """Each group's factors, with the forecast as their growth; 0 where it is unknown."""
+        growth, found = self._to_fills(np.where(np.isnan(forecast), 0.0, forecast)), []
+        for group in self._groups:
+            own = np.zeros(group.factors.growth.shape)
+            own[1:, 1:] = growth[group.holdings, group.rows].T[:-1]
+            found.append(group.factors._replace(growth=frozen(own)))
+        return found
+
+    def advantages(self, forecast: np.ndarray) -> np.ndarray:
+        market, groups = self.market, self._with_forecast(forecast)
+        if is_portfolio(market):
+            parts = [advantage(_allow_exit_after_delisting(groups[0], self._has_ended())).T[1:]]
+        else:
+            parts = list(map(until_last_quote, groups, each_history(market, is_quoted(market))))
+        ahead = self.by_sample(market.schedule.to_orders(market.cells.join(parts)))
+        ahead[np.isinf(ahead)] = 0.0  # at a break
+        ahead[np.isnan(forecast)] = np.nan
+        return ahead
+
+    def round_trips(self) -> np.ndarray:
+        return np.concatenate([group.factors.round_trips().ravel() for group in self._groups])
+
+    def earnings(
+        self, scores: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
+    ) -> np.ndarray:
+        market, latest = self.market, np.full(forecast.shape, np.nan)
+        latest[rows[0] :] = 0.0
+        latest[rows] = scores
+        values = self._to_fills(latest)
+        start = Start(
+            np.full((len(market.label_columns), values.shape[1]), FREE, LABEL),
+            np.zeros(market.n_trajectories, LABEL),
+            fresh_starts(market, market.schedule.after_breaks()),
+        )
+        earned = np.zeros(len(scales))
+        for group, factors in zip(self._groups, self._with_forecast(forecast), strict=True):
+            own = values[group.holdings, group.rows]
+            first = np.flatnonzero(np.isnan(own[0])).max(initial=-1) + 1
+            walk, scaled = self._group_walker(group, start, first), np.zeros(own.shape)
+            for i, scale in enumerate(scales):
+                scaled[:, first:] = scale * own[:, first:]
+                for codes in frozen(walk(scaled)):
+                    earned[i] += decisions.log_return_of(
+                        codes, group.problem.n_assets, factors, first
+                    )
+        return earned
+
+    def _group_walker(
+        self, group: _Group, start: Start, first: int = 0
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """Return a function that turns a group's scores into its labels, from row `first` on."""
+        settings, marks = self.task.settings, start.labels[group.columns, group.rows]
+        diverse_until = marks.shape[1] if len(marks) > 1 else 0
+        if isinstance(settings.diversify_at, str) and settings.diversify_at == "start":
+            diverse_until = int(np.argmax(marks[0] == FREE)) + 1 if start.is_fresh else 0
+        rules = decisions.Walkers(
+            frozen(group.problem.holdings["code"]),
+            group.problem.row_numbers(),
+            frozen(start.after_break[group.columns, group.rows][0]),
+            settings.min_wait,
+            diverse_until,
+            settings.synchronous,
+        )
+        held = group.problem.slots(start.held[group.trajectories]).astype(np.int64)
+
+        def walk(advantages: np.ndarray) -> np.ndarray:
+            labels, free_from = marks.copy(), np.zeros(len(held), np.int64)
+            arguments = frozen(advantages), group.factors, rules, held.copy(), free_from, labels
+            for begin, end in blocks(labels.shape[1] - first, 1, len(held) * len(rules.codes)):
+                decisions.follow_advantages(*arguments, first + begin, first + end)
+            return labels
+
+        return walk
+
+    def walker(self, joined: Joined, holding: Any, scores: Scores, margin: float | None) -> Walk:
+        predictor = Predictor(self.samples.features, self.rows_to_predict(joined))
+        values, groups = _in_cells(joined, scores(predictor)), self._groups
+        if margin is not None:
+            groups = [one._replace(factors=one.factors.at_flat_cost(margin)) for one in groups]
+        start = start_of(joined, holding, self.task.settings.min_wait)
+
+        def walk(scale: float) -> np.ndarray:
+            labels = np.empty_like(start.labels)
+            for group in groups:
+                own = scale * values[group.holdings, group.rows]
+                labels[group.columns, group.rows] = self._group_walker(group, start)(own)
+            return labels
+
+        return walk
+
+
+def _in_cells(joined: Joined, scores: np.ndarray) -> np.ndarray:
+    """Lay out the scores of the new rows like the labels, with 0 in the history."""
+    market = joined.task.market
+    every = np.zeros((len(market.cells.index), scores.shape[1]))
+    every[joined.new] = scores
+    return market.cells.from_caller(every)
+
+
+def hold_most_probable(
+    joined: Joined,
+    holding: Any,
+    probabilities: list[np.ndarray],
+    classes: list[np.ndarray],
+    margin: float,
+) -> np.ndarray:
+    """Return the most probable class at each new row, where a change needs a lead of `margin`.
+
+    This is no walk through the market: like a plain classifier, it knows neither quotes nor limits.
+    """
+    market, start = joined.task.market, start_of(joined, holding)
+    scores = [_in_cells(joined, one) for one in probabilities]
+    for (column, own), held in zip(market.cells.extents, start.held.tolist(), strict=True):
+        decisions.hold_on(
+            frozen(scores[column][:, own]),
+            frozen(classes[column].astype(LABEL)),
+            margin,
+            frozen(start.after_break[column, own]),
+            held,
+            start.labels[column, own],
+        )
+    return market.cells.to_caller(start.labels)[joined.new]
