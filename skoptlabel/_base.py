@@ -30,7 +30,7 @@ class PriceEstimator(Versioned, BaseEstimator):
             self._reader = TableReader.from_dict(stored_reader)
 
     def _learn_columns(self, X: Any) -> pd.DataFrame:
-        """`X` as a frame, after setting ``n_features_in_`` and ``feature_names_in_``."""
+        """Return `X` as a frame, after setting ``n_features_in_`` and ``feature_names_in_``."""
         frame = to_frame(X)
         validate_data(self, frame if is_table(X) else frame.to_numpy(), skip_check_array=True)
         self._columns, self._column_levels = frame.columns.tolist(), list(frame.columns.names)
@@ -38,7 +38,9 @@ class PriceEstimator(Versioned, BaseEstimator):
         return frame
 
     def _fitted_frame(self, X: Any) -> pd.DataFrame:
-        """`X` as a frame with the fitted columns; unnamed columns are matched by position."""
+        """Return `X` as a frame with the fitted columns; unnamed columns are matched by
+        position.
+        """
         reader, frame = reader_of(self), to_frame(X)
         if reader.is_pooled and is_table(X) and not (reader.is_long or self._as_array):
             return frame  # a wide table may have other assets
@@ -68,7 +70,7 @@ class PriceEstimator(Versioned, BaseEstimator):
 
 
 def reader_of(estimator: PriceEstimator) -> TableReader:
-    """The reader of a fitted estimator."""
+    """Return the reader of a fitted estimator."""
     check_is_fitted(estimator)
     return estimator._reader
 

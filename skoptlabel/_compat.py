@@ -34,12 +34,14 @@ class Versioned:
 
 
 def stamped(state: Any) -> State:
-    """A copy of a state, with the number of today's format."""
+    """Return a copy of a state, with the number of today's format."""
     return {**(state or {}), "_format": FORMAT}
 
 
 def upgrade(kind: type, state: State) -> State:
-    """The state that today's version would have stored for this object of the class `kind`."""
+    """Return the state that today's version would have stored for this object of the
+    class `kind`.
+    """
     state = dict(state)
     # Formats 1 to 4 have no number. Their upgrades each leave a state of a later format as it is.
     number = state.pop("_format", 1)
@@ -77,7 +79,7 @@ def _from_format_1(kind: type, state: State) -> State:
 
 
 def _solution_from_format_1(state: State) -> State:
-    """That format also holds a long table under `per_asset` as a wide one."""
+    """Convert a Solution. Format 1 also holds a long table under `per_asset` as a wide one."""
     from dataclasses import replace
 
     import numpy as np

@@ -372,7 +372,7 @@ def check_labeler(labeler: Any) -> OptimalTradeLabeler:
 
 
 def is_fitted_on(labeler: OptimalTradeLabeler, frame: pd.DataFrame) -> bool:
-    """Whether the labeler was fitted on a table with the columns of this one."""
+    """Return whether the labeler was fitted on a table with the columns of this one."""
     return labeler.__sklearn_is_fitted__() and labeler._columns == frame.columns.tolist()
 
 

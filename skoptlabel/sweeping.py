@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
 
 
 def _as_key(value: Any) -> Any:
-    """A parameter's value as a column label: itself where that can be, else its text."""
+    """Return a parameter's value as a column label: itself where that can be, else its text."""
     return value if pd.api.types.is_hashable(value) and not isinstance(value, tuple) else str(value)
 
 
@@ -174,13 +174,15 @@ def _refuse_if_short(n_points: int, n_bytes: int, remedy: str) -> None:
 
 
 def check_room_for_points(n_points: int) -> None:
-    """Before the points are listed."""
+    """Refuse a grid with too many points for the memory, before they are listed."""
     remedy = "Every combination of its values is a point, so give each parameter fewer"
     _refuse_if_short(n_points, n_points * _BYTES_PER_POINT, remedy)
 
 
 def list_values(values: Iterable[Any]) -> list[Any]:
-    """Those of one parameter, which may be a huge range or an iterator that never ends."""
+    """List the values of one parameter, which may be a huge range or an iterator that
+    never ends.
+    """
     listed: list[Any] = []
     iterator = iter(values)
     while batch := list(islice(iterator, _VALUES_PER_CHECK)):
@@ -190,7 +192,7 @@ def list_values(values: Iterable[Any]) -> list[Any]:
 
 
 def bytes_of_output(settings: Settings, table: PriceTable) -> int:
-    """The size of the labeler's output for this table, without its index."""
+    """Return the size of the labeler's output for this table, without its index."""
     terms, rows, n_assets = settings.terms, table.rows, len(table.assets)
     n_rows = len(rows.index)
     if terms.per_asset and rows.cells is not None:  # one column serves all symbols
@@ -230,7 +232,7 @@ def with_room_for_labels(jobs: Iterable[Job]) -> list[Job]:
 
 
 def fits(settings: Settings, table: PriceTable) -> bool:
-    """Whether the trades under these settings include those at any higher cost."""
+    """Return whether the trades under these settings include those at any higher cost."""
     terms = settings.terms
     return (
         len(table.assets) == settings.n_trajectories == settings.min_wait == 1
@@ -244,7 +246,9 @@ def fits(settings: Settings, table: PriceTable) -> bool:
 
 
 def _rows_of_buy_and_hold(problem: Problem) -> np.ndarray:
-    """The rows that buy-and-hold needs: its purchase, its last quote, and the table's ends."""
+    """Return the rows that buy-and-hold needs: its purchase, its last quote, and the
+    table's ends.
+    """
     asks = (problem.prices if problem.asks is None else problem.asks)[:, 0]
     last = len(problem.gates) - 1
     purchase = np.argmax((asks > 0) & (problem.gates != SHUT))
@@ -288,7 +292,7 @@ _EXAMPLE = "{'epsilon': [0.001, 0.01]}"
 
 
 def _choices(grid: Any) -> dict[str, list[Any]]:
-    """The values of each parameter."""
+    """Return the values of each parameter."""
     if not isinstance(grid, Mapping):
         raise TypeError(f"grid must be a dict such as {_EXAMPLE}, or a list of them, got {grid!r}.")
     choices: dict[str, list[Any]] = {}
@@ -302,7 +306,7 @@ def _choices(grid: Any) -> dict[str, list[Any]]:
 
 
 def _points(grid: Any, defaults: Point) -> list[Point]:
-    """Every point of the grid, each with a value for every parameter that any of them sets.
+    """Return every point of the grid, each with a value for every parameter that any of them sets.
 
     Unlike scikit-learn's ParameterGrid, this keeps the parameters in the user's order.
     """

@@ -90,7 +90,7 @@ class Task:
 
     @cached_property
     def target_limits(self) -> Limits:
-        """The same for the target, which takes more settings than the labels do."""
+        """The constraints on the target, which takes more settings than the labels do."""
         return self.settings.target_limits(self.market)
 
     @property  # in Python 3.11, a cached_property would let only one thread search at a time
@@ -118,7 +118,7 @@ class Task:
         return self.market.to_orders(self.fills)
 
     def output(self) -> pd.DataFrame:
-        """What the labeler's ``output`` selects. It may share memory with `fills`."""
+        """Return what the labeler's ``output`` selects. It may share memory with `fills`."""
         if self.settings.output == "target":
             return target_table(self.market, target_of(self.market, self.target_limits))
         if self.settings.output == "advantage":
@@ -126,15 +126,15 @@ class Task:
         return output_frame(self.market, self.labels, self.settings.output)
 
     def solve(self) -> Solution:
-        """The optimal labels with their accounts."""
+        """Return the optimal labels with their accounts."""
         return Solution(self.market, self.fills, self.limits)
 
     def fills_of(self, labels: Any) -> np.ndarray:
-        """A user's labels, checked and laid out like `fills`."""
+        """Return a user's labels, checked and laid out like `fills`."""
         return self.market.schedule.to_fills(read_labels(self.market, labels))
 
     def replay(self, labels: Any) -> Solution:
-        """The accounts of a user's labels."""
+        """Return the accounts of a user's labels."""
         fills = self.fills_of(labels)
         warn_of_actions(self.market, labels, fills)
         warn_of_caveats(self.market, fills, predicted=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 
 def arange64(*bounds: int) -> np.ndarray:
-    """`np.arange` in int64. On Windows, NumPy 1 gives 32 bits, which overflow without a warning."""
+    """Return `np.arange` in int64. On Windows, NumPy 1 gives 32 bits, which silently overflow."""
     return np.arange(*bounds, dtype=np.int64)
 
 
@@ -35,12 +35,14 @@ def unsort(values: np.ndarray, order: np.ndarray | slice) -> np.ndarray:
 
 
 def take_rows(values: Any, rows: np.ndarray | slice) -> Any:
-    """Some rows of a frame, a Series or an array."""
+    """Return some rows of a frame, a Series or an array."""
     return values.iloc[rows] if hasattr(values, "iloc") else values[rows]
 
 
 def take_columns(frame: Any, columns: Sequence[int]) -> Any:
-    """A frame's columns at these positions. pandas takes neighbours much faster as a slice."""
+    """Return a frame's columns at these positions. pandas takes neighbours much faster
+    as a slice.
+    """
     positions = list(columns)
     if positions and positions == list(range(positions[0], positions[0] + len(positions))):
         is_whole = len(positions) == frame.shape[1]
@@ -49,12 +51,12 @@ def take_columns(frame: Any, columns: Sequence[int]) -> Any:
 
 
 def as_slice(rows: np.ndarray) -> np.ndarray | slice:
-    """Positions as a slice where they follow one another, so that taking them copies nothing."""
+    """Turn positions that follow one another into a slice, so that taking them copies nothing."""
     is_whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows) and (np.diff(rows) == 1).all()
     return slice(int(rows[0]), int(rows[-1]) + 1) if is_whole else rows
 
 
 def column_means(values: np.ndarray) -> np.ndarray:
-    """The mean of each column without its NaN; 0 for a column that has nothing else."""
+    """Return the mean of each column without its NaN; 0 for a column that has nothing else."""
     is_known = ~np.isnan(values)
     return values.sum(axis=0, where=is_known) / np.count_nonzero(is_known, axis=0).clip(1)

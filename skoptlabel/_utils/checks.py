@@ -57,7 +57,7 @@ _held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
 
 
 def listed(names: Iterable[Any], most: int = 8) -> str:
-    """The first few names, for a message."""
+    """Return the first few names, for a message."""
     shown = [repr(name.item() if isinstance(name, np.generic) else name) for name in names]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more if shown else "none"
@@ -86,14 +86,14 @@ def holding_warnings() -> Iterator[list[Held]]:
 
 
 def check_number(name: str, value: Any) -> float:
-    """Any real number but a bool."""
+    """Return the value as a float, if it is any real number but a bool."""
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise TypeError(f"{name} must be a number, got {value!r}.")
     return float(value)
 
 
 def check_fraction(name: str, value: Any) -> float:
-    """A number in [0, 1)."""
+    """Return the value as a float, if it lies in [0, 1)."""
     if not 0 <= check_number(name, value) < 1:
         raise ValueError(
             f"{name} must be a fraction in [0, 1), got {value}. For example, 0.01 is 1 %."
@@ -102,14 +102,17 @@ def check_fraction(name: str, value: Any) -> float:
 
 
 def check_amount(name: str, value: Any) -> float:
-    """A finite amount of money, 0 or more."""
+    """Return the value as a float, if it is a finite amount of money, 0 or more."""
     if not 0 <= check_number(name, value) < math.inf:
         raise ValueError(f"{name} must be a finite amount of money, 0 or more, got {value}.")
     return float(value)
 
 
 def check_count(name: str, value: Any, least: int) -> int:
-    """A whole number, `least` or more. One above `_ENDLESS` is lowered to that."""
+    """Return the value if it is a whole number, `least` or more.
+
+    One above `_ENDLESS` is lowered to that.
+    """
     number = check_number(name, value)
     if not (number.is_integer() and number >= least):
         raise ValueError(f"{name} must be a whole number, {least} or more, got {value}.")
@@ -117,20 +120,20 @@ def check_count(name: str, value: Any, least: int) -> int:
 
 
 def check_flag(name: str, value: Any) -> bool:
-    """True or False."""
+    """Return the value if it is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}.")
     return bool(value)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None:
-    """One of a few words."""
+    """Refuse a value that is none of the `choices`."""
     if not (value is None or isinstance(value, str)) or value not in choices:
         raise ValueError(f"{name} must be one of {listed(choices)}, got {value!r}.")
 
 
 def is_mapping(value: Any) -> bool:
-    """Whether `value` is a dict, a Series or the like."""
+    """Return whether `value` is a dict, a Series or the like."""
     return hasattr(value, "items") and hasattr(value, "keys")
 
 
@@ -138,14 +141,14 @@ def is_mapping(value: Any) -> bool:
 
 
 def name_of(column: Any) -> str:
-    """A column's name as text; the levels of a two-level name are joined by a space."""
+    """Return a column's name as text; the levels of a two-level name are joined by a space."""
     if isinstance(column, tuple):
         return " ".join(str(part) for part in column if part != "")
     return str(column)
 
 
 def spelt_as(key: Any, names: Collection[str]) -> str:
-    """The name of `key` among these, where 1 also names the symbol 000001."""
+    """Return the name of `key` among these, where 1 also names the symbol 000001."""
     name = name_of(key)
     if name in names or not name.isdigit():
         return name
@@ -154,7 +157,7 @@ def spelt_as(key: Any, names: Collection[str]) -> str:
 
 
 def position_of(key: Any, positions: dict[str, int]) -> int | None:
-    """The column that `key` means: by its name, or else, for an integer, by its position."""
+    """Return the column that `key` means: by its name, or else, for an integer, by its position."""
     if (name := spelt_as(key, positions)) in positions:
         return positions[name]
     by_place = isinstance(key, Integral) and not isinstance(key, bool)

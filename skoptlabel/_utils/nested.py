@@ -7,7 +7,7 @@ _PLAIN = (str, int, float, type(None))
 
 
 def parts_of(estimator: Any) -> Iterator[Any]:
-    """An estimator and the objects among its nested parameters, also those in a search's grid."""
+    """Yield an estimator and the objects among its nested parameters, also in a search's grid."""
     if isinstance(estimator, dict | list | tuple):
         inside = estimator.values() if isinstance(estimator, dict) else estimator
     else:

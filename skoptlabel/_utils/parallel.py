@@ -30,13 +30,13 @@ class _Run(NamedTuple):
 
 
 def _threads_of_this_worker() -> int:
-    """How many pieces this process runs at once. Only a Dask worker runs several."""
+    """Return how many pieces this process runs at once. Only a Dask worker runs several."""
     worker = dask_worker()
     return 1 if worker is None else int(worker.state.nthreads)
 
 
 def _n_local_processes(run: _Run) -> int:
-    """How many of a run's worker processes share this machine's memory."""
+    """Return how many of a run's worker processes share this machine's memory."""
     parent = multiprocessing.parent_process()
     are_all_here = parent is not None and parent.pid == run.process
     # A cluster gives each machine as many jobs as it has cores.
@@ -61,7 +61,8 @@ def _run_piece(run: _Run, function: Callable[..., Result], arguments: tuple[Any,
 
 
 def _library(prefer: str) -> Any:
-    """joblib, or scikit-learn's wrapper of it, which passes on the warning filters and its config.
+    """Return joblib, or scikit-learn's wrapper of it, which passes on the warning filters and its
+    config.
 
     Our own threads need neither: they share the filters, which the wrapper would reset under them.
     """

@@ -13,12 +13,14 @@ COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for shorts 
 
 
 def pyplot() -> Any:
-    """``matplotlib.pyplot``, or an error that says how to install it."""
+    """Return ``matplotlib.pyplot``, or an error that says how to install it."""
     return require("matplotlib.pyplot", "Plotting", "plot")
 
 
 def panels(ax: Any, heights: Sequence[float], most: int) -> np.ndarray:
-    """The user's Axes, or new ones of these heights in inches, stacked on a shared x axis."""
+    """Return the user's Axes, or new ones of these heights in inches, stacked on a
+    shared x axis.
+    """
     if ax is None:
         size = (10, sum(heights) + 0.6)
         _, axes = pyplot().subplots(
@@ -42,7 +44,7 @@ def plain(name: Any) -> str:
 
 
 def extremes(values: np.ndarray) -> np.ndarray:
-    """The rows to draw: all, or the lowest and highest of each bucket."""
+    """Return the rows to draw: all, or the lowest and highest of each bucket."""
     size = len(values) // BUCKETS
     if size < 2:
         return arange64(len(values))

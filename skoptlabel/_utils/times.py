@@ -18,14 +18,17 @@ _PERIOD_STARTS = (pd.offsets.MonthBegin, pd.offsets.QuarterBegin, pd.offsets.Yea
 
 
 def to_naive(times: pd.Index) -> pd.Index:
-    """Periods as their starts, and times with a zone as UTC. Any other index is left as it is."""
+    """Turn periods into their starts, and times with a zone into UTC.
+
+    Any other index is left as it is.
+    """
     if isinstance(times, pd.PeriodIndex):
         return times.to_timestamp()
     return times if getattr(times, "tz", None) is None else times.tz_convert(None)
 
 
 def as_span(value: Any) -> pd.Timedelta | None:
-    """The time span that a parameter gives, if it gives one."""
+    """Return the time span that a parameter gives, if it gives one."""
     if isinstance(
         value, str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick | pd.offsets.Day
     ):
@@ -41,7 +44,7 @@ def as_span(value: Any) -> pd.Timedelta | None:
 
 
 def as_calendar_step(value: Any) -> pd.DateOffset | None:
-    """Months, quarters or years, as "3MS" or ``pd.DateOffset(months=3)`` give them.
+    """Read months, quarters or years, as in "3MS" or ``pd.DateOffset(months=3)``; else return None.
 
     One that is tied to the ends of periods becomes the one that is tied to their starts.
     """
@@ -57,7 +60,9 @@ def as_calendar_step(value: Any) -> pd.DateOffset | None:
 
 
 def check_length(name: str, value: Any, least: int) -> Length:
-    """A number of times, `least` or more; or a time span, or a calendar step."""
+    """Return the value as a number of times, `least` or more; or as a time span or a
+    calendar step.
+    """
     step, some_day = as_calendar_step(value), pd.Timestamp("2001-01-01")
     span = as_span(value) if step is None else some_day + step - step.rollback(some_day)
     if span is not None and span >= pd.Timedelta(least) and (step is None or step.n > 0):
@@ -81,7 +86,9 @@ def _check_has_times(name: str, times: pd.Index | None, length: Length) -> pd.In
 
 
 def step_back(name: str, times: pd.Index | None, end: int, length: Length) -> int:
-    """Where a window of this length begins among ordered `times`, if it ends before `end`."""
+    """Return where a window of this length begins among ordered `times`, if it ends
+    before `end`.
+    """
     if isinstance(length, int):
         return end - length
     times = _check_has_times(name, times, length)
@@ -95,7 +102,7 @@ def step_back(name: str, times: pd.Index | None, end: int, length: Length) -> in
 
 
 def last_windows(name: str, times: pd.Index | None, n_windows: int, length: Length) -> list[int]:
-    """Where the last windows of a time span begin among ordered `times`, and where they end.
+    """Return where the last windows of a time span begin among ordered `times`, and where they end.
 
     A step such as "1MS" gives whole months, of which the last may be incomplete.
     """

@@ -10,7 +10,7 @@ inherited_limit: ContextVar[int | None] = ContextVar("inherited_limit", default=
 
 
 def dask_worker() -> Any:
-    """The worker of a Dask cluster that runs this task; None anywhere else."""
+    """Return the worker of a Dask cluster that runs this task; None anywhere else."""
     if distributed := sys.modules.get("distributed"):
         with suppress(ValueError):  # this is no Dask worker
             return distributed.get_worker()

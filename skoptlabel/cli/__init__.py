@@ -34,7 +34,10 @@ def _say(kind: str, message: Any) -> None:
 
 
 def _lack_of_memory(error: MemoryError) -> str:
-    """Our own refusals name their remedy, but a failed allocation does not."""
+    """Return the message for a lack of memory.
+
+    Our own refusals name their remedy, but a failed allocation does not.
+    """
     from skoptlabel.files.sources import out_of_memory
 
     return str(error) if type(error) is MemoryError and str(error) else out_of_memory(error)

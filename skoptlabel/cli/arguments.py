@@ -56,7 +56,7 @@ def _gap(text: str) -> float | str:
 
 
 def bid_ask_of(words: list[str]) -> Any:
-    """The parameter for the words of --bid-ask: BID ASK, or ASSET=BID ASK for each asset."""
+    """Return the parameter for the words of --bid-ask: BID ASK, or ASSET=BID ASK for each asset."""
     pairs = list(zip(words[::2], words[1::2], strict=False))
     named = [(*bid.split("=", 1), ask) for bid, ask in pairs if "=" in bid]
     if len(words) == 2 and not named:
@@ -187,7 +187,7 @@ def _add_output(parser: argparse.ArgumentParser, swept: bool, has_files: bool) -
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of all three subcommands."""
+    """Return the parser of all three subcommands."""
     parser = _Parser(
         prog="skoptlabel",
         description="Label prices with what a trader with perfect hindsight would have held. "

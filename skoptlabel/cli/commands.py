@@ -64,12 +64,14 @@ def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame, given: dict[str, 
 
 
 def _holdings(job: Input | LongInput) -> list[str]:
-    """Their names, by code."""
+    """Return the names of the holdings, by code."""
     return [job.labeler.base_currency, *(job.labeler.fx or {}), *job.assets]
 
 
 def _settling_times(job: Input | LongInput, outcome: _Outcome) -> pd.DataFrame:
-    """A column for each of the advantages, or else for each column of holding codes."""
+    """Return the settling times, with a column for each advantage, or else for each
+    label column.
+    """
     assert isinstance(outcome.result, Solution)
     if job.labeler.output == "target" and not job.labeler.per_asset and len(_holdings(job)) > 2:
         raise ValueError(

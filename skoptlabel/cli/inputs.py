@@ -76,7 +76,10 @@ class Input:
         return pd.DataFrame(long)
 
     def laid_out(self, labels: pd.DataFrame, output: str | None = None) -> pd.DataFrame:
-        """With a row per time. `output` says what the values are; by default, the labeler's."""
+        """Return the labeler's result with a row per time and a column per asset.
+
+        `output` says what the values are; by default, it is the labeler's.
+        """
         if not self._is_long:
             return labels
         output, columns = output or self.labeler.output, {}
@@ -93,7 +96,7 @@ class Input:
         return pd.DataFrame(columns).set_axis(self._loaded.frame.index)
 
     def _widened_target(self, target: pd.DataFrame) -> pd.DataFrame:
-        """With each asset's weights scaled on their own, as those of a wide table are."""
+        """Pivot a long target, and scale each asset's weights on their own, as in a wide table."""
         sides, index = ["", "short "][: 1 + self.labeler.allow_short], self._loaded.frame.index
         titles = target_columns([side + asset for asset in self.assets for side in sides])
         columns, n_per_point = {}, 2 * len(sides)
@@ -111,7 +114,7 @@ class Input:
         return pd.DataFrame(columns, index)
 
     def _at_every_row(self, values: pd.Series, output: str) -> pd.Series:
-        """Between an asset's own rows, it holds what it held."""
+        """Fill in the rows between an asset's own, at which it holds what it held."""
         every_row = pd.RangeIndex(len(self._loaded.frame))
         if output in ("advantage", "settled_at"):
             return values.reindex(every_row)
@@ -122,7 +125,7 @@ class Input:
 
 
 def labeler_parameters(given: dict[str, Any], index: pd.Index) -> dict[str, Any]:
-    """The labeler's parameters that the flags give, for a table with these times."""
+    """Return the labeler's parameters that the flags give, for a table with these times."""
     parameters = {name: given[name] for name in OptimalTradeLabeler().get_params() if name in given}
     for name in ("time_column", "symbol_column"):  # the reading of the files has used these
         parameters.pop(name, None)
@@ -160,14 +163,19 @@ def _columns(frame: pd.DataFrame, labels: list[str]) -> dict[str, pd.Index]:
 
 
 def _is_ordered_by_more(table: PriceTable) -> bool:
-    """Whether the order of the rows rests on a further column, which their times leave out."""
+    """Return whether the order of the rows rests on a further column, which their times
+    leave out.
+    """
     return table.rows.coarse or any(part.kind is TimeKind.DATE for part in table.layout.time[1:])
 
 
 def _labeler(
     given: dict[str, Any], table: PriceTable, time_columns: list[str]
 ) -> OptimalTradeLabeler:
-    """The labeler of the flags. It is told the keys and the prices that the reading found."""
+    """Return the labeler of the flags.
+
+    It is told the keys and the prices that the reading found.
+    """
     parameters = labeler_parameters(given, table.rows.times)
     parameters |= {"time_column": time_columns, "symbol_column": table.layout.symbol}
     quotes = [table.names[column] for column in table.sources]
@@ -181,7 +189,7 @@ def _labeler(
 
 
 class LongInput:
-    """Like `Input`, but `X` has the rows of the file, and so do the results."""
+    """The labeler and its table under --long, where `X` and the results have the file's rows."""
 
     def __init__(self, given: dict[str, Any], options: Options) -> None:
         path, table, frame = _read_long_table(given["files"], options)
@@ -205,7 +213,10 @@ class LongInput:
         self.labeler, self._time = _labeler(given, table, list(time)), time_parts[0]
 
     def laid_out(self, labels: pd.DataFrame, output: str | None = None) -> pd.DataFrame:
-        """With a row for each row of the file. A label for a whole time is repeated."""
+        """Return the labeler's result with a row for each row of the file.
+
+        A label for a whole time is repeated.
+        """
         is_by_time = labels.index.name == self._time
         return (labels.take(self._wide_rows) if is_by_time else labels).reset_index(drop=True)
 

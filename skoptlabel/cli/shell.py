@@ -19,7 +19,7 @@ _REQUESTS_TO_END = ("SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 def path_of(text: str) -> Path:
-    """A path with a leading ~ expanded, which the shells of Windows leave to the program."""
+    """Return a path with a leading ~ expanded, which the shells of Windows leave to the program."""
     return Path(os.path.expanduser(text))
 
 
@@ -44,7 +44,7 @@ def expand_wildcards(paths: list[Path]) -> list[Path]:
 
 @contextmanager
 def standard_output() -> Iterator[TextIO]:
-    """Standard output in UTF-8. If its reader stops early, this raises `BrokenPipeError`."""
+    """Give standard output in UTF-8. If its reader stops early, this raises `BrokenPipeError`."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     try:
@@ -60,7 +60,8 @@ def standard_output() -> Iterator[TextIO]:
 
 @contextmanager
 def tidying_up_before_the_end() -> Iterator[None]:
-    """If a signal asks the process to end, leave the block by an exception first, and then end.
+    """Let a signal that asks the process to end first leave the block by an exception, and then
+    end.
 
     Python ends at once on these signals, and runs no ``finally``. A signal that is ignored, as
     under ``nohup``, or that the calling program handles, is left alone.

@@ -28,7 +28,9 @@ _SPLITS = (2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 25.0, 30.0
 def describe(
     values: np.ndarray, firsts: np.ndarray, sizes: np.ndarray, step: int, out: np.ndarray
 ) -> None:
-    """Figures of each series' first quotes. Its rows lie `step` apart in the flat `values`.
+    """Write figures of each series' first quotes to `out`.
+
+    A series' rows lie `step` apart in the flat `values`.
 
     MOMENTUM is the autocorrelation of the moves. SCATTER is von Neumann's ratio of the squared
     changes to the variance: 2 for shuffled rows, and about 6 / rows for a random walk.
@@ -92,7 +94,7 @@ def may_jump(
 
 @helper
 def _usual_move(prices: np.ndarray, row: int, size: float) -> float:
-    """The mean move around a jump of this size; infinite if such jumps are common there."""
+    """Return the mean move around a jump of this size; infinite if such jumps are common there."""
     total, n_small, n_large, last = 0.0, 0, 0, np.nan
     for price in prices[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS]:
         if price > 0:
@@ -117,7 +119,7 @@ def _comes_back(prices: np.ndarray, row: int, before: float, size: float) -> boo
 
 @kernel
 def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
-    """The kind, the row and the ratio of the first jump that looks like an error."""
+    """Return the kind, the row and the ratio of the first jump that looks like an error."""
     last, split_row, split_ratio, is_exact = np.nan, -1, 1.0, False
     largest, second = 0.0, 0.0  # of the jumps that look real
     for row in range(len(prices)):
@@ -154,7 +156,7 @@ def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
 
 @kernel
 def count_within(values: np.ndarray, low: float, high: float) -> tuple[int, int]:
-    """How many of the values lie in this range, and how many are NaN."""
+    """Return how many of the values lie in this range, and how many are NaN."""
     n_within = n_missing = 0
     for i in range(len(values)):
         n_within += (low <= values[i]) & (values[i] <= high)
@@ -172,7 +174,7 @@ _COUNT, _TIME, _TICK = range(3)
 def count_by_symbol(
     symbols: np.ndarray, times: np.ndarray, n_symbols: int, ranks: np.ndarray, ticks: np.ndarray
 ) -> tuple[int, int, int]:
-    """For each row, count its symbol's earlier rows, and those of them that have its own time.
+    """Count each row's earlier rows of the same symbol, and those of them that have its own time.
 
     Returns how often a symbol's time rises, stays and falls from one of its rows to the next.
     """
@@ -195,7 +197,7 @@ def count_by_symbol(
 
 @kernel
 def first_rows(rows: np.ndarray, out: np.ndarray) -> None:
-    """For each row of the wide table, the first long row that lies in it."""
+    """Write, for each row of the wide table, the first long row that lies in it."""
     for long_row in range(len(rows) - 1, -1, -1):
         out[rows[long_row]] = long_row
 
@@ -273,7 +275,7 @@ def add_member_returns(
     sums: np.ndarray,
     arrivals: np.ndarray,
 ) -> None:
-    """The same, but an asset counts only at the rows that follow one at which it was a member."""
+    """Do what `add_returns` does, but count an asset only after a row at which it was a member."""
     last_quote = len(prices) - 1
     while last_quote >= 0 and not prices[last_quote] > 0:
         last_quote -= 1
@@ -301,7 +303,8 @@ def add_member_returns(
 def trailing(
     prices: np.ndarray, clock: np.ndarray, firsts: np.ndarray, window: int, out: np.ndarray
 ) -> None:
-    """The return from the last quote `window` rows before, or else from its stretch's first quote.
+    """Return the return from the last quote `window` rows before, or else from its stretch's first
+    quote.
 
     `clock` numbers the rows where some are left out, and is otherwise empty.
     """

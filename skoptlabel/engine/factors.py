@@ -27,7 +27,7 @@ class Factors(NamedTuple):
     gates: np.ndarray
 
     def of_slots(self, slots: list[int]) -> "Factors":
-        """The market with only these holdings, of which the first is the base currency."""
+        """Return the market with only these holdings, of which the first is the base currency."""
         if len(slots) == len(self.currencies):
             return self
         by_slot = {name: getattr(self, name) for name in ("growth", "quoted", "leave", "enter")}
@@ -35,12 +35,15 @@ class Factors(NamedTuple):
         return self._replace(currencies=frozen(self.currencies[slots]), **kept)
 
     def first_rows(self, n_rows: int) -> "Factors":
-        """The market as though it ended after these rows."""
+        """Return the market as though it ended after these rows."""
         by_row = (name for name in self._fields if name != "currencies")
         return self._replace(**{name: getattr(self, name)[:n_rows] for name in by_row})
 
     def at_flat_cost(self, cost: float) -> "Factors":
-        """With the same trades on offer, each at this cost in log wealth whatever its legs."""
+        """Return the market with the same trades on offer, each at this cost whatever its legs.
+
+        The cost is in log wealth.
+        """
 
         def flat(legs: np.ndarray, value: float) -> np.ndarray:
             return frozen(np.where(legs > -np.inf, value, -np.inf))
@@ -52,17 +55,23 @@ class Factors(NamedTuple):
         )
 
     def dearer_by(self, cost: float) -> "Factors":
-        """With this much more log wealth paid to enter, and to leave, any slot but the first."""
+        """Return the market in which entering and leaving any slot but the first costs this much
+        more.
+
+        The cost is in log wealth.
+        """
         costs = cost * (arange64(len(self.currencies)) > 0)
         return self._replace(leave=frozen(self.leave - costs), enter=frozen(self.enter - costs))
 
     def round_trips(self) -> np.ndarray:
-        """The cost of going from the base currency to each slot and back, as (rows or 1, slots)."""
+        """Return the cost of going from the base currency to each slot and back, as (rows or 1,
+        slots).
+        """
         exchanges = self.exchange[:, 0, self.currencies] + self.exchange[:, self.currencies, 0]
         return -(self.enter + self.leave + np.where(self.currencies > 0, exchanges, 0.0))
 
     def backwards(self) -> "Factors":
-        """With the legs in the order in which a backward pass meets them."""
+        """Return the market with its legs in the order in which a backward pass meets them."""
         exchange = frozen(self.exchange.transpose(0, 2, 1))
         return self._replace(leave=self.enter, exchange=exchange, enter=self.leave)
 
@@ -110,7 +119,7 @@ def _log(factors: np.ndarray) -> np.ndarray:
 
 
 def _over_price(problem: Problem, quotes: np.ndarray | None) -> np.ndarray:
-    """Each slot's bid or ask as a share of its price."""
+    """Return each slot's bid or ask as a share of its price."""
     columns = problem.holdings["column"]
     if quotes is None:
         return np.ones((1, len(columns)))
@@ -130,7 +139,7 @@ def _growth(problem: Problem) -> np.ndarray:
 
 
 def factors_of(problem: Problem, with_growth: bool = True) -> Factors:
-    """The factors of a market, leaving out its fixed fees and its rounding."""
+    """Return the factors of a market, leaving out its fixed fees and its rounding."""
     holdings, (n_rows, n_assets) = problem.holdings, problem.prices.shape
     growth = _growth(problem) if with_growth else np.empty((0, len(holdings)))
     quoted = np.ones((n_rows, len(holdings)), bool)

@@ -62,7 +62,7 @@ def _checksum(file: Path) -> int:
 
 
 def _as_compiled(value: Any) -> Any:
-    """An argument as compiled code sees it: there, the fields of a record are attributes."""
+    """Return an argument as compiled code sees it: there, the fields of a record are attributes."""
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(map(_as_compiled, value))
     if isinstance(value, np.ndarray) and value.dtype.names:
@@ -71,7 +71,7 @@ def _as_compiled(value: Any) -> Any:
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel as plain Python, for ``NUMBA_DISABLE_JIT=1``."""
+    """Wrap a kernel to run as plain Python, for ``NUMBA_DISABLE_JIT=1``."""
 
     @wraps(function)
     def run(*arguments: Any) -> Any:

@@ -25,31 +25,31 @@ _LEAST_DRIFT = 1e-100
 
 @helper
 def ask(price: Any, cost: Any) -> Any:
-    """What one share costs. Outside kernels, this and `bid` also take arrays."""
+    """Return what one share costs. Outside kernels, this and `bid` also take arrays."""
     return price * (1 + cost)
 
 
 @helper
 def bid(price: Any, cost: Any) -> Any:
-    """What one share, or one unit of a currency, brings."""
+    """Return what one share, or one unit of a currency, brings."""
     return price * (1 - cost)
 
 
 @helper
 def sell(shares: float, rest: float, bid_price: float, fee: float) -> float:
-    """The cash after leaving a holding of `shares` plus `rest` in cash."""
+    """Return the cash after leaving a holding of `shares` plus `rest` in cash."""
     return rest + shares * bid_price - fee
 
 
 @helper
 def exchange(cash: float, bid_rate: float, fee: float) -> float:
-    """The cash after changing currency."""
+    """Return the cash after changing currency."""
     return cash * bid_rate - fee
 
 
 @helper
 def buy(cash: float, ask_price: float, fee: float, whole: bool) -> tuple[float, float]:
-    """The shares that `cash` buys, and the cash left over."""
+    """Return the shares that `cash` buys, and the cash left over."""
     shares = (cash - fee) / ask_price
     if not whole:
         return shares, 0.0
@@ -59,14 +59,14 @@ def buy(cash: float, ask_price: float, fee: float, whole: bool) -> tuple[float, 
 
 @helper
 def improves(shares: float, rest: float, old_shares: float, old_rest: float, price: float) -> bool:
-    """Whether a purchase replaces the path in its holding: more shares, then more cash."""
+    """Return whether a purchase replaces the path in its holding: more shares, then more cash."""
     more_cash = rest - old_rest > (TIE_FACTOR - 1) * shares * price
     return (shares > old_shares * TIE_FACTOR) | ((shares == old_shares) & (shares > 0) & more_cash)
 
 
 @helper
 def drift(price: float, last_quote: float, short: bool, carry: float, n_rows: int) -> float:
-    """The factor by which a position's share count changes over `n_rows` rows and one quote.
+    """Return the factor by which a position's share count changes over `n_rows` rows and one quote.
 
     Carry is paid in shares. A short is kept as a positive number of shares, adjusted so that their
     value moves by minus the asset's return. It is 0 once the price has doubled in one step.
@@ -80,19 +80,19 @@ def drift(price: float, last_quote: float, short: bool, carry: float, n_rows: in
 
 @helper
 def elapsed(clock: np.ndarray, row: int) -> int:
-    """The number of rows since the one before; see `Problem.ticks`."""
+    """Return the number of rows since the one before; see `Problem.row_numbers`."""
     return clock[row] - clock[row - 1] if len(clock) > 0 and row > 0 else 1
 
 
 @helper
 def lag(lags: np.ndarray, row: int, min_wait: int) -> int:
-    """How many rows before a trade at `row` the last one must lie; see `Problem.lags`."""
+    """Return how many rows before a trade at `row` the last one must lie; see `Problem.lags`."""
     return lags[row] if row < len(lags) else min_wait
 
 
 @helper
 def kept(keeps: np.ndarray, row: int, source: int, to: int) -> float:
-    """The share that this row's own costs leave of an exchange; see `Problem.keeps`."""
+    """Return the share that this row's own costs leave of an exchange; see `Problem.keeps`."""
     return keeps[row, source, to] if len(keeps) else 1.0
 
 
@@ -126,7 +126,7 @@ def rescale(amount: float, era: int) -> tuple[float, int]:
 
 @helper
 def in_era(amount: float, era: int, other_era: int) -> float:
-    """An amount as `other_era` counts it."""
+    """Return an amount as `other_era` counts it."""
     for _ in range(min(abs(era - other_era), 16)):  # 16 steps span all of float64
         amount = amount * STEP if era > other_era else amount / STEP
     return amount
@@ -134,7 +134,7 @@ def in_era(amount: float, era: int, other_era: int) -> float:
 
 @helper
 def beats(amount: float, era: int, other: float, other_era: int) -> bool:
-    """Whether `amount` exceeds `other` by more than rounding."""
+    """Return whether `amount` exceeds `other` by more than rounding."""
     if era != other_era and other > 0:
         amount = in_era(amount, era, other_era)
     return amount > other * TIE_FACTOR

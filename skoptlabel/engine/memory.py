@@ -36,7 +36,7 @@ def _read_number(path: Path, key: str = "") -> int:
 
 
 def _cgroup_room() -> Iterator[int]:
-    """What is left under the limit of this process's cgroup, and of each one above it.
+    """Yield what is left under the limit of this process's cgroup, and of each one above it.
 
     psutil knows no cgroups: inside a container, it gives the memory of the whole machine.
     """
@@ -89,7 +89,7 @@ def _own_bytes() -> float:
 
 
 def free_if_short(n_bytes: int) -> int | None:
-    """The free memory, if `n_bytes` is over its allowed share; None if it fits."""
+    """Return the free memory, if `n_bytes` is over its allowed share; None if it fits."""
     free = free_bytes() if n_bytes > ALWAYS_ALLOWED else None
     return free if free is not None and n_bytes > SHARE * free else None
 

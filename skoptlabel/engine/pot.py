@@ -55,7 +55,7 @@ class _Rules(NamedTuple):
 
 @helper
 def _worth(position: Record) -> float:
-    """At its last quote. That of a short may be negative."""
+    """Return a position's worth at its last quote. That of a short may be negative."""
     return position.deposit + position.side * position.shares * position.quote
 
 
@@ -216,7 +216,7 @@ def follow_pot(
     labels: np.ndarray,
     ends_only: bool,
 ) -> Ledger:
-    """The ledger of the whole pot. With `ends_only` it keeps no holdings and no trades."""
+    """Return the ledger of the whole pot. With `ends_only` it keeps no holdings and no trades."""
     n_rows, n_assets = problem.prices.shape
     most_trades = 1
     if not ends_only:  # a sale and a purchase for each change of a label, break and listing

@@ -136,17 +136,18 @@ class Problem(NamedTuple):
         return self.has_fees or bool(self.holdings["whole"].any())
 
     def slots(self, codes: np.ndarray) -> np.ndarray:
-        """The positions in `holdings` of these codes."""
+        """Return the positions in `holdings` of these codes."""
         return np.where(codes < 0, self.n_assets - codes, codes)
 
     def without_fees(self) -> "Problem":
-        """With the proportional costs of its assets alone."""
+        """Return the market with the proportional costs of its assets alone."""
         holdings = self.holdings.copy()
         holdings["buy_fee"] = holdings["sell_fee"] = 0.0
         return self._replace(holdings=holdings)
 
     def fees_as_costs(self, cash: np.ndarray) -> "Problem":
-        """With each fixed fee as the share that it is of this much `cash`, given by currency.
+        """Return the market with each fixed fee as its share of this much `cash`, given by
+        currency.
 
         The amount of money then no longer matters, so shares are not rounded either.
         """
@@ -165,7 +166,7 @@ class Problem(NamedTuple):
         return self._replace(holdings=holdings, exchanges=exchanges)
 
     def quotes(self, rows: slice = slice(None), by_column: bool = False) -> Quotes:
-        """The quotes of these rows, as (rows, columns) or else transposed."""
+        """Return the quotes of these rows, as (rows, columns) or else transposed."""
 
         def part(values: np.ndarray) -> np.ndarray:
             return frozen(values[rows].T if by_column else values[rows])
@@ -178,11 +179,12 @@ class Problem(NamedTuple):
         return Quotes(prices, asks, bids, part(self.rates), keeps)
 
     def row_numbers(self) -> np.ndarray:
-        """`clock` for a kernel, which reads it with `legs.elapsed`."""
+        """Return `clock` for a kernel, which reads it with `legs.elapsed`."""
         return NO_ROWS if self.clock is None else frozen(self.clock)
 
     def lags(self, min_wait: int) -> np.ndarray:
-        """How many rows before each the last trade must lie; empty where that is always `min_wait`.
+        """Return how many rows before each the last trade must lie; empty where that is always
+        `min_wait`.
 
         Kernels read it with `legs.lag`. Neither a break's exit nor a trade after it has to wait.
         """
@@ -195,7 +197,9 @@ class Problem(NamedTuple):
         return frozen(lags)
 
     def at(self, rows: slice | np.ndarray, columns: slice = slice(None)) -> "Problem":
-        """The same with only these rows of every array, and these columns of the prices."""
+        """Return the market with only these rows of every array, and these columns of
+        the prices.
+        """
 
         def part(values: Any, *more: slice) -> Any:
             if values is None or isinstance(rows, slice):
@@ -226,7 +230,7 @@ class Problem(NamedTuple):
         return self.at(slice(self.starts[start], self.starts[stop]))
 
     def only(self, assets: slice) -> "Problem":
-        """The market with just these assets, which are given new codes."""
+        """Return the market with just these assets, which are given new codes."""
         start, stop, _ = assets.indices(self.n_assets)
         column = self.holdings["column"]
         holdings = self.holdings[(column < 0) | ((start <= column) & (column < stop))]
@@ -237,7 +241,7 @@ class Problem(NamedTuple):
         return self._of_assets(start, stop)._replace(holdings=holdings, starts=starts)
 
     def alone(self, asset: int) -> "Problem":
-        """The market of one asset against the base currency, with codes 0, 1 and -1."""
+        """Return the market of one asset against the base currency, with codes 0, 1 and -1."""
         slots = range(len(self.exchanges) + asset, len(self.holdings), self.n_assets)
         holdings = self.holdings.take([0, *slots])
         currency = int(holdings["currency"][1])
@@ -278,15 +282,17 @@ class Listing(NamedTuple):
     flags: np.ndarray  # (assets, rows); empty where no cell has any
 
     def of(self, asset: int) -> "Listing":
-        """That of one asset."""
+        """Return the listing of one asset."""
         return Listing(self.flags[asset : asset + 1])
 
     def without(self, flag: int) -> "Listing":
-        """With this flag cleared."""
+        """Return the listing with this flag cleared."""
         return Listing(self.flags & ~np.uint8(flag))
 
     def barred(self) -> np.ndarray:
-        """True at the cells outside the universe, and from a delisted asset's last quote on."""
+        """Return True at the cells outside the universe, and from a delisted asset's
+        last quote on.
+        """
         barred = (self.flags & (OUTSIDE | ENDED)) != 0
         barred[:, :-1] |= (self.flags[:, 1:] & ENDED) != 0
         return barred
@@ -305,7 +311,7 @@ class Places(NamedTuple):
         return self.long != self.total or self.short != self.total
 
     def hold(self, labels: np.ndarray) -> bool:
-        """Whether there is room for labels that are (assets,) or (assets, rows)."""
+        """Return whether there is room for labels that are (assets,) or (assets, rows)."""
         n_long, n_short = (np.count_nonzero(labels == side, axis=0) for side in (1, -1))
         return bool(
             np.all(
@@ -315,7 +321,7 @@ class Places(NamedTuple):
 
 
 def trade_rows(labels: np.ndarray) -> np.ndarray:
-    """True at each row where the holding changes, starting from the base currency."""
+    """Return True at each row where the holding changes, starting from the base currency."""
     changes = np.empty(len(labels), bool)
     changes[0] = labels[0] != 0
     np.not_equal(labels[1:], labels[:-1], out=changes[1:])
@@ -343,7 +349,7 @@ class Panel(NamedTuple):
 
 @helper
 def last_quote(prices: np.ndarray) -> float:
-    """The price at which the asset is valued in the end; NaN if it has none."""
+    """Return the price at which the asset is valued in the end; NaN if it has none."""
     row = len(prices) - 1
     while row > 0 and not prices[row] > 0:
         row -= 1
@@ -351,14 +357,16 @@ def last_quote(prices: np.ndarray) -> float:
 
 
 def starts_of(problem: Problem) -> np.ndarray:
-    """Where each asset's rows begin when all are laid end to end, and where the last ones end."""
+    """Return where each asset's rows begin when all are laid end to end, and where the last ones
+    end.
+    """
     if problem.starts is not None:
         return problem.starts
     return arange64(problem.n_assets + 1) * len(problem.prices)
 
 
 def panel_of(problem: Problem, min_wait: int) -> Panel:
-    """The assets of a market in one currency."""
+    """Return the assets of a market in one currency."""
     n_columns = problem.prices.shape[1]
     quotes = (values.reshape(-1) for values in problem.quotes(by_column=True)[:3])
     by_row = (problem.gates, problem.row_numbers(), problem.lags(min_wait))

@@ -41,7 +41,7 @@ _TALLY = np.dtype([(name, type(value)) for name, value in _START.items()])
 
 
 def new_tally() -> np.ndarray:
-    """An array of one record, for a trajectory that has not traded."""
+    """Return an array of one record, for a trajectory that has not traded."""
     return np.array([tuple(_START.values())], _TALLY)
 
 
@@ -94,42 +94,46 @@ class Ledger(NamedTuple):
         return int(self.tally["n_trades"][0])
 
     def wealth(self) -> np.ndarray:
-        """The wealth before each row's trade; infinite past the range of float64."""
+        """Return the wealth before each row's trade; infinite past the range of float64."""
         return in_units(self.amounts, self.eras)
 
     def log_wealth(self) -> np.ndarray:
-        """Its logarithm, which does not overflow."""
+        """Return the logarithm of `wealth`, which does not overflow."""
         return _log(self.amounts, self.eras)
 
     def after(self) -> np.ndarray:
-        """The wealth just after each row's trade."""
+        """Return the wealth just after each row's trade."""
         after = self.wealth().copy()
         after[self.trades["row"]] = in_units(self.trades["after"], self.trades["era"])
         return after
 
     def log_after(self) -> np.ndarray:
-        """Its logarithm."""
+        """Return the logarithm of `after`."""
         logs = self.log_wealth()
         logs[self.trades["row"]] = _log(self.trades["after"], self.trades["era"])
         return logs
 
     def share_of(self, log_total: np.ndarray, after: bool = False) -> np.ndarray:
-        """Its wealth before or after each row's trade, as a share of a total; 0 of nothing."""
+        """Return the wealth before or after each row's trade as a share of a total; 0
+        of nothing.
+        """
         with np.errstate(invalid="ignore"):
             shares = np.exp((self.log_after() if after else self.log_wealth()) - log_total)
         return np.where(log_total > -np.inf, shares, 0.0)
 
     def log_return(self) -> float:
-        """The logarithm of final over initial wealth."""
+        """Return the logarithm of final over initial wealth."""
         return float(_log(self.amounts[-1] / self.amounts[0], self.eras[-1]))
 
     def returns(self) -> np.ndarray:
-        """The gain from each row's predecessor to it."""
+        """Return the gain from each row's predecessor to it."""
         rows = arange64(len(self.amounts))
         return np.nan_to_num(self.gains(np.maximum(rows - 1, 0), rows))
 
     def gains(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        """``wealth[end] / wealth[start] - 1``; NaN from a start that was already wiped out."""
+        """Return ``wealth[end] / wealth[start] - 1``; NaN from a start that was already
+        wiped out.
+        """
         with np.errstate(invalid="ignore"):
             ratios = self.amounts[end] / self.amounts[start]
         return in_units(ratios, self.eras[end] - self.eras[start]) - 1
@@ -141,7 +145,7 @@ def _log(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:
 
 
 def total_log_wealth(ledgers: Iterable[Ledger]) -> np.ndarray:
-    """The logarithm of the summed wealth of several trajectories."""
+    """Return the logarithm of the summed wealth of several trajectories."""
     plain: Any = 0.0
     logs: Any = -np.inf
     for ledger in ledgers:  # a sum is many times quicker than one of logarithms
@@ -154,20 +158,22 @@ def total_log_wealth(ledgers: Iterable[Ledger]) -> np.ndarray:
 
 
 def returns_of(log_wealth: np.ndarray) -> np.ndarray:
-    """From each row to the next; NaN once the wealth is gone, and infinite past float64."""
+    """Return the gain from each row to the next; NaN once the wealth is gone, and infinite past
+    float64.
+    """
     with np.errstate(invalid="ignore", over="ignore"):
         return np.expm1(np.diff(log_wealth))
 
 
 def total_log_return(ledgers: Sequence[Ledger]) -> float:
-    """The log return of several trajectories together, which start with equal amounts."""
+    """Return the log return of several trajectories together, which start with equal amounts."""
     returns = np.array([ledger.log_return() for ledger in ledgers])
     best = returns.max()
     return float(best if best == -np.inf else best + np.log(np.exp(returns - best).mean()))
 
 
 def in_units(amounts: np.ndarray, eras: np.ndarray) -> np.ndarray:
-    """Amounts as ordinary floats."""
+    """Turn amounts that are counted in their eras into ordinary floats."""
     if not eras.any():
         return amounts
     with np.errstate(over="ignore"):
@@ -294,7 +300,8 @@ def buy_and_hold(problem: Problem, code: int, ends_only: bool = True) -> Ledger:
 def largest_drift(
     held: np.ndarray, prices: np.ndarray, first_code: int
 ) -> tuple[int, int, float, float]:
-    """The short stay whose two returns differ most: its column, its first row, and both returns.
+    """Return the short stay whose two returns differ most: its column, its first row, and both
+    returns.
 
     `prices` are (assets, rows), and `first_code` is that of the first asset. A stay that is wiped
     out comes before any other, with a rebalanced return of -1.

@@ -17,7 +17,7 @@ from skoptlabel.tables.pivot import RowKeys
 
 
 def _symbols(inner: Inner | None) -> list[str] | None:
-    """The symbols behind the codes of a portfolio that was fitted on a long table."""
+    """Return the symbols behind the codes of a portfolio that was fitted on a long table."""
     if inner is None or inner.model.labeler_.per_asset:
         return None
     reader = reader_of(inner.model)
@@ -25,7 +25,7 @@ def _symbols(inner: Inner | None) -> list[str] | None:
 
 
 def _recode(codes: np.ndarray, old: list[str], new: list[str], first: int) -> np.ndarray:
-    """The same holdings under another list of symbols; cash for one that is not in it."""
+    """Return the codes of these holdings under another list of symbols; cash for one not in it."""
     if old == new:
         return codes
     numbers = {name: first + position for position, name in enumerate(new)}
@@ -34,7 +34,9 @@ def _recode(codes: np.ndarray, old: list[str], new: list[str], first: int) -> np
 
 
 def _through_steps(inner: Inner | None, X: Any) -> tuple[Any, np.ndarray]:
-    """The table that reaches the model, and where each row of `X` is in it; -1 if it is dropped."""
+    """Return the table that reaches the model, and where each row of `X` is in it; -1 if it is
+    dropped.
+    """
     if inner is None or not inner.steps:
         return X, arange64(len(X))
     inputs = inner.transform(X)
@@ -89,7 +91,9 @@ class Handover:
         self._held_at: dict[Any, int] = {}  # each symbol's latest row, if it is held there
 
     def _first_row(self, test: np.ndarray, wait: int) -> int:
-        """Where a fold's history begins: early enough for the wait, and for a halted holding."""
+        """Return where a fold's history begins: early enough for the wait, and for a halted
+        holding.
+        """
         ranks, symbols = self._keys.ranks, self._keys.symbols
         if self._history is None:
             return 0
@@ -101,7 +105,7 @@ class Handover:
         return int(np.searchsorted(ranks, first))
 
     def _rows(self, test: np.ndarray, inner: Inner | None) -> tuple[np.ndarray, np.ndarray]:
-        """The rows that a fold's model is shown, and which of them it is to predict."""
+        """Return the rows that a fold's model is shown, and which of them it is to predict."""
         ranks = self._keys.ranks
         stop = np.searchsorted(ranks, ranks[test[-1]], side="right")
         labeler, wait = inner and inner.model.labeler_, 0
@@ -121,7 +125,9 @@ class Handover:
     def _held_before(
         self, rows: np.ndarray, routes: _Routes, symbols: list[str] | None, first_asset: int
     ) -> Any:
-        """The earlier folds' predictions for the history, as this fold's model takes them."""
+        """Return the earlier folds' predictions for the history, as this fold's model
+        takes them.
+        """
         if not (self._known.size and len(routes.old)):
             return 0
         by_result = np.full((routes.n_results + 1, self._known.shape[1]), np.nan)
@@ -171,11 +177,11 @@ class Handover:
                     self._held_at[symbol] = row
 
     def reached(self, rows: np.ndarray) -> np.ndarray:
-        """Those of these rows that have a prediction."""
+        """Return those `rows` that have a prediction."""
         return rows[~np.isnan(self._known[rows]).all(axis=1)]
 
     def predictions(self, rows: np.ndarray, market: Market | None) -> np.ndarray:
-        """The predictions for these rows, laid out and coded as `market` expects them."""
+        """Return the predictions for these rows, laid out and coded as `market` expects them."""
         found = self._known[rows]
         if market is None or not market.cells.has_a_row_per_time:
             return found

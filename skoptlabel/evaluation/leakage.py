@@ -35,7 +35,7 @@ def warn_of_labelers(estimator: Any) -> None:
 
 
 def _n_independent_gains(ledger: Ledger) -> float:
-    """The effective number of trades, which is lower where a few make most of the gain."""
+    """Return the effective number of trades, which is lower where a few make most of the gain."""
     gains = np.diff(ledger.log_wealth()[np.append(ledger.trades["row"], -1)])
     return float(np.abs(gains).sum() ** 2 / (gains**2).sum()) if gains.any() else 0.0
 

@@ -87,7 +87,7 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
         return test, train, check_length("gap", self.gap, 0)
 
     def _test_edges(self, times: pd.Index | None, n_times: int, size: Any) -> list[int]:
-        """The first time of each test fold, and the end of the last."""
+        """Return the first time of each test fold, and the end of the last."""
         n_splits = int(self.n_splits)
         if size is None or isinstance(size, int):
             size = size or n_times // (n_splits + 1)
@@ -101,7 +101,7 @@ class TimeSplit(TakesKeys, Versioned, BaseCrossValidator):
         )
 
     def _keys(self, X: Any, groups: Any) -> RowKeys:
-        """The times of X, or else the dates in `groups`."""
+        """Return the times of X, or else the dates in `groups`."""
         options = ReadOptions(time_column=self.time_column)
         keys = row_keys(X, self._with_handed_layout(X, options), time_only=True)
         if keys.times is not None or groups is None:

@@ -30,7 +30,10 @@ from skoptlabel.task import Task, options_of
 
 
 def _evidence(made: pd.DataFrame, given: pd.DataFrame, keys: list[RowKeys]) -> Iterator[list[Any]]:
-    """Ways to match the rows of two tables, the surest first. Each is a list of column pairs."""
+    """Yield ways to match the rows of two tables, the surest first.
+
+    Each is a list of column pairs.
+    """
     known: list[Any] = []
     if all(one.times is not None for one in keys):
         same_count = keys[0].ranks.max() == keys[1].ranks.max()  # a step may change the zone
@@ -107,7 +110,7 @@ def _same_values(one: pd.Series, other: pd.Series) -> bool:
 
 
 def _origins(inner: pd.DataFrame, outer: pd.DataFrame, columns: list[int]) -> list[str] | None:
-    """The caller's column that each of these columns of a step's output came from."""
+    """Return the caller's column that each of these columns of a step's output came from."""
     inner_names, names, found = column_names(inner), column_names(outer), []
     for column in columns:
         name = inner_names[column]
@@ -155,7 +158,9 @@ def _warn_of_changes(table: PriceTable, seen: PriceTable) -> None:
 def callers_options(
     inner: pd.DataFrame, seen: PriceTable, outer: pd.DataFrame, options: ReadOptions, named: Any
 ) -> ReadOptions:
-    """What to ask the caller's table for the assets that a model has `seen` in a step's output."""
+    """Return what to ask the caller's table for the assets that a model has `seen` in a step's
+    output.
+    """
     origins = _origins(inner, outer, seen.sources) if len(inner) == len(outer) else None
     if seen.names != column_names(inner):  # the reader made a column, as it does "Adj Open"
         origins, named = None, options.price_columns
@@ -189,14 +194,14 @@ class Inner(NamedTuple):
     outer_layout: Layout | None = None  # of the table before the steps, where that is known
 
     def transform(self, X: Any) -> Any:
-        """The table that reaches it."""
+        """Return the table that reaches it."""
         for step in self.steps:
             X = step.transform(X)
         return X
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Those of its labeler."""
+        """The parameters of the model's labeler."""
         return self.model.labeler_.get_params(deep=False)
 
     @property
@@ -231,7 +236,7 @@ class Inner(NamedTuple):
 
 
 def find_inner(estimator: Any) -> Inner | None:
-    """The inner model of a fitted estimator, if it has one."""
+    """Return the inner model of a fitted estimator, if it has one."""
     if isinstance(estimator, PriceEstimator):
         return Inner(estimator, []) if hasattr(estimator, "labeler_") else None
     if isinstance(estimator, Pipeline):
@@ -268,7 +273,7 @@ def _check_price_columns(
 def _behind_steps(
     inner: Inner, X: Any, options: ReadOptions, named: Any, rows: np.ndarray | None
 ) -> PriceTable:
-    """The model saw the output of a Pipeline's steps, but must be traded at the prices in `X`."""
+    """Read the prices in `X`, at which a model is traded though it saw the output of steps."""
     inputs, frame = inner.model._fitted_frame(inner.transform(X)), to_frame(X)
     settings, is_whole = fold_settings(inner.parameters | _AS_READ), rows is None
     as_read = options_of(settings)._replace(not_prices=options.not_prices)
@@ -296,7 +301,7 @@ def _behind_steps(
 def _of_model(
     inner: Inner, X: Any, changes: dict[str, Any], named: Any, rows: np.ndarray | None
 ) -> Task:
-    """The market of the model's labeler, with the caller's `changes`."""
+    """Return the market of the model's labeler, with the caller's `changes`."""
     parameters = inner.parameters
     settings = fold_settings(parameters | changes)
     # The labeler's columns of costs are no assets, even where the caller charges other costs.
@@ -315,7 +320,7 @@ def _of_model(
 def _of_plain_model(
     X: Any, predictions: np.ndarray, changes: dict[str, Any], named: Any, layout: Layout | None
 ) -> Task:
-    """The market of a model without a labeler, judged by the shape of its predictions."""
+    """Return the market of a model without a labeler, judged by the shape of its predictions."""
     labeler = OptimalTradeLabeler(price_columns=named, allow_short=bool((predictions < 0).any()))
     parameters, frame = labeler.get_params(deep=False) | changes, to_frame(X)
     found = keys_of(frame, options_of(fold_settings(parameters))._replace(known_layout=layout))
@@ -338,7 +343,7 @@ def account(
     rows: np.ndarray | None = None,
     layout: Layout | None = None,
 ) -> Task:
-    """The task in which to replay the predictions for `X`. `changes` override the labeler.
+    """Return the task in which to replay the predictions for `X`. `changes` override the labeler.
 
     With `rows` it covers just those, and any symbol that they have, as for several models in turn.
     `layout` is that of `X`, where it is known; it serves a model that has no labeler.

@@ -96,7 +96,9 @@ def folds_of(
 
 
 def _key_options(model: Any, cv: Any) -> ReadOptions:
-    """The time and symbol columns that the model's labeler names, or else the splitter does."""
+    """Return the time and symbol columns that the model's labeler names, or else the
+    splitter does.
+    """
     parameters = model.get_params() if hasattr(model, "get_params") else {}
     labeler = next(
         (
@@ -116,7 +118,9 @@ def _key_options(model: Any, cv: Any) -> ReadOptions:
 
 
 def find_shared_keys(model: Any, X: Any, cv: Any) -> tuple[Any, RowKeys, Layout | None]:
-    """`X` as a frame or an array, the keys of its rows, and the layout to hand to the folds."""
+    """Return `X` as a frame or an array, the keys of its rows, and the layout to hand
+    to the folds.
+    """
     frame: pd.DataFrame = to_frame(X)
     found = keys_of(frame, _key_options(model, cv))
     keys = found.keys.by_row(len(frame))
@@ -174,7 +178,10 @@ def _refuse_plain_estimator(model: Any) -> None:
 
 
 def _has_real_costs(model: Any) -> bool:
-    """With a numeric margin, a classifier's costs only shape its target."""
+    """Return whether a model's costs are the real ones.
+
+    With a numeric margin, a classifier's costs only shape its target.
+    """
     return not is_classifier(model) or model.margin == "auto"
 
 
@@ -204,7 +211,9 @@ def _warn_of_other_costs(inners: list[Inner | None], charged: dict[str, Any]) ->
 
 
 def _joint_market(inners: list[Inner | None]) -> dict[str, Any]:
-    """Settings under which all folds can be replayed, where a search chose different labelers."""
+    """Return settings under which all folds can be replayed, where a search chose different
+    labelers.
+    """
     labelers = [inner.model.labeler_ for inner in inners if inner is not None]
     if len({(one.Q, one.per_asset, one.max_positions is None) for one in labelers}) > 1:
         raise ValueError(

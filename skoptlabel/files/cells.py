@@ -41,7 +41,7 @@ class Row(NamedTuple):
 
 
 def split(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
-    """The rows of text whose separator is known."""
+    """Yield the rows of text whose separator is known."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     line = first_line
     keep_empty = separator == _NONE and '""' in text  # how a single column writes a gap
@@ -61,7 +61,7 @@ def split(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
 
 
 def _is_one_column(lines: list[str], decimal: str | None) -> bool:
-    """Whether the commas and spaces of these lines are parts of numbers."""
+    """Return whether the commas and spaces of these lines are parts of numbers."""
     numeric = [is_number(line) and not re.match(r"\d{8}|,", line) for line in lines]
     if 2 * sum(numeric) <= len(lines) - 2 or not any(numeric):
         return False
@@ -78,7 +78,7 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
 
 
 def _find_separator(text: str, decimal: str | None) -> str:
-    """The separator that splits most lines alike, into cells that make sense."""
+    """Return the separator that splits most lines alike, into cells that make sense."""
     lines = [match[0] for match in islice(re.finditer(r"[^\r\n]+", text), SAMPLE_ROWS)]
     lines = [line for line in lines if line.strip()]
     if _is_one_column([line.strip() for line in lines], decimal) and "\t" not in "".join(lines):
@@ -101,7 +101,7 @@ def _find_separator(text: str, decimal: str | None) -> str:
 
 
 def text_rows(text: str, decimal: str | None) -> tuple[list[Row], str]:
-    """The rows of delimited text, and its separator."""
+    """Return the rows of delimited text, and its separator."""
     text = re.sub(r'(?m)(^|[,;\t|])=(?=")', r"\1", text) if '="' in text else text  # ="0123"
     declared = re.match(r'"?sep=(.)"?\r?\n', text)  # Excel's hint
     try:
@@ -143,7 +143,7 @@ def _sheet_rows(sheet: Any, formulas: Callable[[], Any]) -> list[Row]:
 
 
 def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
-    """The rows of the named sheet, or of the first that holds a column of numbers."""
+    """Return the rows of the named sheet, or of the first that holds a column of numbers."""
     openpyxl = require("openpyxl", "Reading .xlsx files", "excel")
     opened = partial(openpyxl.load_workbook, io.BytesIO(data), read_only=True)
     try:
@@ -191,7 +191,7 @@ def _kind(cell: str) -> str:
 
 
 def column_kind(cells: Sequence[str]) -> str:
-    """What most of a column's cells are."""
+    """Return what most of a column's cells are."""
     kinds = Counter(map(_kind, cells[:SAMPLE_ROWS]))
     if set(kinds) == {EMPTY}:
         kinds = Counter(map(_kind, list(dict.fromkeys(cells))[:SAMPLE_ROWS]))
@@ -200,7 +200,7 @@ def column_kind(cells: Sequence[str]) -> str:
 
 
 def _body_kinds(rows: list[Row]) -> list[str]:
-    """The kind of each column, judged by the later rows that hold data."""
+    """Return the kind of each column, judged by the later rows that hold data."""
     data = [row.cells for row in rows[:SAMPLE_ROWS] if {TIME, NUMBER} & set(map(_kind, row.cells))]
     if not data:
         raise ValueError("The file has no rows of numbers. Check that it is the table of prices.")
@@ -210,7 +210,7 @@ def _body_kinds(rows: list[Row]) -> list[str]:
 
 
 def _counts_columns(cells: list[str]) -> bool:
-    """Whether this is the header 0,1,2 that pandas writes for unnamed columns."""
+    """Return whether this is the header 0,1,2 that pandas writes for unnamed columns."""
     names = cells[1:] if cells[0] == "" else cells
     return names == [str(i) for i in range(len(names))]
 
@@ -223,7 +223,10 @@ def _is_data(cells: list[str], kinds: list[str]) -> bool:
 
 
 def _is_header(cells: list[str], kinds: list[str]) -> bool:
-    """Names, for most columns. A ticker may be a whole number, but no name is a fraction."""
+    """Return whether most columns have a name here.
+
+    A ticker may be a whole number, but no name is a fraction.
+    """
     pairs = list(zip(kinds, cells, strict=False))
     if any(kind == TIME == _kind(cell) for kind, cell in pairs):
         return False
@@ -241,7 +244,7 @@ def _names_time(cells: list[str]) -> bool:
 
 
 def _header_rank(cells: list[str]) -> tuple[bool, bool]:
-    """How likely a line is to be the header, as a value to compare.
+    """Return how likely a line is to be the header, as a value to compare.
 
     A line with a number may name tickers, but below a line of words it is damaged data.
     """
@@ -249,7 +252,7 @@ def _header_rank(cells: list[str]) -> tuple[bool, bool]:
 
 
 def _are_two_levels(upper: list[str], lower: list[str]) -> bool:
-    """Whether one row names fields, as Open and Close, and the other their tickers."""
+    """Return whether one row names fields, as Open and Close, and the other their tickers."""
     if len(upper) != len(lower):
         return False
     for fields, tickers in ((upper, lower), (lower, upper)):
@@ -264,7 +267,7 @@ def _are_two_levels(upper: list[str], lower: list[str]) -> bool:
 
 
 def _fit_header(header: Row, kinds: list[str]) -> list[str]:
-    """A name for each column of the body."""
+    """Return a name for each column of the body."""
     names, missing = header.cells, len(kinds) - len(header.cells)
     if missing <= 0:
         return names if any(names[len(kinds) :]) else names[: len(kinds)]
@@ -290,7 +293,7 @@ def _two_level_names(upper: list[str], lower: list[str], kinds: list[str], index
 
 
 def _holds_units(cells: list[str], kinds: list[str]) -> bool:
-    """Whether the line under the header has neither a time nor a digit, as ",USD,USD"."""
+    """Return whether the line under the header has neither a time nor a digit, as ",USD,USD"."""
     timeless = any(
         kind == TIME and is_missing(cell) for kind, cell in zip(kinds, cells, strict=False)
     )
@@ -340,12 +343,16 @@ def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index | None, l
 
 
 def _has_values(row: Row) -> bool:
-    """Whether a line above a table without a header belongs to it, rather than being a title."""
+    """Return whether a line above a table without a header belongs to it, rather than being a
+    title.
+    """
     return set(map(_kind, row.cells)) - {EMPTY} != {TEXT}
 
 
 def split_footer(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
-    """The rows of a table, and the lines of words below it, with neither times nor numbers."""
+    """Return the rows of a table, and the lines of words below it, with neither times
+    nor numbers.
+    """
 
     def is_note(cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell]
@@ -378,7 +385,9 @@ def warn_of_extras(rows: list[Row]) -> None:
 
 
 def lay_out(rows: list[Row]) -> tuple[Body, list[Row]]:
-    """The table, whose rows each have all their cells, and the lines that are none of its rows."""
+    """Return the table, whose rows each have all their cells, and the lines that are none of its
+    rows.
+    """
     header, body = _split_header(rows, kinds := _body_kinds(rows))
     names = pd.Index(_headless_names(kinds, body)) if header is None else header
     width = len(names)
@@ -418,18 +427,20 @@ class Columns(NamedTuple):
 
 
 def is_padded(text: str) -> bool:
-    """Whether a cell would lose zeros as a number."""
+    """Return whether a cell would lose zeros as a number."""
     return len(text) > 3 and text[0] == "0" and text.isdigit()
 
 
 def is_named_otherwise(name: str) -> bool:
-    """Whether a name is that of a time or of a bar's field, whose cells are never symbols."""
+    """Return whether a name is that of a time or of a bar's field, whose cells are
+    never symbols.
+    """
     word = meaning(name)
     return bool(word.time or word.field)
 
 
 def kind_of(name: str, texts: Sequence[str]) -> str:
-    """What a column holds. Symbols count as text, even 000001 and NA."""
+    """Return what a column holds. Symbols count as text, even 000001 and NA."""
     word, named = meaning(name), is_identifier(name)
     if word.key in SYMBOL_CODES and not (len(name) == 3 and name.isupper()):  # SYM is a ticker
         are_symbols = not all(re.fullmatch(r"[1-9]\d*(\.0)?", text) for text in set(texts))
@@ -452,7 +463,7 @@ def columns_of(table: Body, decimal: str | None) -> Columns:
 
 
 def as_frame(table: Columns, ready: Mapping[int, Any]) -> pd.DataFrame:
-    """The frame, of which some columns are `ready`.
+    """Return the frame, of which some columns are `ready`.
 
     A cell that is no number stays text, and is an error only if its column proves to be prices.
     """

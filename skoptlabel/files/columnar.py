@@ -38,13 +38,13 @@ def _refusing_damage(kind: str) -> Iterator[None]:
 
 
 def read_feather(data: bytes) -> pd.DataFrame:
-    """The frame in such a file."""
+    """Return the frame in such a file."""
     with _refusing_damage("Feather"):
         return pd.read_feather(io.BytesIO(data))
 
 
 def _values_in(path: Path) -> dict[str, Any]:
-    """What directories such as symbol=A say of the rows below them."""
+    """Return what directories such as symbol=A say of the rows below them."""
     values: dict[str, Any] = {}
     for part in path.parent.parts:
         name, has_value, value = map(unquote, part.partition("="))
@@ -80,7 +80,7 @@ class ParquetPart:
 
     @property
     def columns(self) -> list[Any]:
-        """Those of its frame, with one for each symbol=A or the like in its path."""
+        """The columns of its frame, with one for each symbol=A or the like in its path."""
         return [*self._blank.columns, *self._values]
 
     def _with_values(self, frame: pd.DataFrame, names: list[str] | None) -> pd.DataFrame:
@@ -90,7 +90,7 @@ class ParquetPart:
         return frame
 
     def head(self) -> pd.DataFrame:
-        """Its first rows."""
+        """Read the first rows of this part."""
         if not self.n_rows:
             return self._blank
         with self._open() as file:
@@ -98,14 +98,14 @@ class ParquetPart:
             return self._with_values(next(streamed.iter_batches(HEAD_ROWS)).to_pandas(), None)
 
     def read(self, names: list[str] | None) -> pd.DataFrame:
-        """Its index and these columns; None for all."""
+        """Read the index and these columns; None stands for all."""
         stored = None if names is None else [name for name in names if name not in self._values]
         with self._open() as file:
             return self._with_values(pd.read_parquet(file, engine="pyarrow", columns=stored), names)
 
 
 def parquet_files(folder: Path) -> list[Path]:
-    """The Parquet files in a folder and below it, except hidden ones and metadata."""
+    """Return the Parquet files in a folder and below it, except hidden ones and metadata."""
     found = sorted(
         path
         for path in folder.rglob("*")

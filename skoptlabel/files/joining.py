@@ -33,7 +33,7 @@ class Loaded(NamedTuple):
         return self.frame.columns.unique(0).tolist()
 
     def flat(self) -> pd.DataFrame:
-        """The frame with one level of column names, such as "A" or "A_bid"."""
+        """Return the frame with one level of column names, such as "A" or "A_bid"."""
         is_nameless = self.tickers == [MID]
         names = [
             ticker if field == PRICE else field if is_nameless else f"{ticker}_{field}"
@@ -118,12 +118,12 @@ def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
 
 
 def source_line(path: Path, table: PriceTable) -> str:
-    """Which columns of a file were taken for its prices."""
+    """Say which columns of a file were taken for its prices."""
     return f"{path}: prices from {listed(table.names[column] for column in table.sources)}"
 
 
 def join(tables: dict[Path, PriceTable], rate_names: Iterable[str]) -> Loaded:
-    """One frame of all the files. In a join, a file's only asset is named after the file."""
+    """Make one frame of all the files. In a join, a file's only asset is named after the file."""
     sources = [source_line(path, table) for path, table in tables.items()]
     frames = {path: _to_frame(table, rate_names) for path, table in tables.items()}
     if len(tables) == 1:

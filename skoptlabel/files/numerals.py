@@ -46,7 +46,7 @@ class Exact(str):
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is empty, or marks no value, as "$ -" is and "BTC-USD" is not."""
+    """Return whether a cell is empty, or marks no value, as "$ -" is and "BTC-USD" is not."""
     return cell.lower() in MISSING or bool(_NO_AMOUNT.fullmatch(cell))
 
 
@@ -56,7 +56,7 @@ def _bare(cell: str) -> str:
 
 
 def _marks(cell: str) -> list[str]:
-    """The decimal marks with which a cell is a number."""
+    """Return the decimal marks with which a cell is a number."""
     if plain := _PLAINLY.fullmatch(cell):
         return [plain[1]] if plain[1] else [".", ","]
     bare = _bare(cell)
@@ -64,12 +64,12 @@ def _marks(cell: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number in either style."""
+    """Return whether a cell is a number in either style."""
     return bool(_marks(cell))
 
 
 def find_decimal(columns: Sequence[Sequence[str]]) -> str | None:
-    """The file's decimal mark, by the cells that can be read in one way only."""
+    """Return the file's decimal mark, by the cells that can be read in one way only."""
     for most in (_SAMPLE, None):
         cells = {cell for column in columns for cell in column[:most] if type(cell) is str}
         votes = [marks[0] for marks in map(_marks, cells) if len(marks) == 1]
@@ -79,7 +79,7 @@ def find_decimal(columns: Sequence[Sequence[str]]) -> str | None:
 
 
 def find_decimal_in_words(columns: Sequence[Sequence[str]]) -> str | None:
-    """The same by columns that are not read as numbers, with cells such as -1,93% and 51,25M."""
+    """Find the decimal mark in columns that are not read as numbers, as in -1,93% and 51,25M."""
     cells = {cell for column in columns for cell in column if "," in cell or "." in cell}
     without_units = (_UNIT.subn("", cell) for cell in cells)
     return find_decimal([[number for number, n_units in without_units if n_units]])
@@ -95,7 +95,10 @@ def _read_cell(cell: str, decimal: str) -> float | str:
 
 
 def read_numbers(cells: Sequence[str], decimal: str) -> np.ndarray:
-    """Integers where all are; else floats; else objects, in which unreadable cells stay text."""
+    """Read cells as integers where all are, or else as floats.
+
+    If some cannot be read, the result holds objects, and those cells stay text.
+    """
     with suppress(ValueError, OverflowError):
         return np.array(cells, dtype=np.int64)
     if decimal == ".":
@@ -106,7 +109,7 @@ def read_numbers(cells: Sequence[str], decimal: str) -> np.ndarray:
 
 
 def thousandfold(values: np.ndarray) -> np.ndarray:
-    """The pairs of rows whose neighbouring quotes are about a thousand times apart."""
+    """Return the pairs of rows whose neighbouring quotes are about a thousand times apart."""
     quoted = np.flatnonzero(values > 0)
     ratios = values[quoted[1:]] / values[quoted[:-1]]
     found = np.flatnonzero((ratios > 500) | (ratios < 1 / 500))
@@ -117,7 +120,7 @@ def thousandfold(values: np.ndarray) -> np.ndarray:
 def first_doubtful(
     cells: Sequence[str], values: np.ndarray, found: str | None, separator: str
 ) -> int | None:
-    """The first cell like 1,234 or 1.234 whose reading the file does not bear out.
+    """Return the first cell like 1,234 or 1.234 whose reading the file does not bear out.
 
     `found` is the decimal mark that other cells showed, if any did.
     """

@@ -119,7 +119,7 @@ def _with_pandas(body: memoryview, separator: str, decimal: str, types: list[str
 def parse(
     data: bytes, start: int, end: int, separator: str, decimal: str, types: list[str]
 ) -> list[pd.Series]:
-    """The columns between these bytes, with one row for each line.
+    """Return the columns between these bytes, with one row for each line.
 
     Piece by piece, so that the parser's own copy of the table stays small.
     """
@@ -166,7 +166,7 @@ _TAIL_BYTES = 2**16
 
 
 def _sample_starts(data: bytes) -> list[int]:
-    """Where each line of the sample begins, and where the last ends."""
+    """Return where each line of the sample begins, and where the last ends."""
     starts, n_cells = [0], 0
     while len(starts) <= 40 or (len(starts) <= 400 and n_cells < _SAMPLE_CELLS):
         starts.append(data.find(b"\n", starts[-1]) + 1)
@@ -176,7 +176,7 @@ def _sample_starts(data: bytes) -> list[int]:
 
 
 def _body_end(data: bytes, separator: str, width: int) -> tuple[int, list[cells.Row]]:
-    """Where the last row ends, and the lines of words below it, numbered from that row."""
+    """Return where the last row ends, and the lines of words below it, numbered from that row."""
     start = data.find(b"\n", max(len(data) - _TAIL_BYTES, 0)) + 1
     lines = data[start:].splitlines(keepends=True)[-2 * cells.MOST_FOOTER_LINES :]
     rows = list(cells.split(b"".join(lines).decode(), separator))
@@ -187,7 +187,7 @@ def _body_end(data: bytes, separator: str, width: int) -> tuple[int, list[cells.
 
 
 def _type(sample: Columns, column: int, separator: str) -> str:
-    """What the parser is to make of a column. Text is a "category" where it repeats."""
+    """Return what the parser is to make of a column. Text is a "category" where it repeats."""
     texts = sample.texts[column]
     if sample.kinds[column] == cells.TIME and all(map(_PLAIN_TIME.fullmatch, texts)):
         return f"timestamp[{pd.to_datetime(texts[:1]).unit}]"
@@ -204,7 +204,7 @@ def _type(sample: Columns, column: int, separator: str) -> str:
 
 
 def _tidy(text: pd.Series) -> Any:
-    """As `cells.split` would give it, and missing where it is empty."""
+    """Return a cell as `cells.split` would give it, or as missing where it is empty."""
     if isinstance(text.dtype, pd.CategoricalDtype):
         return pd.Categorical(_tidy(pd.Series(text.cat.categories))).take(text.cat.codes.to_numpy())
     text = text.str.strip()
@@ -214,14 +214,17 @@ def _tidy(text: pd.Series) -> Any:
 
 
 def _shows_decimal_mark(words: Any) -> bool:
-    """Whether a whole column of text shows the decimal mark, as -1,93% does."""
+    """Return whether a whole column of text shows the decimal mark, as -1,93% does."""
     cells = pd.Series(words.categories if isinstance(words, pd.Categorical) else words).dropna()
     with_marks = cells[cells.str.contains(r"\d[.,]\d")]
     return numerals.find_decimal_in_words([with_marks.tolist()]) is not None
 
 
 def _numbers(values: np.ndarray, sample: Sequence[str], data: bytes, starts: str) -> np.ndarray:
-    """`starts` are the marks after which a cell may begin, where the column may hold symbols."""
+    """Return a parsed column as numbers.
+
+    `starts` are the marks after which a cell may begin, where the column may hold symbols.
+    """
     expect(not np.isinf(values).any())
     if values.dtype.kind == "f" and all(text.lstrip("-").isdigit() for text in sample):
         expect(not (np.abs(values) > 2**53).any())
@@ -237,7 +240,9 @@ def _numbers(values: np.ndarray, sample: Sequence[str], data: bytes, starts: str
 def _read_body(
     data: bytes, decimal: str | None
 ) -> tuple[Columns, list[pd.Series], str, list[cells.Row]]:
-    """The sample with the lines of the whole body, its parsed columns, its separator and footer."""
+    """Return the sample with the lines of the whole body, its parsed columns, its separator and
+    footer.
+    """
     starts = _sample_starts(data)
     rows, separator = cells.text_rows(data[: starts[-1]].decode(), decimal)
     laid_out, extras = cells.lay_out(rows)
@@ -258,7 +263,9 @@ def _read_body(
 
 
 def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
-    """The frame of UTF-8 text; its columns, some with the sample's texts only; its separator."""
+    """Return the frame of UTF-8 text; its columns, some with the sample's texts only; its
+    separator.
+    """
     expect(len(data) >= FEWEST_BYTES and not (b"=" in data and b'="' in data))
     try:
         table, parsed, separator, footer = _read_body(data, decimal)

@@ -77,7 +77,7 @@ def _to_table(frame: pd.DataFrame, options: Options, has_header: bool = True) ->
 def _checked_table(
     frame: pd.DataFrame, texts: Columns, separator: str, options: Options
 ) -> Reading:
-    """The prices, once it is sure that no decimal mark was taken for one of thousands."""
+    """Return the prices, once it is sure that no decimal mark was taken for one of thousands."""
     reading = _to_table(frame, options, texts.named)
     table, kept = reading.table, texts.kept
     for source in [] if options.decimal else table.sources:
@@ -152,7 +152,9 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:
-    """Its Parquet files are parts of one table, or else each has assets of its own."""
+    """Read a folder, whose Parquet files are parts of one table or each have assets of
+    their own.
+    """
     parts = {}
     for path in columnar.parquet_files(folder):
         with _naming(path):
@@ -172,7 +174,10 @@ def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:
 
 
 def _interleave(parts: Sequence[columnar.ParquetPart], table: PriceTable) -> bool:
-    """Whether the parts take turns in time. Ticks of one time may straddle two without that."""
+    """Return whether the parts take turns in time.
+
+    Ticks of one time may straddle two without that.
+    """
     files = np.repeat(arange64(len(parts)), [part.n_rows for part in parts])
     return bool(np.count_nonzero(np.diff(table.rows.to_solved(files))) >= 2 * len(parts) - 1)
 

@@ -37,18 +37,18 @@ def _check(what: str, n_bytes: int) -> None:
 
 
 def check_cells(n_rows: int, n_columns: int, keeps_rows: bool) -> None:
-    """For a table of this size."""
+    """Refuse a table of this size if it would not fit in memory."""
     per_row = _BYTES_PER_CELL * n_columns + (_BYTES_PER_KEPT_ROW if keeps_rows else _BYTES_PER_ROW)
     _check(f"A table of {n_rows:,} rows × {n_columns:,} columns", n_rows * per_row)
 
 
 def check_file_size(n_bytes: int) -> None:
-    """For a file that is read whole."""
+    """Refuse a file that is read whole, if it would not fit in memory."""
     _check("Reading the file", _TIMES_THE_FILE * n_bytes)
 
 
 def out_of_memory(error: MemoryError) -> str:
-    """What to say where the memory ran out all the same."""
+    """Return what to say where the memory ran out all the same."""
     reason = f" ({str(error).rstrip('.')})" if str(error) else ""
     return (
         f"Out of memory{reason}. The command needs less for a long table with --per-asset --long. "
@@ -66,14 +66,17 @@ class Source(NamedTuple):
     file: Any = None
 
     def read(self) -> bytes | str:
-        """All of its content."""
+        """Read all of the file's content."""
         if self.file is not None:
             return self.file.read()
         check_file_size(self.path.stat().st_size)
         return self.path.read_bytes()
 
     def starts_with(self, mark: bytes) -> bool:
-        """Whether the content begins so. False for an open file or a pipe, to keep them unread."""
+        """Return whether the content begins so.
+
+        False for an open file or a pipe, to keep them unread.
+        """
         if self.file is not None or not self.path.is_file():
             return False
         with self.path.open("rb") as file:
@@ -81,7 +84,7 @@ class Source(NamedTuple):
 
 
 def sources_of(given: Any) -> list[Source]:
-    """The argument of `read_prices` as a list."""
+    """Return the argument of `read_prices` as a list."""
     several = isinstance(given, Iterable) and not (isinstance(given, str) or hasattr(given, "read"))
     sources = []
     for number, one in enumerate(given if several else [given], 1):
@@ -125,7 +128,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
 
 
 def is_workbook(data: bytes) -> bool:
-    """Whether this is an .xlsx file."""
+    """Return whether this is an .xlsx file."""
     return data.startswith(b"PK") and b"xl/workbook" in data
 
 
@@ -171,7 +174,10 @@ def _unpacked(data: bytes, opener: Callable[[Any], Any]) -> bytes:
 
 
 def unpack(data: bytes) -> bytes:
-    """The content of a compressed file. Any other is returned as it is, a workbook checked."""
+    """Return the content of a compressed file.
+
+    Any other is returned as it is, a workbook checked.
+    """
     for magic, what in _UNSUPPORTED.items():
         if data.startswith(magic):
             raise ValueError(f"The file is {what}.")
@@ -220,7 +226,7 @@ def _detect(data: bytes) -> str:
 
 
 def _decode(data: bytes, encoding: str | None) -> str:
-    """The text of a file, without its byte-order mark."""
+    """Return the text of a file, without its byte-order mark."""
     encoding = encoding or _detect(data)
     try:
         text = data.decode(encoding)
@@ -238,7 +244,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
 
 
 def to_utf8(data: bytes, encoding: str | None) -> bytes:
-    """The same as UTF-8. Plain ASCII is that already, and is not copied."""
+    """Return the text of a file as UTF-8. Plain ASCII is that already, and is not copied."""
     if encoding is None and data.isascii() and b"\0" not in data and not data.endswith(b"\x1a"):
         return data
     return _decode(data, encoding).encode()

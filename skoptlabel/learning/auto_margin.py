@@ -44,7 +44,7 @@ class AutoMargin(NamedTuple):
 
 
 def dearer_targets(trader: Trader) -> Iterator[list[ClassTarget]]:
-    """The targets of the advantage to choose from. The first has the real costs.
+    """Return the targets of the advantage to choose from. The first has the real costs.
 
     They leave out D and K, which the walk obeys. A wait in the target also makes it look ahead,
     but by a fixed amount, and earns less in the study than this choice does.
@@ -54,7 +54,7 @@ def dearer_targets(trader: Trader) -> Iterator[list[ClassTarget]]:
 
 
 def scores_of(classifiers: Classifiers, trader: Trader, predictor: Predictor) -> np.ndarray:
-    """For each of the trader's `compared_holdings`, a score from -1 to 1."""
+    """Return a score from -1 to 1 for each of the trader's `compared_holdings`."""
     if isinstance(classifiers, AdvantageClassifiers):
         return classifiers.scores(predictor)
     # Among many assets, cash is the usual label, and says nothing of which is better.
@@ -62,13 +62,15 @@ def scores_of(classifiers: Classifiers, trader: Trader, predictor: Predictor) ->
 
 
 def _centred(values: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """Less the mean of each column, and NaN where there is no return."""
+    """Return the values less the mean of each column, and NaN where there is no return."""
     values = np.where(np.isnan(returns), np.nan, values)
     return values - column_means(values)
 
 
 def _usual_moves(returns: np.ndarray) -> np.ndarray:
-    """The standard deviation of each column; 0 for one that has almost no rows to learn from."""
+    """Return the standard deviation of each column; 0 for one that has almost no rows to learn
+    from.
+    """
     deviations = np.sqrt(column_means(_centred(returns, returns) ** 2))
     return deviations * learnable_assets(np.count_nonzero(~np.isnan(returns), axis=0))
 

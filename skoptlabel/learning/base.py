@@ -45,7 +45,9 @@ class Training(NamedTuple):
 
 
 def can(estimator: Any, method: str) -> bool:
-    """Whether an estimator has a method, or may have it once it is fitted, as a stack does."""
+    """Return whether an estimator has a method, or may have it once it is fitted, as a
+    stack does.
+    """
     while isinstance(estimator, Pipeline):
         estimator = estimator.steps[-1][1]
     is_stack = isinstance(estimator, StackingClassifier | StackingRegressor)
@@ -133,7 +135,10 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         return Training(trader, self._learner(trader, sample_weight, params), frame)
 
     def _learner(self, trader: Trader, sample_weight: Any, params: dict[str, Any]) -> Learner:
-        """The user's weights and parameters come by row of the labels, and go on by sample."""
+        """Make the learner.
+
+        The user's weights and parameters come by row of the labels, and go on by sample.
+        """
         samples, n_rows, weights = trader.samples, len(trader.market.cells.index), None
         if params or sample_weight is not None:
             rows = samples.arrange(arange64(n_rows))
@@ -152,7 +157,10 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         return PerHolding(task, samples, list(self._cash_by_currency), learns)
 
     def _calibration(self, training: Training) -> Calibration:
-        """The last step of `fit`. Under K, it also needs the table as `predict` reads it."""
+        """Prepare the last step of `fit`.
+
+        Under K, it also needs the table as `predict` reads it.
+        """
         trader, learner, frame = training
         if (max_trades := trader.task.target_limits.max_trades) is None:
             return Calibration(trader, learner, None)

@@ -33,7 +33,7 @@ def _by_regret(regrets: np.ndarray) -> np.ndarray:
 
 
 def regret_weights(solution: Solution, rows: np.ndarray | slice) -> list[np.ndarray]:
-    """The weights of these `rows` of the labels, for each label column."""
+    """Return the weights of these `rows` of the labels, for each label column."""
     regrets = np.split(solution.regret.to_numpy()[rows], solution.labels.shape[1], axis=1)
     return [_by_regret(part) for part in regrets]
 
@@ -62,7 +62,7 @@ class ClassTarget(NamedTuple):
         return not len(self.y) or bool(self.y.min() == self.y.max())
 
     def within(self, rows: np.ndarray) -> "ClassTarget":
-        """The same at these samples only. Of almost none, nothing is learnt."""
+        """Restrict the target to `rows`. It is empty if fewer than 20 remain."""
         kept = np.flatnonzero(np.isin(self.rows, rows))
         kept = kept if len(kept) >= FEWEST_ROWS else kept[:0]
         classes, y = self.classes, self.y[kept]
@@ -73,18 +73,24 @@ class ClassTarget(NamedTuple):
 
 
 def _as_classes(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The holding codes that occur, and the position of each code among them."""
+    """Return the holding codes that occur, and the position of each code among them."""
     classes = np.unique(codes) if len(codes) else np.zeros(1, codes.dtype)
     return classes, np.searchsorted(classes, codes).astype(np.int32)
 
 
 def _positions(is_learnt: np.ndarray) -> np.ndarray:
-    """In 32 bits where they fit, as every target is kept while the features are made."""
+    """Return the positions of the learnt samples, in 32 bits where they fit.
+
+    Every target is kept while the features are made, so their size counts.
+    """
     return np.flatnonzero(is_learnt).astype(np.int32 if len(is_learnt) < 2**31 else np.int64)
 
 
 def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
-    """One for each column of labels. Its classes are the holding codes that occur in it."""
+    """Return a target for each column of labels.
+
+    Its classes are the holding codes that occur in it.
+    """
     rows, outside = _positions(trader.learnable()), trader.outside()
     names, regrets = trader.label_names(), None
     if by_regret:
@@ -100,7 +106,9 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
 
 
 def advantage_targets(trader: Trader, limits: Limits, surcharge: float = 0.0) -> list[ClassTarget]:
-    """One for each asset and each short: whether it is ahead of cash, weighted by how far."""
+    """Return a target for each asset and each short: whether it is ahead of cash, and
+    by how far.
+    """
     y, weights = map(trader.by_sample, target_of(trader.market, limits, surcharge))
     names, targets = trader.advantage_names(), []
     for column, holding in enumerate(trader.compared_holdings()):
@@ -114,7 +122,7 @@ def advantage_targets(trader: Trader, limits: Limits, surcharge: float = 0.0) ->
 
 
 def _fit_classifier(learner: Learner, target: ClassTarget) -> Any:
-    """Most classifiers refuse a single class, so that gets a constant model."""
+    """Fit one target. Most classifiers refuse a single class, so that gets a constant model."""
     if not target.is_constant:
         return learner.fit(target.rows, target.y, target.weights)
     every_class = arange64(len(target.classes))
@@ -123,7 +131,7 @@ def _fit_classifier(learner: Learner, target: ClassTarget) -> Any:
 
 
 def fit_classifiers(learner: Learner, targets: list[ClassTarget]) -> Classifiers:
-    """A clone of the estimator for each target."""
+    """Fit a clone of the estimator to each target."""
     estimators = [_fit_classifier(learner, target) for target in targets]
     holdings = [target.holding for target in targets if target.holding]
     if not holdings:

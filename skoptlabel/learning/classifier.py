@@ -200,7 +200,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         return label_targets(trader, by_regret=bool(self.weighting))
 
     def _without_market(self, training: Training) -> tuple[Learner, list[ClassTarget]]:
-        """All that a numeric margin needs. The market's memory is free before X is read again."""
+        """Return all that a numeric margin needs.
+
+        The market's memory is free before X is read again.
+        """
         return training.learner, self._targets(training.trader)
 
     def _fit_with_margin(self, training: Training) -> tuple[list[ClassTarget], Classifiers]:
@@ -317,7 +320,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     def _rows_to_classify(
         self, X: Any, holding: Any, history: Any
     ) -> tuple[Predictor, np.ndarray | None]:
-        """The new rows, and which are outside the universe. The market is freed on return."""
+        """Return the new rows, and which are outside the universe.
+
+        The market is freed on return.
+        """
         joined, trader = self._with_history(X, history, trade_at=None)
         check_holding(joined, holding)
         rows, outside = trader.rows_to_predict(joined), trader.outside()

@@ -19,7 +19,7 @@ from skoptlabel.learning.fit_parameters import of_rows
 
 
 def estimator_has(method: str) -> Callable[[Any], bool]:
-    """For `available_if`: whether a meta-estimator's estimator has a method."""
+    """Make a check for `available_if`: whether a meta-estimator's estimator has this method."""
 
     def check(outer: Any) -> bool:
         fitted = getattr(
@@ -35,7 +35,7 @@ def estimator_has(method: str) -> Callable[[Any], bool]:
 
 
 def _validation(estimator: Any, X: Any, y: Any, weights: Any) -> dict[str, Any]:
-    """Each library's own keywords for its validation rows."""
+    """Return each library's own keywords for its validation rows."""
     takes = inspect.signature(estimator.fit).parameters
     if "X_val" in takes:
         return {"X_val": X, "y_val": y, "sample_weight_val": weights}

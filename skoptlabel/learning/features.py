@@ -35,7 +35,10 @@ _KEEP_NAMES = 'Call set_output(transform="pandas") on any step before it that re
 
 
 def _present_names(keys: HandedKeys, origins: Sequence[str], names: list[str]) -> dict[str, str]:
-    """What the model's columns are called now. A ColumnTransformer puts "<step>__" before each."""
+    """Return what the model's columns are called now.
+
+    A ColumnTransformer puts "<step>__" before each.
+    """
     present = dict(zip(origins, names, strict=False))
     known = set(keys.layout.columns)
     renamed = {old.rpartition("__")[2]: new for old, new in present.items() if old not in known}
@@ -43,7 +46,9 @@ def _present_names(keys: HandedKeys, origins: Sequence[str], names: list[str]) -
 
 
 def named_by_keys(keys: HandedKeys, frame: pd.DataFrame, is_array: bool) -> dict[str, Any]:
-    """The fields of `ReadOptions` for those of the model's special columns that `frame` has."""
+    """Return the fields of `ReadOptions` for those of the model's special columns that
+    `frame` has.
+    """
     names, layout = column_names(frame), keys.layout
     origins = (keys.array_columns or ()) if is_array else names
     present = _present_names(keys, origins, names)
@@ -91,7 +96,7 @@ def check_symbols_are_kept(keys: HandedKeys, frame: pd.DataFrame, options: ReadO
 
 
 def warn_of_lost_names(keys: HandedKeys, table: PriceTable) -> None:
-    """For an array: warn if its columns are unknown, and it gave more assets than there are."""
+    """Warn if the columns of an array are unknown, and it gave more assets than there are."""
     if keys.array_columns is not None:
         return
     layout = keys.layout
@@ -110,7 +115,10 @@ def warn_of_lost_names(keys: HandedKeys, table: PriceTable) -> None:
 
 
 def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int]) -> np.ndarray:
-    """As (rows of the result, assets × windows). A window counts the rows of the wide table."""
+    """Return the features as (rows of the result, assets × windows).
+
+    A window counts the rows of the wide table.
+    """
     clock = NO_ROWS if table.clock is None else frozen(table.clock)
     firsts, found = frozen(schedule.firsts), np.empty(len(table.prices))
     n_results = len(table.given_index) if table.has_own_rows else len(table.prices)
@@ -255,7 +263,10 @@ class TrailingReturns(TransformerMixin, EstimatorTakesKeys, PriceEstimator):
         return table
 
     def _options(self) -> ReadOptions:
-        """Its own parameters come before the columns that a model has told it of."""
+        """Return how to read X.
+
+        The step's own parameters come before the columns that a model has told it of.
+        """
         columns: dict[str, Any] = self._handed_columns | {"price_columns": self.price_columns}
         for name in ("time_column", "symbol_column"):
             if (key := check_key_column(name, getattr(self, name))) is not None:

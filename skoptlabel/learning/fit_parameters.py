@@ -30,12 +30,14 @@ _TURN_ROUTING_ON = (
 
 
 def routing_is_on() -> bool:
-    """Whether scikit-learn routes fit parameters by request, rather than by name."""
+    """Return whether scikit-learn routes fit parameters by request, rather than by name."""
     return sklearn.get_config()["enable_metadata_routing"]
 
 
 def _weight_parameter(estimator: Any) -> str:
-    """The name under which `estimator.fit` takes weights; a Pipeline's go to its last step."""
+    """Return the name under which `estimator.fit` takes weights; a Pipeline's go to its
+    last step.
+    """
     kind = type(estimator).__name__
     if isinstance(estimator, Pipeline):
         name, last = estimator.steps[-1]
@@ -58,7 +60,9 @@ def _weight_parameter(estimator: Any) -> str:
 
 
 def _refuse_samplers(estimator: Any) -> None:
-    """imbalanced-learn resamples the rows and the target, but not the weights."""
+    """Refuse weights with a sampler, as imbalanced-learn resamples the rows but not
+    their weights.
+    """
     pipelines = (part for part in parts_of(estimator) if isinstance(part, Pipeline))
     for step in (step for pipeline in pipelines for _, step in pipeline.steps):
         if is_sampler(step):
@@ -71,7 +75,7 @@ def _refuse_samplers(estimator: Any) -> None:
 
 @contextmanager
 def explaining_weights(model: Any) -> Iterator[None]:
-    """Where an error is about weights that the user never gave, say that the model made them."""
+    """Add a note to any error about weights that the user never gave, but that the model made."""
     try:
         yield
     except (TypeError, ValueError) as error:
@@ -121,7 +125,7 @@ def _by_requests(model: Any, weights: np.ndarray | None, params: dict[str, Any])
 
 
 def routed(model: Any, weights: np.ndarray | None, params: dict[str, Any]) -> dict[str, Any]:
-    """The keyword arguments for the `fit` of a model's estimator."""
+    """Return the keyword arguments for the `fit` of a model's estimator."""
     if routing_is_on():
         params = _by_requests(model, weights, params)
     elif weights is not None:
@@ -142,7 +146,7 @@ def routed(model: Any, weights: np.ndarray | None, params: dict[str, Any]) -> di
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
-    """A user's weights, one for each row of the labels."""
+    """Return a user's weights as floats, if there is one for each row of the labels."""
     weights = np.asarray(sample_weight, dtype=float)
     if weights.shape != (n_rows,):
         raise ValueError(
@@ -160,12 +164,15 @@ _STEP = "step"
 
 
 def pipeline_around(step: Any, memory: Any = None) -> Pipeline:
-    """A Pipeline that calls one feature step as the user's would. `for_step` has its parameters."""
+    """Return a Pipeline that calls one feature step as the user's would.
+
+    `for_step` has its parameters.
+    """
     return Pipeline([(_STEP, step), ("last", "passthrough")], memory=memory)
 
 
 def _taken_by(params: dict[str, Any], prefix: str, step: Any) -> set[str]:
-    """The names of the parameters that a feature step takes."""
+    """Return the names of the parameters that a feature step takes."""
     if not params or step in SKIPPED:
         return set()
     if not routing_is_on():
@@ -174,7 +181,7 @@ def _taken_by(params: dict[str, Any], prefix: str, step: Any) -> set[str]:
 
 
 def for_step(params: dict[str, Any], prefix: str, step: Any) -> dict[str, Any]:
-    """The parameters of one feature step, named as `pipeline_around` takes them."""
+    """Return the parameters of one feature step, named as `pipeline_around` takes them."""
     names = _taken_by(params, prefix, step)
     if routing_is_on():
         return {name: params[name] for name in names}
@@ -192,7 +199,7 @@ def _is_known_to(final_steps: Any, name: str) -> bool:
 def for_final_steps(
     params: dict[str, Any], feature_steps: list[tuple[str, Any]], final_steps: Any
 ) -> dict[str, Any]:
-    """All parameters but those that only feature steps take."""
+    """Return all parameters but those that only feature steps take."""
     taken = {name for pair in feature_steps for name in _taken_by(params, *pair)}
     if routing_is_on():
         taken = {name for name in taken if not _is_known_to(final_steps, name)}

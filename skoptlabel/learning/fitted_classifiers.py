@@ -21,7 +21,7 @@ _UNFREEZE = "Pass the estimator itself, without FrozenEstimator, so that it is f
 
 
 def is_frozen(estimator: Any) -> bool:
-    """Whether the step that makes an estimator's predictions ignores `fit`."""
+    """Return whether the step that makes an estimator's predictions ignores `fit`."""
     if isinstance(estimator, Pipeline):
         return is_frozen(estimator.steps[-1][1])
     if isinstance(estimator, THRESHOLD_CLASSIFIERS):
@@ -103,7 +103,7 @@ class LabelClassifiers(NamedTuple):
     classes: list[np.ndarray]
 
     def apply(self, method: str, predictor: Predictor) -> list[np.ndarray]:
-        """What each gives: holding codes, or a column for each of its classes."""
+        """Return what each estimator gives: holding codes, or a column for each of its classes."""
         found = []
         for estimator, classes in zip(self.estimators, self.classes, strict=True):
             if method == "decision_function" and len(classes) == 1:  # there is nothing to decide
@@ -119,7 +119,8 @@ class LabelClassifiers(NamedTuple):
     def scores(
         self, predictor: Predictor, holdings: Sequence[tuple[int, int]], against_cash: bool
     ) -> np.ndarray:
-        """For each (label column, code): its probability less that of cash, or else of all others.
+        """Score each (label column, code) by its probability less that of cash, or else of all
+        others.
 
         With two classes, both are 2p - 1. The Q trajectories of a portfolio take their mean.
         """
@@ -141,7 +142,10 @@ _SUREST = 1e-12  # probabilities are kept this far from 0 and 1, so that their o
 
 
 def _log_odds(estimator: Any, predictor: Predictor) -> np.ndarray:
-    """That a holding is ahead of cash; or the estimator's score, if it has no probabilities."""
+    """Return the log odds that a holding is ahead of cash.
+
+    For an estimator without probabilities, return its score.
+    """
     if not hasattr(estimator, "predict_proba"):
         return np.ravel(predictor.call(estimator, "decision_function"))
     if len(own := own_classes(estimator, 2)) == 1:  # the rows that it kept had one class only
@@ -153,7 +157,8 @@ def _log_odds(estimator: Any, predictor: Predictor) -> np.ndarray:
 
 
 def _shares(log_odds: np.ndarray, is_cash: np.ndarray, n_trajectories: int) -> np.ndarray:
-    """Each holding's chance to be ahead of cash, and for cash the chance that the best is not.
+    """Return each holding's chance to be ahead of cash, and for cash the chance that the best is
+    not.
 
     They are scaled to add up to 1. A margin then asks twice the lead of a change between two assets
     as of a purchase from cash, which suits its two legs. With Q trajectories, cash competes with
@@ -185,13 +190,15 @@ class AdvantageClassifiers(NamedTuple):
         return [np.array(sorted(codes), np.int32) for codes in classes] * self.n_trajectories
 
     def _of_column(self, column: int) -> list[tuple[int, Any]]:
-        """The codes of one label column but cash, in rising order, each with its estimator."""
+        """Return the codes of one label column but cash, in rising order, each with its
+        estimator.
+        """
         owners = zip(self.columns, self.codes, self.estimators, strict=True)
         by_code = {code: estimator for own, code, estimator in owners if own == column}
         return sorted(by_code.items(), key=lambda pair: pair[0])
 
     def _best(self, column: int, predictor: Predictor) -> np.ndarray:
-        """The likeliest of the holdings that are predicted to be ahead, or else cash."""
+        """Return the likeliest of the holdings that are predicted to be ahead, or else cash."""
         best, best_odds = np.zeros(predictor.n_rows, np.int32), np.full(predictor.n_rows, -np.inf)
         for code, estimator in self._of_column(column):
             odds = _log_odds(estimator, predictor)
@@ -206,18 +213,20 @@ class AdvantageClassifiers(NamedTuple):
     def _by_class(
         self, column: int, classes: np.ndarray, predictor: Predictor, as_probabilities: bool
     ) -> np.ndarray:
-        """The probability of each of a column's classes; or else its log odds against cash."""
+        """Return the probability of each of a column's classes; or else its log odds
+        against cash.
+        """
         odds = np.zeros((predictor.n_rows, len(classes)))
         for code, estimator in self._of_column(column):
             odds[:, np.searchsorted(classes, code)] = _log_odds(estimator, predictor)
         return _shares(odds, classes == 0, self.n_trajectories) if as_probabilities else odds
 
     def _each_column(self) -> Iterator[tuple[int, np.ndarray]]:
-        """The label columns that have estimators of their own, with their classes."""
+        """Return the label columns that have estimators of their own, with their classes."""
         return enumerate(self.classes[: max(self.columns) + 1])
 
     def apply(self, method: str, predictor: Predictor) -> list[np.ndarray]:
-        """For each label column, what one classifier of all its `classes` would give."""
+        """Return, for each label column, what one classifier of all its `classes` would give."""
         found = []
         for column, classes in self._each_column():
             if method == "predict":
@@ -229,7 +238,9 @@ class AdvantageClassifiers(NamedTuple):
         return found * self.n_trajectories
 
     def leads(self, predictor: Predictor, as_probabilities: bool) -> np.ndarray:
-        """By how much each estimator's holding is ahead of cash, in probability or in log odds."""
+        """Return by how much each estimator's holding is ahead of cash, in probability or in log
+        odds.
+        """
         by_code = {}
         for column, classes in self._each_column():
             scores = self._by_class(column, classes, predictor, as_probabilities)
@@ -238,6 +249,6 @@ class AdvantageClassifiers(NamedTuple):
         return np.column_stack([by_code[key] for key in zip(self.columns, self.codes, strict=True)])
 
     def scores(self, predictor: Predictor) -> np.ndarray:
-        """2p - 1 for each estimator, where p is the chance that its holding is ahead."""
+        """Return 2p - 1 for each estimator, where p is the chance that its holding is ahead."""
         odds = np.column_stack([_log_odds(estimator, predictor) for estimator in self.estimators])
         return np.tanh(odds / 2)

@@ -37,7 +37,7 @@ class Joined(NamedTuple):
 
     @property
     def schedule(self) -> Schedule:
-        """With the breaks, which the market of `task` does not foresee."""
+        """The schedule with the breaks, which the market of `task` does not foresee."""
         return schedule_of(self.task.market.cells.solved_rows, check_max_gap(self.max_gap))
 
     @property
@@ -49,7 +49,7 @@ class Joined(NamedTuple):
 def _deduplicate_and_orient(
     frame: pd.DataFrame, n_history: int, table: PriceTable, ticks: bool
 ) -> np.ndarray:
-    """For a joined table with repeated times: the rows to keep, with ticks oldest first."""
+    """Return the rows to keep of a joined table with repeated times, with ticks oldest first."""
     options = ReadOptions(named_assets=table.assets, known_layout=table.layout)
     keys = row_keys(frame, options)
     parts = slice(n_history), slice(n_history, None)
@@ -131,7 +131,7 @@ class Holding(NamedTuple):
 
 
 def _is_book(joined: Joined, holding: pd.Series) -> bool:
-    """Whether a Series is indexed by asset, rather than by the rows of the history."""
+    """Return whether a Series is indexed by asset, rather than by the rows of the history."""
     market, index = joined.task.market, holding.index
     if not market.terms.per_asset or not len(index) or index.nlevels > 1:
         return False
@@ -218,7 +218,7 @@ def _check_codes(market: Market, given: np.ndarray) -> None:
 
 
 def _in_market_order(market: Market, holding: Any) -> Any:
-    """A frame's columns, or a Series' entries, in the order of the label columns."""
+    """Return a frame's columns, or a Series' entries, in the order of the label columns."""
     if isinstance(holding, pd.DataFrame):
         return match_columns(market, holding, "holding")
     n_columns = len(market.label_columns)
@@ -228,7 +228,9 @@ def _in_market_order(market: Market, holding: Any) -> Any:
 
 
 def _predicted_rows(joined: Joined, holding: Any, n_predictions: int) -> np.ndarray:
-    """Which of the history's rows these predictions are for: by their index, or the latest."""
+    """Return which of the history's rows these predictions are for: by their index, or
+    the latest.
+    """
     if isinstance(holding, pd.Series | pd.DataFrame) and not holding.index.equals(
         pd.RangeIndex(n_predictions)
     ):
@@ -274,7 +276,7 @@ def check_holding(joined: Joined, holding: Any) -> Holding:
 
 
 def warn_of_unknown_wait(min_wait: int) -> None:
-    """Where `holding` does not show when the last trade was."""
+    """Warn that `holding` does not show when the last trade was."""
     warn(
         f"holding is too short to tell the wait of D={min_wait}, which is taken to be over. "
         f"Pass the predictions for the last {min_wait} times of history, with 0 for any before "
@@ -297,7 +299,7 @@ class Start(NamedTuple):
 
 
 def _marked_labels(joined: Joined, holding: Holding) -> np.ndarray:
-    """FREE at the new rows, and the past predictions at theirs."""
+    """Return labels that are FREE at the new rows, and have the past predictions at theirs."""
     market = joined.task.market
     labels = np.full((len(market.cells.index), len(market.label_columns)), _NOT_GIVEN, LABEL)
     labels[joined.new] = FREE
@@ -307,7 +309,7 @@ def _marked_labels(joined: Joined, holding: Holding) -> np.ndarray:
 
 
 def fresh_starts(market: Market, after_break: np.ndarray) -> np.ndarray:
-    """Like the labels: True after a break, and after a row outside the universe."""
+    """Return True in the cells after a break, and after a row outside the universe."""
     starts = np.tile(after_break, (len(market.label_columns), 1))
     if market.outside is not None:
         for (column, rows), outside in zip(

@@ -42,7 +42,9 @@ class Transformed(NamedTuple):
 
 
 def _needs_every_row(estimator: Any, final_steps: Any) -> bool:
-    """Whether features may be made in a wrapper, or in an estimator that is given X itself."""
+    """Return whether features may be made in a wrapper, or in an estimator that is
+    given X itself.
+    """
     if len(flat_steps(estimator)) == 1:
         return not is_row_by_row(estimator)
     return n_looking_back(final_steps) > 0
@@ -73,7 +75,7 @@ class Predictor:
         return features
 
     def call(self, estimator: Any, method: str) -> np.ndarray:
-        """What a method of a fitted estimator gives for the rows."""
+        """Return what a method of a fitted estimator gives for the rows."""
         feature_steps, final_steps = split(estimator)
         features = self._features([step for _, step in feature_steps])
         apply = getattr(final_steps, method)
@@ -90,7 +92,7 @@ FEWEST_ROWS = 20  # an asset with fewer is not learnt, if others have more
 
 
 def learnable_assets(n_rows: np.ndarray) -> np.ndarray:
-    """True for each asset that has enough rows to learn from, given how many each has."""
+    """Return True for each asset that has enough rows to learn from, given how many each has."""
     return n_rows >= max(min(FEWEST_ROWS, n_rows.max() // 2), 1)
 
 
@@ -102,7 +104,7 @@ class _Target(NamedTuple):
 
 
 def _at_every_row(values: np.ndarray, rows: np.ndarray, n_rows: int) -> np.ndarray:
-    """With 0 at the other rows."""
+    """Spread the values of `rows` over all rows, with 0 at the others."""
     if len(rows) == n_rows:
         return values
     every = np.zeros((n_rows, *values.shape[1:]), values.dtype)
@@ -111,7 +113,10 @@ def _at_every_row(values: np.ndarray, rows: np.ndarray, n_rows: int) -> np.ndarr
 
 
 def _names_after(steps: Sequence[Any], names: Any) -> list[str] | None:
-    """The names of the columns that fitted steps return. Only a library's steps are asked."""
+    """Return the names of the columns that fitted steps return.
+
+    Only a library's steps are asked.
+    """
     for step in (step for step in steps if step not in SKIPPED):
         names = getattr(step, "feature_names_in_", names)
         can_tell = hasattr(step, "get_feature_names_out") and not n_looking_back(step)
@@ -181,7 +186,9 @@ class Learner:
         return fitted
 
     def predictor(self, rows: np.ndarray | slice) -> Predictor:
-        """Applies what `fit` has returned to these rows of the training table."""
+        """Return a predictor that applies what `fit` has made to these rows of the
+        training table.
+        """
         return Predictor(self._X, rows, self._shared)
 
     def sample(self, rows: np.ndarray, most: int) -> np.ndarray:
@@ -191,20 +198,20 @@ class Learner:
         return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
     def without_unweighted_ends(self, rows: np.ndarray) -> np.ndarray:
-        """These rows, less any at the start and at the end whose ``sample_weight`` is 0."""
+        """Return these rows, less any at the start and at the end whose ``sample_weight`` is 0."""
         if self._weights is None or not len(weighted := np.flatnonzero(self._weights[rows])):
             return rows
         return rows[weighted[0] : weighted[-1] + 1]
 
     def _all_weights(self, rows: np.ndarray, weights: np.ndarray | None) -> np.ndarray | None:
-        """The model's own weights times the user's, for every sample."""
+        """Return the model's own weights times the user's, for every sample."""
         if weights is None:
             return self._weights
         weights = _at_every_row(weights, rows, self._n_samples)
         return weights if self._weights is None else weights * self._weights
 
     def _fit_features(self, target: _Target, params: dict[str, Any]) -> tuple[Any, list[Any]]:
-        """The features of every row, and the fitted steps that made them."""
+        """Return the features of every row, and the fitted steps that made them."""
         steps = [done.step for done in self._shared]
         features = self._shared[-1].features if self._shared else self._X
         for prefix, template in self._feature_steps[len(steps) :]:

@@ -40,7 +40,10 @@ class _Group(NamedTuple):
 
 
 def _is_tradable(factors: Factors) -> np.ndarray:
-    """As (holdings but the base currency, rows). A currency counts from its first rate."""
+    """Return True where a holding can be traded, as (holdings but the base currency, rows).
+
+    A currency counts from its first rate.
+    """
     if factors.convertible.shape[1] == 1:
         return factors.quoted.T[1:]
     is_listed = np.maximum.accumulate(factors.convertible, axis=0)
@@ -136,7 +139,7 @@ class PerHolding(Trader):
         return scores
 
     def _has_ended(self) -> np.ndarray:
-        """True from each holding's last quote on."""
+        """Return True from each holding's last quote on."""
         return for_each_side(self.market, from_last_quote(self.market, is_quoted(self.market)))
 
     def next_returns(self) -> np.ndarray:
@@ -146,7 +149,7 @@ class PerHolding(Trader):
         return self._as_targets(growth)
 
     def _with_forecast(self, forecast: np.ndarray) -> list[Factors]:
-        """Each group's factors, with the forecast as their growth; 0 where it is unknown."""
+        """Return each group's factors, with the forecast as their growth; 0 where it is unknown."""
         growth, found = self._to_fills(np.where(np.isnan(forecast), 0.0, forecast)), []
         for group in self._groups:
             own = np.zeros(group.factors.growth.shape)

@@ -26,7 +26,7 @@ class Fitted(NamedTuple):
     spreads: np.ndarray
 
     def predict(self, predictor: Predictor) -> np.ndarray:
-        """The estimators' predictions in the targets' own unit, as (rows, columns)."""
+        """Return the estimators' predictions in the targets' own unit, as (rows, columns)."""
         predictions = [predictor.call(estimator, "predict") for estimator in self.estimators]
         return np.column_stack(predictions) * self.spreads + self.means
 

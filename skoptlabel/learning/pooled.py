@@ -62,7 +62,7 @@ class Pooled(Trader):
         labels.T[self.market.cells.handovers] = ranking.VACANT
 
     def _rules(self, after_break: np.ndarray, margin: float | None = None) -> ranking.Rules:
-        """The costs and limits of the ranking. A `margin` takes the role of all costs.
+        """Return the costs and limits of the ranking. A `margin` takes the role of all costs.
 
         A fixed fee counts as a share of the starting cash of one position.
         """
@@ -78,7 +78,9 @@ class Pooled(Trader):
         return ranking.Rules._make([*arrays, market.places, self.task.settings.min_wait])
 
     def _laid_out(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """From (these samples, sides) to the kernels' shape, with NaN where there is no sample."""
+        """Turn (these samples, sides) into the kernels' shape, with NaN where there is
+        no sample.
+        """
         times, assets = self._times[rows], self._columns[rows]
         spare = self._n_rows  # a further row takes the samples of no asset
         found = np.full((spare + 1, len(self._sides), self._n_columns), np.nan)
@@ -94,14 +96,16 @@ class Pooled(Trader):
         return found
 
     def next_returns(self) -> np.ndarray:
-        """Less the mean of that time, in one column for both sides."""
+        """Return each sample's next return less the mean of its time, in one column for
+        both sides.
+        """
         returns = target.next_returns(self.market, is_learnt(self.market))
         found = returns[self._columns, self._times] - column_means(returns)[self._times]
         found[self._columns < 0] = np.nan
         return found[:, np.newaxis]
 
     def by_return(self, scores: np.ndarray) -> np.ndarray:
-        """A short's score speaks against the return."""
+        """Average the two sides, where a short's score speaks against the return."""
         return (scores * self._sides).mean(axis=1, keepdims=True)
 
     def _by_side(self, forecast: np.ndarray) -> np.ndarray:
@@ -140,7 +144,7 @@ class Pooled(Trader):
         return np.flatnonzero(self.samples.arrange(is_new) & self._is_offered)
 
     def as_results(self, scores: list[np.ndarray], rows: np.ndarray) -> list[np.ndarray]:
-        """NaN where an asset has no quote."""
+        """Lay the scores out in the caller's rows, with NaN where an asset has no quote."""
         (values,) = scores
         width = int(np.prod(values.shape[1:]))
         found = np.full((self._n_columns, width, self._n_rows), np.nan)
@@ -152,7 +156,9 @@ class Pooled(Trader):
     def _recalled(
         self, joined: Joined, holding: Holding, rules: ranking.Rules
     ) -> tuple[np.ndarray, ranking.Book]:
-        """The labels, FREE where they are to be decided; and the book before the first new row."""
+        """Return the labels, FREE where they are to be decided; and the book before the first new
+        row.
+        """
         market, first = self.market, joined.first_time
         book, since = ranking.new_book(self._n_columns, 0), first
         marks = np.full((len(market.cells.index), len(market.label_columns)), FREE, LABEL)
@@ -174,7 +180,7 @@ class Pooled(Trader):
         return labels, book
 
     def _held_without_a_column(self, holding: Holding) -> list[int]:
-        """The codes of the assets that a book holds, but that have no row and so no lane."""
+        """Return the codes of the assets that a book holds, but that have no row and so no lane."""
         if holding.rows is not None:
             return []
         has_no_row = self.market.table.has_no_row()
@@ -208,13 +214,13 @@ class Pooled(Trader):
 
 
 def _widened(values: np.ndarray, n_more: int, fill: Any) -> np.ndarray:
-    """With more assets, which are the last axis."""
+    """Append assets, which are the last axis, with `fill` as their values."""
     more = np.full((*values.shape[:-1], n_more), fill, values.dtype)
     return np.concatenate([values, more], axis=-1)
 
 
 def _with_more_columns(order: np.ndarray, n_more: int) -> np.ndarray:
-    """The same for `Rules.order`, in which they come last."""
+    """Append assets to `Rules.order`, in which they come last."""
     more = np.arange(n_more, dtype=order.dtype) + order.shape[1]
     return np.hstack([order, np.tile(more, (len(order), 1))])
 

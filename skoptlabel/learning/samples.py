@@ -39,7 +39,7 @@ class Samples(NamedTuple):
         return values if self.order is None else unsort(values, self.order)
 
     def of_rows(self, rows: np.ndarray | slice) -> np.ndarray | slice:
-        """The sample of each of these rows of the labels."""
+        """Return the sample of each of these rows of the labels."""
         if self.order is None:
             return rows
         return self.restore(arange64(len(self.order)))[rows]
@@ -65,7 +65,10 @@ def _pivoted(frame: pd.DataFrame, table: PriceTable, rates: list[str]) -> pd.Dat
 
 
 def as_given(frame: pd.DataFrame, table: PriceTable, by_cell: bool) -> Samples:
-    """The rows of `frame`. `by_cell` says that each row of a long table has a label."""
+    """Take the rows of `frame` as the samples.
+
+    `by_cell` says that each row of a long table has a label.
+    """
     if not table.is_long:
         rows = table.rows
         order = None if rows.order is None else rows.to_solved(arange64(len(frame)))
@@ -78,7 +81,7 @@ def as_given(frame: pd.DataFrame, table: PriceTable, by_cell: bool) -> Samples:
 
 
 def _of_the_one_asset(frame: pd.DataFrame, table: PriceTable) -> Samples:
-    """For a portfolio that was fitted on one symbol: its rows of a table that has others too."""
+    """Take one symbol's rows as the samples, for a portfolio that was fitted on that one alone."""
     times, own = table.time_of_each_row(), np.flatnonzero(table.asset_of_each_row() == 0)
     own = own[np.argsort(times[own])]
     latest = np.searchsorted(times[own], arange64(len(table.rows.index)), side="right") - 1
@@ -105,7 +108,7 @@ def keys_to_hand(
 
 
 def with_keys(samples: Samples, table: PriceTable, settings: Settings) -> Samples:
-    """For samples that have the columns of the user's table."""
+    """Add the keys to hand on, to samples that have the columns of the user's table."""
     terms, bid_ask = settings.term_columns, settings.bid_ask
     return samples._replace(
         keys=keys_to_hand(samples.features, table.layout, table, terms, bid_ask)
@@ -113,7 +116,9 @@ def with_keys(samples: Samples, table: PriceTable, settings: Settings) -> Sample
 
 
 def reshaped_layout(features: pd.DataFrame, assets: list[str] | None = None) -> Layout:
-    """The layout of a table that was stacked; or pivoted, so that its columns are `assets`."""
+    """Return the layout of a table that was stacked; or pivoted, so that its columns
+    are `assets`.
+    """
     names, index = column_names(features), features.index
     time_label, *symbol_label = level_labels(features)
     times = index.levels[0] if symbol_label else index
@@ -169,7 +174,7 @@ def _index(table: PriceTable, rows: np.ndarray, assets: np.ndarray) -> pd.MultiI
 
 
 def _stacked(frame: pd.DataFrame, table: PriceTable, settings: Settings) -> Samples:
-    """Each quote becomes a row: its fields, or its ``close``; then the columns of no asset."""
+    """Make a row of each quote, with its fields or its ``close``, and the columns of no asset."""
     rows, assets = np.nonzero(table.prices > 0)
     origins, bid_ask = table.rows.to_solved(arange64(len(frame)))[rows], settings.bid_ask
     level = None if isinstance(bid_ask, dict) else _ticker_level(frame.columns, table.assets)
@@ -203,7 +208,7 @@ def _stacked(frame: pd.DataFrame, table: PriceTable, settings: Settings) -> Samp
 
 
 def long_rows(frame: pd.DataFrame, table: PriceTable, settings: Settings) -> Samples:
-    """Oldest first, and by asset within a time."""
+    """Return a sample for each time and asset: oldest first, and by asset within a time."""
     if not table.is_long:
         return _stacked(frame, table, settings)
     samples = with_keys(as_given(frame, table, by_cell=True), table, settings)

@@ -31,7 +31,7 @@ _COPY_PARAMETERS = ("copy", "copy_X", "copy_x")
 
 
 def library_of(kind: type) -> str:
-    """The package that defines a class."""
+    """Return the package that defines a class."""
     return kind.__module__.partition(".")[0]
 
 
@@ -45,18 +45,18 @@ def _estimators_in(estimator: Any) -> list[Any]:
 
 
 def n_looking_back(estimator: Any) -> int:
-    """How many transformers it is, or holds, whose result for a row may depend on other rows."""
+    """Count the transformers in an estimator whose result for a row may depend on other rows."""
     parts = _estimators_in(estimator)
     return sum(hasattr(part, "transform") and _runs_users_code(part) for part in parts)
 
 
 def holds_look_back_step(estimator: Any) -> bool:
-    """Whether such a transformer is among its parameters, as in a ColumnTransformer."""
+    """Return whether such a transformer is among its parameters, as in a ColumnTransformer."""
     return n_looking_back(estimator) > _runs_users_code(estimator)
 
 
 def is_row_by_row(estimator: Any) -> bool:
-    """Whether an estimator is known to use only each row's own values in `predict`."""
+    """Return whether an estimator is known to use only each row's own values in `predict`."""
     is_known = any(
         library_of(kind) in _KNOWN_LIBRARIES and "predict" in vars(kind)
         for kind in type(estimator).__mro__
@@ -67,7 +67,7 @@ def is_row_by_row(estimator: Any) -> bool:
 
 
 def may_have_a_threshold(classifier: Any) -> bool:
-    """Whether its `predict` may give another class than the most probable one."""
+    """Return whether its `predict` may give another class than the most probable one."""
     parts = (part for part in _estimators_in(classifier) if hasattr(type(part), "predict"))
     return any(
         isinstance(part, THRESHOLD_CLASSIFIERS)
@@ -113,7 +113,7 @@ def _uses_y_itself(part: Any) -> bool:
 
 
 def uses_y(step: Any) -> bool:
-    """Whether a transformer may learn from the target. If not, one fit serves all targets.
+    """Return whether a transformer may learn from the target. If not, one fit serves all targets.
 
     Most transformers that users write take ``y=None`` only because scikit-learn asks for it. Their
     signature cannot show that, so we look whether their code refers to it.
@@ -129,7 +129,7 @@ def _may_write(part: Any) -> bool:
 
 
 def protected(X: Any, estimator: Any) -> Any:
-    """`X`, or a copy of it if the estimator may work in place. Others need X afterwards."""
+    """Return `X`, or a copy of it if the estimator may work in place. Others need X afterwards."""
     return deepcopy(X) if any(map(_may_write, _estimators_in(estimator))) else X
 
 
@@ -139,13 +139,16 @@ SKIPPED = (None, "passthrough")
 
 
 def _can_be_split(estimator: Any) -> bool:
-    """Another subclass of Pipeline may do more than run its steps in turn."""
+    """Return whether this is a Pipeline of a known library.
+
+    Another subclass may do more than run its steps in turn.
+    """
     is_known = library_of(type(estimator)) in ("sklearn", "imblearn")
     return isinstance(estimator, Pipeline) and is_known
 
 
 def flat_steps(estimator: Any) -> list[tuple[str, Any]]:
-    """The steps, also of nested Pipelines, each with the prefix of its parameters' names."""
+    """Return the steps, also of nested Pipelines, each with the prefix of its parameters' names."""
     if not _can_be_split(estimator):
         return [("", estimator)]
     return [
@@ -164,12 +167,12 @@ def _rebuilt(estimator: Any, replacements: Iterator[Any]) -> Any:
 
 
 def with_first_steps(estimator: Any, steps: list[Any]) -> Any:
-    """A shallow copy of a Pipeline, with these in the place of its first `flat_steps`."""
+    """Return a shallow copy of a Pipeline, with these in the place of its first `flat_steps`."""
     return _rebuilt(estimator, iter(steps)) if steps else estimator
 
 
 def is_sampler(step: Any) -> bool:
-    """Whether a step adds or removes training rows, as those of imbalanced-learn do."""
+    """Return whether a step adds or removes training rows, as those of imbalanced-learn do."""
     return hasattr(step, "fit_resample")
 
 
@@ -181,7 +184,10 @@ class Split(NamedTuple):
 
 
 def split(estimator: Any) -> Split:
-    """An estimator that is no Pipeline has no feature steps."""
+    """Split an estimator into its feature steps and its final steps.
+
+    One that is no Pipeline has no feature steps.
+    """
     steps = list(takewhile(lambda pair: not is_sampler(pair[1]), flat_steps(estimator)[:-1]))
     n_first = max((i + 1 for i, (_, step) in enumerate(steps) if n_looking_back(step)), default=0)
     return Split(steps[:n_first], with_first_steps(estimator, ["passthrough"] * n_first))
@@ -200,5 +206,5 @@ def check_rows_are_kept(step: Any, n_given: int, features: Any) -> Any:
 
 
 def rows_of(features: Any, rows: np.ndarray | slice) -> Any:
-    """Some rows; without a copy where they follow one another."""
+    """Return some rows; without a copy where they follow one another."""
     return take_rows(features, as_slice(rows) if isinstance(rows, np.ndarray) else rows)

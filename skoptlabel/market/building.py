@@ -36,7 +36,7 @@ def _with_own_rows(
 
 
 def end_to_end(table: PriceTable) -> PriceTable:
-    """A wide table as one in which every asset has all rows for its own, one after another."""
+    """Lay out a wide table with one asset after another, each with all rows for its own."""
     n_rows, n_assets = table.prices.shape
     starts = arange64(n_assets + 1) * n_rows
     clock = np.tile(np.arange(n_rows, dtype=np.int32), n_assets)
@@ -65,7 +65,9 @@ def with_exit_rows(table: PriceTable, delay: int) -> PriceTable:
     member_rows = np.append(-1, np.flatnonzero(members))
 
     def last_time_needed(rows: np.ndarray) -> np.ndarray:
-        """That of the fill, if the latest member row up to each of these is the asset's last."""
+        """For each row, return the time at which the sale is filled if the asset leaves after its
+        latest member row.
+        """
         latest = member_rows[member_rows.searchsorted(rows, side="right") - 1]
         first = own.starts[own.starts.searchsorted(rows, side="right") - 1]
         return np.where(latest >= first, own.clock[latest] + 1 + delay, -1)
@@ -89,7 +91,7 @@ def with_exit_rows(table: PriceTable, delay: int) -> PriceTable:
 
 
 def first_exits(exits: np.ndarray) -> np.ndarray:
-    """Of a mask that is laid out like the labels: the flat positions at which a sale can be due."""
+    """Return the flat positions in a mask of exits at which a sale can be due."""
     flat = exits.reshape(-1)
     return np.flatnonzero(flat[1:] > flat[:-1]) + 1
 
@@ -187,7 +189,7 @@ def _check_names(table: PriceTable, terms: Terms, currencies: list[str]) -> None
 
 
 def _exits(table: PriceTable, schedule: Schedule) -> dict[str, Any]:
-    """The fields ``outside`` and ``exits`` of a `Market`."""
+    """Return the fields ``outside`` and ``exits`` of a `Market`."""
     if table.members is None:
         return {"outside": None, "exits": None}
     outside = np.ascontiguousarray(~np.broadcast_to(table.members, table.prices.shape).T)
@@ -197,7 +199,9 @@ def _exits(table: PriceTable, schedule: Schedule) -> dict[str, Any]:
 
 
 def forced_sales(schedule: Schedule, exits: np.ndarray | None) -> np.ndarray:
-    """The rows of the breaks; with `exits`, the cells at which they or the universe can sell."""
+    """Return the rows of the breaks; with `exits`, the cells at which they or the universe can
+    sell.
+    """
     if exits is None:
         return schedule.breaks
     at_breaks = schedule.breaks + exits.shape[1] * arange64(len(exits))[:, np.newaxis]
@@ -287,7 +291,7 @@ def build_market(
 
 
 def without_forced_sales(market: Market) -> Market:
-    """The market as it looks at each row, where no break or exit has forced a sale yet."""
+    """Return the market as it looks at each row, where no break or exit has forced a sale yet."""
     if not market.problem.has_breaks:
         return market
     unbroken = market.schedule._replace(breaks=market.schedule.breaks[:0])

@@ -34,7 +34,7 @@ from skoptlabel.market.table import PriceTable
 
 
 class Lanes(NamedTuple):
-    """By asset: its lane, and the rows for which it has that. Together they fill every lane."""
+    """Each asset's lane, and the rows for which it has that. Together they fill every lane."""
 
     lane: np.ndarray
     first: np.ndarray
@@ -46,13 +46,13 @@ class Lanes(NamedTuple):
         return int(self.lane.max()) + 1
 
     def on_grid(self, by_asset: np.ndarray) -> np.ndarray:
-        """Each asset's value at all of its cells, as (lanes, rows)."""
+        """Return each asset's value at all of its cells, as (lanes, rows)."""
         order = np.lexsort((self.first, self.lane))
         return np.repeat(by_asset[order], (self.stop - self.first)[order]).reshape(self.n_lanes, -1)
 
 
 def share_lanes(own: OwnRows, n_rows: int, delay: int, costs: np.ndarray) -> Lanes:
-    """As few lanes as can be. Only assets with equal `costs` share one.
+    """Put the assets in as few lanes as can be. Only assets with equal `costs` share one.
 
     An asset keeps its lane after its last row, until its last order is filled and a model has
     given it up.
@@ -86,7 +86,7 @@ def check_room(n_times: int, n_columns: int, n_fields: int) -> None:
 
 
 def in_lanes(table: PriceTable, lanes: Lanes) -> PriceTable:
-    """A table whose assets have rows of their own, as a wide one with a column per lane."""
+    """Turn a table whose assets have rows of their own into a wide one with a column per lane."""
     own, n_rows = table.rows.own, len(table.rows.index)
     assert own is not None
     check_room(n_rows, lanes.n_lanes, len(table.sources) + len(table.costs))

@@ -73,13 +73,13 @@ def check_fees(name: str, value: Any, check: Callable[[str, Any], float | str]) 
 
 
 def columns_in(leg: Any) -> list[str]:
-    """The columns that one leg's costs name."""
+    """Return the columns that one leg's costs name."""
     costs = [cost for _, cost in leg.items()] if is_mapping(leg) else [leg]
     return [cost for cost in costs if isinstance(cost, str)]
 
 
 def cost_columns_of(epsilons: Iterable[Any]) -> list[str]:
-    """The columns that any of these values of ``epsilon`` name."""
+    """Return the columns that any of these values of ``epsilon`` name."""
     legs = (
         leg for e in epsilons for leg in ((e.buy, e.sell, e.fx) if isinstance(e, Fees) else [e])
     )
@@ -89,7 +89,10 @@ def cost_columns_of(epsilons: Iterable[Any]) -> list[str]:
 def spread(
     name: str, costs: Any, keys: Sequence[Hashable], resolve: Callable[[Any], Hashable]
 ) -> np.ndarray | float:
-    """One leg's constant cost for each of `keys`. `resolve` turns a user's key into one of them."""
+    """Return one leg's constant cost for each of `keys`.
+
+    `resolve` turns a user's key into one of them.
+    """
     if not isinstance(costs, dict):
         return 0.0 if isinstance(costs, str) else float(costs)
     by_key = {resolve(key): 0.0 if isinstance(cost, str) else cost for key, cost in costs.items()}
@@ -107,7 +110,9 @@ def spread(
 
 
 def _row_costs(table: PriceTable, costs: Any) -> np.ndarray | None:
-    """One leg's costs from columns, to be broadcast against the prices; 0 for other assets."""
+    """Return one leg's costs from columns, to be broadcast against the prices; 0 for
+    other assets.
+    """
     if isinstance(costs, str):
         return table.costs[costs]
     if not columns_in(costs):
@@ -122,7 +127,9 @@ def _row_costs(table: PriceTable, costs: Any) -> np.ndarray | None:
 
 
 def with_costs_by_leg(table: PriceTable, epsilon: Fees) -> tuple[PriceTable, Fees]:
-    """With one column of costs for each leg that has any, so that no asset need be named."""
+    """Give a table one column of costs for each leg that has any, so that no asset need
+    be named.
+    """
     by_leg = {leg: _row_costs(table, getattr(epsilon, leg)) for leg in ("buy", "sell")}
     costs = {leg: values for leg, values in by_leg.items() if values is not None}
     buy, sell = (leg if leg in costs else 0.0 for leg in by_leg)
@@ -130,7 +137,7 @@ def with_costs_by_leg(table: PriceTable, epsilon: Fees) -> tuple[PriceTable, Fee
 
 
 def _at_breaks(values: np.ndarray, breaks: np.ndarray, own: OwnRows | None = None) -> np.ndarray:
-    """With the last known value at each break, so that there is always a way out."""
+    """Fill in the last known value at each break, so that there is always a way out."""
     if not np.isnan(values[breaks]).any():
         return values
     filled = np.array(values, order="F")
@@ -154,7 +161,9 @@ def _costs_at_breaks(
 
 
 def exits_at_unknown_cost(table: PriceTable, epsilon: Fees, breaks: np.ndarray) -> np.ndarray:
-    """True for the breaks at which an exit pays the highest cost, which later rows may raise."""
+    """Return True for the breaks at which an exit pays the highest cost, which later rows may
+    raise.
+    """
     own, is_unknown = table.rows.own, np.zeros(len(breaks), bool)
     if (costs := _row_costs(table, epsilon.sell)) is not None:
         has_price = _at_breaks(table.prices, breaks, own)[breaks] > 0
@@ -166,7 +175,7 @@ def exits_at_unknown_cost(table: PriceTable, epsilon: Fees, breaks: np.ndarray) 
 
 
 def _keeps(table: PriceTable, epsilon: Fees, breaks: np.ndarray) -> np.ndarray | None:
-    """The share of each exchange that the table's own spreads and costs leave, by row."""
+    """Return the share of each exchange that the table's own spreads and costs leave, by row."""
     if not table.rates.shape[1] or (table.rate_bids is None and not isinstance(epsilon.fx, str)):
         return None
     n_rows, n_currencies = len(table.rates), table.rates.shape[1] + 1
@@ -183,7 +192,9 @@ def _keeps(table: PriceTable, epsilon: Fees, breaks: np.ndarray) -> np.ndarray |
 def _own_rates(
     table: PriceTable, own: OwnRows, epsilon: Fees, currencies: np.ndarray, breaks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """The rates and keeps at each asset's own rows, between which its rate may have moved."""
+    """Return the rates and keeps at each asset's own rows, between which its rate may
+    have moved.
+    """
     if not currencies.any():
         return np.empty((len(own.clock), 0)), None
     currency = np.repeat(currencies, np.diff(own.starts))
@@ -203,7 +214,7 @@ def _own_rates(
 def quotes_of(
     table: PriceTable, epsilon: Fees, currencies: np.ndarray, breaks: np.ndarray
 ) -> dict[str, Any]:
-    """The quotes of the engine's `Problem`. `currencies` holds that of each asset."""
+    """Return the quotes of the engine's `Problem`. `currencies` holds that of each asset."""
     own = table.rows.own
     prices, asks = _at_breaks(table.prices, breaks, own), table.asks
     bids = None if table.bids is None else _at_breaks(table.bids, breaks, own)

@@ -21,7 +21,7 @@ _USUALLY_HALTED = 0.01  # the share of a panel's assets that may have a long gap
 
 
 def _assets_to_check(table: PriceTable) -> np.ndarray:
-    """A quick look, which rules out most assets that have no gap."""
+    """Return the assets that may have a long gap. This quick look rules out most of the others."""
     prices, own = table.prices, table.rows.own
     if own is not None:
         quoted = np.flatnonzero(prices[:, 0] > 0)
@@ -35,7 +35,7 @@ def _assets_to_check(table: PriceTable) -> np.ndarray:
 
 
 def long_gaps(table: PriceTable) -> Iterator[tuple[int, np.ndarray]]:
-    """Each asset that has any, with the rows of the table after which they begin."""
+    """Yield each asset that has long gaps, with the rows of the table after which they begin."""
     for asset in _assets_to_check(table).tolist():
         rows = table.quotes_of(asset)[0]
         gaps = np.diff(rows) - 1
@@ -77,7 +77,7 @@ _SAMPLE = 50_000
 
 
 def _as_numbers(rows: Rows) -> tuple[np.ndarray, float | None] | None:
-    """The times, and how many of their units make a second where they are dates."""
+    """Return the times, and how many of their units make a second where they are dates."""
     times = rows.as_array()
     if times is None or len(times) < 8:
         return None
@@ -88,7 +88,9 @@ def _as_numbers(rows: Rows) -> tuple[np.ndarray, float | None] | None:
 
 
 def _is_closure(start: float, end: float, seconds: np.ndarray, step: float) -> bool:
-    """Whether a market with these intraday rows may simply have been shut from start to end."""
+    """Return whether a market with these intraday rows may simply have been shut from
+    start to end.
+    """
     if end - start > 11 * _DAY:
         return False
     clocks = np.sort(seconds % _DAY)
@@ -106,7 +108,7 @@ def _is_closure(start: float, end: float, seconds: np.ndarray, step: float) -> b
 
 
 def find_holes(rows: Rows) -> np.ndarray:
-    """The rows after which a hole begins. A hole spans at least 2 % of the table's time."""
+    """Return the rows after which a hole begins. A hole spans at least 2 % of the table's time."""
     found = _as_numbers(rows)
     if found is None:
         return np.empty(0, np.int64)

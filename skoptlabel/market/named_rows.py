@@ -16,7 +16,7 @@ _FLAGS = (-1, 0, 1)  # the values of a column of events or signals
 
 
 def _in_zone(stamp: pd.Timestamp, zone: Any) -> pd.Timestamp:
-    """Where either has no zone, the local time counts."""
+    """Convert a time to a zone. Where either has no zone, the local time counts."""
     return stamp.tz_convert(zone) if stamp.tz and zone else stamp.tz_localize(zone)
 
 
@@ -25,7 +25,7 @@ def _as_index(labels: Collection[Any]) -> pd.Index:
 
 
 def like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
-    """`labels` in the type of `index`, so that "2024-01-31" finds its day."""
+    """Return `labels` in the type of `index`, so that "2024-01-31" finds its day."""
     wanted = _as_index(labels)
     with suppress(ValueError, TypeError):
         if isinstance(index, pd.PeriodIndex):
@@ -44,7 +44,7 @@ def like(index: pd.Index, labels: Collection[Any]) -> pd.Index:
 
 
 def as_utc(index: pd.Index, labels: pd.Index) -> pd.Index | None:
-    """The other reading of datetimes without a zone, for an index that has one.
+    """Return the other reading of datetimes without a zone, for an index that has one.
 
     ``X.index.values`` drops the zone and leaves UTC, while `like` takes them for local times.
     """
@@ -54,7 +54,7 @@ def as_utc(index: pd.Index, labels: pd.Index) -> pd.Index | None:
 
 
 def about_lost_zone(parameter: str, index: pd.Index) -> str:
-    """The message for times without a zone that also fit the rows as `as_utc` reads them."""
+    """Return the message for times without a zone that also fit the rows as `as_utc` reads them."""
     return (
         f"The times in {parameter} have no zone, so they are taken as local times in {index.tz}. "
         "But they fit rows of X as times in UTC, which is what .values gives. Pass times with "
@@ -91,12 +91,12 @@ class _Match(NamedTuple):
         return cls(parameter, axis, wanted, known, as_utc(axis, labels))
 
     def rank(self) -> tuple[int, bool, bool]:
-        """Higher where the labels more likely refer to this axis."""
+        """Return a rank that is higher where the labels more likely refer to this axis."""
         is_same_kind = self.axis.dtype.kind == self.wanted.dtype.kind
         return int(self.known.sum()), is_same_kind, _is_ordered(self.axis)
 
     def may_be_in_utc(self) -> bool:
-        """Whether the labels would name other rows as times in UTC, and miss none."""
+        """Return whether the labels would name other rows as times in UTC, and miss none."""
         if self.in_utc is None:
             return False
         found = _within_span(self.in_utc, self.axis)
@@ -104,11 +104,13 @@ class _Match(NamedTuple):
         return bool(len(found) and is_other and found.isin(self.axis).all())
 
     def found(self) -> pd.Index:
-        """The labels that name a row, each once."""
+        """Return the labels that name a row, each once."""
         return self.wanted[self.known].unique()
 
     def reaches_the_rows(self) -> bool:
-        """Whether the rows overlap the labels' span, once that is widened by its longest step."""
+        """Return whether the rows overlap the labels' span, once that is widened by its longest
+        step.
+        """
         if not _is_ordered(self.axis):
             return False
         labels, axis = to_naive(self.wanted.dropna()), to_naive(self.axis)
@@ -119,7 +121,7 @@ class _Match(NamedTuple):
         return False
 
     def about_unknown(self, unknown: pd.Index) -> str:
-        """The message for labels that name no row."""
+        """Return the message for labels that name no row."""
         fault = f"{self.parameter} names {listed(map(str, unknown), 3)}, which X has no row for."
         if self.may_be_in_utc():
             return f"{fault} {about_lost_zone(self.parameter, self.axis)}"
@@ -141,7 +143,7 @@ class _Match(NamedTuple):
 
 
 def _check_is_no_mask(rows: Rows, parameter: str, labels: pd.Index) -> None:
-    """A column of 0 and 1 would pass for the labels of the first two rows."""
+    """Refuse a column of 0 and 1, which would pass for the labels of the first two rows."""
     if len(labels) <= len(_FLAGS) and labels.is_unique:
         return
     if labels.dtype.kind not in "fiubO" or not labels.dropna().isin([*_FLAGS, True, False]).all():
@@ -158,7 +160,7 @@ def _check_is_no_mask(rows: Rows, parameter: str, labels: pd.Index) -> None:
 
 
 def _match(rows: Rows, parameter: str, labels: Collection[Any]) -> _Match:
-    """With the index or with the times, whichever knows more of the labels."""
+    """Match labels with the index or with the times, whichever knows more of them."""
     given = _as_index(labels)
     _check_is_no_mask(rows, parameter, given)
     by_index, by_time = (_Match.of(parameter, a, given) for a in (rows.ordered_index, rows.times))
@@ -168,7 +170,7 @@ def _match(rows: Rows, parameter: str, labels: Collection[Any]) -> _Match:
 
 
 def within_fold(rows: Rows, parameter: str, labels: Collection[Any], holes: np.ndarray) -> pd.Index:
-    """Those of `labels` that name a row of this fold, which has holes after these rows.
+    """Return the `labels` that name a row of this fold, which has holes after these rows.
 
     Any other must lie outside the fold. A calendar that misses every row is a mistake.
     """
@@ -192,14 +194,14 @@ def within_fold(rows: Rows, parameter: str, labels: Collection[Any], holes: np.n
 
 
 def within_slice(rows: Rows, parameter: str, labels: Collection[Any]) -> pd.Index:
-    """Those of `labels` that do not lie before the first row or after the last."""
+    """Return the `labels` that do not lie before the first row or after the last."""
     match = _match(rows, parameter, labels)
     match.check(_within_span(match.wanted[~match.known], match.axis))
     return match.found()
 
 
 def mask(rows: Rows, parameter: str, labels: Collection[Any]) -> np.ndarray:
-    """True at the solved rows with these labels.
+    """Return True at the solved rows with these labels.
 
     A label before the first row or after the last is passed over, so that one calendar serves
     every slice of a history. Any other that names no row is a mistake, and so is a calendar that

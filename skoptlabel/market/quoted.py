@@ -15,7 +15,10 @@ from skoptlabel.market.market import Market
 
 
 def is_quoted(market: Market) -> np.ndarray:
-    """True where the table has a quote. A foreign asset counts from its currency's first rate."""
+    """Return True where the table has a quote.
+
+    A foreign asset counts from its currency's first rate.
+    """
     table, quoted = market.table, np.ascontiguousarray((market.grid_prices > 0).T)
     if market.n_currencies == 1:
         return quoted
@@ -28,12 +31,14 @@ def is_quoted(market: Market) -> np.ndarray:
 
 
 def each_history(market: Market, mask: np.ndarray) -> list[np.ndarray]:
-    """The part of such a mask that belongs to each asset or currency, as views."""
+    """Return the part of a mask that belongs to each asset or currency, as views."""
     return market.cells.split(mask) if market.terms.per_asset else list(mask)
 
 
 def last_quote_row(quoted: np.ndarray, n_back: int = 0) -> int:
-    """The row of one asset's last quote, or of the quote `n_back` before it; 0 if there is none."""
+    """Return the row of one asset's last quote, or of the quote `n_back` before it; 0 if there is
+    none.
+    """
     if len(quoted) > n_back and quoted[-1 - n_back :].all():
         return len(quoted) - 1 - n_back
     rows = np.flatnonzero(quoted)
@@ -41,7 +46,7 @@ def last_quote_row(quoted: np.ndarray, n_back: int = 0) -> int:
 
 
 def from_last_quote(market: Market, quoted: np.ndarray, n_back: int = 0) -> np.ndarray:
-    """True from each asset's `last_quote_row` on."""
+    """Return True from each asset's `last_quote_row` on."""
     has_ended = np.zeros(quoted.shape, bool)
     for own, out in zip(each_history(market, quoted), each_history(market, has_ended), strict=True):
         out[last_quote_row(own, n_back) :] = True
@@ -49,7 +54,7 @@ def from_last_quote(market: Market, quoted: np.ndarray, n_back: int = 0) -> np.n
 
 
 def is_learnt(market: Market) -> np.ndarray:
-    """True at the orders that a model should learn from.
+    """Return True at the orders that a model should learn from.
 
     Such an order has a quote, as its fill has, and is not among the asset's last ``delay + 1``. It
     lies within the universe, and its fill is no forced sale.
@@ -61,7 +66,7 @@ def is_learnt(market: Market) -> np.ndarray:
 
 
 def for_each_side(market: Market, mask: np.ndarray) -> np.ndarray:
-    """Such a mask with a row for each holding but the base currency, like the advantages."""
+    """Repeat a mask's rows for the shorts, so that it is laid out like the advantages."""
     if not market.terms.allow_short:
         return mask
     if market.terms.per_asset:

@@ -48,7 +48,10 @@ class OwnRows(NamedTuple):
 
     @classmethod
     def of_cells(cls, cells: Cells, ranks: np.ndarray, n_rows: int, n_assets: int) -> "OwnRows":
-        """`ranks` counts the earlier rows of each long row's symbol."""
+        """Lay out the rows of a long table.
+
+        `ranks` counts the earlier rows of each long row's symbol.
+        """
         assets, ranks = (frozen(a.astype(np.int32, copy=False)) for a in (cells.assets, ranks))
         rows, counts = frozen(cells.rows), np.zeros((2, n_assets), np.int64)
         columns.count_rows(assets, rows, n_rows, counts)
@@ -59,7 +62,7 @@ class OwnRows(NamedTuple):
         return cls(starts, starts[:-1] + counts[0] - 1, clock, positions)
 
     def of(self, asset: int) -> slice:
-        """The rows of one asset."""
+        """Return the rows of one asset."""
         return slice(self.starts[asset], self.starts[asset + 1])
 
     def scatter(self, values: np.ndarray, fill: Any) -> np.ndarray:
@@ -95,7 +98,9 @@ class Rows:
         return self.ordered_index if self.in_index else self.times
 
     def as_array(self) -> np.ndarray | None:
-        """The times as datetimes, time spans or numbers; None where they are none of these."""
+        """Return the times as datetimes, time spans or numbers; None where they are
+        none of these.
+        """
         times = to_naive(self.times)
         if self.coarse or times.dtype.kind not in "Mmfiu":
             return None

@@ -30,7 +30,7 @@ class Schedule(NamedTuple):
         return np.minimum(self.lasts - self.firsts + 1, n_rows)
 
     def tails(self, n_rows: int) -> np.ndarray:
-        """The last `n_rows` rows of each stretch."""
+        """Return the last `n_rows` rows of each stretch."""
         sizes = self._within(n_rows)
         return ranges(self.lasts + 1 - sizes, sizes)
 
@@ -54,27 +54,27 @@ class Schedule(NamedTuple):
         return moved
 
     def unfilled(self) -> np.ndarray:
-        """The rows whose orders wait for rows that have not come yet."""
+        """Return the rows whose orders wait for rows that have not come yet."""
         is_open = ~np.isin(self.lasts, self.breaks)
         return self._replace(firsts=self.firsts[is_open], lasts=self.lasts[is_open]).tails(
             self.delay
         )
 
     def after_breaks(self) -> np.ndarray:
-        """True at the first row after each break, which is where a model learns of it."""
+        """Return True at the first row after each break, which is where a model learns of it."""
         after_break = np.zeros(self.lasts[-1] + 2, bool)
         after_break[self.breaks + 1] = True
         return after_break[:-1]
 
     def chosen(self) -> np.ndarray:
-        """True where the search chose the label: it is no repeat, nor forced by a break."""
+        """Return True where the search chose the label: it is no repeat, nor forced by a break."""
         chosen = np.ones(self.lasts[-1] + 1, bool)
         chosen[self.tails(self.delay + 1)] = False
         return chosen
 
 
 def check_max_gap(max_gap: Any) -> pd.Timedelta | float | None:
-    """None, a positive time span or a positive number."""
+    """Return `max_gap` if it is None, a positive time span or a positive number."""
     if max_gap is None:
         return None
     if (span := as_span(max_gap)) is not None and span > pd.Timedelta(0):
@@ -88,7 +88,7 @@ def check_max_gap(max_gap: Any) -> pd.Timedelta | float | None:
 
 
 def _too_far(rows: Rows, max_gap: pd.Timedelta | float) -> tuple[np.ndarray, Any]:
-    """The times as an array, and the distance in it beyond which there is a break."""
+    """Return the times as an array, and the distance in it beyond which there is a break."""
     times = rows.as_array()
     if times is None:
         raise ValueError(
@@ -114,7 +114,7 @@ def _too_far(rows: Rows, max_gap: pd.Timedelta | float) -> tuple[np.ndarray, Any
 def _is_far_by_the_clock(
     rows: Rows, max_gap: pd.Timedelta | float, before: np.ndarray, after: np.ndarray
 ) -> np.ndarray:
-    """For rows further apart than `max_gap`: whether they are so by the local clock as well.
+    """Return whether rows that are further apart than `max_gap` are so by the local clock as well.
 
     The day on which the clocks go back has 25 hours, and is still one day.
     """
@@ -144,7 +144,7 @@ def _breaks(rows: Rows, max_gap: pd.Timedelta | float) -> np.ndarray:
 
 
 def schedule_of(rows: Rows, max_gap: pd.Timedelta | float | None, delay: int = 0) -> Schedule:
-    """The stretches of the table's rows; or of each asset's own, where it has such."""
+    """Return the stretches of the table's rows; or of each asset's own, where it has such."""
     own = rows.own
     breaks = np.empty(0, np.int64) if max_gap is None else _breaks(rows, max_gap)
     if own is None:

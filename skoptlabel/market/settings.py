@@ -48,7 +48,9 @@ class Settings:
     is_fold: bool = False  # see `fold_settings`
 
     def _with_rows(self, keep: Callable[[str, Collection[Any]], pd.Index]) -> "Settings":
-        """The same, with `trade_at` and `diversify_at` cut down to what `keep` returns."""
+        """Return these settings with `trade_at` and `diversify_at` cut down to what
+        `keep` returns.
+        """
         terms, diversify_at = self.terms, self.diversify_at
         if terms.trade_at is not None:
             terms = replace(terms, trade_at=keep("trade_at", terms.trade_at))
@@ -57,11 +59,13 @@ class Settings:
         return replace(self, terms=terms, diversify_at=diversify_at)
 
     def for_slice(self, table: PriceTable) -> "Settings":
-        """The same for a table after `fit`: named rows outside it are dropped, however far off."""
+        """Adapt the settings to a table after `fit`: named rows outside it are dropped, however far
+        off.
+        """
         return self._with_rows(partial(named_rows.within_slice, table.rows))
 
     def within(self, table: PriceTable) -> "Settings":
-        """The same for one fold of a history: rows and symbols that lie outside it are dropped."""
+        """Adapt the settings to one fold of a history: rows and symbols outside it are dropped."""
         terms, rows = self.terms, table.rows
         settings = self._with_rows(
             lambda name, labels: named_rows.within_fold(rows, name, labels, find_holes(rows))
@@ -73,7 +77,7 @@ class Settings:
         return settings.for_assets(assets, table.asset_name)
 
     def for_assets(self, assets: Collection[str], asset_name: Callable[[Any], str]) -> "Settings":
-        """With the costs and currencies of these assets alone, each under the asset's own name."""
+        """Keep the costs and currencies of these assets alone, each under the asset's own name."""
 
         def kept(by_asset: Any) -> Any:
             if not isinstance(by_asset, dict):
@@ -104,7 +108,7 @@ class Settings:
         return [name_of(key) for one in mappings if isinstance(one, dict) for key in one]
 
     def _diverse_rows(self, market: Market) -> np.ndarray:
-        """Where the trajectories must differ, on the rows of the fills."""
+        """Return where the trajectories must differ, on the rows of the fills."""
         n_rows, schedule = len(market.table.rows.index), market.schedule
         if not isinstance(self.diversify_at, str):
             diverse = named_rows.mask(market.table.rows, "diversify_at", self.diversify_at)
@@ -128,7 +132,7 @@ class Settings:
             )
 
     def limits(self, market: Market) -> Limits:
-        """The constraints on the labels of this market."""
+        """Return the constraints on the labels of this market."""
         if self.terms.places:
             obstacles = {
                 "K=None": self.max_trades is not None,
@@ -148,7 +152,9 @@ class Settings:
         return self.target_limits(market)
 
     def target_limits(self, market: Market) -> Limits:
-        """The same for its target, which also takes D and beta under `max_positions`."""
+        """Return the constraints on its target, which also takes D and beta under
+        `max_positions`.
+        """
         if self.terms.places:
             refuse_with_cap({"K=None": self.max_trades is not None})
         self.check_trajectories(market)
@@ -205,7 +211,7 @@ def _check_rate(name: str, rate: Any) -> float:
 
 
 def _check_carry(carry: Any) -> tuple[float, float]:
-    """The carry of a long and of a short position."""
+    """Return the carry of a long and of a short position."""
     is_by_side = checks.is_mapping(carry)
     unknown = set(carry.keys()) - {"long", "short"} if is_by_side else set()
     if not is_by_side or (unknown and not isinstance(carry, Mapping)):  # a Series by row
@@ -306,7 +312,7 @@ def _check_terms(parameters: Mapping[str, Any], n_trajectories: int) -> Terms:
 
 
 def check_bid_ask(bid_ask: Any) -> Any:
-    """None, a pair of columns as a tuple, or a dict of asset to such a pair."""
+    """Return `bid_ask` as None, as a tuple of two columns, or as a dict of asset to such a pair."""
 
     def check_pair(pair: Any) -> tuple[Any, Any]:
         if not isinstance(pair, tuple | list) or len(pair) != 2 or pair[0] == pair[1]:
@@ -322,7 +328,10 @@ def check_bid_ask(bid_ask: Any) -> Any:
 
 
 def check_key_column(name: str, value: Any) -> Any:
-    """None, or the name of a column or an index level. The time may also be a list of them."""
+    """Return the value if it is None, or can name a column or an index level.
+
+    The time may also be a list of names.
+    """
     keys = value if isinstance(value, list) and name == "time_column" else [value]
     if not keys or not all(is_hashable(key) and not isinstance(key, bool) for key in keys):
         raise TypeError(
@@ -347,7 +356,7 @@ def _check_universe(universe: Any, per_asset: bool) -> str | None:
 
 
 def check_n_jobs(n_jobs: Any) -> None:
-    """None, or a whole number other than 0."""
+    """Refuse an `n_jobs` that is neither None nor a whole number other than 0."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a number of jobs, or -1 for all, got {n_jobs!r}.")
 

@@ -43,7 +43,7 @@ class PriceTable:
     def of_quotes(
         cls, prices: list[np.ndarray], rates: list[np.ndarray], **fields: Any
     ) -> "PriceTable":
-        """Each list holds the prices alone, or the mids, the bids and the asks."""
+        """Make a table from two lists, which each hold the prices alone, or mids, bids and asks."""
         fields |= dict(zip(("prices", "bids", "asks"), prices, strict=False))
         fields |= dict(zip(("rates", "rate_bids", "rate_asks"), rates, strict=False))
         return cls(unused=[], **fields)
@@ -64,12 +64,12 @@ class PriceTable:
         return self.rows.index if self.rows.cells is None else self.rows.cells.index
 
     def time_of_each_row(self) -> np.ndarray:
-        """For each row of the user's table, which of the time-ordered rows it lies in."""
+        """Return the time-ordered row in which each row of the user's table lies."""
         rows = self.rows
         return rows.to_caller(arange64(len(rows.index))) if rows.cells is None else rows.cells.rows
 
     def asset_of_each_row(self) -> np.ndarray:
-        """For each row of a long table, which of the assets it is about; -1 if none."""
+        """Return the asset that each row of a long table is about; -1 if there is none."""
         assert self.rows.cells is not None
         return self.rows.cells.assets
 
@@ -79,26 +79,29 @@ class PriceTable:
         return None if self.rows.own is None else self.rows.own.clock
 
     def column_ends(self) -> np.ndarray:
-        """The rows of `prices` at which an asset ends."""
+        """Return the rows of `prices` at which an asset ends."""
         own = self.rows.own
         return np.array([len(self.prices) - 1], np.int64) if own is None else own.starts[1:] - 1
 
     def to_caller(self, values: np.ndarray, fill: Any) -> np.ndarray:
-        """From the rows of `prices` to those of the results. `fill` is for rows of no asset."""
+        """Move values from the rows of `prices` to those of the results.
+
+        `fill` is for rows of no asset.
+        """
         own = self.rows.own
         return self.rows.to_caller(values) if own is None else own.gather(values, fill)
 
     def cells_of(self, asset: int) -> tuple[slice, int]:
-        """Where one asset lies in an array that is like `prices`."""
+        """Return where one asset lies in an array that is like `prices`."""
         return (slice(None), asset) if self.rows.own is None else (self.rows.own.of(asset), 0)
 
     def clock_of(self, asset: int) -> np.ndarray | None:
-        """The time-ordered rows of those cells; None where they are all rows."""
+        """Return the time-ordered rows of those cells; None where they are all rows."""
         own = self.rows.own
         return None if own is None else own.clock[own.of(asset)]
 
     def has_no_row(self) -> np.ndarray:
-        """True for the assets that keep their own rows, and have none."""
+        """Return True for the assets that keep their own rows, and have none."""
         own = self.rows.own
         return np.zeros(len(self.assets), bool) if own is None else own.lasts < own.starts[:-1]
 
@@ -108,7 +111,7 @@ class PriceTable:
         return last_known(self.rates)
 
     def wide_prices(self, asset: int) -> np.ndarray:
-        """An asset's price at every row of the table."""
+        """Return an asset's price at every row of the table."""
         own = self.rows.own
         if own is None:
             return self.prices[:, asset]
@@ -117,26 +120,30 @@ class PriceTable:
         return prices
 
     def quotes_of(self, asset: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows of the table at which an asset is quoted, and its prices there."""
+        """Return the rows of the table at which an asset is quoted, and its prices there."""
         prices, clock = self.prices[self.cells_of(asset)], self.clock_of(asset)
         quoted = np.flatnonzero(prices > 0)
         return quoted if clock is None else clock[quoted], prices[quoted]
 
     def asset_name(self, key: Any) -> str:
-        """The name of the asset that a user's key means, which may be a column's position."""
+        """Return the name of the asset that a user's key means, which may be a column's
+        position.
+        """
         if (name := spelt_as(key, self.assets)) != name_of(key) or isinstance(key, str):
             return name
         column = position_of(key, {name: i for i, name in enumerate(self.names)})
         return name_of(key) if column is None or self.is_long else self.names[column]
 
     def with_cells(self, lay_out: Callable[[np.ndarray], np.ndarray]) -> "PriceTable":
-        """With another layout of every array that is like `prices`."""
+        """Return the table with another arrangement of every array that is like `prices`."""
         arrays = {name: getattr(self, name) for name in ("prices", "bids", "asks", "members")}
         changes: dict[str, Any] = {k: lay_out(v) for k, v in arrays.items() if v is not None}
         return replace(self, costs={k: lay_out(v) for k, v in self.costs.items()}, **changes)
 
     def snapshot(self) -> "PriceTable":
-        """A copy that later changes to the user's table cannot reach, laid out for replay."""
+        """Return a copy that later changes to the user's table cannot reach, laid out
+        for replay.
+        """
         quotes = {name: getattr(self, name) for name in _QUOTES if getattr(self, name) is not None}
         copies: dict[str, Any] = _copies(quotes)
         return replace(

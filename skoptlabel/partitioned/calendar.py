@@ -21,13 +21,15 @@ class Calendar(NamedTuple):
 
     @classmethod
     def of_rows(cls, times: np.ndarray, ticks: np.ndarray) -> "Calendar":
-        """For rows with these times, and these numbers of earlier ticks at their time."""
+        """Make the calendar of rows with these times, and these numbers of earlier ticks at their
+        time.
+        """
         most = pd.Series(ticks).groupby(times).max()
         return cls(most.index.to_numpy(np.int64), most.to_numpy(np.int32) + 1)
 
     @classmethod
     def joined(cls, calendars: "list[Calendar]") -> "Calendar":
-        """One with the rows of all these."""
+        """Make one calendar with the rows of all these."""
         times, n_ticks = map(np.concatenate, zip(*calendars, strict=True))
         return cls.of_rows(times, n_ticks - 1)
 
@@ -42,7 +44,10 @@ class Ticks(NamedTuple):
 
     @classmethod
     def of_group(cls, symbols: np.ndarray, times: np.ndarray, among: np.ndarray | None) -> "Ticks":
-        """For rows in the table's order. `among` are the times of interest, if not all are."""
+        """Count the ticks of rows in the table's order.
+
+        `among` are the times of interest, if not all are.
+        """
         as_given, order = tally_rows(symbols, times), np.argsort(times, kind="stable")
         times = times[order]
         ticks = tally_rows(symbols[order], times).ticks
@@ -53,7 +58,7 @@ class Ticks(NamedTuple):
 
     @classmethod
     def joined(cls, parts: "list[Ticks]") -> "Ticks":
-        """Those of several groups."""
+        """Join what was found in several groups."""
         calendars, counts, rises, falls = zip(*parts, strict=True)
         return cls(Calendar.joined(list(calendars)), sum(counts), any(rises), any(falls))
 
@@ -67,7 +72,10 @@ _EDGE = 3  # times on each side of a border between partitions, which show a ste
 
 
 class Survey(NamedTuple):
-    """Of some partitions that follow one another. Times are the keys of a `TimeReader`."""
+    """What the keys of some partitions hold, which follow one another.
+
+    Times are the keys of a `TimeReader`.
+    """
 
     symbols: pd.DataFrame  # by symbol: n_rows, and its first and last time
     times: np.ndarray  # distinct and sorted
@@ -97,7 +105,7 @@ class Surveyor(NamedTuple):
         return survey._replace(times=survey.times[[0, -1]], has_all_times=False)
 
     def of_partition(self, frame: pd.DataFrame) -> Survey:
-        """For a partition that has rows."""
+        """Survey a partition that has rows."""
         numbers, names = self.reader.names.symbols_of(frame)
         times = self.reader.keys_of(frame)
         self._refuse_repeated_hour(times)
@@ -132,7 +140,7 @@ class Surveyor(NamedTuple):
         return self._without_needless_times(survey)
 
     def joined(self, surveys: list[Survey]) -> Survey:
-        """Of the partitions of all these, which are in the table's order."""
+        """Join the surveys of partitions, which are in the table's order."""
         whole, *others = surveys
         for other in others:
             whole = self._of_both(whole, other)

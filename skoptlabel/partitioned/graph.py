@@ -200,7 +200,7 @@ def _with_labels_in_fixed_partitions(X: Any, labeler: GroupLabeler) -> Any:
 
 
 def label_lazily(X: Any, settings: Settings) -> Any:
-    """See `with_labels`."""
+    """Do what `with_labels` does for a Dask frame."""
     labeler = plan(X, settings)
     if optimised(X).npartitions == X.npartitions:
         return _with_own_labels(X, labeler)

@@ -46,7 +46,7 @@ class WholeTable(NamedTuple):
     runs_backwards: bool  # the ticks of one time are newest first
 
     def symbols_in(self, rows: Piece) -> list[str]:
-        """Those of a group, which are neighbours among all symbols."""
+        """Return the symbols of a group, which are neighbours among all symbols."""
         return self.symbols[int(rows.symbols.min()) : int(rows.symbols.max()) + 1]
 
     def _pivot(self, rows: Piece) -> tuple[Pivot, pd.Index]:
@@ -72,7 +72,7 @@ class WholeTable(NamedTuple):
         return pivot, pd.MultiIndex([symbols, labels], [columns, when], verify_integrity=False)
 
     def read(self, rows: Piece, assets: list[str] | None = None) -> PriceTable:
-        """The checked quotes of rows that are in time order.
+        """Return the checked quotes of rows that are in time order.
 
         The assets are those of `price_columns`, unless they are given.
         """
@@ -99,7 +99,7 @@ class GroupLabeler(NamedTuple):
     blank: pd.DataFrame  # the output of the whole table, without rows
 
     def label(self, rows: Piece) -> Labelled:
-        """For all rows of a group, in the table's order."""
+        """Label all rows of a group, which are in the table's order."""
         assets = [symbol for symbol in self.whole.symbols_in(rows) if symbol in self.assets]
         if not assets:
             return self._of_no_asset(len(rows.times))

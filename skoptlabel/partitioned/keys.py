@@ -36,13 +36,13 @@ class KeyNames(NamedTuple):
     symbol: str
 
     def symbols_of(self, frame: pd.DataFrame) -> tuple[np.ndarray, pd.Index]:
-        """The number of each row's symbol among the distinct ones, and those."""
+        """Return the number of each row's symbol, and the distinct symbols that those count."""
         column = named_column(frame, column_names(frame), "symbol_column", self.symbol)
         numbers, distinct = number_symbols(column, frame.index)
         return numbers, pd.Index(distinct.to_numpy(object), dtype=object)
 
     def written_times(self, frame: pd.DataFrame) -> list[pd.Index]:
-        """The values of each part of the time."""
+        """Return the values of each part of the time."""
         names = column_names(frame)
         columns = [named_column(frame, names, "time_column", label) for label in self.time]
         for column in columns:
@@ -67,7 +67,9 @@ class Datetimes(NamedTuple):
     example: Times  # of some rows, which shows the unit and the zone
 
     def keys_of(self, frame: pd.DataFrame) -> np.ndarray:
-        """Numbers that sort like the times of the rows, and mean the same in every partition."""
+        """Return numbers that sort like the times of the rows, and mean the same in every
+        partition.
+        """
         (times,) = self.names.written_times(frame)
         like = self.example.labels
         if isinstance(times, pd.DatetimeIndex) and (times.tz is None) == (like.tz is None):
@@ -81,7 +83,7 @@ class Datetimes(NamedTuple):
         )
 
     def labels_of(self, keys: np.ndarray) -> pd.Index:
-        """The times that these keys stand for."""
+        """Return the times that these keys stand for."""
         like = self.example.labels
         times = pd.DatetimeIndex(keys.view(f"M8[{like.unit}]"), name=like.name)
         return times if like.tz is None else times.tz_localize("UTC").tz_convert(like.tz)
@@ -112,11 +114,11 @@ class ListedTimes(NamedTuple):
         return cls(names, example, written, ranks)
 
     def keys_of(self, frame: pd.DataFrame) -> np.ndarray:
-        """See `Datetimes`."""
+        """Return numbers that sort like the times of the rows, as `Datetimes` does."""
         return self.ranks[find_in(self.written, _as_one_index(self.names.written_times(frame)))]
 
     def labels_of(self, keys: np.ndarray) -> pd.Index:
-        """See `Datetimes`."""
+        """Return the times that these keys stand for."""
         return self.example.labels[keys]
 
 
@@ -124,18 +126,20 @@ TimeReader = Datetimes | ListedTimes
 
 
 def distinct_times(frame: pd.DataFrame, names: KeyNames) -> pd.Index:
-    """The times of a partition as they are written, in the order in which they first occur."""
+    """Return the times of a partition as they are written, in the order in which they
+    first occur.
+    """
     return _as_one_index(names.written_times(frame)).unique()
 
 
 def join_distinct_times(parts: Iterable[pd.Index]) -> pd.Index:
-    """Those of several partitions."""
+    """Join the distinct times of several partitions."""
     first, *others = parts
     return first.append(others).unique()
 
 
 def find_in(known: pd.Index, values: pd.Index) -> np.ndarray:
-    """The position of each value among those that the whole table was found to have."""
+    """Return the position of each value among those that the whole table was found to have."""
     with _LOOKING_UP:
         positions = known.get_indexer(values)
     if positions.min() < 0:
@@ -144,7 +148,7 @@ def find_in(known: pd.Index, values: pd.Index) -> np.ndarray:
 
 
 def changed_table() -> ValueError:
-    """The error for a table that is not the same each time that it is computed."""
+    """Return the error for a table that is not the same each time that it is computed."""
     return ValueError(
         "X has given other rows than before, so the labels would not fit them. Its files have "
         "changed, or one of its steps is random. Write X to Parquet or persist it, and call "

@@ -115,7 +115,9 @@ def recipes_of(X: Any) -> list[Recipe] | None:
 
 
 def has_independent_partitions(X: Any) -> bool:
-    """Whether each partition is known to be made on its own, as when it is read from a file."""
+    """Return whether each partition is known to be made on its own, as when it is read
+    from a file.
+    """
     return recipes_of(X) is not None
 
 
@@ -130,7 +132,7 @@ def twin_of(X: Any) -> Any:
 
 @contextmanager
 def warning_the_user() -> Iterator[None]:
-    """Within a task: issue our warnings where the user is, also from the worker of a cluster."""
+    """Let a task issue our warnings where the user is, also from the worker of a cluster."""
     issue = warnings.warn if dask_worker() is None else sys.modules["distributed"].warn
     with holding_warnings() as held:
         yield
@@ -145,7 +147,7 @@ def warning_the_user() -> Iterator[None]:
 
 
 def pack(letters: Iterable[tuple[int, Any]]) -> pd.DataFrame:
-    """A mailbag of these addresses and objects."""
+    """Make a mailbag of these addresses and objects."""
     packed = [(to, pickle.dumps(content, pickle.HIGHEST_PROTOCOL)) for to, content in letters]
     addresses = np.array([to for to, _ in packed], np.int64)
     contents = pd.Series([content for _, content in packed], dtype=object)
@@ -153,12 +155,12 @@ def pack(letters: Iterable[tuple[int, Any]]) -> pd.DataFrame:
 
 
 def unpack(bag: pd.DataFrame) -> list[Any]:
-    """The objects in a mailbag that was delivered, in no particular order."""
+    """Return the objects in a mailbag that was delivered, in no particular order."""
     return [pickle.loads(content) for content in bag["content"]]
 
 
 def deliver(bags: Any, n_addresses: int) -> Any:
-    """From a Dask frame of mailbags, one whose n-th partition has all that is addressed to n.
+    """Shuffle a Dask frame of mailbags, so that its n-th partition has all that is addressed to n.
 
     A shuffle's time grows with its inputs × its outputs. So it has no more outputs than there are
     bags, and those are split afterwards; fewer still would be quicker, but take far more memory. It
@@ -193,7 +195,7 @@ def _open(bag: pd.DataFrame) -> Letters:
 
 
 def opened(bags: Any) -> Any:
-    """From a Dask frame of delivered mailbags, return a collection with the `Letters` of each."""
+    """Turn a Dask frame of delivered mailbags into a collection with the `Letters` of each."""
     return bags.map_partitions(_open, meta=Letters(), enforce_metadata=False, clear_divisions=True)
 
 
@@ -207,7 +209,7 @@ def _read_notices(notices: pd.DataFrame) -> Letters:
 
 
 def for_all(notices: Any) -> Any:
-    """From a Dask frame of notices, return the `Letters` that every partition gets."""
+    """Turn a Dask frame of notices into the `Letters` that every partition gets."""
     together = notices.repartition(npartitions=1)
     return together.map_partitions(_read_notices, meta=Letters(), enforce_metadata=False)
 

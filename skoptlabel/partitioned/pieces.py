@@ -32,7 +32,7 @@ class Piece(NamedTuple):
         return [values for values in arrays if values.dtype.kind in "fiub"]
 
     def checksum(self) -> int:
-        """A number that changes with the keys and the numbers of the rows."""
+        """Return a number that changes with the keys and the numbers of the rows."""
         checksum = 0
         for values in self._numbers():
             checksum = zlib.crc32(values.data, checksum)
@@ -50,19 +50,19 @@ class Piece(NamedTuple):
         return hashes
 
     def take(self, rows: np.ndarray | slice) -> "Piece":
-        """Some of its rows."""
+        """Return some rows of this piece."""
         return Piece(self.symbols[rows], self.times[rows], [one[rows] for one in self.columns])
 
     @classmethod
     def joined(cls, pieces: "list[Piece]") -> "Piece":
-        """The rows of all these, one piece after another."""
+        """Join the rows of these pieces, one piece after another."""
         symbols, times, columns = zip(*pieces, strict=True)
         joined_columns = [np.concatenate(parts) for parts in zip(*columns, strict=True)]
         return cls(np.concatenate(symbols, dtype=np.int32), np.concatenate(times), joined_columns)
 
 
 def divide(n_rows: np.ndarray) -> np.ndarray:
-    """The group of each symbol, given its number of rows. Neighbours share a group."""
+    """Return the group of each symbol, given its number of rows. Neighbours share a group."""
     total = int(n_rows.sum())
     n_groups = min(-(-total // ROWS_PER_GROUP), _MOST_GROUPS)
     middles = np.cumsum(n_rows) - n_rows / 2
@@ -93,7 +93,9 @@ class Cutter(NamedTuple):
         return int(self.groups[-1]) + 1
 
     def cut(self, frame: pd.DataFrame) -> Iterator[tuple[int, np.ndarray, Piece]]:
-        """Each group that has rows in a partition, the positions of those rows, and its piece."""
+        """Yield each group that has rows in a partition, the positions of those rows, and its
+        piece.
+        """
         if not len(frame):
             return
         numbers, distinct = self.reader.names.symbols_of(frame)
@@ -111,7 +113,7 @@ class Cutter(NamedTuple):
                 yield group, order[start:stop], by_group.take(slice(start, stop))
 
     def join(self, group: int, by_partition: dict[int, Piece]) -> Piece:
-        """All rows of a group, from what `received_pieces` gives."""
+        """Return all rows of a group, from what `received_pieces` gives."""
         pieces = list(by_partition.values())
         if sum(len(piece.times) for piece in pieces) != self.n_rows[self.groups == group].sum():
             raise changed_table()
@@ -124,14 +126,14 @@ def _send(cutter: Cutter, frame: pd.DataFrame, partition_info: dict[str, Any]) -
 
 
 def to_groups(X: Any, cutter: Cutter) -> Any:
-    """A Dask frame with a mailbag for each group."""
+    """Return a Dask frame with a mailbag for each group."""
     # With clear_divisions=True instead, Dask can miscount the partitions after `set_index`.
     bags = X.map_partitions(partial(_send, cutter), meta=passes.pack([])).clear_divisions()
     return passes.deliver(bags, cutter.n_groups)
 
 
 def received_pieces(bag: pd.DataFrame) -> tuple[int, dict[int, Piece]]:
-    """The group of such a mailbag, and its pieces by partition, in the table's order."""
+    """Return the group that a mailbag is for, and its pieces by partition, in the table's order."""
     if not len(bag):
         raise changed_table()
     return int(bag.index[0]), dict(sorted(passes.unpack(bag), key=itemgetter(0)))

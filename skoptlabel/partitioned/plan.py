@@ -67,7 +67,7 @@ def _check_settings(X: Any, settings: Settings) -> None:
 
 
 def _sample(X: Any) -> pd.DataFrame:
-    """The first rows. They show the columns' types, which Dask may only have guessed."""
+    """Return the first rows. They show the columns' types, which Dask may only have guessed."""
     # Dask's optimiser fails on X.partitions[0] after some steps, such as cumsum.
     first = X.to_delayed()[0].head(_SAMPLE_ROWS).compute()
     if len(first):
@@ -103,7 +103,7 @@ def _time_reader(X: Any, sample: pd.DataFrame, options: ReadOptions) -> TimeRead
 
 
 def _counts_times(settings: Settings) -> bool:
-    """Whether a symbol's labels depend on the times at which only others have a row."""
+    """Return whether a symbol's labels depend on the times at which only others have a row."""
     terms = settings.terms
     names_rows = terms.trade_at is not None or not isinstance(settings.diversify_at, str)
     has_carry = terms.long_carry > 0 or terms.short_carry > 0
@@ -112,7 +112,9 @@ def _counts_times(settings: Settings) -> bool:
 
 
 def _is_the_only_choice(layout: Layout, term_columns: list[str]) -> bool:
-    """Whether no other column is named like a price; if none is, whether there is no other."""
+    """Return whether no other column is named like a price; if none is, whether there
+    is no other.
+    """
     assert layout.prices is not None
     (quote,) = layout.prices
     taken = {quote.column} if quote.ask is None else {quote.column, quote.ask}
@@ -125,7 +127,7 @@ def _is_the_only_choice(layout: Layout, term_columns: list[str]) -> bool:
 def _layout(
     sample: pd.DataFrame, cutter: Cutter, symbols: list[str], options: ReadOptions
 ) -> Layout:
-    """Where the prices stand. Only names may show that, as the sample's values may mislead."""
+    """Find where the prices stand. Only names may show that, as the sample's values may mislead."""
     frame, reader = checked_frame(sample, options), cutter.reader
     names, rows = column_names(frame), arange64(len(frame))
     find_costs(frame, names, options)
@@ -160,7 +162,7 @@ def _ticks(keys: Any, cutter: Cutter, survey: Survey) -> Ticks:
 
 
 def _telling_columns(sample: pd.DataFrame, key_names: KeyNames) -> list[str]:
-    """Those that could show rows of one symbol and time to be of different things."""
+    """Return the columns that could show rows of one symbol and time to be of different things."""
     columns = key_candidates(sample, column_names(sample))
     keys = (*key_names.time, key_names.symbol)
     return [one.name for one in columns if not one.in_index and one.label not in keys]

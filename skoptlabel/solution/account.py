@@ -22,7 +22,7 @@ class Account(NamedTuple):
 
 
 class _Activity(NamedTuple):
-    """Of one trajectory, as shares of its own wealth."""
+    """What one trajectory holds, trades and pays, as shares of its own wealth."""
 
     exposure: np.ndarray  # by row
     turnover: np.ndarray  # by trade
@@ -30,7 +30,7 @@ class _Activity(NamedTuple):
 
 
 def mean_returns(market: Market) -> np.ndarray:
-    """The column ``benchmark``."""
+    """Return the column ``benchmark``."""
     table, n_rows, breaks = market.table, len(market.table.rows.index), market.table_breaks
     currencies = market.asset_currencies
     stretches = frozen(np.searchsorted(breaks, arange64(n_rows)))
@@ -52,7 +52,9 @@ def mean_returns(market: Market) -> np.ndarray:
 def _in_shares(
     problem: Problem, ledger: Ledger, rows: np.ndarray, trades: np.ndarray
 ) -> np.ndarray:
-    """What the whole shares that these trades bought are worth at these rows, in their eras."""
+    """Return what the whole shares that these trades bought are worth at these rows, in
+    their eras.
+    """
     holdings = problem.holdings[ledger.held[ledger.trades["row"][trades]]]
     worth = ledger.trades["shares"][trades] * last_known(problem.prices)[rows, holdings["column"]]
     rates = np.column_stack([np.ones(len(problem.prices)), last_known(problem.rates)])
@@ -86,7 +88,7 @@ def _activity(market: Market, trajectory: int, ledger: Ledger) -> _Activity:
 
 
 def account_of(market: Market, ledgers: Sequence[Ledger]) -> Account:
-    """See `Solution.account`."""
+    """Compute `Solution.account`."""
     counted = [(i, ledgers[i]) for i in market.quoted_trajectories()]
     logs = market.total_log_wealth(counted)
     turnover, cost = np.zeros((2, len(logs)))
@@ -119,7 +121,7 @@ def account_of(market: Market, ledgers: Sequence[Ledger]) -> Account:
 
 
 def trade_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
-    """A row per trade, by trajectory and then by time."""
+    """Return a row per trade, by trajectory and then by time."""
     parts = [
         {"trajectory": np.full(len(ledger.trades), i, np.int64)} | market.trades_of(i, ledger)
         for i, ledger in enumerate(ledgers)
@@ -150,12 +152,12 @@ def _figures(ledger: Ledger, benchmark: float) -> dict[str, float]:
 
 
 def summary_rows(market: Market, ledgers: Sequence[Ledger]) -> list[dict[str, Any]]:
-    """The name and the figures of each trajectory. The ends of each ledger are enough."""
+    """Return the name and the figures of each trajectory. The ends of each ledger are enough."""
     rows = zip(market.trajectory_names, ledgers, market.benchmarks(), strict=True)
     return [{"trajectory": name} | _figures(ledger, kept) for name, ledger, (kept, _) in rows]
 
 
 def summary_table(market: Market, ledgers: Sequence[Ledger]) -> pd.DataFrame:
-    """The same as a frame."""
+    """Return the figures of `summary_rows` as a frame."""
     table = pd.DataFrame(summary_rows(market, ledgers)).drop(columns="trajectory")
     return table.set_axis(market.trajectory_names)

@@ -21,7 +21,7 @@ from skoptlabel.market.quoted import each_history, is_quoted, last_quote_row
 
 
 def suits_break_even(market: Market, limits: Limits) -> bool:
-    """Whether each trajectory is one asset against cash, at proportional costs alone."""
+    """Return whether each trajectory is one asset against cash, at proportional costs alone."""
     alone = market.terms.per_asset or market.problem.n_assets == market.n_trajectories == 1
     return alone and break_even.applies(market.problem, limits.min_wait)
 
@@ -43,7 +43,7 @@ def check_is_exact(view: str, market: Market, limits: Limits, other_remedy: str 
 
 
 def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
-    """See `Solution.regret`."""
+    """Compute `Solution.regret`."""
     check_is_exact("regret", market, limits)
     if suits_break_even(market, limits):
         lost = break_even.regret(panel_of(market.problem, 1), labels)
@@ -54,7 +54,7 @@ def regret_table(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataF
 
 
 def remaining_return(ledger: Ledger) -> np.ndarray:
-    """See `Solution.remaining_return`."""
+    """Compute `Solution.remaining_return` for one trajectory."""
     n_rows = len(ledger.held)
     ends = np.append(ledger.trades["row"], n_rows - 1)
     end_of_stay = np.repeat(ends, np.diff(np.append(ends[:-1], n_rows), prepend=0))
@@ -65,7 +65,7 @@ def remaining_return(ledger: Ledger) -> np.ndarray:
 
 
 def is_portfolio(market: Market) -> bool:
-    """Whether a trajectory can choose among several assets or currencies."""
+    """Return whether a trajectory can choose among several assets or currencies."""
     return not market.terms.per_asset and len(market.holdings) != 2
 
 
@@ -86,7 +86,7 @@ def until_last_quote(
     min_wait: int = 1,
     lags: np.ndarray = NO_ROWS,
 ) -> np.ndarray:
-    """The advantages of one asset as (sides, rows), which are 0 from its last quote on."""
+    """Return the advantages of one asset as (sides, rows), which are 0 from its last quote on."""
     n_rows = last_quote_row(quoted) + 1
     factors = factors.first_rows(n_rows)
     if min_wait == 1 and max_trades is None:
@@ -103,7 +103,7 @@ def until_last_quote(
 
 
 def _in_units_of(problem: Problem, index: np.ndarray) -> Problem:
-    """With all quotes divided by an index."""
+    """Return the market with all quotes divided by an index."""
     prices, index = problem.prices, index[:, np.newaxis]
     return problem._replace(
         prices=prices / index,
@@ -113,7 +113,7 @@ def _in_units_of(problem: Problem, index: np.ndarray) -> Problem:
 
 
 def _with_last_sale(factors: Factors, quoted: np.ndarray) -> Factors:
-    """With the cost of a sale taken off the growth into the last quote, if the table goes on.
+    """Take the cost of a sale off the growth into the last quote, if the table goes on.
 
     The account of `max_positions` sells there, at the last cost that it knows.
     """
@@ -127,7 +127,7 @@ def _with_last_sale(factors: Factors, quoted: np.ndarray) -> Factors:
 
 
 def _with_surcharge(factors: Factors, quoted: np.ndarray, surcharge: float) -> Factors:
-    """With each purchase and sale of one asset dearer by this many of its usual moves."""
+    """Make each purchase and sale of one asset dearer by this many of its usual moves."""
     if not surcharge:
         return factors
     moves = factors.growth[quoted, 1][1:]
@@ -166,7 +166,8 @@ def _of_each_holding(market: Market, limits: Limits, surcharge: float) -> np.nda
 def each_on_its_own(
     market: Market, limits: Limits, index: np.ndarray | None = None, surcharge: float = 0.0
 ) -> np.ndarray:
-    """The advantage of each holding where the only other choices are cash and its other side.
+    """Return the advantage of each holding where the only other choices are cash and its other
+    side.
 
     It is laid out as (holdings, rows of the orders). Under `per_asset`, the value of an `index` at
     each row can take the place of cash. A `surcharge` adds that many of an asset's usual moves, the
@@ -180,7 +181,7 @@ def each_on_its_own(
 
 
 def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
-    """See `Solution.advantage`."""
+    """Compute `Solution.advantage`."""
     check_portfolio("advantage", market, limits)
     if is_portfolio(market):
         ahead = market.schedule.to_orders(advantage(factors_of(market.problem)).T[1:])

@@ -24,7 +24,7 @@ _Event = tuple[int, int]
 def _positions(
     market: Market, fills: np.ndarray, predicted: bool
 ) -> Iterator[tuple[int, int, int, bool]]:
-    """(asset, side, row of the table, is a break) where a holding has no quote to go by."""
+    """Yield (asset, side, row of the table, is a break) where a holding has no quote to go by."""
     prices, breaks = market.table.prices, market.schedule.breaks
     for trajectory, (codes, (_, rows)) in enumerate(
         zip(market.cells.split(fills), market.cells.extents, strict=True)
@@ -56,7 +56,7 @@ def _positions(
 
 
 def _in_a_pot(market: Market, ledger: Ledger) -> Iterator[tuple[int, int, int, bool]]:
-    """Like `_positions`, for a pot: its sales at a break that had no quote."""
+    """Yield a pot's sales at a break that had no quote, in the form of `_positions`."""
     trades = ledger.trades[(ledger.trades["sold"] != 0) & (ledger.trades["forced"] == 0)]
     trades = trades[np.isin(trades["row"], market.schedule.breaks)]
     stale = trades[
@@ -120,7 +120,7 @@ def _events(
 
 
 def _named(market: Market, events: list[_Event]) -> tuple[str, str]:
-    """The first event, and a sentence about the others."""
+    """Return the first event, and a sentence about the others."""
     (asset, row), *others = sorted(set(events), key=lambda event: event[1])
     assets, rows = market.table.assets, market.table.rows
     more = listed(f"{assets[a]} at {row_name(rows, r)}" for a, r in others)

@@ -25,7 +25,7 @@ from skoptlabel.solution.advantage import check_portfolio, is_portfolio, suits_b
 
 
 def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
-    """See `Solution.settled_at`."""
+    """Compute `Solution.settled_at`."""
     rows = market.cells.as_table_rows(_label_rows(market, labels, limits))
     if market.problem.has_breaks:
         break_row, shown_at = _next_breaks(market, len(rows))
@@ -34,7 +34,7 @@ def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFra
 
 
 def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
-    """See `Solution.advantage_settled_at`."""
+    """Compute `Solution.advantage_settled_at`."""
     check_portfolio("advantage_settled_at", market, limits)
     names = market.slot_columns(1)
     shape = len(names), labels.shape[1]
@@ -94,7 +94,7 @@ def _settling_rows(problem: Problem, min_wait: int, labels: np.ndarray) -> np.nd
 
 
 def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
-    """Shaped like the labels, and counted in each trajectory's own rows."""
+    """Return the row at which each label is final, counted in its trajectory's own rows."""
     if limits.max_trades is None and suits_break_even(market, limits):
         return break_even.settling_rows(panel_of(market.problem, 1)).reshape(labels.shape)
     rows = np.full(labels.shape, UNSETTLED, np.int64)
@@ -106,7 +106,7 @@ def _label_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarra
 
 
 def _advantage_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
-    """Shaped like the advantages, and counted in each trajectory's own rows."""
+    """Return the row at which each advantage is final, counted in its trajectory's own rows."""
     if suits_break_even(market, limits):
         return settling.of_plain_assets(panel_of(market.problem, 1)).reshape(labels.shape)
     parts = []
@@ -121,7 +121,7 @@ def _advantage_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.nd
 
 
 def _next_breaks(market: Market, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell: the table's row of its next forced sale, and the first row that shows it.
+    """Return two rows of the table for each cell: its next forced sale, and the first to show it.
 
     A break shows at the row after it. So does an exit from the universe, as nothing is sold at a
     table's last row. Both are UNSETTLED where none follows.
@@ -150,7 +150,7 @@ def _next_breaks(market: Market, n_columns: int) -> tuple[np.ndarray, np.ndarray
 
 
 def _as_times(market: Market, rows: np.ndarray, columns: pd.Index | list[str]) -> pd.DataFrame:
-    """From rows of the table, which stand on the rows of the fills."""
+    """Turn rows of the table, which stand on the rows of the fills, into a frame of times."""
     rows = market.schedule.to_orders(rows)
     rows[:, market.schedule.unfilled()] = UNSETTLED
     rows = market.cells.to_caller(rows, UNSETTLED).T

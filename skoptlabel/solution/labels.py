@@ -19,7 +19,7 @@ from skoptlabel.tables.frames import describe_row, is_table, to_frame
 
 
 def assets_named(keys: Iterable[Any], assets: list[str], in_words: bool = True) -> list[str | None]:
-    """The asset that each key means, as "USD", "label_USD" and 7203.0 do; None for no asset.
+    """Return the asset that each key means, as "USD", "label_USD" and 7203.0 do; None for no asset.
 
     With `in_words`, a name such as "USD signal" counts too.
     """
@@ -53,7 +53,7 @@ def _from_positions(market: Market, positions: pd.DataFrame, parameter: str) -> 
 
 
 def match_columns(market: Market, frame: pd.DataFrame, parameter: str) -> pd.DataFrame:
-    """The columns in the order of the market's, wherever their names say which they are."""
+    """Return the columns in the order of the market's, wherever their names say which they are."""
     columns, names = market.label_columns, list(map(name_of, frame.columns))
     if set(names) >= set(columns):
         return frame.iloc[:, [names.index(name) for name in columns]]
@@ -92,7 +92,7 @@ ACTIONS = "skoptlabel_actions"
 
 
 def _aligned(market: Market, labels: Any) -> np.ndarray:
-    """A user's labels as (rows of the results, label columns)."""
+    """Return a user's labels as (rows of the results, label columns)."""
     index, columns = market.cells.index, market.label_columns
     if is_table(labels):
         frame = match_columns(market, to_frame(labels), "labels")
@@ -124,7 +124,7 @@ def _aligned(market: Market, labels: Any) -> np.ndarray:
 
 
 def read_labels(market: Market, labels: Any) -> np.ndarray:
-    """The labels as (columns, rows), on the rows of their orders."""
+    """Return the labels as (columns, rows), on the rows of their orders."""
     index = market.cells.index
     values = _aligned(market, labels)
     codes = market.problem_of(0).holdings["code"]
@@ -159,7 +159,7 @@ def warn_of_actions(market: Market, labels: Any, codes: np.ndarray) -> None:
 
 
 def output_columns(market: Market, output: str) -> list[str]:
-    """The columns of one of the labeler's outputs."""
+    """Return the columns of one of the labeler's outputs."""
     if output == "advantage":
         return market.slot_columns(1).tolist()
     if output == "target":
@@ -170,7 +170,7 @@ def output_columns(market: Market, output: str) -> list[str]:
 
 
 def output_frame(market: Market, labels: np.ndarray, output: str) -> pd.DataFrame:
-    """Codes, names, positions or actions. The frame may share memory with `labels`."""
+    """Return codes, names, positions or actions. The frame may share memory with `labels`."""
     columns = output_columns(market, output)
     if output == "holding":
         return market.cells.to_frame(labels, columns)

@@ -152,7 +152,7 @@ def _explain_prices(ax: Any, scene: _Scene, codes: np.ndarray, n_trades: int) ->
 
 
 def _timeline_codes(scene: _Scene) -> list[int]:
-    """Every holding, or where they are many, those that are ever held."""
+    """Return every holding, or where they are many, those that are ever held."""
     market = scene.market
     codes = range(market.n_currencies if market.terms.per_asset else 0, len(market.holdings))
     used = sorted({held.code for held in scene.stretches})
@@ -183,7 +183,7 @@ def _draw_timeline(ax: Any, scene: _Scene) -> None:
 def plot_solution(
     market: Market, labels: np.ndarray, ledgers: Sequence[Ledger], account: Account | None, ax: Any
 ) -> Any:
-    """See `Solution.plot`. A replay has an `account`."""
+    """Draw what `Solution.plot` shows. A replay has an `account`."""
     x = _x_values(market.table.rows.times)
     edges = np.unique(np.linspace(0, len(x) - 1, BUCKETS + 1).astype(np.int64))
     scene = _Scene(market, ledgers, x, edges, _stretches(market, labels, edges))

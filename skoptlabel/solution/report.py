@@ -22,13 +22,13 @@ _FEWEST_ROWS_PER_DAY = 1.5  # of intraday rows; daily ones have 1
 
 
 def is_under_a_day(times: pd.Index) -> bool:
-    """Whether calendar times span too little to show a night."""
+    """Return whether calendar times span too little to show a night."""
     times = to_naive(times)
     return bool(times[-1] - times[0] < _DAY)
 
 
 def _intraday_years(local: np.ndarray) -> float | None:
-    """The span of rows that pause for nights or weekends; None where they do not.
+    """Return the span of rows that pause for nights or weekends; None where they do not.
 
     It is counted in trading days, so that the last night and weekend are not left out.
     """
@@ -52,7 +52,7 @@ def _intraday_years(local: np.ndarray) -> float | None:
 
 
 def rows_per_year(times: pd.Index) -> float | None:
-    """How many of these rows, oldest first, make a year; None without calendar times."""
+    """Return how many of these rows, oldest first, make a year; None without calendar times."""
     instants = to_naive(times)
     if not isinstance(instants, pd.DatetimeIndex) or instants[-1] <= instants[0]:
         return None
@@ -89,7 +89,10 @@ def _periods(times: pd.Index, given: Any) -> float:
 
 
 def _log_prices(market: Market, benchmark: Any) -> np.ndarray:
-    """The log wealth of a user's benchmark. Like the account, it earns nothing across a break."""
+    """Return the log wealth of a user's benchmark.
+
+    Like the account, it earns nothing across a break.
+    """
     times, frame = market.table.rows.times, to_frame(benchmark) if is_table(benchmark) else None
     if frame is None or frame.shape[1] != 1 or frame.dtypes.iloc[0].kind not in "fiu":
         raise TypeError("benchmark must be a Series of prices, indexed by the times of X.")
@@ -122,13 +125,13 @@ def _log_prices(market: Market, benchmark: Any) -> np.ndarray:
 
 
 def benchmark_logs(account: Account) -> np.ndarray:
-    """The logarithm of the default benchmark's wealth, from 1."""
+    """Return the logarithm of the default benchmark's wealth, from 1."""
     with np.errstate(divide="ignore"):
         return np.log1p(account.frame["benchmark"].to_numpy()).cumsum()
 
 
 def drawdowns(logs: np.ndarray) -> np.ndarray:
-    """How far the wealth lies below its highest so far, as a negative share."""
+    """Return how far the wealth lies below its highest so far, as a negative share."""
     return np.expm1(logs - np.maximum.accumulate(logs))
 
 
@@ -144,7 +147,7 @@ def _performance(logs: np.ndarray, returns: np.ndarray, periods: float) -> dict[
 
 
 def _regression(returns: np.ndarray, market: np.ndarray, periods: float) -> dict[str, float]:
-    """Least squares, with the error of Newey and West and their rule for the number of lags."""
+    """Fit least squares, with the error of Newey and West and their rule for the number of lags."""
     n_rows, centred = len(returns), market - market.mean()
     if n_rows < 3 or not 1e-13 < centred.std() < np.inf:
         return dict.fromkeys(("beta", "alpha", "alpha_error"), np.nan)
@@ -163,7 +166,7 @@ def _regression(returns: np.ndarray, market: np.ndarray, periods: float) -> dict
 def report_of(
     market: Market, account: Account, n_trades: int, benchmark: Any, periods_per_year: Any
 ) -> pd.DataFrame:
-    """See `Solution.report`."""
+    """Compute `Solution.report`."""
     frame = account.frame[1:]
     if len(account.frame) < FEWEST_ROWS:
         raise ValueError(

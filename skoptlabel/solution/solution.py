@@ -298,7 +298,7 @@ class Solution:
         )
 
     def _reading(self) -> str:
-        """What was taken for what, so that a misread shows at a glance."""
+        """Say what was taken for what, so that a misread shows at a glance."""
         table = self._market.table
         prices = f"prices: {listed((table.names[column] for column in table.sources), 3)}"
         if table.keys is None:
@@ -307,7 +307,10 @@ class Solution:
         return f"time: {time or 'the row order'}; symbols: {symbols or 'the columns'}; {prices}"
 
     def _main_lines(self) -> pd.DataFrame | None:
-        """Of a replay's report. Without a calendar, those that need none."""
+        """Return the rows of a replay's report that `repr` shows.
+
+        Without dates, leave out the yearly ones.
+        """
         times = self._market.table.rows.times
         if self._limits is not None or len(times) < FEWEST_ROWS:
             return None
@@ -365,7 +368,7 @@ def _as_records(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def state_of(market: Market, labels: np.ndarray, limits: Limits | None) -> dict[str, Any]:
-    """The state to store."""
+    """Return the state to store."""
     table = replace(market.table, layout=None)
     state = {"table": table, "terms": market.terms, "labels": labels, "limits": limits}
     if market.cells.lanes is not None:
@@ -374,7 +377,7 @@ def state_of(market: Market, labels: np.ndarray, limits: Limits | None) -> dict[
 
 
 def restore(state: dict[str, Any]) -> tuple[Market, np.ndarray, Limits | None]:
-    """The market, the labels and the limits of a stored state."""
+    """Return the market, the labels and the limits of a stored state."""
     state = _as_records(state)
     market = build_market(state["table"], state["terms"], len(state["labels"]), state.get("lanes"))
     return market, state["labels"], state["limits"]

@@ -22,7 +22,10 @@ from skoptlabel.solution.advantage import each_on_its_own
 
 
 def next_returns(market: Market, learnt: np.ndarray) -> np.ndarray:
-    """From each order's fill to the asset's next quote, like the labels; NaN if not `learnt`."""
+    """Return the gain from each order's fill to the asset's next quote; NaN if not `learnt`.
+
+    The result is laid out like the labels.
+    """
     at_fills = np.empty(learnt.shape)
     ranking.next_returns(frozen(market.problem.prices.T), at_fills)
     returns = market.schedule.to_orders(at_fills)
@@ -31,7 +34,7 @@ def next_returns(market: Market, learnt: np.ndarray) -> np.ndarray:
 
 
 def index_of(market: Market, returns: np.ndarray) -> np.ndarray:
-    """What 1 grows to by the mean of those at each row, on the rows of the fills."""
+    """Return what 1 grows to by the mean of the `returns` at each row, on the rows of the fills."""
     return np.append(1.0, (1 + market.schedule.to_fills(column_means(returns))[:-1]).cumprod())
 
 
@@ -42,7 +45,9 @@ WIPE_OUT = float(np.log(0.01))
 
 
 class Target(NamedTuple):
-    """Both are laid out like the advantages, as (holdings, rows of the orders)."""
+    """The classes and their weights, laid out like the advantages: (holdings, rows of
+    the orders).
+    """
 
     y: np.ndarray
     weight: np.ndarray  # 0 where the row is not to be learnt
@@ -60,19 +65,22 @@ class WeightSum(NamedTuple):
 
     @classmethod
     def of(cls, weights: np.ndarray, firsts: np.ndarray | None = None) -> "WeightSum":
-        """`firsts` says where each asset begins, if the assets follow one another in one row."""
+        """Add up some weights.
+
+        `firsts` says where each asset begins, if the assets follow one another in one row.
+        """
         sums = [weights.sum()] if firsts is None else np.add.reduceat(weights.ravel(), firsts)
         return cls(sum(map(Fraction, sums), Fraction()), int(np.count_nonzero(weights)))
 
     @classmethod
     def joined(cls, parts: "list[WeightSum]") -> "WeightSum":
-        """That of several groups of assets together."""
+        """Add up the weights of several groups of assets."""
         totals, counts = zip(*parts, strict=True)
         return cls(sum(totals, Fraction()), sum(counts))
 
     @property
     def mean(self) -> float:
-        """Of the weights above 0; 1 where there are none."""
+        """The mean of the weights above 0; 1 where there are none."""
         return float(self.total) / self.n_learnt if self.n_learnt else 1.0
 
 
@@ -82,7 +90,7 @@ def scale_weights(weights: np.ndarray, firsts: np.ndarray | None = None) -> None
 
 
 def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
-    """`target_of`, with the weights still in log wealth."""
+    """Return what `target_of` does, with the weights still in log wealth."""
     learnt = is_learnt(market)
     if market.has_one_pot:
         index = index_of(market, next_returns(market, learnt))
@@ -99,7 +107,7 @@ def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> T
 
 
 def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
-    """Each holding against cash; under `max_positions`, against the mean of the assets.
+    """Compare each holding with cash; under `max_positions`, with the mean of the assets.
 
     For the `surcharge`, see `each_on_its_own`.
     """
@@ -113,14 +121,14 @@ def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
 
 
 def target_columns(names: list[str]) -> list[str]:
-    """For advantages with these names."""
+    """Name the columns of the target, for advantages with these names."""
     if len(names) == 1:
         return ["y", "weight"]
     return [f"{part}_{name}" for name in names for part in Target._fields]
 
 
 def target_table(market: Market, target: Target) -> pd.DataFrame:
-    """As the labeler's ``output="target"`` gives it."""
+    """Return the target as the labeler's ``output="target"`` gives it."""
     y, weights = (market.cells.to_caller(part).T for part in target)
     columns = target_columns(market.slot_columns(1).tolist())
     values = (column for pair in zip(y, weights, strict=True) for column in pair)

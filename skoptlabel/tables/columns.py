@@ -12,12 +12,12 @@ from skoptlabel.tables.frames import LINE, duplicate_names
 
 
 def unclear(reason: str, names: Iterable[str]) -> ValueError:
-    """The error for a table whose prices cannot be told from its other columns."""
+    """Return the error for a table whose prices cannot be told from its other columns."""
     return ValueError(f"{reason} Name the prices in price_columns; the columns: {listed(names)}.")
 
 
 def as_list(price_columns: Any) -> list[Any] | None:
-    """`price_columns` as a list; one name counts as a list of one."""
+    """Return `price_columns` as a list; one name counts as a list of one."""
     if price_columns is None:
         return None
     if isinstance(price_columns, str | Integral):
@@ -31,7 +31,7 @@ def as_list(price_columns: Any) -> list[Any] | None:
 
 
 def column_names(frame: pd.DataFrame) -> list[str]:
-    """Every column's name, as text."""
+    """Return every column's name, as text."""
     names = [name if type(name) is str else name_of(name) for name in frame.columns.tolist()]
     if len(set(names)) < len(names):
         raise duplicate_names(names)
@@ -39,7 +39,7 @@ def column_names(frame: pd.DataFrame) -> list[str]:
 
 
 def by_other_levels(frame: pd.DataFrame, key: Any) -> dict[str, int]:
-    """The columns that have `key` as one of several levels, by the rest of their names."""
+    """Return the columns that have `key` as one of several levels, by the rest of their names."""
     return {
         name_of(tuple(part for part in parts if part != key)): column
         for column, parts in enumerate(frame.columns if frame.columns.nlevels > 1 else [])
@@ -48,19 +48,19 @@ def by_other_levels(frame: pd.DataFrame, key: Any) -> dict[str, int]:
 
 
 def cost_columns(frame: pd.DataFrame, names: list[str], name: str) -> dict[str, int]:
-    """The column with this name, under the key ""; or each ticker's field of that name."""
+    """Return the column with this name, under the key ""; or each ticker's field of that name."""
     return {"": names.index(name)} if name in names else by_other_levels(frame, name)
 
 
 def unknown_price_column(key: Any, choices: Iterable[str]) -> ValueError:
-    """The error for a mistake in `price_columns`."""
+    """Return the error for a mistake in `price_columns`."""
     return ValueError(
         f"price_columns names {key!r}, which is not a column of X. Choose from {listed(choices)}."
     )
 
 
 def unknown_rate(currency: str, key: Any, choices: Iterable[str]) -> ValueError:
-    """The error for a mistake in `fx`."""
+    """Return the error for a mistake in `fx`."""
     return ValueError(
         f"fx names {key!r} as the rate of {currency!r}, which is not a column of X. "
         f"Choose from {listed(choices)}."
@@ -68,7 +68,7 @@ def unknown_rate(currency: str, key: Any, choices: Iterable[str]) -> ValueError:
 
 
 def refuse_rates_as_assets(assets: dict[str, int], rate_columns: list[int]) -> None:
-    """There must be something to trade, and nothing may be both an asset and a rate."""
+    """Refuse a table with nothing to trade, or with a column that is both an asset and a rate."""
     if both := [asset for asset, column in assets.items() if column in rate_columns]:
         raise ValueError(f"{listed(both)} is in both fx and price_columns. Keep it in one of them.")
     if not assets and not rate_columns:
@@ -103,7 +103,7 @@ class KeyColumn(NamedTuple):
 
 
 def level_labels(frame: pd.DataFrame) -> dict[str, int]:
-    """The number of each index level by its label. A file's line numbers are left out."""
+    """Return the number of each index level by its label. A file's line numbers are left out."""
     labels = {}
     for level, name in enumerate(frame.index.names):
         if name is None:
@@ -115,7 +115,9 @@ def level_labels(frame: pd.DataFrame) -> dict[str, int]:
 
 
 def _unboxed(values: pd.Index) -> pd.Index:
-    """Numbers and times in their own type, where they are held as categories or as objects."""
+    """Return numbers and times in their own type, where they are held as categories or
+    as objects.
+    """
     if isinstance(values, pd.CategoricalIndex) and values.categories.inferred_type != "string":
         return pd.Index(values.to_numpy())
     is_boxed = values.dtype == object and isinstance(values[0], Number)
@@ -123,20 +125,23 @@ def _unboxed(values: pd.Index) -> pd.Index:
 
 
 def of_level(frame: pd.DataFrame, label: str, level: int) -> KeyColumn:
-    """An index level."""
+    """Return an index level as a key."""
     name = "" if frame.index.names[level] is None else label
     return KeyColumn(name, _unboxed(frame.index.get_level_values(level)), None, label)
 
 
 def of_column(frame: pd.DataFrame, name: str, position: int) -> KeyColumn:
-    """A column."""
+    """Return a column as a key."""
     values = frame.iloc[:, position]
     dtype = "f4" if values.dtype == "f2" else None  # an index cannot hold float16
     return KeyColumn(name, _unboxed(pd.Index(values, dtype=dtype)), position, name)
 
 
 def look_up(frame: pd.DataFrame, names: list[str], key: Any) -> KeyColumn | None:
-    """The index level or the column that `key` names. An integer may also give its position."""
+    """Return the index level or the column that `key` names.
+
+    An integer may also give its position.
+    """
     label, levels = name_of(key), level_labels(frame)
     if label in levels:
         return of_level(frame, label, levels[label])
@@ -151,7 +156,7 @@ def look_up(frame: pd.DataFrame, names: list[str], key: Any) -> KeyColumn | None
 
 
 def named_column(frame: pd.DataFrame, names: list[str], parameter: str, key: Any) -> KeyColumn:
-    """The same for the value of a parameter, which must name one."""
+    """Return the index level or the column that a parameter names, or refuse its value."""
     if (column := look_up(frame, names, key)) is None:
         choices = [*level_labels(frame), *names]
         raise ValueError(f"{parameter} names {key!r}. Choose from {listed(choices)}.")
@@ -159,12 +164,13 @@ def named_column(frame: pd.DataFrame, names: list[str], parameter: str, key: Any
 
 
 def numbers_the_rows(index: pd.Index) -> bool:
-    """Whether an index is pandas' default one, or a part of that."""
+    """Return whether an index is pandas' default one, or a part of that."""
     return index.name is None and index.dtype.kind in "iu" and index[0] < _FIRST_DATE
 
 
 def key_types(frame: pd.DataFrame, names: list[str]) -> tuple[tuple[str, str], ...]:
-    """The label and the kind of type of each index level, and of each column that is no float.
+    """Return the label and the kind of type of each index level, and of each column that is no
+    float.
 
     Every slice of a table has the same.
     """
@@ -177,28 +183,31 @@ def key_types(frame: pd.DataFrame, names: list[str]) -> tuple[tuple[str, str], .
 
 
 def is_text(values: pd.Index | pd.Series) -> bool:
-    """Whether a column holds words."""
+    """Return whether a column holds words."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.dtype.categories
     return pd.api.types.infer_dtype(values, skipna=True) == "string"
 
 
 def numbers_of(values: pd.Index) -> np.ndarray:
-    """The values that are not missing. Integers stay exact: nanoseconds do not fit a float."""
+    """Return the values that are not missing.
+
+    Integers stay exact: nanoseconds do not fit a float.
+    """
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
         return values.to_numpy()
     return pd.to_numeric(values.dropna().to_numpy())
 
 
 def varies(values: pd.Index) -> bool:
-    """Whether there is more than one value."""
+    """Return whether there is more than one value."""
     if values[:: len(values) // _SPOT_CHECKS + 1].nunique() > 1 or values.hasnans:
         return True
     return not (values == values[0]).all()
 
 
 def runs_one_way(numbers: np.ndarray, n_values: int = 1) -> bool:
-    """Whether numbers only rise or only fall, through at least `n_values` different ones."""
+    """Return whether numbers only rise or only fall, through at least `n_values` different ones."""
     rises = np.count_nonzero(numbers[1:] > numbers[:-1])
     falls = np.count_nonzero(numbers[1:] < numbers[:-1])
     return bool(min(rises, falls) == 0 and rises + falls + 1 >= n_values)

@@ -22,7 +22,7 @@ _ZONES = (
 
 
 def keep_dates(instants: pd.DatetimeIndex, local: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Times with several offsets are given in UTC, unless they are daily bars.
+    """Choose how times with several offsets are given: in UTC, unless they are daily bars.
 
     In UTC, a local midnight may fall on the day before. So those get a zone with the same offsets,
     or where none is known, their local times.
@@ -41,7 +41,7 @@ def keep_dates(instants: pd.DatetimeIndex, local: pd.DatetimeIndex) -> pd.Dateti
 
 
 def second_pass(times: pd.Index) -> np.ndarray | None:
-    """True at the rows of an autumn hour that is repeated, the second time round.
+    """Return True at the rows of an autumn hour that is repeated, the second time round.
 
     Times without a zone show it only by their order: a run of rows steps back within one hour of
     a night, and goes on.
@@ -73,7 +73,7 @@ def second_pass(times: pd.Index) -> np.ndarray | None:
 
 
 def unfolded(times: pd.DatetimeIndex, again: np.ndarray) -> np.ndarray:
-    """Keys that sort the second pass of an hour after its first."""
+    """Return keys that sort the second pass of an hour after its first."""
     values, hour = times.to_numpy(), np.timedelta64(1, "h")
     ends = np.unique(values[again].astype("M8[h]")) + hour
     n_hours = np.searchsorted(ends.astype(values.dtype), values, side="right") + again
@@ -117,22 +117,24 @@ _SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 
 def is_date(text: str) -> bool:
-    """Whether a cell is written like a date."""
+    """Return whether a cell is written like a date."""
     return _DATE.match(text.strip()) is not None
 
 
 def hints_at_date(text: str) -> bool:
-    """Whether a cell holds a year, a month's name or 31/1, in whatever form."""
+    """Return whether a cell holds a year, a month's name or 31/1, in whatever form."""
     return _HINT.search(text) is not None
 
 
 def is_clock(text: str) -> bool:
-    """Whether a cell is a time of day alone."""
+    """Return whether a cell is a time of day alone."""
     return _CLOCK.match(text.strip()) is not None
 
 
 def _from_iso(text: pd.Series) -> pd.Series:
-    """In UTC; NaT where that fails. pandas would look up "now" and "today" on the clock."""
+    """Parse ISO times as UTC, with NaT where that fails. pandas would look up "now" and "today" on
+    the clock.
+    """
     text = text.mask(text.isin(("now", "today")))
     return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True, cache=False)
 
@@ -150,7 +152,7 @@ def _to_datetimes(text: pd.Series) -> pd.DatetimeIndex:
 
 
 def _in_their_zone(times: pd.DatetimeIndex, text: pd.Series) -> pd.DatetimeIndex:
-    """From times that were parsed as UTC."""
+    """Give times that were parsed as UTC the zone of their text."""
     if not _OFFSET.search(text.iloc[0]):
         return times.tz_localize(None)
     if times.hasnans:
@@ -183,7 +185,9 @@ def _span(times: pd.DatetimeIndex) -> pd.Timedelta:
 
 
 def _is_even(times: pd.DatetimeIndex) -> bool:
-    """Whether the dates follow at one pace: so many days or months, or every business day."""
+    """Return whether the dates follow at one pace: so many days or months, or every
+    business day.
+    """
     days = np.unique(to_naive(times).to_numpy().astype("M8[D]"))
     steps = np.diff(days).astype(np.int64)
     working = np.is_busday(days).all() and (np.busday_count(days[:-1], days[1:]) == 1).all()
@@ -231,7 +235,9 @@ def _numeric_readings(
 
 
 def _parse_many(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | None:
-    """Many different times in one of the two usual forms, without a step in Python for each."""
+    """Parse many different times in one of the two usual forms, without a step in
+    Python for each.
+    """
     first = text.iloc[0]
     if re.match(r"\d{4}-\d\d-\d\d[ T\d:.Z+-]*$", first):
         chunks = (text.iloc[start : start + _CHUNK] for start in range(0, len(text), _CHUNK))
@@ -247,7 +253,7 @@ def _parse_many(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | No
 
 
 def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list[pd.DatetimeIndex]:
-    """The column's one reading; or two, where both day-first and month-first fit."""
+    """Return the column's one reading; or two, where both day-first and month-first fit."""
     unique = len(values) > _MANY and values[:_MANY].is_unique and len(str(values[0])) > 10
     if unique and (times := _parse_many(pd.Series(values.astype(str)), dayfirst)) is not None:
         return [times]
@@ -277,7 +283,9 @@ def parse_dates(values: pd.Index, dayfirst: bool | None, locate: Locate) -> list
 
 
 def has_day_first(values: pd.Index, times: pd.Index) -> bool | None:
-    """Whether dates such as 01/02/2024 were read with the day first; None for other forms."""
+    """Return whether dates such as 01/02/2024 were read with the day first; None for
+    other forms.
+    """
     if str(values[0])[:4].isdigit() and not re.match(_DIGITS_AND_CLOCK, str(values[0])):
         return None
     row = int(np.argmax(times.day != times.month))
@@ -291,7 +299,7 @@ def has_day_first(values: pd.Index, times: pd.Index) -> bool | None:
 
 
 def parse_clock(values: pd.Index, locate: Locate) -> pd.TimedeltaIndex:
-    """Times of day, as the time since midnight."""
+    """Parse times of day, as the time since midnight."""
     codes, distinct = pd.factorize(values.astype(str))
     text = pd.Series(distinct, dtype=object).str.strip()
     times = _to_datetimes("2000-01-01 " + text)
@@ -301,7 +309,7 @@ def parse_clock(values: pd.Index, locate: Locate) -> pd.TimedeltaIndex:
 
 
 def from_yyyymmdd(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """The dates of numbers like 20240131 or 20240131093000, where all of them are such."""
+    """Return the dates of numbers like 20240131 or 20240131093000, where all of them are such."""
     for scale, form in ((1, "%Y%m%d"), (10**4, "%Y%m%d%H%M"), (10**6, "%Y%m%d%H%M%S")):
         if 18000101 * scale <= numbers[0] < 22000101 * scale and (numbers % 1 == 0).all():
             text = numbers.astype(np.int64).astype(str)
@@ -311,7 +319,7 @@ def from_yyyymmdd(numbers: np.ndarray) -> pd.DatetimeIndex | None:
 
 
 def epoch_unit(numbers: np.ndarray) -> str | None:
-    """What numbers count since 1970: seconds, their thousandths and so on."""
+    """Return what numbers count since 1970: seconds, their thousandths and so on."""
     largest, least = numbers.max(), numbers.min()
     fitting = (
         unit
@@ -322,7 +330,7 @@ def epoch_unit(numbers: np.ndarray) -> str | None:
 
 
 def from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """The times of such numbers."""
+    """Return the times of numbers that count from 1970."""
     unit = epoch_unit(numbers)
     if unit is None:
         return None
@@ -336,7 +344,7 @@ def from_epoch(numbers: np.ndarray) -> pd.DatetimeIndex | None:
 
 
 def from_serial(numbers: np.ndarray) -> pd.DatetimeIndex | None:
-    """The times of a spreadsheet's day numbers, where all lie between 1954 and 2119."""
+    """Return the times of a spreadsheet's day numbers, where all lie between 1954 and 2119."""
     first, last = _SPREADSHEET_DAYS
     if not first <= numbers.min() <= numbers.max() <= last:
         return None

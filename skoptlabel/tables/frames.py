@@ -47,7 +47,7 @@ def _conversion(X: Any) -> Any:
 
 
 def is_table(X: Any) -> bool:
-    """Whether `X` names its columns, unlike an array or a list."""
+    """Return whether `X` names its columns, unlike an array or a list."""
     return (
         isinstance(X, pd.DataFrame | pd.Series)
         or type(X) is dict
@@ -58,7 +58,9 @@ def is_table(X: Any) -> bool:
 
 
 def _has_128_bits(column: Any) -> bool:
-    """Whether a polars column holds integers that neither NumPy nor pyarrow has a type for."""
+    """Return whether a polars column holds integers that neither NumPy nor pyarrow has
+    a type for.
+    """
     return "Int128" in str(column.dtype)
 
 
@@ -96,7 +98,7 @@ def _table_to_frame(X: Any) -> pd.DataFrame:
 
 
 def to_frame(X: Any) -> pd.DataFrame:
-    """`X` as a frame, without copying where possible. An array's columns are x0, x1, ..."""
+    """Return `X` as a frame, without copying where possible. An array's columns are x0, x1, ..."""
     if isinstance(X, str | os.PathLike):
         raise TypeError(f"X must be a table of prices. For a file, pass read_prices({str(X)!r}).")
     if is_table(X):
@@ -114,7 +116,7 @@ def to_frame(X: Any) -> pd.DataFrame:
 
 
 def _is_header(index_label: Any) -> bool:
-    """Whether the cells that became a row's index label are really the names of columns."""
+    """Return whether the cells that became a row's index label are really the names of columns."""
     cells = index_label if isinstance(index_label, tuple) else (index_label,)
     words = [meaning(str(cell)) for cell in cells]
     return words[0].time == TIME_WORD or sum(word.field is not None for word in words) > 2
@@ -152,14 +154,14 @@ def check_splitting(frame: pd.DataFrame, names: list[str]) -> None:
 
 
 def duplicate_names(names: Any) -> ValueError:
-    """The error for columns that cannot be told apart."""
+    """Return the error for columns that cannot be told apart."""
     names = pd.Index(names)
     repeated = listed(names[names.duplicated()].unique())
     return ValueError(f"Duplicate column names: {repeated}. Give each column its own name.")
 
 
 def describe_row(index: pd.Index, position: int) -> str:
-    """A row as the user knows it, for a message."""
+    """Name a row as the user knows it, for a message."""
     return f"{'line' if index.name == LINE else 'row'} {name_of(index[position])}"
 
 
@@ -181,7 +183,7 @@ def check_names_are_free(taken: set[Any], new_names: list[str]) -> None:
 
 
 def beside(frame: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """The frame with the new columns after its own. Rows are matched by position.
+    """Return the frame with the new columns after its own. Rows are matched by position.
 
     Where its columns have several levels, each new name goes in the first and "" in the others.
     """

@@ -63,7 +63,7 @@ class Layout(NamedTuple):
     named_prices: str = ""  # see `ReadOptions.prices_as_text`
 
     def to_text(self) -> str:
-        """As JSON, which any tool can store."""
+        """Return the layout as JSON, which any tool can store."""
         return json.dumps(self._asdict())
 
     @staticmethod
@@ -168,7 +168,7 @@ class ReadOptions(NamedTuple):
 
 
 def _price_columns(layout: Layout, named: list[Any] | None) -> list[Any] | None:
-    """What the user `named`, completed by what was inferred."""
+    """Return what the user `named`, completed by what was inferred."""
     if layout.prices is None or not layout.is_long:
         return named if named is not None else [quote.name for quote in layout.prices or ()]
     (quote,) = layout.prices
@@ -189,7 +189,7 @@ def _bid_ask(layout: Layout) -> Any:
 def as_arguments(
     layout: Layout, column_labels: list[Any], named: list[Any] | None, per_asset: bool
 ) -> dict[str, Any]:
-    """See ``OptimalTradeLabeler.layout_``. `named` is the user's `price_columns`."""
+    """Compute ``OptimalTradeLabeler.layout_``. `named` is the user's `price_columns`."""
     labels = {name_of(label): label for label in column_labels if not isinstance(label, tuple)}
     time = [labels.get(column.name, column.name) for column in layout.time or ()]
     symbol = layout.symbol

@@ -26,7 +26,7 @@ from skoptlabel.tables.values import warn_of_fields, with_adjusted_open
 
 
 def load_table(X: Any, options: ReadOptions) -> PriceTable:
-    """The checked quotes of `X`, oldest first. Their `layout` reads any slice of X alike."""
+    """Return the checked quotes of `X`, oldest first. Their `layout` reads any slice of X alike."""
     frame = checked_frame(X, options)
     names = column_names(frame)
     find_costs(frame, names, options)  # a misspelt one would otherwise pass for an asset
@@ -43,19 +43,22 @@ def load_table(X: Any, options: ReadOptions) -> PriceTable:
 
 
 def keys_of(X: Any, options: ReadOptions, time_only: bool = False) -> FoundKeys:
-    """The time and the symbol of a table, whatever else it holds. Doubts are left to the caller."""
+    """Return the time and the symbol of a table, whatever else it holds.
+
+    Doubts are left to the caller.
+    """
     frame = to_frame(X)
     return find_keys(frame, column_names(frame), options, time_only)
 
 
 def row_keys(X: Any, options: ReadOptions, time_only: bool = False) -> RowKeys:
-    """The same, as the keys of each row."""
+    """Return the time and the symbol of each row of a table, as `keys_of` finds them."""
     frame = to_frame(X)
     return keys_of(frame, options, time_only).keys.by_row(len(frame))
 
 
 def checked_frame(X: Any, options: ReadOptions) -> pd.DataFrame:
-    """`X` as a frame, with the adjusted open if that is wanted."""
+    """Return `X` as a frame, with the adjusted open if that is wanted."""
     frame = to_frame(X)
     names = column_names(frame)
     check_splitting(frame, names)
@@ -63,7 +66,8 @@ def checked_frame(X: Any, options: ReadOptions) -> pd.DataFrame:
 
 
 def _is_slice_of_a_panel(layout: Layout, options: ReadOptions) -> bool:
-    """Whether a table of one price has a constant column that would be the symbol if it varied.
+    """Return whether a table of one price has a constant column that would be the symbol if it
+    varied.
 
     Its results then get the names that the whole panel's have.
     """
@@ -166,7 +170,7 @@ class TableReader:
         return self.assets if self.is_long else []
 
     def read(self, frame: pd.DataFrame, options: ReadOptions) -> PriceTable:
-        """The quotes of a later table, in which the holding codes keep their meaning."""
+        """Return the quotes of a later table, in which the holding codes keep their meaning."""
         options = options._replace(known_layout=self.layout)
         if self.is_pooled:
             has_one_price = self.is_long or len(self.assets) == 1
@@ -206,7 +210,7 @@ class TableReader:
             )
 
     def to_dict(self) -> dict[str, Any]:
-        """As plain values, which any tool can store."""
+        """Return the reader as plain values, which any tool can store."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return values | {"layout": self.layout.to_text(), "new_symbols": self.new_symbols.value}
 

@@ -126,30 +126,32 @@ def meaning(name: str) -> Meaning:
 
 
 def is_plain_price(name: str) -> bool:
-    """Whether a name says "the price" and no more, unlike prev_close or SPY_close."""
+    """Return whether a name says "the price" and no more, unlike prev_close or SPY_close."""
     word = meaning(name)
     return word.field in CLOSES and not word.owner
 
 
 def words_of(name: str) -> frozenset[str]:
-    """In lower case. "CloseFixed" and "close_fixed" have the same."""
+    """Return the words of a name in lower case. "CloseFixed" and "close_fixed" have the same."""
     return frozenset(word.lower() for word in _WORD.findall(name))
 
 
 def speaks_of_adjustment(name: str) -> bool:
-    """Whether a name is like adj_factor, close_adj or split_ratio, and unlike closeunadj."""
+    """Return whether a name is like adj_factor, close_adj or split_ratio, and unlike closeunadj."""
     key = _plain(meaning(name).key)
     return _ADJUSTMENT.search(key) is not None and "unadj" not in key
 
 
 def is_adjustment_factor(name: str) -> bool:
-    """Whether it also says that it is the factor, and so no price."""
+    """Return whether it also says that it is the factor, and so no price."""
     return speaks_of_adjustment(name) and _FACTOR.search(meaning(name).key) is not None
 
 
 @lru_cache(maxsize=2**14)
 def may_adjust_the_close(name: str) -> bool:
-    """Whether a name holds the word for a close or an adjustment, and says nothing against that."""
+    """Return whether a name holds the word for a close or an adjustment, and says nothing against
+    that.
+    """
     word = meaning(name)
     key = _plain(word.key)
     if not (speaks_of_adjustment(name) or any(close in key for close in _CLOSE_WORDS)):
@@ -159,5 +161,5 @@ def may_adjust_the_close(name: str) -> bool:
 
 
 def is_identifier(name: str) -> bool:
-    """Whether a name suggests symbols, which only the values can bear out."""
+    """Return whether a name suggests symbols, which only the values can bear out."""
     return meaning(name).key in SYMBOLS or bool(_IDENTIFIER.search(name))

@@ -28,7 +28,7 @@ class Pivot(NamedTuple):
     tick_times: np.ndarray | None  # the rank of each row's time, if a symbol has several at one
 
     def positions_among(self, columns: list[int]) -> np.ndarray:
-        """For each long row, the position of its symbol among these; -1 for any other."""
+        """Return the position of each long row's symbol among these; -1 for any other."""
         if columns == list(range(len(self.symbols))):
             return self.columns
         positions = np.full(len(self.symbols), -1, np.int32)
@@ -36,7 +36,7 @@ class Pivot(NamedTuple):
         return positions[self.columns]
 
     def widen(self, values: np.ndarray, columns: list[int]) -> np.ndarray:
-        """One value per long row, as (times, these symbols) with NaN elsewhere."""
+        """Turn one value per long row into (times, these symbols), with NaN elsewhere."""
         distinct = list(dict.fromkeys(columns))  # two currencies may share a rate
         wide = np.full((len(self.times), len(distinct) + bool(distinct)), np.nan, order="F")
         if distinct:
@@ -117,7 +117,9 @@ def number_symbols(
 
 
 def sort_symbols(names: pd.Index, known: Sequence[str]) -> tuple[list[str], np.ndarray]:
-    """The `known` symbols and then the others sorted, as text; and where each of `names` stands."""
+    """Return the `known` symbols and then the others sorted, as text; and where each of `names`
+    stands.
+    """
     if names.dtype.kind == "f" and (names % 1 == 0).all():
         names = names.astype(np.int64)
     spelt = list(map(str, names.to_numpy(object).tolist()))
@@ -151,7 +153,7 @@ def pivot_of(
 
 
 class RowKeys(NamedTuple):
-    """For each row of a table."""
+    """The time and the symbol of each row of a table."""
 
     ranks: np.ndarray  # the rank of its time among the distinct times; else its position
     times: pd.Index | None
@@ -167,7 +169,7 @@ class RowKeys(NamedTuple):
 
     @property
     def wide_rows(self) -> np.ndarray:
-        """Its row in the pivoted table, for ticks that are oldest first."""
+        """The row of the pivoted table for each row, where ticks are oldest first."""
         ticks = pd.Series(self.cells).groupby(self.cells).cumcount().to_numpy()
         return tick_rows(self.ranks, ticks)
 
@@ -183,14 +185,17 @@ class RowKeys(NamedTuple):
         return local if local.is_monotonic_increasing else to_naive(times)
 
     def time_order(self) -> np.ndarray:
-        """The rows from oldest to newest. Ticks of one time turn round with the whole table."""
+        """Return the rows from oldest to newest.
+
+        Ticks of one time turn round with the whole table.
+        """
         rows = arange64(len(self.ranks))
         if not (self.ranks[1:] >= self.ranks[:-1]).all() and self.runs_backwards():
             rows = rows[::-1]
         return rows[np.argsort(self.ranks[rows], kind="stable")]
 
     def runs_backwards(self, rows: slice = slice(None)) -> bool | None:
-        """Whether these rows are newest first; None where they do not show it."""
+        """Return whether these rows are newest first; None where they do not show it."""
         ranks = pd.Series(self.ranks[rows])
         steps = (ranks if self.symbols is None else ranks.groupby(self.symbols[rows])).diff()
         return False if (steps > 0).any() else True if (steps < 0).any() else None
@@ -204,7 +209,7 @@ class ParsedKeys(NamedTuple):
     pivot: Pivot | None = None
 
     def by_row(self, n_rows: int) -> RowKeys:
-        """The keys of each of the table's rows."""
+        """Return the keys of each of the table's rows."""
         if self.times is None:
             return RowKeys(arange64(n_rows), None, None)
         symbols = None if self.symbols is None else self.symbols.values

@@ -28,7 +28,7 @@ from skoptlabel.tables.values import read_members
 def read_table(
     frame: pd.DataFrame, layout: Layout, keys: ParsedKeys, options: ReadOptions
 ) -> PriceTable:
-    """The quotes of a frame whose times and symbols have been parsed."""
+    """Return the quotes of a frame whose times and symbols have been parsed."""
     names = list(layout.columns)
     costs = find_costs(frame, names, options)
     universe = find_universe(frame, names, options)
@@ -48,7 +48,7 @@ def read_table(
 def find_costs(
     frame: pd.DataFrame, names: list[str], options: ReadOptions
 ) -> dict[str, dict[str, int]]:
-    """The columns that each cost names; see `cost_columns`."""
+    """Return the columns that each cost names; see `cost_columns`."""
     costs = {name: cost_columns(frame, names, name) for name in options.costs}
     if unknown := [name for name, columns in costs.items() if not columns]:
         raise ValueError(
@@ -59,7 +59,10 @@ def find_costs(
 
 
 def find_universe(frame: pd.DataFrame, names: list[str], options: ReadOptions) -> dict[str, int]:
-    """The same for the universe; empty without one."""
+    """Return the columns that the universe names; see `cost_columns`.
+
+    There are none without a universe.
+    """
     found = {} if options.universe is None else cost_columns(frame, names, options.universe)
     if options.universe is not None and not found:
         raise ValueError(
@@ -76,7 +79,9 @@ def _ignored_columns(layout: Layout, terms: list[dict[str, int]]) -> list[int]:
 
 
 def _single_symbol(frame: pd.DataFrame, layout: Layout) -> str | None:
-    """In a table that is not long: the word that stands in every row, and may be its symbol."""
+    """Return the word that stands in every row of a table that is not long, and may be
+    its symbol.
+    """
     label = layout.single_symbol_column
     column = label and look_up(frame, list(layout.columns), label)
     return str(column.values[0]) if column else None
@@ -94,7 +99,7 @@ MID = "mid"
 
 
 def rows_of(index: pd.Index, times: Times | None, newest_first: bool) -> Rows:
-    """The time axis of a wide table."""
+    """Return the time axis of a wide table."""
     if times is None:
         return Rows(index, index)
     order = time_order(times, newest_first)
@@ -106,7 +111,7 @@ def rows_of(index: pd.Index, times: Times | None, newest_first: bool) -> Rows:
 def _costs_of(
     frame: pd.DataFrame, name: str, columns: dict[str, int], tickers: list[str]
 ) -> np.ndarray:
-    """One column of costs for all of these tickers, or one for each."""
+    """Return one column of costs for all of these tickers, or one for each."""
     if "" not in columns and (lacking := [ticker for ticker in tickers if ticker not in columns]):
         raise ValueError(f"epsilon names {name!r}, which X lacks for {listed(lacking)}. Add it.")
     sources = [columns[""]] if "" in columns else [columns[ticker] for ticker in tickers]
@@ -121,7 +126,7 @@ def _read_costs(
     rates: list[str],
     rows: Rows,
 ) -> dict[str, Any]:
-    """The fields ``costs`` and ``rate_costs`` of a `PriceTable`."""
+    """Return the fields ``costs`` and ``rate_costs`` of a `PriceTable`."""
     of_assets, of_rates = {}, {}
     for name, columns in costs.items():
         of_assets[name] = rows.to_solved(_costs_of(frame, name, columns, assets or rates))
@@ -134,7 +139,7 @@ def _read_costs(
 
 
 def _members_of(frame: pd.DataFrame, columns: dict[str, int], assets: list[str]) -> np.ndarray:
-    """From one column for all assets, or from each one's own."""
+    """Read the universe from one column for all assets, or from each one's own."""
     if "" in columns:
         return np.repeat(read_members(frame, [columns[""]]), len(assets), axis=1)
     if lacking := [asset for asset in assets if asset not in columns]:
@@ -186,7 +191,7 @@ _SPARSE = 2  # cells of the wide table for each long row
 
 
 def _rate_columns(symbols: dict[str, int], options: ReadOptions) -> list[int]:
-    """The column of each rate in the pivoted table."""
+    """Return the column of each rate in the pivoted table."""
     for currency, key in options.fx.items():
         if spelt_as(key, symbols) not in symbols:
             raise unknown_rate(currency, key, symbols)
@@ -196,7 +201,10 @@ def _rate_columns(symbols: dict[str, int], options: ReadOptions) -> list[int]:
 def _assets(
     symbols: dict[str, int], rate_columns: list[int], layout: Layout, options: ReadOptions
 ) -> dict[str, int]:
-    """The column of each asset in the pivoted table. `price_columns` may name the symbols."""
+    """Return the column of each asset in the pivoted table.
+
+    `price_columns` may name the symbols.
+    """
     positions, named = {name: i for i, name in enumerate(layout.columns)}, []
     for key in options.wanted or []:
         if (symbol := spelt_as(key, symbols)) in symbols:

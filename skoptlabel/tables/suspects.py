@@ -78,7 +78,7 @@ def _index_is_scrambled(table: PriceTable) -> bool:
 def _odd_columns(
     figures: np.ndarray, scrambled: bool, named_prices: np.ndarray
 ) -> Iterator[tuple[np.ndarray, str]]:
-    """Which columns behave in each odd way, and what to say. The first that fits counts."""
+    """Yield which columns behave in each odd way, and what to say. The first that fits counts."""
     n, mean_move, large_share, still_share, momentum, scatter, spread, mean, highest = figures
     roughness = n * scatter  # about 6 for a random walk, whatever its length
     moves_freely = still_share < _STILL
@@ -132,7 +132,7 @@ def _jump(kind: int, ratio: float, row: str) -> str:
 
 
 def _bridged(prices: np.ndarray, breaks: np.ndarray) -> np.ndarray:
-    """Without the moves across these breaks, which nobody holds through."""
+    """Return the prices without the moves across these breaks, which nobody holds through."""
     if not len(breaks):
         return prices
     quoted = np.flatnonzero(prices > 0)
@@ -165,7 +165,9 @@ def _check(
     limits = frozen(np.exp(np.clip(_JUMP_MOVES * figures[columns.MEAN_MOVE], *_JUMP_BOUNDS)))
 
     def has_a_spike(i: int) -> bool:
-        """One bad quote makes a short, calm series look shuffled."""
+        """Return whether a series has one bad quote, which makes a short, calm one look
+        shuffled.
+        """
         is_calm = figures[columns.LARGE_SHARE, i] < _CALM
         return is_calm and columns.find_jump(frozen(series.one(i)), limits[i])[0] == columns.SPIKE
 
@@ -190,14 +192,14 @@ def _check(
 
 
 def row_name(rows: Rows, row: int) -> str:
-    """One of the time-ordered rows, for a message."""
+    """Name one of the time-ordered rows, for a message."""
     if rows.index.name == LINE and rows.times.name == LINE:
         return f"{row} (line {rows.times[row]})"
     return name_of(rows.stamps[row]).removesuffix(" 00:00:00")
 
 
 def warn_of_suspect_prices(table: PriceTable, rate_names: list[str], max_gap: Any = None) -> None:
-    """One warning for each way in which some columns look wrong."""
+    """Warn once for each way in which some columns look wrong."""
     rows, own, scrambled = table.rows, table.rows.own, _index_is_scrambled(table)
 
     def wide(series: int, row: int) -> str:
@@ -238,7 +240,7 @@ def _are_daily(steps: np.ndarray) -> bool:
 
 
 def _are_copies(table: PriceTable, repeats: np.ndarray) -> bool:
-    """Whether each repeated row has the very prices of the row before it."""
+    """Return whether each repeated row has the very prices of the row before it."""
     own, prices = table.rows.own, table.prices
     rows = repeats if own is None else np.flatnonzero(np.isin(own.clock, repeats))
     rows = rows[rows > 0]
@@ -246,7 +248,10 @@ def _are_copies(table: PriceTable, repeats: np.ndarray) -> bool:
 
 
 def warn_of_repeated_days(table: PriceTable) -> None:
-    """Where most days have several different rows, those are ticks that carry only their date."""
+    """Warn of days that stand twice.
+
+    Where most days have several different rows, those are ticks that carry only their date.
+    """
     rows = table.rows
     if not table.timed or rows.coarse or rows.times.dtype.kind not in "MO":
         return

@@ -49,7 +49,9 @@ class _Parts(NamedTuple):
     are_dates: np.ndarray  # by their ranges; the length of each month is left to the parser
 
     def are_in_order(self) -> bool:
-        """Whether they run one way in time, with the day first or else with the month first."""
+        """Return whether they run one way in time, with the day first or else with the
+        month first.
+        """
         readings = (self.first, self.second), (self.second, self.first)
         return bool(self.are_dates.all()) and any(
             month.max() <= 12 and runs_one_way((self.year * 100 + month) * 100 + day)
@@ -87,7 +89,10 @@ def _with_full_year(numbers: np.ndarray, is_the_time: bool) -> int | None:
 
 
 def _are_short_dates_in_order(numbers: np.ndarray) -> bool:
-    """Many numbers of six digits can be dates, so only their order shows that they are."""
+    """Return whether six-digit numbers are dates in order.
+
+    Many such numbers can be dates, so only their order shows that they are.
+    """
     if not (LEAST <= numbers[0] < 10**_WITH_SHORT_YEAR):
         return False
     if not _parts(numbers[:_SAMPLE], _WITH_SHORT_YEAR).are_dates.all():
@@ -97,7 +102,8 @@ def _are_short_dates_in_order(numbers: np.ndarray) -> bool:
 
 
 def count_digits(numbers: np.ndarray, is_the_time: bool) -> int | None:
-    """How many digits these dates have, with their leading zero; None if they are no such dates.
+    """Return how many digits these dates have, with their leading zero; None if they are no such
+    dates.
 
     Less evidence is needed where the column `is_the_time`, by its name or by the user's word.
     """
@@ -109,7 +115,9 @@ def count_digits(numbers: np.ndarray, is_the_time: bool) -> int | None:
 
 
 def may_be_dates_in_order(numbers: np.ndarray) -> bool:
-    """A looser test than `count_digits`, which is enough for a warning.
+    """Return whether numbers may be dates, by a test that is looser than `count_digits`.
+
+    That is enough for a warning.
 
     It also passes a column with too few different days, and years of two digits under any name.
     """
@@ -119,7 +127,7 @@ def may_be_dates_in_order(numbers: np.ndarray) -> bool:
 
 
 def with_separators(numbers: np.ndarray, n_digits: int, locate: Locate) -> pd.Index:
-    """As 01/03/2023 or 01/03/2023 09:30."""
+    """Write dates that are digits as 01/03/2023 or 01/03/2023 09:30."""
     codes, distinct = pd.factorize(numbers)
     if not (are_dates := _parts(distinct, n_digits).are_dates).all():
         row = int(np.argmin(are_dates[codes]))
@@ -166,7 +174,7 @@ class Times(NamedTuple):
 
 
 def count_times(keys: np.ndarray) -> int:
-    """The number of different times."""
+    """Return the number of different times."""
     later, earlier = keys[1:], keys[:-1]
     if (later >= earlier).all() or (later <= earlier).all():
         return 1 + int(np.count_nonzero(later != earlier))
@@ -174,7 +182,7 @@ def count_times(keys: np.ndarray) -> int:
 
 
 def time_ranks(keys: np.ndarray) -> np.ndarray:
-    """The rank of each row's time among the distinct times."""
+    """Return the rank of each row's time among the distinct times."""
     if (keys[1:] >= keys[:-1]).all():
         sizes = np.diff(np.flatnonzero(keys[1:] != keys[:-1]), prepend=-1, append=len(keys) - 1)
         return np.repeat(arange64(len(sizes)), sizes)
@@ -185,7 +193,7 @@ def time_ranks(keys: np.ndarray) -> np.ndarray:
 
 
 def time_order(times: Times, newest_first: bool) -> np.ndarray | slice | None:
-    """The positions of the rows from oldest to newest; None where they already are so.
+    """Return the positions of the rows from oldest to newest; None where they already are so.
 
     Rows of equal time keep their order, unless the whole table runs backwards. Where all have
     one time, `newest_first` says whether it does.
@@ -209,7 +217,10 @@ def _from_text(
     in_file: bool,
     order_is_enough: bool,
 ) -> tuple[np.ndarray, pd.Index]:
-    """Dates that read two ways stay text, if both ways give one order and that is enough."""
+    """Read dates from text.
+
+    Those that read two ways stay text, if both ways give one order and that is enough.
+    """
     first, *others = dates.parse_dates(values, dayfirst, locate)
     if not others:
         return _sort_keys(first), first
@@ -231,7 +242,10 @@ def _from_text(
 def _from_numbers(
     numbers: np.ndarray, unit: str | None, locate: dates.Locate
 ) -> tuple[pd.Index, str | None]:
-    """The dates that numbers stand for, and their unit. `unit` is that of the whole table."""
+    """Return the dates that numbers stand for, and their unit.
+
+    `unit` is that of the whole table.
+    """
     if unit not in (None, "D"):
         if (times := dates.from_epoch(numbers)) is not None:
             return times, dates.epoch_unit(numbers)
@@ -249,7 +263,10 @@ def _from_numbers(
 def _from_digits(
     values: pd.Index, form: TimeColumn, exact: bool, locate: dates.Locate
 ) -> tuple[np.ndarray, pd.Index, TimeColumn]:
-    """Dates such as 01032023. They stay as they are if they read two ways, but in one order."""
+    """Read dates such as 01032023.
+
+    They stay as they are if they read two ways, but in one order.
+    """
     assert form.n_digits is not None
     text = with_separators(numbers_of(values), form.n_digits, locate)
     keys, labels = _from_text(text, form.dayfirst, locate, in_file=exact, order_is_enough=True)
@@ -273,7 +290,10 @@ def _holds_numbers(values: pd.Index) -> bool:
 
 
 def read_time_column(column: KeyColumn, form: TimeColumn, index: pd.Index, exact: bool) -> Times:
-    """The times in one column. With `exact` the dates themselves matter, not just their order."""
+    """Return the times in one column.
+
+    With `exact` the dates themselves matter, not just their order.
+    """
 
     def locate(row: int) -> str:
         return f"{column}, " + (f"row {row}" if column.in_index else describe_row(index, row))
@@ -320,7 +340,7 @@ def _never_falls(keys: np.ndarray) -> bool:
 
 
 def break_ties(times: Times, finer: Times) -> Times:
-    """The same times, with those that are equal put in the order of `finer`."""
+    """Return the times with those that are equal put in the order of `finer`."""
     order = np.lexsort((finer.keys, times.keys))
     coarse, fine = times.keys[order], finer.keys[order]
     keys = np.zeros(len(order), np.int64)
@@ -329,7 +349,7 @@ def break_ties(times: Times, finer: Times) -> Times:
 
 
 def join_time_columns(parts: Sequence[Times]) -> Times:
-    """One time from the main column and those that refine it, as a time of day does a date."""
+    """Make one time from the main column and those that refine it, as a time of day does a date."""
     times, *finer_parts = parts
     if times.columns[0].kind is TimeKind.CLOCK and not runs_one_way(times.keys):
         raise ValueError(

@@ -24,7 +24,7 @@ TO_PRICES = "turn them into prices first, as in (1 + returns).cumprod()"
 
 
 def where(frame: pd.DataFrame, row: int, column: int) -> str:
-    """A cell as the user knows it, for a message."""
+    """Name a cell as the user knows it, for a message."""
     return f"column {name_of(frame.columns[column])!r}, {describe_row(frame.index, row)}"
 
 
@@ -98,7 +98,7 @@ def _refuse_negative(frame: pd.DataFrame, values: np.ndarray) -> ValueError:
 
 
 def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
-    """These columns as checked floats. The result may share memory with `frame`."""
+    """Return these columns as checked floats. The result may share memory with `frame`."""
     frame = take_columns(frame, columns)
     values = _to_floats(frame)
     n_fine, n_missing = count_within(frozen(values.ravel("K")), 1 / QUOTE_RANGE, QUOTE_RANGE)
@@ -130,7 +130,7 @@ def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
 
 
 def read_costs(frame: pd.DataFrame, column: int) -> np.ndarray:
-    """A column of costs as checked floats, with NaN where there is no trade."""
+    """Return a column of costs as checked floats, with NaN where there is no trade."""
     frame = take_columns(frame, [column])
     try:
         costs = _to_floats(frame)
@@ -152,7 +152,10 @@ def read_costs(frame: pd.DataFrame, column: int) -> np.ndarray:
 def _mids(
     bids: np.ndarray, asks: np.ndarray, locate: Callable[[int, int], str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mids, the bids and the asks. A crossed or one-sided quote is missing in all three."""
+    """Return the mids, the bids and the asks.
+
+    A crossed or one-sided quote is missing in all three.
+    """
     prices = bids + asks
     prices *= 0.5
     valid = bids <= asks
@@ -174,7 +177,10 @@ def _mids(
 def read_prices_or_mids(
     frame: pd.DataFrame, columns: list[int], asks: list[int]
 ) -> list[np.ndarray]:
-    """The prices in `columns`. If any has another column in `asks`: the mids, bids and asks."""
+    """Return the prices in `columns`.
+
+    If any has another column in `asks`: the mids, bids and asks.
+    """
     quotes = read_quotes(frame, columns)
     if asks == columns:
         return [quotes]
@@ -184,7 +190,7 @@ def read_prices_or_mids(
 
 
 def highest_cost(costs: np.ndarray) -> np.ndarray:
-    """One cost of exchanging at each row, from those of the rates."""
+    """Return one cost of exchanging at each row, from those of the rates."""
     return np.fmax.reduce(costs, axis=1, keepdims=True, initial=np.nan)
 
 
@@ -215,7 +221,7 @@ def _of_column(column: pd.Series) -> np.ndarray:
 
 
 def read_members(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
-    """As (rows, these columns). A missing value is False."""
+    """Read membership as (rows, these columns). A missing value is False."""
     part = frame.iloc[:, list(columns)]
     if set(part.dtypes) == {np.dtype(bool)}:
         return part.to_numpy()
@@ -228,7 +234,9 @@ _PRICES = ("open", "high", "low", *CLOSES)
 
 
 def _bars(names: list[str]) -> dict[str, dict[str, int]]:
-    """The columns of each ticker's fields, but for those that are adjusted other than the close."""
+    """Return the columns of each ticker's fields, but for those that are adjusted other than the
+    close.
+    """
     bars: dict[str, dict[str, int]] = {}
     for column, word in enumerate(map(meaning, names)):
         if word.field == "adjusted" or (word.field in _PRICES and "adj" not in word.key):
@@ -237,7 +245,7 @@ def _bars(names: list[str]) -> dict[str, dict[str, int]]:
 
 
 def columns_of_adjustment(names: list[str], wanted: list[Any]) -> list[str]:
-    """Those that `with_adjusted_open` and `warn_of_fields` read, beside the wanted prices."""
+    """Return the columns that `with_adjusted_open` and `warn_of_fields` read, beside the prices."""
     wants_open = any(meaning(name_of(key)).field == "open" for key in wanted)
     fields = ("close", "adjusted", "open") if wants_open else ("close", "adjusted")
     bars = [bar for bar in _bars(names).values() if bar.keys() >= {"close", "adjusted"}]
@@ -245,7 +253,10 @@ def columns_of_adjustment(names: list[str], wanted: list[Any]) -> list[str]:
 
 
 def with_adjusted_open(frame: pd.DataFrame, names: list[str], wanted: list[Any]) -> pd.DataFrame:
-    """Where "Adj Open" or a ticker's is wanted and absent, it stands in the place of the open."""
+    """Put the adjusted open in the place of the open, where it is wanted and absent.
+
+    It may be "Adj Open" or that of a ticker.
+    """
     keys = {
         word.owner: key
         for key in map(name_of, wanted)
@@ -280,7 +291,7 @@ def with_adjusted_open(frame: pd.DataFrame, names: list[str], wanted: list[Any])
 
 
 def warn_of_fields(frame: pd.DataFrame, table: PriceTable, as_assets: bool) -> None:
-    """For prices that the user has named."""
+    """Warn of doubtful fields of a bar among the prices that the user has named."""
     names, sources = table.names, set(table.sources)
     for bar in _bars(names).values():
         taken = [column for column in bar.values() if column in sources]

@@ -53,7 +53,7 @@ class Walkers(NamedTuple):
 
 @helper
 def _is_taken(codes: np.ndarray, held: np.ndarray, own: int, slot: int, among: int) -> bool:
-    """Whether another of the first `among` trajectories holds this, long or short."""
+    """Return whether another of the first `among` trajectories holds this, long or short."""
     for other in range(among):
         if other != own and abs(codes[held[other]]) == abs(codes[slot]):
             return True
@@ -62,7 +62,7 @@ def _is_taken(codes: np.ndarray, held: np.ndarray, own: int, slot: int, among: i
 
 @helper
 def _legs(way: Factors, row: int, slot: int, target: int) -> float:
-    """The log factor of a trade; -inf where it is not offered."""
+    """Return the log factor of a trade; -inf where it is not offered."""
     source, to = way.currencies[slot], way.currencies[target]
     if not (way.quoted[row, slot] and way.quoted[row, target]):
         return -np.inf
@@ -85,7 +85,7 @@ def _best_move(
     row: int,
     diverse: bool,
 ) -> int:
-    """The slot whose advantage, less the cost of getting there, is highest."""
+    """Return the slot whose advantage, less the cost of getting there, is highest."""
     slot = best = held[own]
     most = advantages[slot - 1, row] if slot else 0.0
     if diverse and _is_taken(codes, held, own, slot, own):
@@ -137,7 +137,7 @@ def follow_advantages(
 
 @kernel
 def log_return_of(labels: np.ndarray, n_assets: int, way: Factors, start: int) -> float:
-    """What one trajectory earns from row `start`, where it is in the base currency."""
+    """Return what one trajectory earns from row `start`, where it is in the base currency."""
     total, held = 0.0, 0
     for row in range(start, len(labels) - 1):
         code = 0 if way.gates[row] == BREAK else labels[row]

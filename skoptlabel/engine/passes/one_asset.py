@@ -53,7 +53,7 @@ class _State(NamedTuple):
 
 @helper
 def _recall(state: _State, slot: int, row: int) -> tuple[float, int]:
-    """A free trader's worth and trades, from the rings."""
+    """Look up the worth and the number of trades of a free trader in the rings."""
     worth, n_trades = state.worth, state.n_trades
     return (
         worth[slot, np.uint64(row & (worth.shape[1] - 1))],
@@ -69,7 +69,7 @@ def _remember(state: _State, slot: int, row: int, worth: float, n_trades: int) -
 
 @helper
 def _better(worth: float, n_trades: int, offer: float, n_later: int) -> tuple[float, int]:
-    """Stay, or take a trade after which `n_later` more follow."""
+    """Choose between staying, and a trade after which `n_later` more follow."""
     # The sign fills all bits. A second test would compile to a branch that no processor predicts.
     trades: Any = np.float64(worth - offer).view(np.int64) >> 63
     return offer if offer > worth else worth, n_trades + (trades & (n_later + 1 - n_trades))
@@ -94,7 +94,7 @@ def _step_back(
     is_uniform: bool,
     has_short: bool,
 ) -> None:
-    """The work of `_go_back`. Where `is_uniform` is true, it need not look at most of `rows`."""
+    """Do the work of `_go_back`. Where `is_uniform` is true, it need not look at most of `rows`."""
     growth, quoted, gates, lags, enters, leaves, flips, _ = rows
     has_lags = not is_uniform and len(lags) > 0
     cash, n_cash = _recall(state, _CASH, stop)
@@ -160,7 +160,10 @@ def _go_back(
     stop: int,
     out: np.ndarray,
 ) -> None:
-    """From the row before `stop` back to `start`. `out` gets the advantages, unless it is empty."""
+    """Go from the row before `stop` back to `start`.
+
+    `out` gets the advantages, unless it is empty.
+    """
     # Given the last two arguments as constants, the compiler makes a leaner loop.
     has_short = rows.growth.shape[1] > _SHORT
     if not rows.is_uniform:
@@ -199,7 +202,7 @@ class OneAsset(NamedTuple):
 
     @classmethod
     def of(cls, factors: Factors, min_wait: int, lags: np.ndarray) -> "OneAsset":
-        """`lags` are those of `Problem.lags`."""
+        """Prepare the passes over a market. `lags` are those of `Problem.lags`."""
         enter, leave = factors.enter[:, _LONG], factors.leave[:, _LONG]
         flip = leave + enter
         if currency := factors.currencies[_LONG]:
@@ -230,17 +233,19 @@ class OneAsset(NamedTuple):
         return Path(float(state.worth[_CASH, 0]) + penalty * n_trades, n_trades)
 
     def best_path(self, penalty: float) -> Path:
-        """The best path where each trade also costs `penalty` in log wealth."""
+        """Return the best path where each trade also costs `penalty` in log wealth."""
         return self._run(penalty, _NO_OUTPUT)
 
     def advantage(self, penalty: float) -> np.ndarray:
-        """As (sides, rows)."""
+        """Return the advantages as (sides, rows), where each trade also costs `penalty`."""
         ahead = np.zeros(self.rows.growth.T[1:].shape)
         self._run(penalty, ahead)
         return ahead
 
     def thinned(self) -> "OneAsset":
-        """With fewer rows where that is safe, and the same `best_path` at every penalty.
+        """Return these passes with fewer rows where that is safe.
+
+        The `best_path` stays the same at every penalty.
 
         Without a wait or a short, a penalty only takes trades away.
         """

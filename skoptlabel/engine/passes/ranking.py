@@ -30,7 +30,7 @@ class Book(NamedTuple):
 
 
 def new_book(n_assets: int, row: int) -> Book:
-    """For a walk that starts in cash at this row."""
+    """Return the book of a walk that starts in cash at this row."""
     return Book(
         np.zeros(n_assets, np.int64),
         np.zeros(n_assets, np.int64),
@@ -39,7 +39,7 @@ def new_book(n_assets: int, row: int) -> Book:
 
 
 class Rules(NamedTuple):
-    """Of the rows of the orders."""
+    """The costs and limits of a ranking, on the rows of the orders."""
 
     entering: np.ndarray
     leaving: np.ndarray
@@ -73,7 +73,7 @@ def _best(values: np.ndarray, chosen: np.ndarray, n_places: int) -> None:
 
 @helper
 def _hurdle(values: np.ndarray, chosen: np.ndarray, n_places: int) -> float:
-    """Midway between the last value that gets a place and the first that does not."""
+    """Return the midpoint between the last value that gets a place and the first that does not."""
     _best(values, chosen, n_places)
     last, first = np.inf, -np.inf
     for i in range(len(values)):
@@ -86,7 +86,9 @@ def _hurdle(values: np.ndarray, chosen: np.ndarray, n_places: int) -> float:
 
 @kernel
 def advantages(forecast: np.ndarray, rules: Rules, out: np.ndarray) -> None:
-    """Going backward: each position's worth beyond the marginal one, were the forecast true."""
+    """Go backward, and write each position's worth beyond the marginal one, were the
+    forecast true.
+    """
     n_rows, n_sides, n_assets = forecast.shape
     later, chosen = np.zeros((n_sides, n_assets)), np.zeros((n_sides, n_assets), np.bool_)
     long, short, total = rules.places
@@ -211,7 +213,9 @@ def hold_the_best(
 
 @kernel
 def next_returns(prices: np.ndarray, out: np.ndarray) -> None:
-    """From each quote to the asset's next, as (assets, rows); NaN without either."""
+    """Write the return from each quote to the asset's next, as (assets, rows); NaN
+    without either.
+    """
     for asset in range(len(prices)):
         later = np.nan
         for row in range(prices.shape[1] - 1, -1, -1):

@@ -62,7 +62,7 @@ def _run_pass(values: np.ndarray, way: Factors, forward: bool, out: np.ndarray) 
 
 @kernel
 def _one_asset_pass(way: Factors, start: int, stop: int, out: np.ndarray) -> None:
-    """The backward `_add_pass`, cut down to one asset against cash. It is much quicker."""
+    """Run the backward `_add_pass`, cut down to one asset against cash."""
     ahead = out[len(out) - 1 - start, 1]
     for done in range(start, stop):
         step, cash = len(out) - 1 - done, 0.0
@@ -74,7 +74,7 @@ def _one_asset_pass(way: Factors, start: int, stop: int, out: np.ndarray) -> Non
 
 
 def advantage(factors: Factors) -> np.ndarray:
-    """The log final wealth from a unit of value in each (row, slot), less that from cash."""
+    """Return the log final wealth from a unit of value in each (row, slot), less that from cash."""
     ahead = np.zeros(factors.growth.shape)
     if len(factors.currencies) == 2 and factors.convertible.shape[1] == 1:
         for start, stop in blocks(len(ahead) - 1, 2, 2):
@@ -93,7 +93,7 @@ def _shortfalls(best: np.ndarray, slots: np.ndarray) -> None:
 
 
 def regret(problem: Problem, labels: np.ndarray) -> np.ndarray:
-    """The log wealth lost by forcing each (row, slot). `labels` are the optimal ones."""
+    """Return the log wealth lost by forcing each (row, slot). `labels` are the optimal ones."""
     factors = factors_of(problem)
     best = advantage(factors)
     _run_pass(np.where(problem.holdings["code"] == 0, 0.0, -np.inf), factors, True, best)

@@ -27,7 +27,9 @@ def _departure(
     links: np.ndarray,
     of_links: np.ndarray,
 ) -> int:
-    """The first row at which the path with this origin, kept for ever, differs from the labels."""
+    """Return the first row at which the path with this origin, kept for ever, differs from the
+    labels.
+    """
     row, slot = divmod(origin, len(holdings))
     if row >= 0:
         currency = holdings[slot].currency
@@ -81,7 +83,9 @@ def _first_departures(
 
 
 def first_departures(problem: Problem, min_wait: int, labels: np.ndarray) -> np.ndarray:
-    """At the start and after each row's trades: where the best paths first leave `labels`."""
+    """Return where the best paths first leave `labels`, at the start and after each
+    row's trades.
+    """
     links, trace = general.trace(problem, min_wait)
     (n_rows, n_slots), holdings, labels = trace.shape, frozen(problem.holdings), frozen(labels)
     next_trade, out = np.empty(n_rows, np.int64), np.empty(n_rows + 1, np.int64)
@@ -122,7 +126,7 @@ def _first_conflicts(
     buy_cost: float,
     out: np.ndarray,
 ) -> None:
-    """For each row t, the first row s at which a bid has reached an ask within t + 1 to s.
+    """Find, for each row t, the first row s at which a bid has reached an ask within t + 1 to s.
 
     Each row clamps the worth of a share between its bid and its ask. While the rows' ranges
     overlap, a later worth can pass through them all; once they do not, it is forgotten.
@@ -157,7 +161,10 @@ def _first_conflicts(
 
 @helper
 def _near_conflicts(bids: np.ndarray, asks: np.ndarray, out: np.ndarray) -> None:
-    """Those within `_NEAR` rows. With no branch in it, the processor takes many rows at once."""
+    """Find the conflicts that lie within `_NEAR` rows.
+
+    With no branch in it, the processor takes many rows at once.
+    """
     for row in range(len(out)):
         bid, ask, conflict = -np.inf, np.inf, row + 1
         for ahead in range(1, _NEAR + 1):
@@ -177,7 +184,7 @@ def _far_conflicts(
     stop: int,
     out: np.ndarray,
 ) -> None:
-    """Those of the rows from `first` to `stop`, however far away they are.
+    """Find the conflicts of the rows from `first` to `stop`, however far away they are.
 
     The extremes of the sliding window take constant time a row. Its older part has them stored
     from each row to `middle`; its newer part has them as running values.
@@ -204,7 +211,7 @@ def _far_conflicts(
 
 @helper
 def _higher(known: float, quote: float) -> float:
-    """A missing quote changes nothing."""
+    """Return the higher of the two. A missing quote changes nothing."""
     return quote if quote > known else known
 
 
@@ -214,7 +221,7 @@ def _lower(known: float, quote: float) -> float:
 
 
 def of_plain_assets(panel: Panel) -> np.ndarray:
-    """The earliest rows, for assets that are each held long against cash in one currency."""
+    """Return the earliest settling rows of assets that are each held long, in one currency."""
     rows = np.empty(len(panel.gates), LABEL)
     for asset, holding in enumerate(panel.holdings):
         own = slice(panel.starts[asset], panel.starts[asset + 1])
@@ -224,7 +231,7 @@ def of_plain_assets(panel: Panel) -> np.ndarray:
 
 
 def of_one_holding(factors: Factors) -> np.ndarray:
-    """The earliest rows for one holding against cash, which may pay carry or be foreign."""
+    """Return the earliest settling rows of one holding, which may pay carry or be foreign."""
     currency = factors.currencies[1]
     is_offered = factors.quoted[:, 1] & factors.convertible[:, currency]
     log_value = np.where(is_offered, factors.growth[:, 1].cumsum(), np.nan)
@@ -241,7 +248,7 @@ def of_one_holding(factors: Factors) -> np.ndarray:
 
 @helper
 def _step_back(values: np.ndarray, backwards: Factors, row: int, cash: np.ndarray) -> None:
-    """From just after this row's trade to just after that of the row before."""
+    """Move the values from just after this row's trade to just after that of the row before."""
     if backwards.gates[row] != SHUT:
         trade_at_best(values, backwards, row, cash)
     for slot in range(len(values)):
@@ -252,7 +259,8 @@ def _step_back(values: np.ndarray, backwards: Factors, row: int, cash: np.ndarra
 def _most_gained(
     forwards: Factors, backwards: Factors, pivot: int, held: int, now: int, cash: np.ndarray
 ) -> np.ndarray:
-    """The most that each holding at row `pivot` can be worth beyond `held`, whatever follows `now`.
+    """Return the most that each holding at row `pivot` can be worth beyond `held`, whatever follows
+    `now`.
 
     The future that is best for a holding rewards each end state by just what `held` lacks there.
     """
@@ -317,7 +325,10 @@ def _settle_by_bounds(
 
 
 def of_many_holdings(factors: Factors, slots: np.ndarray) -> np.ndarray:
-    """Safe rows for any market, as (rows, slots). `slots` are those of the optimal labels."""
+    """Return safe settling rows for any market, as (rows, slots).
+
+    `slots` are those of the optimal labels.
+    """
     rows = np.full(factors.growth.shape, UNSETTLED, LABEL)
     state, backwards = np.array([1, 0, 0], np.int64), factors.backwards()
     for _, stop in spans(len(rows), max(1, ROWS_AT_ONCE // len(factors.currencies))):

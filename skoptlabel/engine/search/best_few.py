@@ -92,7 +92,7 @@ def _exit(net: Network, row: int, i: int) -> int:
 
 @helper
 def _into(net: Network, row: int, i: int, forward: bool) -> int:
-    """What a path gains from a hub into a position: by a purchase, or by undoing a sale."""
+    """Return what a path gains from a hub into a position: by a purchase, or by undoing a sale."""
     before, after = row > 0 and net.cells[row - 1, i] & HELD, net.cells[row, i] & HELD
     if before if forward else not after:
         return -_exit(net, row, i)
@@ -101,7 +101,7 @@ def _into(net: Network, row: int, i: int, forward: bool) -> int:
 
 @helper
 def _out_of(net: Network, row: int, i: int, forward: bool) -> int:
-    """From a position to a hub: by a sale, or by undoing a purchase."""
+    """Return what a path gains from a position to a hub: by a sale, or by undoing a purchase."""
     before, after = row > 0 and net.cells[row - 1, i] & HELD, net.cells[row, i] & HELD
     if after if forward else not before:
         return _entry(net, row, i)
@@ -119,7 +119,10 @@ def _reach(flow: _Flow, row: int, gain: int, way: int) -> bool:
 
 @helper
 def _forward(net: Network, flow: _Flow, start: int, stop: int) -> int:
-    """Returns the first hub that gained. The loops spell out `_out_of` and `_into` to vectorise."""
+    """Extend the paths forward, and return the first hub that gained.
+
+    The loops spell out `_out_of` and `_into`, so that they are vectorised.
+    """
     ahead, gains, n, first = flow.ahead, flow.spare, len(flow.ahead), stop
     entry_costs, exit_costs = net.entry_costs, net.exit_costs
     for i in range(n):
@@ -153,7 +156,10 @@ def _forward(net: Network, flow: _Flow, start: int, stop: int) -> int:
 
 @helper
 def _backward(net: Network, flow: _Flow, n_units: int, first: int, stop: int) -> int:
-    """From the hubs that gained, `first` to `stop`. Returns the first that gains by it."""
+    """Extend the paths backward from the hubs that gained, `first` to `stop`.
+
+    Return the first hub that gains by it.
+    """
     carried, earliest = flow.spare, stop
     for row in range(stop - 1, 0, -1):
         hub, goes_on, best, way = flow.hubs[row], False, _NONE, _FROM_AFTER
@@ -192,7 +198,7 @@ def _sweep(net: Network, flow: _Flow, n_units: int, block: int, done: int) -> in
 
 @helper
 def _origin(net: Network, flow: _Flow, hub: int, i: int, forward: bool) -> int:
-    """The hub from which the best path ran through position i to this one.
+    """Return the hub from which the best path ran through position i to this one.
 
     Of equally good ones it is that found first, so that the path never crosses itself.
     """
@@ -238,7 +244,7 @@ def _add_unit(net: Network, flow: _Flow, path: np.ndarray) -> int:
 
 
 def bytes_per_row(n_positions: int, n_places: int) -> int:
-    """What `fill` needs beyond its network."""
+    """Return the memory for each row that `fill` needs beyond its network."""
     return 8 * n_positions // _MARK_EVERY + 12 * n_places + 64
 
 
@@ -294,7 +300,7 @@ def _to_levels(growth: np.ndarray, unit: float, cells: np.ndarray, start: int, s
 
 @kernel
 def _travel(growth: np.ndarray) -> float:
-    """No path gains more."""
+    """Return how far the log prices travel. No path gains more than that."""
     total = 0.0
     for row in range(1, len(growth)):
         most = np.int64(0)  # positive floats order as their bits do, and this vectorises
@@ -306,7 +312,10 @@ def _travel(growth: np.ndarray) -> float:
 
 @kernel
 def _apply_listing(flags: np.ndarray, gates: np.ndarray, cells: np.ndarray) -> None:
-    """`flags` are (assets, rows), and `cells` those of one side as (rows, assets)."""
+    """Bar what the listing does not allow.
+
+    `flags` are (assets, rows), and `cells` are those of one side, as (rows, assets).
+    """
     for row in range(len(cells) - 1):
         for asset in range(len(flags)):
             flag = flags[asset, row]
@@ -320,7 +329,7 @@ def _apply_listing(flags: np.ndarray, gates: np.ndarray, cells: np.ndarray) -> N
 
 
 def _sales_of_leavers(problem: Problem, listing: Listing) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and the slots of the sales that follow a last quote."""
+    """Return the rows and the slots of the sales that follow a last quote."""
     assets, rows = np.nonzero(listing.flags & LEAVES)
     firsts = range(1, len(problem.holdings), problem.n_assets)  # of each side
     return np.tile(rows, len(firsts)), np.concatenate([first + assets for first in firsts])
@@ -336,7 +345,10 @@ def _with_last_bids(leave: np.ndarray, rows: np.ndarray, slots: np.ndarray) -> n
 
 
 def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
-    """With a position for each slot, that of cash forbidden; and its unit of log wealth."""
+    """Return the network of a market, and its unit of log wealth.
+
+    It has a position for each slot, and that of cash is forbidden.
+    """
     factors, n_rows, n_sides = factors_of(problem), len(problem.gates), 1 + problem.has_shorts
     gates, unquoted = problem.gates[:, np.newaxis], ~factors.quoted
     cells = (unquoted | (gates != OPEN) | (factors.enter == -np.inf)) * np.uint8(NO_ENTRY)
@@ -373,7 +385,9 @@ def _network(problem: Problem, listing: Listing) -> tuple[Network, float]:
 def _relaxed(
     net: Network, places: Places, forbidden: tuple[tuple[int, int], ...]
 ) -> tuple[int, np.ndarray]:
-    """The gain and the held cells without these, where an asset may be held on both sides."""
+    """Return the gain and the held cells without these, where an asset may be held on
+    both sides.
+    """
     cells = net.cells.copy()
     for cell in forbidden:
         cells[cell] |= FORBIDDEN
@@ -393,7 +407,7 @@ def _relaxed(
 
 
 def _gain_of(net: Network, held: np.ndarray) -> int | None:
-    """None where the flow makes a trade that is barred."""
+    """Return what the held cells gain, or None if the flow makes a trade that is barred."""
     changes = np.diff(held.view(np.int8), axis=0, prepend=np.int8(0))
     bought, sold = np.nonzero(changes > 0), np.nonzero(changes < 0)
     if (net.cells[bought] & NO_ENTRY).any() or (net.cells[sold] & NO_EXIT).any():
@@ -406,7 +420,7 @@ def _gain_of(net: Network, held: np.ndarray) -> int | None:
 
 
 def _branched(net: Network, places: Places) -> tuple[np.ndarray, int]:
-    """The best cells with no asset on both sides, and by how much they may fall short."""
+    """Return the best cells with no asset on both sides, and by how much they may fall short."""
     n_assets, best, most = net.cells.shape[1] // 2, np.zeros(net.cells.shape, bool), 0
     waiting: list[tuple[float, tuple[tuple[int, int], ...]]] = [(-math.inf, ())]  # -bound first
     for turn in range(max(_MOST_BRANCHES, min(_MOST_BRANCH_CELLS // net.cells.size, 2000))):
@@ -454,7 +468,9 @@ def _by_flow(problem: Problem, places: Places, listing: Listing, labels: np.ndar
 
 
 def search(problem: Problem, places: Places, listing: Listing) -> tuple[np.ndarray, float]:
-    """The labels as (assets, rows), and the most log return that they may lack; as a rule 0."""
+    """Return the labels as (assets, rows), and the most log return that they may lack;
+    as a rule 0.
+    """
     n_rows, n_assets = problem.prices.shape
     labels = np.zeros((n_assets, n_rows), LABEL)
     if n_rows == 1:

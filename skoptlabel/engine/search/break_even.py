@@ -25,13 +25,15 @@ UNSETTLED = -1
 
 
 def applies(problem: Problem, min_wait: int) -> bool:
-    """Whether each asset of this market, on its own, is such a case."""
+    """Return whether each asset of this market, on its own, is such a case."""
     return min_wait == 1 and problem.holds_shares_only and not problem.depends_on_cash_amount
 
 
 @kernel
 def _take_notes(panel: Panel, state: np.ndarray, notes: np.ndarray, start: int, stop: int) -> None:
-    """Bit h of a row's note says that a trade at that row replaced the path in holding h.
+    """Go through these rows, and note the trades.
+
+    Bit h of a row's note says that a trade at that row replaced the path in holding h.
 
     The last row's note has its label, and in bit 1 whether a trade there would replace a path.
     """
@@ -65,7 +67,10 @@ def _take_notes(panel: Panel, state: np.ndarray, notes: np.ndarray, start: int, 
 
 @helper
 def _held_before(held: int, note: int) -> int:
-    """1 before a row that sold, 0 before one that bought, and else the same; without a branch."""
+    """Return what was held before a row: 1 if it sold, 0 if it bought, and else `held`.
+
+    This has no branch.
+    """
     sold, bought = note & 1, note >> 1
     return (held & ~bought) | sold
 
@@ -124,7 +129,7 @@ def _settle(starts: np.ndarray, gates: np.ndarray, notes: np.ndarray) -> None:
 
 
 def settling_rows(panel: Panel) -> np.ndarray:
-    """For each label, the first of its asset's rows after which no price can change it.
+    """Return, for each label, the first of its asset's rows after which no price can change it.
 
     Where one path replaces the other, both have the same past from then on.
     """
@@ -172,7 +177,7 @@ def _losses(leads: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
 
 
 def regret(panel: Panel, labels: np.ndarray) -> np.ndarray:
-    """For each column of the optimal `labels`, the regret of cash and then that of the asset."""
+    """Return the regret of cash and then that of the asset, for each column of optimal `labels`."""
     leads, lost = np.empty(labels.shape), np.empty((len(labels), 2, labels.shape[1]))
     _worth_over_cost(panel, leads.reshape(-1))
     with np.errstate(divide="ignore"):

@@ -65,7 +65,10 @@ def _search(
 
 
 def _each_alone(problem: Problem, limits: Limits, labels: np.ndarray) -> None:
-    """For a market in one currency. The cap is applied only where the free optimum breaks it."""
+    """Label each asset of a market in one currency.
+
+    The cap is applied only where the free optimum breaks it.
+    """
     cap, min_wait = limits.max_trades, limits.min_wait
     panel = single.search(problem, min_wait, labels)
     if cap is None:
@@ -111,7 +114,7 @@ def _no_path(trajectory: int, problem: Problem, limits: Limits) -> ValueError:
 
 
 def solve_together(problem: Problem, limits: Limits) -> np.ndarray:
-    """The labels of each trajectory, as (trajectories, rows)."""
+    """Return the labels of each trajectory, as (trajectories, rows)."""
     n_rows = len(problem.prices)
     if n_rows == 1:
         return np.zeros((limits.n_trajectories, 1), LABEL)

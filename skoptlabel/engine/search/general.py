@@ -31,13 +31,15 @@ from skoptlabel.engine.problem import BREAK, LABEL, SHUT, UNCLAIMED, Problem, Qu
 
 
 def root(n_slots: int) -> int:
-    """The origin of the path that has never traded: row -1, slot 0."""
+    """Return the origin of the path that has never traded: row -1, slot 0."""
     return -n_slots
 
 
 @helper
 def rank_for(links: np.ndarray, row: int, layer: int, currency: int, slot: int, n: int) -> int:
-    """Which sale paid for entering `slot`: the best, or the runner-up if the best was itself."""
+    """Return which sale paid for entering `slot`: the best, or the runner-up if the best was
+    itself.
+    """
     return 1 if links.shape[3] == 2 and links[row, layer, currency, 0] % n == slot else 0
 
 
@@ -186,7 +188,7 @@ def _mark_rates(rules: _Rules, state: _State, quotes: Quotes, i: int) -> None:
 
 @helper
 def _precedes(cash: float, era: int, source: int, other: Record) -> bool:
-    """More cash comes first; of equal amounts, that from the lower slot."""
+    """Return whether this sale ranks before another: by more cash, and then by the lower slot."""
     if beats(other.cash, other.era, cash, era):
         return False
     return source < other.source or beats(cash, era, other.cash, other.era)
@@ -259,7 +261,7 @@ def _advance(rules: _Rules, state: _State, quotes: Quotes, start: int, stop: int
 
 @kernel
 def _richest(holdings: np.ndarray, state: _State) -> int:
-    """The slot of the richest path in the top layer; -1 where no path is left."""
+    """Return the slot of the richest path in the top layer; -1 where no path is left."""
     winner, most, most_era = -1, 0.0, 0
     for slot in range(len(holdings)):
         path, mark = state.paths[-1, slot], state.marks[slot]
@@ -327,6 +329,6 @@ def search(
 
 
 def trace(problem: Problem, min_wait: int) -> tuple[np.ndarray, np.ndarray]:
-    """The links and the trace of an uncapped search that expects more rows to come."""
+    """Return the links and the trace of an uncapped search that expects more rows to come."""
     state = _run(problem, None, min_wait, np.empty((0, 0), LABEL), traced=True)
     return state.links, state.trace

@@ -28,7 +28,10 @@ def _advance(
     start: int,
     stop: int,
 ) -> None:
-    """`ring` holds the paths of every layer after each of the last min_wait rows, and a spare."""
+    """Extend every layer's paths through these rows.
+
+    `ring` holds them as they were after each of the last min_wait rows, and has a spare.
+    """
     terms = holdings[1]
     buy_fee, sell_fee, whole = terms.buy_fee, terms.sell_fee, terms.whole
     now = start % len(ring)
@@ -55,7 +58,9 @@ def _advance(
 
 @helper
 def _was_replaced(note: int, holding: int) -> int:
-    """Bit h of a note says that a trade at its row replaced the path in holding h."""
+    """Return whether a row's trade replaced the path in this holding, which has a bit
+    in the note.
+    """
     return (note >> holding) & 1
 
 

@@ -25,7 +25,7 @@ class Path(NamedTuple):
 
 
 def _crossing(many: Path, few: Path) -> float:
-    """The penalty at which the two are equally good."""
+    """Return the penalty at which the two are equally good."""
     return max((many.log_wealth - few.log_wealth) / (many.n_trades - few.n_trades), 0.0)
 
 

@@ -59,13 +59,16 @@ class Steps(NamedTuple):
 
 @helper
 def is_break(table: np.ndarray, step: int) -> int:
-    """The lowest bit of a step's rules."""
+    """Return 1 if a break follows this step. That is the lowest bit of its rules."""
     return table[step, RULES] & 1
 
 
 @helper
 def last_free_step(table: np.ndarray, step: int) -> int:
-    """The other bits: the latest step whose trades have waited long enough for this one."""
+    """Return the latest step whose trades have waited long enough for this one.
+
+    It is in the other bits of the rules.
+    """
     return table[step, RULES] >> 1
 
 
@@ -136,7 +139,9 @@ def _trades_and_breaks(labels: np.ndarray, gates: np.ndarray) -> np.ndarray:
 
 
 def steps_of(panel: Panel, asset: int, min_wait: int, free_labels: np.ndarray) -> Steps | None:
-    """The steps of an asset with these labels without a cap; None where units cannot hold it."""
+    """Return the steps of an asset with these labels without a cap; None where units cannot hold
+    it.
+    """
     own, n_assets = slice(panel.starts[asset], panel.starts[asset + 1]), len(panel.starts) - 1
     quotes, short = tuple(values[own] for values in panel[1:-1]), len(panel.holdings) > n_assets
     if short or min_wait > 1:
@@ -162,7 +167,7 @@ def steps_of(panel: Panel, asset: int, min_wait: int, free_labels: np.ndarray) -
 
 
 def roughly(steps: Steps, gates: np.ndarray, min_wait: int, free_labels: np.ndarray) -> Steps:
-    """Fewer steps, on which a penalty gives about as many trades.
+    """Return fewer steps, on which a penalty gives about as many trades.
 
     With shorts, nearly all the trades under a cap are among those without.
     """
@@ -183,7 +188,10 @@ def _relaxed(
     start: int,
     stop: int,
 ) -> tuple[int, int]:
-    """`ring` holds the best path by holding and parity, after each of the last steps."""
+    """Do the work of `relaxed` for these steps.
+
+    `ring` holds the best path by holding and parity, after each of the last steps.
+    """
     size, short = len(ring), table.shape[1] > LEAVE + 1
     if start == 0:
         ring[:], ring[:, 0] = NONE, 0
@@ -223,7 +231,7 @@ def _relaxed(
 def relaxed(
     steps: Steps, penalty: int, keep: int = -1, slack: int = 0, near: np.ndarray = _NO_MARKS
 ) -> tuple[int, int]:
-    """The most that an even and an odd number of trades earn after penalties, with no cap.
+    """Return the most that an even and an odd number of trades earn after penalties, with no cap.
 
     Only the bits in `keep` are taken from the table, so a penalty can count trades in the others.
     Unless it is empty, `near` marks the steps at which a trade comes within `slack` of the best.
@@ -317,7 +325,7 @@ def _end_waits(
 
 @helper
 def _first_unoffered(offers: np.ndarray, gain: int, n_free: int) -> int:
-    """The first node that was not yet offered this much. Notes that all `n_free` now are."""
+    """Return the first node that was not yet offered this much. Notes that all `n_free` now are."""
     first, i = 0, 0
     while i < _MOST_OFFERS - 1 and offers[i, 0] > gain:
         first, i = offers[i, 1], i + 1
@@ -395,7 +403,7 @@ def _exact(
 
 @helper
 def _comes_first(nodes: np.ndarray, one: int, other: int) -> bool:
-    """The rule for ties: from the end, the lower slot and then the earlier trade."""
+    """Apply the rule for ties: from the end, the lower slot and then the earlier trade."""
     while one != other:
         if nodes[one].slot != nodes[other].slot:
             return nodes[one].slot < nodes[other].slot
@@ -429,7 +437,10 @@ def _richest(
 
 
 def _grown(nodes: np.ndarray, n_needed: int, n_rows: int, cap: int) -> np.ndarray:
-    """More room. What the remaining steps would need is refused now, not when it runs out."""
+    """Return the nodes in a larger array.
+
+    What the remaining steps would need is refused now, not when it runs out.
+    """
     if n_needed > max(MOST_NODES, 8 * n_rows):
         raise MemoryError(
             f"Labelling {n_rows:,} rows with K={cap:,} would compare about {n_needed:,} paths that "

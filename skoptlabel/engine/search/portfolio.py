@@ -70,7 +70,7 @@ def _mark(terms: _Terms, state: _State, quotes: Quotes, i: int, turn: int) -> No
 def _best_sale(
     shares: np.ndarray, layer: int, bids: np.ndarray, fees: np.ndarray
 ) -> tuple[float, int]:
-    """The proceeds and slot of the first sale that is within rounding of the best."""
+    """Return the proceeds and slot of the first sale that is within rounding of the best."""
     # Positive floats order as their bits do, and an integer maximum vectorises without fast-math.
     top = np.int64(0)
     for slot in range(len(bids)):

@@ -33,13 +33,17 @@ _HELD, _LATEST = range(2)  # the state of the backward pass
 
 @helper
 def _code_of(slot: int) -> int:
-    """The label of cash, the asset and its short: 0, 1 and -1 for 0, 1 and 2, without a branch."""
+    """Return the label of cash, the asset and its short: 0, 1 and -1 for 0, 1 and 2, without a
+    branch.
+    """
     return slot - 3 * (slot >> 1)
 
 
 @helper
 def _note(cash_from: int, long_from: int, short_from: int) -> int:
-    """A row's note has two bits for each slot: the slot from which its best path came."""
+    """Pack a row's note, which has two bits for each slot: the slot from which its best
+    path came.
+    """
     return cash_from + 4 * long_from + 16 * short_from
 
 
@@ -75,7 +79,9 @@ def _three_paths(
     start: int,
     stop: int,
 ) -> None:
-    """`ring` holds the paths as they were after each of the last rows; its size is a power of two.
+    """Extend the best paths in cash, long and short through these rows.
+
+    `ring` holds them as they were after each of the last rows; its size is a power of two.
 
     Shares are counted in units, as in the general search, and `marks` holds the last quote and the
     weights of these.
@@ -172,7 +178,7 @@ def _any_paths(*arguments: Any) -> None:
 
 @kernel
 def _simple_paths(*arguments: Any) -> None:
-    """Without a wait, fees, rounding or a clock, the compiler drops half of the work."""
+    """Run `_three_paths` without a wait, fees, rounding or a clock, which halves its work."""
     _three_paths(True, *arguments)
 
 

@@ -38,7 +38,9 @@ _MOST_FLOATS_TO_CHECK = 40  # in a wider table only the first column is checked,
 def key_candidates(
     frame: pd.DataFrame, names: list[str], taken: Collection[int | None] = ()
 ) -> list[KeyColumn]:
-    """The index levels, and each column that is not plainly a float and not `taken` for a quote."""
+    """Return the index levels, and each column that is not plainly a float and not `taken` for a
+    quote.
+    """
     is_default = frame.index.name is None and isinstance(frame.index, pd.RangeIndex)
     levels = {} if is_default else level_labels(frame)
     found = [of_level(frame, label, level) for label, level in levels.items()]
@@ -57,12 +59,15 @@ def key_candidates(
 
 
 def _can_be_a_key(values: pd.Index) -> bool:
-    """Lists and the like, such as a trade's conditions or an embedding, cannot."""
+    """Return whether a column can be a key.
+
+    Lists and the like, such as a trade's conditions or an embedding, cannot.
+    """
     return values.dtype.kind != "O" or is_text(values) or all(map(is_hashable, values))
 
 
 def holds_whole_floats(frame: pd.DataFrame, position: int) -> bool:
-    """Whether floats may be keys: codes such as 1301.0, or seconds in the first column."""
+    """Return whether floats may be keys: codes such as 1301.0, or seconds in the first column."""
     first = frame.iat[0, position]
     if first is pd.NA or not (float(first).is_integer() or float(first) > LEAST_EPOCH):
         return False
@@ -71,18 +76,18 @@ def holds_whole_floats(frame: pd.DataFrame, position: int) -> bool:
 
 
 def has_time_name(name: str) -> bool:
-    """Whether a name holds a word for time, or is one such as "day" or "step"."""
+    """Return whether a name holds a word for time, or is one such as "day" or "step"."""
     word = meaning(name)
     return word.time > 0 or word.key in COUNTERS
 
 
 def without(columns: list[KeyColumn], *others: KeyColumn | None) -> list[KeyColumn]:
-    """These columns, less the others."""
+    """Return these columns, less the others."""
     return [column for column in columns if not any(is_same(column, one) for one in others)]
 
 
 def is_same(column: KeyColumn, other: KeyColumn | None) -> bool:
-    """Whether two are one column or level."""
+    """Return whether two are one column or level."""
     return other is not None and (column.label, column.position) == (other.label, other.position)
 
 
@@ -117,7 +122,7 @@ def _are_digit_dates(name: str, numbers: np.ndarray) -> bool:
 
 
 def _are_dates(name: str, numbers: np.ndarray, whole: bool) -> bool:
-    """Whether numbers are yyyymmdd, ddmmyyyy, epoch times or a spreadsheet's days."""
+    """Return whether numbers are yyyymmdd, ddmmyyyy, epoch times or a spreadsheet's days."""
     word, head = meaning(name), numbers[:_HEAD_NUMBERS]
     if whole and _are_digit_dates(name, numbers):
         return True
@@ -200,7 +205,10 @@ def _kind_of_text(column: KeyColumn) -> TimeKind | None:
 
 
 def kind_of(column: KeyColumn, strict: bool = False) -> TimeKind | None:
-    """None where it says nothing. `strict` refuses a "time" whose numbers look like prices."""
+    """Return what a column says about time; None where it says nothing.
+
+    `strict` refuses a "time" whose numbers look like prices.
+    """
     values = column.values
     if values.dtype.kind == "M" or isinstance(values, pd.PeriodIndex):
         return TimeKind.DATE
@@ -213,7 +221,7 @@ def kind_of(column: KeyColumn, strict: bool = False) -> TimeKind | None:
 
 
 def kind_of_time(column: KeyColumn) -> TimeKind:
-    """The same for a column that is known to be the time, whatever its name."""
+    """Return the kind of a column that is known to be the time, whatever its name."""
     kind = kind_of(column if meaning(column.name).time else column._replace(name="time"))
     if kind is None and dates.hints_at_date(str(column.values[0])):
         return TimeKind.DATE

@@ -46,7 +46,7 @@ _FEWEST_ROWS_PER_CODE = 4  # a number with more different values is a measuremen
 def _period_column(
     frame: pd.DataFrame, times: Times, candidates: list[KeyColumn]
 ) -> KeyColumn | None:
-    """The days of one series, where its time is a count that starts again with each."""
+    """Return the days of one series, where its time is a count that starts again with each."""
     if times.labels.dtype.kind not in "fiu" or runs_one_way(times.keys):
         return None
     clock = [column.position for column in candidates if str(column) == times.source]
@@ -57,7 +57,9 @@ def _period_column(
 
 
 def _hidden_symbol(frame: pd.DataFrame, times: Times, columns: list[KeyColumn]) -> list[KeyColumn]:
-    """A symbol with several ticks at a time; or its parts, as an expiry and a strike are."""
+    """Look for a symbol with several ticks at a time; or for its parts, as an expiry
+    and a strike.
+    """
     rows = earliest(times.keys)
     frame, keys = frame.iloc[rows], times.keys[rows]
     when, distinct = pd.factorize(keys)
@@ -80,7 +82,10 @@ def _hidden_symbol(frame: pd.DataFrame, times: Times, columns: list[KeyColumn]) 
 
 
 def about_pieces(frame: pd.DataFrame, time: KeyColumn, symbol: KeyColumn) -> str | None:
-    """``pd.concat`` gives the pieces of one series the index that it gives several assets."""
+    """Return a warning if the symbols may be the pieces of one series.
+
+    ``pd.concat`` gives those the index that it gives several assets.
+    """
     is_plain = not time.name and time.values.dtype.kind == "i" and not is_identifier(symbol.name)
     if is_plain and len(frame) >= FEW_ROWS and may_be_periods(frame, symbol, ()):
         return (
@@ -93,7 +98,7 @@ def about_pieces(frame: pd.DataFrame, time: KeyColumn, symbol: KeyColumn) -> str
 
 
 def times_repeat(times: Times) -> bool:
-    """Whether a table has several rows per time, as a rule."""
+    """Return whether a table has several rows per time, as a rule."""
     if times.surely_distinct:
         return False
     return _SEVERAL_PER_TIME * count_times(times.keys) <= len(times.keys)
@@ -102,7 +107,7 @@ def times_repeat(times: Times) -> bool:
 def about_missed_keys(
     frame: pd.DataFrame, times: Times, candidates: list[KeyColumn], unlikely: list[KeyColumn]
 ) -> str | None:
-    """For a table whose times repeat, and in which no symbol was found."""
+    """Return any warning for a table whose times repeat, and in which no symbol was found."""
     if period := _period_column(frame, times, candidates):
         return (
             f"The time in {times.source} starts again with each value of {period}, while the "
@@ -120,7 +125,7 @@ def about_missed_keys(
 
 
 def about_stacked_assets(frame: pd.DataFrame, candidates: list[KeyColumn]) -> str | None:
-    """For a table without times, whose prices jump wherever a column takes its next value."""
+    """Return a warning if the prices of a table without times jump wherever a column changes."""
     for column in candidates:
         if meaning(column.name).field is not None or column.values.hasnans:
             continue
@@ -144,7 +149,9 @@ def _is_daily(times: pd.Index) -> bool:
 
 
 def are_doubtful_ticks(times: pd.Index, n_repeated: int, n_rows: int) -> bool:
-    """Whether so many rows share their symbol and time that another column may tell them apart."""
+    """Return whether so many rows share their symbol and time that another column may tell them
+    apart.
+    """
     return n_repeated > 0 and (_is_daily(times) or n_repeated > _MOST_SIMULTANEOUS * n_rows)
 
 
@@ -231,7 +238,7 @@ def _warn_of_dates_as_assets(table: PriceTable) -> None:
 
 
 def warn_of_false_assets(table: PriceTable, options: ReadOptions) -> None:
-    """For a wide table whose assets the user has not named."""
+    """Warn of constants and dates among the assets of a wide table, unless the user named them."""
     if table.assets and not table.is_long and options.wanted is None and options.bid_ask is None:
         _warn_of_constant_assets(table, is_file=options.file is not None)
         _warn_of_dates_as_assets(table)
@@ -253,7 +260,10 @@ def _symbol_of_each_row(table: PriceTable) -> np.ndarray:
 
 
 def _changes_within_a_symbol(values: np.ndarray, symbols: np.ndarray) -> bool:
-    """Rows without a value do not count, nor do those of a symbol that is no asset."""
+    """Return whether a value changes within a symbol.
+
+    Rows without a value do not count, nor do those of a symbol that is no asset.
+    """
     counts = ~np.isnan(values) & (symbols >= 0)
     values, symbols = values[counts], symbols[counts]
     one_of_each = np.empty(symbols.max(initial=0) + 1)
@@ -262,14 +272,20 @@ def _changes_within_a_symbol(values: np.ndarray, symbols: np.ndarray) -> bool:
 
 
 def _go_the_same_way(logs: np.ndarray) -> bool:
-    """An adjusted close rises and falls with the raw one, except at a dividend or a split."""
+    """Return whether two columns rise and fall together.
+
+    An adjusted close does so with the raw one, except at a dividend or a split.
+    """
     products = np.diff(logs).prod(axis=0)
     n_alike, n_opposed = np.count_nonzero(products > 0), np.count_nonzero(products < 0)
     return bool(n_opposed <= 1 + _MOST_OPPOSED * n_alike)
 
 
 def _would_change_the_close(frame: pd.DataFrame, table: PriceTable, close: int, other: int) -> bool:
-    """False for a copy of the close, also in another unit, and for a factor that never changes."""
+    """Return whether another column would adjust the close.
+
+    A copy of the close would not, also in another unit, and nor would a factor that never changes.
+    """
     log_closes, log_others = moves.sample_of(frame, slice(None), [close, other])
     symbols = _symbol_of_each_row(table)
     # A factor may be filled in only at the splits. Then it is no copy, and its gaps stand for 1.
@@ -281,7 +297,10 @@ def _would_change_the_close(frame: pd.DataFrame, table: PriceTable, close: int, 
 
 
 def _rivals_left_out(table: PriceTable) -> Iterator[tuple[int, int]]:
-    """Pairs of a raw close and a rival that is no asset. Among several, it must name the ticker."""
+    """Yield pairs of a raw close and a rival that is no asset.
+
+    Among several, it must name the ticker.
+    """
     names = table.names
     others = {i: words_of(names[i]) for i in table.unused if may_adjust_the_close(names[i])}
     closes = table.sources[: 1 if table.is_long else len(table.assets)] if others else []
@@ -292,7 +311,9 @@ def _rivals_left_out(table: PriceTable) -> Iterator[tuple[int, int]]:
 
 
 def _rivals_among_assets(table: PriceTable) -> Iterator[tuple[int, int]]:
-    """Pairs of a close and a rival that were both taken as assets, as A_close and A_close_fixed."""
+    """Yield pairs of a close and a rival that were both taken as assets, as A_close and
+    A_close_fixed.
+    """
     names, taken = table.names, table.sources[: len(table.assets)]
     others = [column for column in taken if may_adjust_the_close(names[column])]
     by_words = {words_of(names[column]): column for column in taken} if others else {}
@@ -306,7 +327,9 @@ def _rivals_among_assets(table: PriceTable) -> Iterator[tuple[int, int]]:
 
 
 def _names_only_tickers(table: PriceTable, options: ReadOptions) -> bool:
-    """Whether `price_columns`, if given, leaves open which column holds each asset's price."""
+    """Return whether `price_columns`, if given, leaves open which column holds each
+    asset's price.
+    """
     keys = {name_of(key) for key in options.wanted or []}
     return keys <= set(table.assets) and not keys & set(table.names)
 

@@ -55,7 +55,10 @@ class FoundKeys(NamedTuple):
 def find_keys(
     frame: pd.DataFrame, names: list[str], options: ReadOptions, time_only: bool = False
 ) -> FoundKeys:
-    """Each step does nothing where an earlier one has settled its key."""
+    """Find the time and the symbol.
+
+    Each step does nothing where an earlier one has settled its key.
+    """
     search = _Search(frame, names, options)
     search.take_named_keys()
     search.keep_earlier_time()
@@ -98,7 +101,7 @@ class _Search:
 
     @cached_property
     def _symbol_candidates(self) -> list[KeyColumn]:
-        """Those that have nothing to do with time."""
+        """The candidates that have nothing to do with time."""
         time = {column.name for column in self.times.columns} if self.times else set()
         return [one for one in self._candidates if one.label not in time and kind_of(one) is None]
 
@@ -151,7 +154,9 @@ class _Search:
             self.symbol_is_kept = not any(map(self._may_now_be_the_symbol, constant))
 
     def _may_now_be_the_symbol(self, column: KeyColumn | None) -> bool:
-        """For a column that had a single value in the earlier table."""
+        """Return whether a column that had a single value in the earlier table may be the symbol
+        now.
+        """
         if column is None or varies(column.values):
             return True
         is_named = self.one_symbol_is_long and is_named_symbol(column)
@@ -214,7 +219,7 @@ class _Search:
         self.symbol = None
 
     def _doubt_grids(self, grids: list[keys_by_behaviour.Grid]) -> None:
-        """An ambiguous grid is an error, or only a warning if the price column is known."""
+        """Refuse an ambiguous grid, or only warn of it if the price column is known."""
         names = dict.fromkeys(one.name for grid in grids for one in (grid.time, grid.symbol))
         doubt = f"{listed(names)} form a grid, but it is not clear which is the time."
         fields = {meaning(name).field for name in self.names}
@@ -293,7 +298,7 @@ class _Search:
             )
 
     def _constant_columns(self) -> tuple[tuple[str, ...], str | None]:
-        """The columns with a single value, and the one that is most likely the symbol."""
+        """Return the columns with a single value, and the one that is most likely the symbol."""
         if self.symbol is not None:
             return (), self.symbol.label
         if self.symbol_is_kept:

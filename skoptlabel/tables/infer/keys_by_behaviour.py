@@ -38,13 +38,16 @@ _MOST_ROWS_PER_TIME = 20
 
 
 def earliest(keys: np.ndarray) -> np.ndarray:
-    """All rows of the first times, enough to judge a table by."""
+    """Return all rows of the first times, enough to judge a table by."""
     last = min(len(keys), _EARLIEST_ROWS) - 1
     return np.flatnonzero(keys <= np.partition(keys, last)[last])
 
 
 def recurs(keys: np.ndarray, column: KeyColumn, or_spreads: bool = True) -> bool:
-    """Whether values come back at the next time, or lie far apart at one. A price's do neither."""
+    """Return whether values come back at the next time, or lie far apart at one.
+
+    A price's do neither.
+    """
     rows = earliest(keys)
     when, values = time_ranks(keys[rows]), pd.factorize(column.values[rows], sort=True)[0]
     stride = values.max() + 2
@@ -61,7 +64,7 @@ def recurs(keys: np.ndarray, column: KeyColumn, or_spreads: bool = True) -> bool
 def _likely_prices(
     frame: pd.DataFrame, rows: np.ndarray | slice, skipped: Collection[int | None]
 ) -> np.ndarray:
-    """A sample of the columns that are named as prices, or else of all that are numbers."""
+    """Return a sample of the columns that are named as prices, or else of all that are numbers."""
     numeric = [
         i
         for i, dtype in enumerate(frame.dtypes)
@@ -79,7 +82,9 @@ def separates_prices(
     dated: bool = False,
     clearly: bool = False,
 ) -> bool:
-    """Whether prices move less from a value's row to its next than to the table's next row."""
+    """Return whether prices move less from a value's row to its next than to the
+    table's next row.
+    """
     codes = pd.factorize(column.values)[0]
     every = len(codes) // _LEADING_ROWS + 1 if codes.max() >= _MANY_SYMBOLS else 1
     rows = np.flatnonzero(codes % every == 0)
@@ -89,14 +94,16 @@ def separates_prices(
 
 
 def may_be_periods(frame: pd.DataFrame, column: KeyColumn, skipped: Collection[int | None]) -> bool:
-    """Whether the rows, as they lie, could be one series that `column` cuts into weeks or days."""
+    """Return whether the rows, as they lie, could be one series that `column` cuts into weeks or
+    days.
+    """
     rows = slice(_LEADING_ROWS)
     codes = pd.factorize(column.values[rows])[0]
     return moves.runs_on(_likely_prices(frame, rows, skipped), codes)
 
 
 def is_plainly_one_series(frame: pd.DataFrame, times: Times, prices: list[int]) -> bool:
-    """A quick look at the first rows, which spares ticks the search for a symbol."""
+    """Return whether the first rows show one series, which spares ticks the search for a symbol."""
     keys = times.keys[:SAMPLE]
     if len(keys) < SAMPLE or not runs_one_way(keys, SAMPLE // _MOST_ROWS_PER_TIME):
         return False
@@ -110,7 +117,9 @@ def unlikely_symbols(
     candidates: list[KeyColumn],
     quotes: Collection[int | None],
 ) -> Iterator[KeyColumn]:
-    """Other dates, as of expiry; and other floats that are whole, or as few as strikes are."""
+    """Yield other dates, as of expiry; and other floats that are whole, or as few as
+    strikes are.
+    """
     if len(names) < 2 or (n_times := count_times(times.keys)) > MOST_TIMES * len(frame):
         return
     for column in candidates:
@@ -131,7 +140,10 @@ def _has_few_values(column: KeyColumn, most: int) -> bool:
 
 
 def _may_be_ranks(column: KeyColumn) -> bool:
-    """Each day's ranks separate the prices too, so such a column is tried after the others."""
+    """Return whether a column may hold each day's ranks.
+
+    Those separate the prices too, so such a column is tried after the others.
+    """
     return column.values.dtype.kind in "fiu" and bool((column.values <= 1).any())
 
 
@@ -142,7 +154,7 @@ def find_symbol_by_behaviour(
     unlikely: Iterator[KeyColumn],
     not_prices: Collection[int],
 ) -> KeyColumn | None:
-    """The first column that behaves as a symbol. The `unlikely` ones are tried last."""
+    """Return the first column that behaves as a symbol. The `unlikely` ones are tried last."""
     tried: Iterator[KeyColumn] = chain(sorted(candidates, key=_may_be_ranks), unlikely)
     if times.surely_distinct or runs_one_way(times.keys, len(frame)):
         tried = filter(may_name_things, candidates)
@@ -203,7 +215,7 @@ def find_grids(
     named_symbol: KeyColumn | None,
     known: Collection[str],
 ) -> list[Grid]:
-    """Every pair of columns that may be the time and the symbol."""
+    """Return every pair of columns that may be the time and the symbol."""
     sizes = [(one, n) for one in _worth_trying(candidates) if (n := one.values.nunique()) > 1]
     grids = []
     for (time, n_times), (symbol, n_symbols) in permutations(sizes, 2):
@@ -233,7 +245,7 @@ def find_grids(
 
 
 def best_grids(grids: list[Grid]) -> list[Grid]:
-    """The panels if there are any, those with a name for their time first. One, if they agree."""
+    """Keep the panels if there are any, and among them those with a name for their time."""
     panels = [grid for grid in grids if grid.is_panel]
     panels = [grid for grid in panels if meaning(grid.time.name).time] or panels
     orders = {time_ranks(grid.time.values.to_numpy()).tobytes() for grid in panels}
@@ -241,7 +253,9 @@ def best_grids(grids: list[Grid]) -> list[Grid]:
 
 
 def unnamed_clock(frame: pd.DataFrame, times: Times, others: list[KeyColumn]) -> KeyColumn | None:
-    """In a file without a header, 093000 after the date is a time of day, or else a symbol."""
+    """Find a time of day in a file without a header, where 093000 after the date may be a symbol
+    too.
+    """
     for column in others[:2]:  # a symbol may stand before it
         digits = column.values[:SAMPLE].astype(str)
         if (
@@ -267,7 +281,7 @@ class IndexKeys(NamedTuple):
 
 
 def _rank_as_time(level: KeyColumn) -> tuple[bool, int, bool, bool]:
-    """The level that sorts first by this is more likely the time."""
+    """Return a key for sorting: the level that comes first by it is more likely the time."""
     kind, like_symbols = kind_of(level), is_text(level.values) or is_identifier(level.name)
     return kind is not TimeKind.DATE, -meaning(level.name).time, kind is None, like_symbols
 
@@ -281,7 +295,7 @@ def _is_unique(level: KeyColumn) -> bool:
 
 
 def _refines_time(level: KeyColumn) -> bool:
-    """Whether a level is an hour, a step or the like, within the time of the other."""
+    """Return whether a level is an hour, a step or the like, within the time of the other."""
     word, kind = meaning(level.name), kind_of(level)
     return (
         kind in (TimeKind.CLOCK, TimeKind.PART)
@@ -292,7 +306,7 @@ def _refines_time(level: KeyColumn) -> bool:
 
 
 def _groups_one_series(frame: pd.DataFrame, time: KeyColumn, level: KeyColumn) -> bool:
-    """Whether a level only marks pieces, as "train" and "test" do, or a groupby's months."""
+    """Return whether a level only marks pieces, as "train" and "test" do, or a groupby's months."""
     if is_identifier(level.name) or not _is_unique(time):
         return False
     keys = pd.factorize(time.values, sort=True)[0]
@@ -301,7 +315,9 @@ def _groups_one_series(frame: pd.DataFrame, time: KeyColumn, level: KeyColumn) -
 
 
 def _are_swapped(frame: pd.DataFrame, time: KeyColumn, symbol: KeyColumn) -> bool:
-    """Of two integer levels, whether the prices form series only the other way round."""
+    """Return whether the prices form series only if two integer levels are taken the other way
+    round.
+    """
 
     def form_series(time: KeyColumn, symbol: KeyColumn) -> bool:
         return separates_prices(frame, time.values.to_numpy(), symbol, (), dated=True)
@@ -315,7 +331,7 @@ def index_keys(
     known: Collection[str],
     named_time: KeyColumn | None,
 ) -> IndexKeys | None:
-    """The time and the symbol, where the index holds these."""
+    """Return the time and the symbol, where the index holds these."""
     levels = [column for column in candidates if column.in_index]
     if len(levels) != 2:
         return None

@@ -53,20 +53,27 @@ _SEAM_ERRORS = 4
 
 
 def thin_evidence(n_rows: int, is_dated: bool) -> str | None:
-    """Why behaviour alone cannot be trusted on such a table, for a warning; None if it can."""
+    """Return why behaviour alone cannot be trusted on such a table, for a warning; None
+    if it can.
+    """
     if not is_dated:
         return "there are no dates to check it against"
     return f"{n_rows} rows are too few to be sure" if n_rows < _SHORT_TABLE else None
 
 
 def rows_to_sample(symbols: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The first rows, in time order, of the symbol that has most. Rows of symbol -1 are skipped."""
+    """Return the first rows, in time order, of the symbol that has most.
+
+    Rows of symbol -1 are skipped.
+    """
     rows = np.flatnonzero(symbols == np.bincount(symbols[symbols >= 0], minlength=1).argmax())
     return rows[np.argsort(times[rows], kind="stable")][:SAMPLE_ROWS]
 
 
 def sample_of(frame: pd.DataFrame, rows: np.ndarray | slice, columns: list[int]) -> np.ndarray:
-    """The logarithms of these cells, as (columns, rows); NaN for any that is no positive number."""
+    """Return the logarithms of these cells, as (columns, rows); NaN for any that is no positive
+    number.
+    """
     cells = take_columns(frame.iloc[rows], columns)
     if any(dtype.kind not in "fiu" for dtype in cells.dtypes):
         cells = cells.astype(object).apply(pd.to_numeric, errors="coerce")
@@ -75,7 +82,7 @@ def sample_of(frame: pd.DataFrame, rows: np.ndarray | slice, columns: list[int])
 
 
 def known(logs: np.ndarray) -> np.ndarray:
-    """Without the gaps."""
+    """Return the log values without the gaps."""
     return logs[~np.isnan(logs)]
 
 
@@ -85,25 +92,27 @@ def _are_whole(logs: np.ndarray) -> bool:
 
 
 def _without_counters(sample: np.ndarray) -> np.ndarray:
-    """A row's number says nothing of its asset."""
+    """Leave out the columns that count rows, as a row's number says nothing of its asset."""
     counts = np.array([_are_whole(logs) and len(set(logs)) == len(logs) for logs in sample], bool)
     return sample if counts.all() else sample[~counts]
 
 
 def is_wild(logs: np.ndarray) -> bool:
-    """True if over a third of the moves reach 15 %, as those of a volume do."""
+    """Return True if over a third of the moves reach 15 %, as those of a volume do."""
     steps = np.abs(np.diff(known(logs)))
     return bool(steps.any() and np.mean(steps[steps > 0] >= _LARGE_MOVE) > _WILD_SHARE)
 
 
 def _moves_by_ticks(logs: np.ndarray) -> bool:
-    """Whether most changes are of a usual tick, as those of a coarse price are."""
+    """Return whether most changes are of a usual tick, as those of a coarse price are."""
     sizes = np.abs(np.diff(np.exp(logs).round()))
     return bool(np.isin(sizes, _USUAL_TICKS).sum() > np.count_nonzero(sizes) / 2)
 
 
 def usual_move(logs: np.ndarray) -> float:
-    """The mean move of a price; NaN for a size, and for whole numbers that stay or only rise."""
+    """Return the mean move of a price; NaN for a size, and for whole numbers that stay or only
+    rise.
+    """
     logs = known(logs)
     steps = np.diff(logs)
     if not steps.any() or is_wild(logs):
@@ -114,14 +123,14 @@ def usual_move(logs: np.ndarray) -> float:
 
 
 def roughness(logs: np.ndarray) -> float:
-    """The squared moves over the variance: about 2 for noise, and near 0 for a price."""
+    """Return the squared moves over the variance: about 2 for noise, and near 0 for a price."""
     logs = known(logs)
     steps = np.diff(logs)
     return float(np.mean(steps**2) / logs.var()) if steps.any() else np.inf
 
 
 def has_memory(logs: np.ndarray) -> bool:
-    """Whether each row lies close to the one before, given the range. A volume's do not."""
+    """Return whether each row lies close to the one before, given the range. A volume's do not."""
     n_rows = len(known(logs))
     if n_rows < 2:
         return False
@@ -129,19 +138,23 @@ def has_memory(logs: np.ndarray) -> bool:
 
 
 def are_sizes(logs: np.ndarray) -> bool:
-    """Whether a column is wild and has no memory, as the sizes of trades are."""
+    """Return whether a column is wild and has no memory, as the sizes of trades are."""
     logs = known(logs)
     is_long_enough = len(logs) >= _FEWEST_FOR_SIZES
     return is_long_enough and is_wild(logs) and bool(np.diff(logs).var() > logs.var())
 
 
 def may_be_a_coarse_price(logs: np.ndarray) -> bool:
-    """Whether a wild column takes few values, or has memory, as a price of a few ticks does."""
+    """Return whether a wild column takes few values, or has memory, as a price of a few
+    ticks does.
+    """
     return len(np.unique(known(logs))) <= _MOST_COARSE_LEVELS or has_memory(logs)
 
 
 def are_codes(logs: np.ndarray, is_named_so: bool) -> bool:
-    """Whether a column holds whole numbers that stand still, named as codes or like 19731200."""
+    """Return whether a column holds whole numbers that stand still, named as codes or like
+    19731200.
+    """
     logs = known(logs)
     if len(logs) < _FEWEST_ROWS or np.mean(np.diff(logs) == 0) < STILL or not _are_whole(logs):
         return False
@@ -149,14 +162,14 @@ def are_codes(logs: np.ndarray, is_named_so: bool) -> bool:
 
 
 def follows(logs: np.ndarray, close: np.ndarray) -> bool:
-    """Whether a column is the close times a factor that seldom changes."""
+    """Return whether a column is the close times a factor that seldom changes."""
     steps = np.abs(np.diff([logs - close, close]))
     of_factor, of_close = steps[:, ~np.isnan(steps).any(axis=0)]
     return bool(len(of_close) and np.median(of_factor) < _ADJUSTMENT_MOVE * of_close.mean())
 
 
 def are_quotes(bids: np.ndarray, asks: np.ndarray) -> bool:
-    """Whether one column stays a hair above the other."""
+    """Return whether one column stays a hair above the other."""
     spreads = known(asks - bids)
     return bool(
         len(spreads) >= _FEWEST_ROWS
@@ -172,7 +185,7 @@ def are_separate(
     dated: bool = False,
     clearly: bool = False,
 ) -> bool:
-    """Whether time-ordered rows with these codes are of different assets.
+    """Return whether time-ordered rows with these codes are of different assets.
 
     If the times are `dated`, the codes cannot be days. `clearly` asks for more than chance gives
     in a few rows. The column that is most like a price decides.
@@ -204,7 +217,9 @@ def are_separate(
 
 
 def runs_on(sample: np.ndarray, codes: np.ndarray) -> bool:
-    """Whether the rows may be one series: each run of one code begins where the last has ended."""
+    """Return whether the rows may be one series: each run of one code begins where the last has
+    ended.
+    """
     for column in sorted(_without_counters(sample), key=roughness):  # the most like a price first
         quoted = ~np.isnan(column)
         logs, is_seam = column[quoted], np.diff(codes[quoted]) != 0

@@ -23,7 +23,9 @@ Result = TypeVar("Result", bound=tuple[PriceTable, Any])
 
 
 def may_be_the_price(name: str) -> bool:
-    """Whether a long table's column may be its price or adjust it, if one is named as a price."""
+    """Return whether a long table's column may be its price or adjust it, if one is named as a
+    price.
+    """
     is_adjusted = "adj" in name.lower() or may_adjust_the_close(name)
     return is_plain_price(name) or is_bid_or_ask(name) or is_adjusted
 
@@ -36,7 +38,7 @@ class Selection(NamedTuple):
     has_all_keys: bool  # every column is here that could tell the rows of one time apart
 
     def was_enough(self, table: PriceTable) -> bool:
-        """For the table that was read from these columns."""
+        """Return whether these columns were enough, given the table that was read from them."""
         if table.is_long:
             return self.has_all_keys or table.rows.times.is_unique
         # Where times are missing or repeat, any column may help to find keys that were missed.
@@ -49,13 +51,15 @@ def _named_quotes(options: ReadOptions) -> list[object]:
 
 
 def _can_be_chosen_by_name(head: pd.DataFrame, given: list[object]) -> bool:
-    """Leaving columns out would move those that the user gave by position."""
+    """Return whether columns may be left out, which would move those that the user gave by
+    position.
+    """
     are_names = all(isinstance(key, str | None) for key in given)
     return are_names and len(head) > 0 and all(isinstance(name, str) for name in head.columns)
 
 
 def selections(head: pd.DataFrame, options: ReadOptions) -> list[Selection]:
-    """The selections to try before all columns are read, smallest first.
+    """Return the selections to try before all columns are read, smallest first.
 
     `head` has the first rows of the table. Only names settle the prices here, never values.
     """

@@ -28,7 +28,9 @@ def _close_of(fields: dict[str, int], has_quotes: Callable[[int], bool]) -> int 
 
 
 def _by_owner(names: list[str], candidates: Sequence[int]) -> dict[str, dict[str, int]]:
-    """The columns named as fields of a bar, by ticker ("" where the name has none) and field."""
+    """Return the columns named as fields of a bar, by ticker ("" where the name has none) and
+    field.
+    """
     words = {column: meaning(names[column]) for column in candidates}
     owners: dict[str, dict[str, int]] = {}
     for column, word in words.items():
@@ -47,7 +49,9 @@ def _by_owner(names: list[str], candidates: Sequence[int]) -> dict[str, dict[str
 
 
 def _doubt(owners: dict[str, dict[str, int]], names: list[str]) -> str | None:
-    """No bar was found: why something named as part of one should not be traded as an asset."""
+    """Say why something named as part of a bar should not be traded as an asset, where no bar was
+    found.
+    """
     for owner, fields in owners.items():
         suspects = [fields[field] for field in ("volume", "quote", "other") if field in fields]
         if "high" in fields and "low" in fields:
@@ -63,7 +67,9 @@ def _doubt(owners: dict[str, dict[str, int]], names: list[str]) -> str | None:
 
 
 def _prices_beside_volumes(names: list[str], candidates: list[int]) -> Choice:
-    """The columns such as "Gold_Price", if all others are their volumes, such as "Gold_Vol."."""
+    """Return the columns such as "Gold_Price", if all others are their volumes, such as
+    "Gold_Vol.".
+    """
     owners = {c: found[1] for c in candidates if (found := _ENDS_IN_PRICE.match(names[c]))}
     others = [meaning(names[column]) for column in candidates if column not in owners]
     if others and all(word.field == "volume" and word.owner in owners.values() for word in others):
@@ -101,7 +107,10 @@ def _choose_flat(
 
 
 def _field_level(columns: pd.Index, candidates: list[int]) -> int | None:
-    """Which of two levels holds Open, Close and so on. A ticker may be called OPEN or LOW."""
+    """Return which of two levels holds Open, Close and so on.
+
+    A ticker may be called OPEN or LOW.
+    """
 
     def score(level: int) -> tuple[bool, bool, float]:
         values = {str(columns[column][level]) for column in candidates}
@@ -129,7 +138,9 @@ def _choose_by_ticker(
 
 
 def two_level_aliases(frame: pd.DataFrame, candidates: list[int]) -> Choice:
-    """Each ticker's closing price, where the columns are (field, ticker) or (ticker, field)."""
+    """Return each ticker's closing price, where the columns are (field, ticker) or
+    (ticker, field).
+    """
     level = _field_level(frame.columns, candidates)
     if level is None:
         return {}
@@ -141,21 +152,23 @@ def _quote_test(frame: pd.DataFrame) -> Callable[[int], bool]:
 
 
 def choose(frame: pd.DataFrame, names: list[str], candidates: list[int]) -> tuple[Choice, bool]:
-    """The assets among the `candidates`, and whether their names showed them to be closes."""
+    """Return the assets among the `candidates`, and whether their names showed them to
+    be closes.
+    """
     if frame.columns.nlevels > 1 and len(candidates) > 1:
         raise unclear("X has several levels of columns, and none of them names a close.", names)
     return _choose_flat(names, candidates, _quote_test(frame))
 
 
 def _flat_tickers(frame: pd.DataFrame, names: list[str]) -> Choice:
-    """Each ticker's close, among names such as AAPL_close."""
+    """Return each ticker's close, among names such as AAPL_close."""
     owners = _by_owner(names, [c for c, name in enumerate(names) if meaning(name).owner])
     closes = {owner: _close_of(fields, _quote_test(frame)) for owner, fields in owners.items()}
     return {owner: column for owner, column in closes.items() if column is not None}
 
 
 def pick(frame: pd.DataFrame, names: list[str], wanted: list[Any], tickers: Choice) -> Choice:
-    """The columns that the user named: in full, by ticker, or by one level of two."""
+    """Return the columns that the user named: in full, by ticker, or by one level of two."""
     positions = {name: column for column, name in enumerate(names)}
     choice: Choice = {}
     for key in wanted:
@@ -191,7 +204,7 @@ _LEVEL_DIGITS = 2  # an order book has under 100 levels; longer numbers are symb
 
 
 def _is_bid_and_whose(name: str) -> tuple[bool, str] | None:
-    """Whether a name is that of a bid or an ask price, and whose."""
+    """Return whether a name is that of a bid or an ask price, and whose."""
     found = list(_BID_OR_ASK.finditer(name))
     if not found:
         return None
@@ -205,7 +218,7 @@ def _is_bid_and_whose(name: str) -> tuple[bool, str] | None:
 
 
 def is_bid_or_ask(name: str) -> bool:
-    """Whether a name is that of a bid or an ask price."""
+    """Return whether a name is that of a bid or an ask price."""
     return _is_bid_and_whose(name) is not None
 
 
@@ -217,7 +230,7 @@ def _behave_as_quotes(frame: pd.DataFrame, pair: tuple[int, int]) -> bool:
 
 
 def find_pairs(frame: pd.DataFrame, names: list[str], candidates: Sequence[int]) -> Pairs:
-    """The pairs that the names show, of assets that have no close."""
+    """Return the pairs that the names show, of assets that have no close."""
     quotes: dict[str, dict[bool, int]] = {}
     for column in candidates:
         if found := _is_bid_and_whose(names[column]):
@@ -251,7 +264,9 @@ def find_pairs(frame: pd.DataFrame, names: list[str], candidates: Sequence[int])
 
 
 def _columns_by_owner(frame: pd.DataFrame, names: list[str], key: Any) -> dict[str, int]:
-    """The column that `key` names; or those of which it is a level or a word, by the rest."""
+    """Return the column that `key` names; or those of which it is a level or a word, by
+    the rest.
+    """
     column = position_of(key, {name: i for i, name in enumerate(names)})
     if column is not None:
         return {"": column}
@@ -269,7 +284,7 @@ def _columns_by_owner(frame: pd.DataFrame, names: list[str], key: Any) -> dict[s
 
 
 def named_pairs(frame: pd.DataFrame, names: list[str], bid_ask: Any) -> Pairs:
-    """The pairs that the user named."""
+    """Return the pairs that the user named."""
     pairs: Pairs = {}
     for asset, keys in bid_ask.items() if isinstance(bid_ask, dict) else [(None, bid_ask)]:
         bids, asks = (_columns_by_owner(frame, names, key) for key in keys)
@@ -284,7 +299,7 @@ def named_pairs(frame: pd.DataFrame, names: list[str], bid_ask: Any) -> Pairs:
 
 
 def is_beside(name: str, pairs: Pairs) -> bool:
-    """Whether a column is named as another fact about one of these assets."""
+    """Return whether a column is named as another fact about one of these assets."""
     words = set(re.split(r"[\s_]+", name))
     fact = meaning(name).field is not None and not name.isupper()
     return fact or bool(_BID_OR_ASK.search(name)) or not words.isdisjoint(pairs)

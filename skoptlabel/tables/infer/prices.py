@@ -64,7 +64,9 @@ def _cost_positions(frame: pd.DataFrame, names: list[str], options: ReadOptions)
 
 
 def claimed_columns(frame: pd.DataFrame, names: list[str], options: ReadOptions) -> set[int]:
-    """The columns that the user named as quotes or costs, and which are therefore no keys."""
+    """Return the columns that the user named as quotes or costs, and which are
+    therefore no keys.
+    """
     claimed = {i for i in named_quote_columns(names, options).values() if i is not None}
     if options.bid_ask is not None:
         with suppress(ValueError):  # `find_prices` reports it; the keys can do without
@@ -73,7 +75,9 @@ def claimed_columns(frame: pd.DataFrame, names: list[str], options: ReadOptions)
 
 
 def _is_remark(column: KeyColumn, keys: ParsedKeys) -> bool:
-    """Whether a column holds words that are neither misspelt prices nor, perhaps, symbols."""
+    """Return whether a column holds words that are neither misspelt prices nor,
+    perhaps, symbols.
+    """
     if not is_text(column.values):
         return False
     cells = pd.Series(column.values.dropna().unique()[:_REMARK_SAMPLE], dtype=object)
@@ -86,7 +90,9 @@ def _is_remark(column: KeyColumn, keys: ParsedKeys) -> bool:
 def _without_blank_prices(
     frame: pd.DataFrame, names: list[str], among: list[int], options: ReadOptions
 ) -> list[int]:
-    """A <LAST> that was never filled in is no price, where the table has another."""
+    """Leave out a <LAST> that was never filled in, which is no price where the table
+    has another.
+    """
     words = {i: meaning(names[i]) for i in among}
     priced = [i for i, word in words.items() if word.field in (*CLOSES, "quote") and not word.owner]
     if len(priced) < 2:
@@ -102,7 +108,9 @@ def _without_blank_prices(
 def _price_candidates(
     frame: pd.DataFrame, names: list[str], layout: Layout, keys: ParsedKeys, options: ReadOptions
 ) -> list[int]:
-    """All columns but the keys and their like, the costs, a file's remarks, and empty ones."""
+    """Return all columns but the keys and their like, the costs, a file's remarks, and
+    empty ones.
+    """
     key_names = {layout.symbol, *(column.name for column in layout.time or ())}
     excluded: set[int | None] = {names.index(name) for name in key_names if name in names}
     if key_names - {None} <= level_labels(frame).keys():
@@ -127,7 +135,7 @@ def _price_candidates(
 
 
 def _sample_rows(keys: ParsedKeys) -> np.ndarray | slice:
-    """The first rows in time order; in a long table, those of the symbol that has most."""
+    """Return the first rows in time order; in a long table, those of the symbol that has most."""
     if keys.pivot is not None:
         return moves.rows_to_sample(keys.pivot.columns, keys.pivot.rows)
     order = None if keys.times is None else time_order(keys.times, newest_first=False)
@@ -137,7 +145,7 @@ def _sample_rows(keys: ParsedKeys) -> np.ndarray | slice:
 
 
 def _long_quote(evidence: Evidence, bids_and_asks: price_names.Pairs, keys: ParsedKeys) -> Quote:
-    """The price column of a long table, or its bid and its ask."""
+    """Return the price column of a long table, or its bid and its ask."""
     frame, names, options = evidence.frame, evidence.names, evidence.options
     assert keys.pivot is not None
     symbols = set(keys.pivot.symbols)
@@ -191,7 +199,7 @@ def _wide_assets(
 def _wide_quotes(
     evidence: Evidence, bids_and_asks: price_names.Pairs
 ) -> tuple[list[Quote], list[Quote]]:
-    """The assets and the rates of a wide table."""
+    """Return the assets and the rates of a wide table."""
     frame, names, options = evidence.frame, evidence.names, evidence.options
     wanted: Any = options.wanted
     if not options.has_header and wanted is None and not (bids_and_asks or options.fx):

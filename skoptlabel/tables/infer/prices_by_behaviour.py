@@ -76,7 +76,7 @@ def _mean_step(series: np.ndarray) -> float:
 
 
 def _correlation(one: np.ndarray, other: np.ndarray) -> float:
-    """Of the moves, where both have them; 0 where they are too few to say."""
+    """Return the correlation of two columns' changes, or 0 if too few rows overlap."""
     steps = np.diff([one, other])
     steps = steps[:, ~np.isnan(steps).any(axis=0)]
     if steps.shape[1] <= 2 or not steps.std(axis=1).all():
@@ -85,7 +85,7 @@ def _correlation(one: np.ndarray, other: np.ndarray) -> float:
 
 
 def _hugs(bound: np.ndarray, body: np.ndarray) -> bool:
-    """Whether a high or a low moves with the bar's body, at a distance that is noise."""
+    """Return whether a high or a low moves with the bar's body, at a distance that is noise."""
     wicks = bound - body
     spread = np.abs(wicks - wicks.mean()).mean()
     is_noise = _mean_step(wicks) + _ROUNDING * _mean_step(body) >= _NOISY * spread
@@ -97,13 +97,13 @@ def _touches(wicks: np.ndarray) -> bool:
 
 
 def _crossings(one: np.ndarray, other: np.ndarray) -> float:
-    """The share of rows at which two columns change places."""
+    """Return the share of rows at which two columns change places."""
     above = (one > other)[one != other]
     return float(np.mean(above[1:] != above[:-1])) if len(above) > 1 else 0.0
 
 
 def _bounded(logs: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
-    """Each high and low, with two columns that they bound closely."""
+    """Yield each high and low, with two columns that they bound closely."""
     above = (logs[:, np.newaxis] >= logs[np.newaxis]).mean(axis=2) >= 1 - BAD_TICKS
     np.fill_diagonal(above, False)
     steps = np.abs(np.diff(logs)).mean(axis=1)
@@ -115,7 +115,9 @@ def _bounded(logs: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
 
 
 def _belongs_to(column: np.ndarray, bars: np.ndarray) -> bool:
-    """Whether a column is another fact about these bars: adjusted, lagged, or just a count."""
+    """Return whether a column is another fact about these bars: adjusted, lagged, or
+    just a count.
+    """
     steps = np.diff(known(column))
     if (
         not usual_move(column) < _FAR_WILDER * max(_mean_step(known(bar)) for bar in bars)
@@ -175,7 +177,7 @@ def _as_bars(logs: np.ndarray, high: int, low: int, first: int, second: int) -> 
 
 
 def find_bars(sample: np.ndarray) -> Bars | None:
-    """The four columns that are most like bars, if any are."""
+    """Return the four columns that are most like bars, if any are."""
     quoted = np.flatnonzero((~np.isnan(sample)).mean(axis=1) > _MOSTLY_QUOTED)
     logs = sample[quoted][:, ~np.isnan(sample[quoted]).any(axis=0)]
     if len(quoted) < len("ohlc") or logs.shape[1] < _FEWEST_BARS:
@@ -218,14 +220,17 @@ class Evidence(NamedTuple):
     options: ReadOptions
 
     def sample(self, columns: list[int]) -> np.ndarray:
-        """The log values of these columns; see `moves.sample_of`."""
+        """Return the log values of these columns; see `moves.sample_of`."""
         return moves.sample_of(self.frame, self.sample_rows(), columns)
 
 
 def _warn_of_dropped(
     evidence: Evidence, kept: list[int], among: list[int], reason: str | None
 ) -> None:
-    """`reason` says why the evidence is thin, if it is."""
+    """Warn of the columns that were not kept as prices.
+
+    `reason` says why the evidence is thin, if it is.
+    """
     dropped = [evidence.names[column] for column in among if column not in kept]
     if reason and dropped:
         prices = [evidence.names[column] for column in kept]
@@ -237,7 +242,7 @@ def _warn_of_dropped(
 
 
 def _thinness(evidence: Evidence, sample: np.ndarray, dropped: list[np.ndarray]) -> str | None:
-    """Why the sample is thin evidence for dropping these of its columns, if it is."""
+    """Return why the sample is thin evidence for dropping these of its columns, if it is."""
     reason = moves.thin_evidence(sample.shape[1], evidence.is_dated)
     if reason is None and any(map(moves.may_be_a_coarse_price, dropped)):
         return "a price with a coarse tick moves like that too"
@@ -245,7 +250,7 @@ def _thinness(evidence: Evidence, sample: np.ndarray, dropped: list[np.ndarray])
 
 
 def without_sizes(evidence: Evidence) -> tuple[list[int], Pairs]:
-    """For ticks without a header: a price and its size, or a bid, an ask and their sizes."""
+    """Find the prices of ticks without a header: one beside its size, or a bid and an ask."""
     among, frame = evidence.candidates, evidence.frame
     if not len(among) <= _MOST_TICK_COLUMNS < len(frame) / 2:
         return among, {}
@@ -270,7 +275,7 @@ def without_sizes(evidence: Evidence) -> tuple[list[int], Pairs]:
 
 
 def _adjusted_or(evidence: Evidence, choice: Choice) -> Choice:
-    """A single close gives way to the one column with "adj" in its name that moves as it does.
+    """Let a single close give way to the one column with "adj" in its name that moves as it does.
 
     A name with "unadj" says the opposite, and does not count.
     """
@@ -303,7 +308,7 @@ def _close_of(evidence: Evidence, among: list[int], bars: Bars, n_rows: int) -> 
 def _moving_like_prices(
     evidence: Evidence, among: list[int], sample: np.ndarray, in_doubt: bool
 ) -> list[int] | None:
-    """The prices beside sizes or codes; None where the moves do not settle it.
+    """Return the prices beside sizes or codes; None where the moves do not settle it.
 
     `in_doubt` says that the names already rule out the plain reading.
     """
@@ -359,12 +364,16 @@ def _by_behaviour(evidence: Evidence, among: list[int], in_doubt: bool) -> Choic
 
 
 def _was_read_plainly(earlier: Layout | None) -> bool:
-    """Whether `fit` saw several assets and nothing else, so that new columns are assets too."""
+    """Return whether `fit` saw several assets and nothing else, so that new columns are
+    assets too.
+    """
     return earlier is not None and len(earlier.prices or ()) > 1 and not earlier.ignored
 
 
 def choose(evidence: Evidence, among: list[int], just_one: bool = False) -> Choice:
-    """The assets by their names or, where those do not settle it, by how the first rows behave."""
+    """Return the assets by their names or, where those do not settle it, by how the first rows
+    behave.
+    """
     frame, names, known = evidence.frame, evidence.names, evidence.options.known_prices
     try:
         choice, is_certain = price_names.choose(frame, names, among)

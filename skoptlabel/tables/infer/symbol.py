@@ -32,7 +32,9 @@ _MOST_PAIRS = 1.5  # of (symbol, rival value) per symbol, for the rival to name 
 
 
 def named_quote_columns(names: list[str], options: ReadOptions) -> dict[str, int | None]:
-    """The column that each key of `price_columns` and `fx` means; None where it means none."""
+    """Return the column that each key of `price_columns` and `fx` means; None where it
+    means none.
+    """
     keys = [*(options.wanted or []), *options.fx.values()]
     positions = {name: i for i, name in enumerate(names)} if keys else {}
     found = {name_of(key): position_of(key, positions) for key in keys}
@@ -45,12 +47,12 @@ def named_quote_columns(names: list[str], options: ReadOptions) -> dict[str, int
 
 
 def named_symbols(names: list[str], options: ReadOptions) -> list[str]:
-    """The keys of `price_columns` and `fx` that name no column, and so may be symbols."""
+    """Return the keys of `price_columns` and `fx` that name no column, and so may be symbols."""
     return [key for key, column in named_quote_columns(names, options).items() if column is None]
 
 
 def is_named_symbol(column: KeyColumn) -> bool:
-    """Whether both its name and its type say that a column holds symbols."""
+    """Return whether both its name and its type say that a column holds symbols."""
     key = meaning(column.name).key
     if key in SYMBOL_CODES and not column.name.isupper():  # SYM and TIC are tickers
         return True
@@ -58,12 +60,12 @@ def is_named_symbol(column: KeyColumn) -> bool:
 
 
 def may_name_things(column: KeyColumn) -> bool:
-    """Whether a column is text, an index level or named as an ID, so that it is no price."""
+    """Return whether a column is text, an index level or named as an ID, so that it is no price."""
     return is_text(column.values) or is_identifier(column.name) or column.in_index
 
 
 def is_grid(keys: np.ndarray, column: KeyColumn, most_times: float = MOST_TIMES) -> bool:
-    """Whether times repeat, and do so once per value of this column."""
+    """Return whether times repeat, and do so once per value of this column."""
 
     def repeats(rows: slice) -> float:
         pairs = pd.MultiIndex.from_arrays([keys[rows], column.values[rows]])
@@ -82,7 +84,7 @@ def is_grid(keys: np.ndarray, column: KeyColumn, most_times: float = MOST_TIMES)
 def find_symbol(
     times: Times, candidates: list[KeyColumn], known: Collection[str], one_is_enough: bool
 ) -> KeyColumn | None:
-    """By its name, else by a value that is a `known` symbol, else by forming a grid."""
+    """Find the symbol by its name, else by a value that is a `known` symbol, else by a grid."""
     for column in filter(is_named_symbol, candidates):
         if one_is_enough or varies(column.values) or str(column.values[0]) in known:
             return column
@@ -100,7 +102,9 @@ def find_symbol(
 
 
 def _n_faults(keys: np.ndarray, symbol: KeyColumn, rival: KeyColumn) -> int:
-    """How often `symbol` cuts a series that `rival` carries on, or joins two across a pause."""
+    """Return how often `symbol` cuts a series that `rival` carries on, or joins two
+    across a pause.
+    """
     ours, theirs = (pd.factorize(column.values)[0] for column in (symbol, rival))
     table = pd.DataFrame({"time": time_ranks(keys), "ours": ours, "theirs": theirs})
     table = table.sort_values("time")
@@ -119,7 +123,7 @@ def _names_the_same_things(symbol: KeyColumn, rival: KeyColumn) -> bool:
 
 
 def most_stable(keys: np.ndarray, symbol: KeyColumn, rivals: list[KeyColumn]) -> KeyColumn:
-    """If there is both an ID and a ticker, take the one that stays the same after a renaming."""
+    """Choose between an ID and a ticker: take the one that stays the same after a renaming."""
     for rival in rivals:
         if rival.values.hasnans or not _names_the_same_things(symbol, rival):
             continue

@@ -31,7 +31,9 @@ class _Timed(NamedTuple):
     kind: TimeKind
 
     def rank(self) -> tuple[int, bool, int, bool]:
-        """Lower is more likely the time: by kind, then the index, then by how telling a name is."""
+        """Return a rank that is lower for a likelier time: by kind, then the index, then by the
+        name.
+        """
         word = meaning(self.column.name)
         return self.kind, not self.column.in_index, -word.time, word.key != "year"
 
@@ -43,7 +45,7 @@ class _Timed(NamedTuple):
 def _split_by_kind(
     candidates: list[KeyColumn], strict: bool
 ) -> tuple[list[_Timed], list[KeyColumn]]:
-    """Those that say something about time, the likeliest first; and the others."""
+    """Return the columns that say something about time, the likeliest first; and the others."""
     kinds = [(column, kind_of(column, strict)) for column in candidates]
     timed = [_Timed(column, kind) for column, kind in kinds if kind is not None]
     timed.sort(key=lambda one: (one.rank(), one.column.values.dtype.kind in "fiu"))
@@ -51,7 +53,10 @@ def _split_by_kind(
 
 
 def _refuse_unread_dates(columns: list[KeyColumn], index: pd.Index) -> None:
-    """Without a time, rows are taken as they come. That must not hide dates we cannot read."""
+    """Refuse dates that we cannot read.
+
+    Without a time, rows are taken as they come, and that must not hide them.
+    """
     for column in columns:
         if column.values.dtype.kind in "OU" and len(head := column.values.dropna()[:_HEAD_TEXTS]):
             dated = all(dates.hints_at_date(str(cell)) for cell in head) and len(set(head)) > 1
@@ -65,7 +70,7 @@ def _refuse_unread_dates(columns: list[KeyColumn], index: pd.Index) -> None:
 
 
 def _finer_columns(main: KeyColumn, others: list[_Timed]) -> list[_Timed]:
-    """The columns that say where in the day (or in the year) of `main` a row lies."""
+    """Return the columns that say where in the day (or in the year) of `main` a row lies."""
     by_name = {meaning(one.column.name).key: one for one in others}
     first_part = "month" if meaning(main.name).key == "year" else "hour"
     finer = []
@@ -82,7 +87,7 @@ def _finer_columns(main: KeyColumn, others: list[_Timed]) -> list[_Timed]:
 
 
 def _differ_by_clock_changes(one: Times, other: Times) -> bool:
-    """Whether two columns hold the same instants, one in UTC and one by a local clock."""
+    """Return whether two columns hold the same instants, one in UTC and one by a local clock."""
     if not all(isinstance(times.labels, pd.DatetimeIndex) for times in (one, other)):
         return False
     offsets = (to_naive(one.labels) - to_naive(other.labels)).unique()
@@ -90,7 +95,9 @@ def _differ_by_clock_changes(one: Times, other: Times) -> bool:
 
 
 def _reconcile(times: Times, rival: Times, index: pd.Index) -> Times:
-    """One time from two columns that could each be it: the finer, if they agree on the order."""
+    """Make one time from two columns that could each be it: the finer, if they agree on
+    the order.
+    """
     joint = break_ties(times, rival)
     order = np.argsort(joint.keys, kind="stable")
     clashes = order[1:][np.diff(rival.keys[order]) < 0]
@@ -119,14 +126,14 @@ def _parts_of_named_time(named: list[KeyColumn], candidates: list[KeyColumn]) ->
 
 
 def columns_of_named_time(named: list[KeyColumn], candidates: list[KeyColumn]) -> list[KeyColumn]:
-    """Those that `read_named_time` reads."""
+    """Return the columns that `read_named_time` reads."""
     return [part.column for part in _parts_of_named_time(named, candidates)]
 
 
 def read_named_time(
     named: list[KeyColumn], candidates: list[KeyColumn], index: pd.Index, file: FileOptions | None
 ) -> Times:
-    """The time in these columns. One alone is still refined by a time of day beside it."""
+    """Return the time in these columns. One alone is still refined by a time of day beside it."""
     parts = _parts_of_named_time(named, candidates)
     return join_time_columns([part.read(index, file) for part in parts])
 
@@ -134,7 +141,7 @@ def read_named_time(
 def find_time(
     candidates: list[KeyColumn], index: pd.Index, file: FileOptions | None
 ) -> Times | None:
-    """The time of a table in which it is not named; None if no column gives an order."""
+    """Return the time of a table in which it is not named; None if no column gives an order."""
     timed, others = _split_by_kind(candidates, strict=True)
     if not timed or timed[0].kind is not TimeKind.DATE:
         _refuse_unread_dates(others, index)
