@@ -1,4 +1,4 @@
-"""Open what earlier releases stored. No other module knows their formats.
+"""Open what earlier releases stored, by converting it to the format of today.
 
 Every stored state holds the number of its format. To change what is stored, raise `FORMAT`, and add
 a function to `_UPGRADES` that brings the previous format up to the new one. A new parameter needs

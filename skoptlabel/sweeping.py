@@ -1,4 +1,4 @@
-"""Solve every point of a parameter grid, in parallel through joblib."""
+"""`sweep`: label the same prices at every point of a parameter grid, in parallel through joblib."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -282,7 +282,7 @@ class Ladder:
         return market, [follow(self._thin, labels, ends_only=True)]
 
 
-# Solve every point of a parameter grid, in parallel through joblib.
+# The points of the grid, and how they are solved.
 
 Point = dict[str, Any]
 

@@ -1,4 +1,4 @@
-"""Checks of single parameters, and the wording that errors and warnings share."""
+"""Check what a user passes, and word the errors and warnings about it."""
 
 import inspect
 import math

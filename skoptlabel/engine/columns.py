@@ -1,4 +1,4 @@
-"""Returns over windows that look backwards."""
+"""Quick passes over the raw columns of a table, before there is a market."""
 
 import numpy as np
 

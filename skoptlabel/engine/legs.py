@@ -1,4 +1,4 @@
-"""The arithmetic of a trade, shared by every search and by replay.
+"""The arithmetic of money, shared by every search and by replay: trades, and very large amounts.
 
 A missing quote is NaN and passes through each leg, so ``result > 0`` is the one test of whether
 a trade is available.

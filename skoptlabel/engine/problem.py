@@ -29,7 +29,7 @@ def count_lags(
             lags[row] = max(row - latest, 1)
 
 
-# What the engine is asked to solve.
+# The problem and its limits.
 
 #: One element of a structured array, read by attribute inside kernels.
 Record: TypeAlias = Any

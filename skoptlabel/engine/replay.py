@@ -1,4 +1,4 @@
-"""How far a short that is rebalanced at every row is from one of a fixed number of shares."""
+"""Follow given labels through the costs, and keep the accounts."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -79,7 +79,7 @@ _TRADE = np.dtype([("row", "i8"), ("shares", "f8"), ("after", "f8"), ("era", "i8
 
 
 class Ledger(NamedTuple):
-    """The accounts of one trajectory. Its wealth is `amounts` in `eras` (see `engine.eras`)."""
+    """The accounts of one trajectory. Its wealth is `amounts` in `eras`; see `legs.py`."""
 
     held: np.ndarray  # the labels that could be followed
     amounts: np.ndarray

@@ -180,7 +180,7 @@ def callers_options(
     return options
 
 
-# The market in which a model's predictions are traded: its labeler's, at the caller's prices.
+# The model within an estimator, and its market.
 
 _AS_READ = {"epsilon": 0, "beta": 0, "delay": 0, "max_gap": None, "trade_at": None}
 

@@ -148,7 +148,7 @@ def warn_of_other_prices(inners: list[Inner | None]) -> None:
             return
 
 
-# One out-of-sample track record from several folds.
+# The walk.
 
 _DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
 

@@ -1,4 +1,4 @@
-"""Text and workbooks become rows of cells, each with its line number.
+"""Read text and workbooks cell by cell: into rows, then into a table, and then into a frame.
 
 This is the way for small and for odd files, and it words every error. `quick` reads the others.
 """

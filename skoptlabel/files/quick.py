@@ -154,7 +154,7 @@ def _joined(parts: np.ndarray | list[pd.Series]) -> pd.Series:
     return pd.concat(parts, ignore_index=True)
 
 
-# Large text files: the layout comes from a sample, and a compiled parser reads the body.
+# The sample, and the checks that the body is like it.
 
 #: A smaller file is read cell by cell.
 FEWEST_BYTES = 2**15

@@ -1,4 +1,4 @@
-"""Where a file's bytes come from."""
+"""Get a file's bytes and make text of them, unless that would not fit in memory."""
 
 import bz2
 import codecs

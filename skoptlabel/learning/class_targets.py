@@ -38,7 +38,7 @@ def regret_weights(solution: Solution, rows: np.ndarray | slice) -> list[np.ndar
     return [_by_regret(part) for part in regrets]
 
 
-# What each of a classifier's estimators is fitted to, and that fit.
+# The targets.
 
 _BEHIND_AND_AHEAD = np.array([0, 1], np.int32)
 

@@ -111,7 +111,7 @@ def warn_of_lost_names(keys: HandedKeys, table: PriceTable) -> None:
         )
 
 
-# Features that look only backwards.
+# The transformer.
 
 
 def _trailing_returns(table: PriceTable, schedule: Schedule, windows: list[int]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Share out a Pipeline's fit parameters between its feature steps and its final steps."""
+"""Pass weights and other fit parameters on to a model's estimator, and to its steps."""
 
 import inspect
 from collections.abc import Iterator

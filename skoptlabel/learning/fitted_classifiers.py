@@ -1,4 +1,4 @@
-"""Classifiers of whether each holding is ahead of cash, joined into one choice among them."""
+"""Read fitted classifiers as holdings: those of labels, and those of the advantage."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

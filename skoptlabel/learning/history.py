@@ -1,4 +1,4 @@
-"""Where the walk of each trajectory starts: what it holds, and since when."""
+"""What came before the rows to predict: their history, and what each trajectory holds."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple

@@ -1,6 +1,6 @@
-"""The one way in which a model fits its user's estimator.
+"""The one way in which a model fits its user's estimator, and the one in which it calls it.
 
-It is ``Pipeline.fit(X, y)``, for a table in which only some rows have a target. The others stay
+A fit is ``Pipeline.fit(X, y)``, for a table in which only some rows have a target. The others stay
 until the features are made, so a row has the same features in `fit` as in `predict`.
 """
 
@@ -86,7 +86,7 @@ class Predictor:
         return np.asarray(apply(protected(self._latest_rows[1], final_steps)))
 
 
-# The one way in which a model fits its user's estimator.
+# Fitting.
 
 FEWEST_ROWS = 20  # an asset with fewer is not learnt, if others have more
 

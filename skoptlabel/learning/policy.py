@@ -67,7 +67,7 @@ class Regression:
         return fitted.predict(self._learner.predictor(rows))
 
 
-# A policy that knows what it holds, and what it costs to change that.
+# The policy.
 
 # The factors that step 4 tries. The nearest to 1 comes first, and wins a tie. With the last ones
 # the policy hardly ever trades.

@@ -1,4 +1,4 @@
-"""The samples of a model under `max_positions`: a row per time and asset, from any table."""
+"""The rows that a model's estimator sees: oldest first, whatever the caller's order."""
 
 from contextlib import suppress
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Split a Pipeline into its feature steps and its final steps.
+"""Tell what a user's steps do, and split a Pipeline into its feature steps and its final steps.
 
 The *feature steps* are all up to the last one that may look back on earlier rows, so they transform
 every row. The *final steps* get only the rows that are learnt or predicted.
@@ -133,7 +133,7 @@ def protected(X: Any, estimator: Any) -> Any:
     return deepcopy(X) if any(map(_may_write, _estimators_in(estimator))) else X
 
 
-# Split a Pipeline into its feature steps and its final steps.
+# Splitting a Pipeline.
 
 SKIPPED = (None, "passthrough")
 

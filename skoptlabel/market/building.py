@@ -23,7 +23,7 @@ from skoptlabel.market.table import PriceTable
 # A universe: an asset may be held only at the rows where it is a member.
 #
 # A row outside it is a break of that one asset, so the engine needs nothing new. What it takes is
-# that each asset has rows of its own, which this module arranges.
+# that each asset has rows of its own, which the functions below arrange.
 
 _MOST_ABSENCES = 0.2  # of a symbol's rows may be followed by a time without one
 _SYMBOLS_TO_CHECK = 20
@@ -109,7 +109,7 @@ def warn_of_absences(rows: np.ndarray, symbols: np.ndarray) -> None:
         )
 
 
-# A table and the terms of trading become the engine's problem, with names for its codes.
+# The problem, and the market around it.
 
 
 def _asset_currencies(table: PriceTable, terms: Terms, currencies: list[str]) -> np.ndarray:

@@ -104,7 +104,7 @@ def in_lanes(table: PriceTable, lanes: Lanes) -> PriceTable:
     return replace(table.with_cells(lay_out), assets=names, rows=replace(table.rows, own=None))
 
 
-# Where each trajectory lies in the market's arrays, and in the caller's rows.
+# The index of all three arrangements.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Costs that differ by leg, asset or currency pair."""
+"""What trades cost: by leg, asset or currency pair, and by row."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Long gaps in the quotes of one asset, while the table goes on."""
+"""Find and warn of gaps: in the quotes of one asset, and in the times of a whole table."""
 
 from collections.abc import Iterator
 

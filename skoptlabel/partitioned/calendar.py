@@ -1,7 +1,8 @@
-"""The rows of the whole table if it were pivoted, on which each group of symbols is laid out.
+"""Survey the times and symbols of the whole table, on whose calendar each group is laid out.
 
-`D` and `carry` count these rows, and `universe`, `max_gap` and `trade_at` refer to them. A time has
-as many of them as the symbol with most ticks has at that time.
+The *calendar* is the rows of the whole table if it were pivoted. `D` and `carry` count these rows,
+and `universe`, `max_gap` and `trade_at` refer to them. A time has as many of them as the symbol
+with most ticks has at that time.
 """
 
 from typing import NamedTuple

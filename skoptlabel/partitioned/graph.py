@@ -126,7 +126,7 @@ def beside_a_second_reading(
     return _map(attach, stubs, passes.for_each(recipes), replies, meta=beside(meta, labeler.blank))
 
 
-# The lazy frame: each partition's prices go to their groups, and the labels come back.
+# The steps of the lazy frame.
 
 #: Up to this size, every worker may hold the labels of the whole table, at up to 26 bytes a row.
 MOST_ROWS_TO_SHARE = 10_000_000

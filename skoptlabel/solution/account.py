@@ -1,4 +1,4 @@
-"""All the money of a solution as one account, beside the mean of its assets."""
+"""The tables of a solution's money: one account for all, its trades, and its summary."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple

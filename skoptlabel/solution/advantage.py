@@ -1,4 +1,4 @@
-"""What each holding is worth beyond cash, by the future alone."""
+"""What hindsight knows beyond the best path: regret, and each holding's advantage over cash."""
 
 from collections.abc import Iterator
 
@@ -61,7 +61,7 @@ def remaining_return(ledger: Ledger) -> np.ndarray:
     return np.where(ledger.held == 0, 0.0, ledger.gains(arange64(n_rows), end_of_stay))
 
 
-# What each holding is worth beyond cash, by the future alone.
+# The advantage: what each holding is worth beyond cash, by the future alone.
 
 
 def is_portfolio(market: Market) -> bool:

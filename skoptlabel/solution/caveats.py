@@ -199,7 +199,7 @@ def warn_of_long_gaps(market: Market, fills: np.ndarray) -> None:
         )
 
 
-# Warn where the account of given labels is not what a trader would have had.
+# Shorts, and all the warnings together.
 
 _MOST_DRIFT = 0.03  # of a stay's return
 _REAL_SHORTS = "For shorts of a fixed number of shares, set per_asset=True and max_positions."

@@ -1,4 +1,4 @@
-"""Labels as frames in the caller's rows."""
+"""Move labels between the market's cells and the caller's frames, in both directions."""
 
 import re
 from collections import Counter

@@ -63,7 +63,7 @@ def rows_per_year(times: pd.Index) -> float | None:
     return (len(times) - 1) / years
 
 
-# Whether an account is any good: its figures beside those of a benchmark.
+# The figures.
 
 FEWEST_ROWS = 3
 

@@ -38,7 +38,7 @@ def index_of(market: Market, returns: np.ndarray) -> np.ndarray:
     return np.append(1.0, (1 + market.schedule.to_fills(column_means(returns))[:-1]).cumprod())
 
 
-# What a classifier is fitted to: whether each holding is ahead, weighted by how far.
+# The target.
 
 #: The log return that stands for a wipe-out in a target.
 WIPE_OUT = float(np.log(0.01))

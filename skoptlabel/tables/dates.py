@@ -22,7 +22,7 @@ _ZONES = (
 
 
 def keep_dates(instants: pd.DatetimeIndex, local: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Choose how times with several offsets are given: in UTC, unless they are daily bars.
+    """Return times with several offsets in UTC, unless they are daily bars.
 
     In UTC, a local midnight may fall on the day before. So those get a zone with the same offsets,
     or where none is known, their local times.
@@ -80,7 +80,7 @@ def unfolded(times: pd.DatetimeIndex, again: np.ndarray) -> np.ndarray:
     return (values + n_hours * hour).view(np.int64)
 
 
-# Dates held as text or numbers. A column has one date order, never one per row.
+# Reading dates.
 
 #: Says where a position of the column lies, for a message.
 Locate = Callable[[int], str]

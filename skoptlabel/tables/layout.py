@@ -1,4 +1,4 @@
-"""Which columns of a table hold its time, its symbol and its prices."""
+"""What is known of a table: which columns hold what, and what a caller says about it."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -29,7 +29,7 @@ class TimeColumn(NamedTuple):
     kind: TimeKind
     dayfirst: bool | None = None  # of dates such as 01/02/2024
     unit: str | None = None  # of dates that are numbers: "D", "s", "ms", "us" or "ns"
-    n_digits: int | None = None  # of dates such as 01032023; see `digit_dates`
+    n_digits: int | None = None  # of dates such as 01032023; see `times.count_digits`
 
 
 class Quote(NamedTuple):
@@ -57,7 +57,7 @@ class Layout(NamedTuple):
     ignored: tuple[str, ...] = ()  # the columns that are neither keys, quotes nor costs
 
     # What this was decided on. Where a later table differs in these, it is inferred again.
-    key_types: tuple[tuple[str, str], ...] = ()  # see `key_columns.key_types`
+    key_types: tuple[tuple[str, str], ...] = ()  # see `columns.key_types`
     constant: tuple[str, ...] = ()  # columns with one value, which may yet prove to be symbols
     columns: tuple[str, ...] = ()
     named_prices: str = ""  # see `ReadOptions.prices_as_text`

@@ -1,4 +1,4 @@
-"""From whatever the user passed to its quotes: infer what is not known, read, and check."""
+"""Turn whatever the user passed into its quotes, and read later tables in the same way."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace

@@ -143,7 +143,7 @@ def with_separators(numbers: np.ndarray, n_digits: int, locate: Locate) -> pd.In
     return pd.Index(text).take(codes)
 
 
-# The time of each row, from the columns that a layout names.
+# Reading the time columns.
 
 # Hashing ranks times faster than sorting does, unless most rows of a large sample differ.
 _HASH_SAMPLE = 50_000

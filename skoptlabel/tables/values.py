@@ -1,4 +1,4 @@
-"""Price columns become floats, with NaN for a missing quote."""
+"""Columns of prices, costs and membership become checked arrays."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

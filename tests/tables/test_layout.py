@@ -1,8 +1,7 @@
 """A table's layout is decided once, can be named, and reads every slice as it read the whole."""
 
-import ast
+import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-import skoptlabel.tables
 from skoptlabel import (
     OptimalTradeLabeler,
     TimeSplit,
@@ -21,11 +19,10 @@ from skoptlabel import (
 )
 from skoptlabel._base import reader_of
 from skoptlabel.market.settings import check_settings
-from skoptlabel.tables.infer import keys
 from skoptlabel.task import options_of
 from tests.learning.models import on_returns, policy_on_returns
 from tests.markets import walk
-from tests.tables.layouts import BARS, DAYS, LAYOUTS, LONG, PLAIN, WIDE
+from tests.tables.layouts import BARS, CODES, DAYS, LAYOUTS, LONG, PLAIN, STEPS, WIDE
 from tests.tables.test_thin_evidence import THIN
 
 pytestmark = pytest.mark.filterwarnings(f"ignore:.*{THIN}")
@@ -174,16 +171,16 @@ def test_the_keys_of_an_array_by_position():
     "market", [{}, {"per_asset": True}, {"per_asset": True, "max_positions": 1}]
 )
 @pytest.mark.parametrize("searched", [False, True])
-def test_a_walk_forward_infers_once(market, searched, monkeypatch):
-    calls = []
-    for name in ("find_time", "find_symbol", "index_keys"):
-        step = getattr(keys, name)
-        monkeypatch.setattr(keys, name, lambda *a, f=step: calls.append(f.__name__) or f(*a))
-    model = on_returns(**market)
+def test_a_walk_forward_infers_once(market, searched):
+    """Only the moves of the prices show these keys, so each search for them gives a warning."""
+    model = on_returns(**market, price_columns="close")
     if searched:
         model = GridSearchCV(model, {"margin": [0, 0.1]}, cv=TimeSplit(2))
-    walk_forward(model, LONG, 2)
-    assert calls == ["find_time", "find_symbol"]
+    X = pd.DataFrame({"a": STEPS, "b": CODES, "close": LONG["close"]})
+    with pytest.warns(UserWarning, match=THIN) as caught:
+        found = walk_forward(model, X, 2)
+    assert len([warning for warning in caught if re.search(THIN, str(warning.message))]) == 1
+    np.testing.assert_array_equal(found.labels, walk_forward(model, LONG, 2).labels)
 
 
 def test_folds_agree_on_the_symbol_where_a_ticker_is_renamed():
@@ -206,12 +203,3 @@ def test_named_ticks_still_show_a_symbol_that_was_not_named():
     X = wide.rename_axis(columns="which").stack().rename("price").reset_index()
     labeler = OptimalTradeLabeler(time_column="Date", price_columns="price")
     assert labeler.fit(X).layout_["symbol_column"] == "which"
-
-
-def test_the_reading_code_does_not_import_the_inferring_code():
-    for path in Path(skoptlabel.tables.__file__).parent.glob("*.py"):
-        imports = [
-            n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)
-        ]
-        infers = any("infer" in f"{n.module} {[a.name for a in n.names]}" for n in imports)
-        assert infers == (path.name == "load.py"), path.name

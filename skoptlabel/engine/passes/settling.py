@@ -1,4 +1,4 @@
-"""How far the paths that are still alive in a search agree with its labels.
+"""Find the first row from which no later prices can change a label or an advantage.
 
 Whatever prices come later, the best path continues one that is alive now. So each label before the
 first row at which any of them departs from the labels is final. A path's *departure* follows from

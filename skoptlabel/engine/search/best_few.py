@@ -1,4 +1,4 @@
-"""The best few of many assets: a market becomes a network for `flow`, and its flow the labels.
+"""The best few of many assets: a market becomes a network, and its best flow the labels.
 
 A short is a position of its own there, so the flow may hold an asset long and short at once, where
 that is cheaper than leaving it. This is rare, and is settled by branching on such a cell.
@@ -279,7 +279,7 @@ def fill(net: Network, n_places: int) -> int:
     return total
 
 
-# The best few of many assets: a market becomes a network for `flow`, and its flow the labels.
+# From a market to its network, and from the flow to the labels.
 
 # The branching stops after this many solutions, or this many cells in all if that is more.
 _MOST_BRANCHES = 8

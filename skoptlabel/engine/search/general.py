@@ -64,7 +64,7 @@ def walk_back(
             layer -= 1
 
 
-# The search that handles every market and constraint. The other searches are its shortcuts.
+# The search itself.
 
 #: In a trace: what became of a holding's path when the purchases of a row were completed.
 EMPTY, KEPT, REPLACED, WIPED_WHILE_WAITING = range(4)

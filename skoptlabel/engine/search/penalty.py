@@ -4,8 +4,8 @@ Charge a penalty p for each trade. The best path without a cap then has some log
 path with at most K trades earns more than the *bound* L(p) + p K. Odd and even numbers of trades
 each get their own bound, as wealth is concave in K over each, but not over both together.
 
-1. `penalty_steps.relaxed` finds L(p) in one pass. With a few such passes, `least_penalty` finds the
-   p with about K trades.
+1. `relaxed` finds L(p) in one pass. With a few such passes, `least_penalty` finds the p with
+   about K trades.
 2. `_exact` keeps the best path for each holding and number of trades, as the layers do, but drops a
    path once it trails the best one by more than a *slack*, after penalties. Only a few are left.
 3. A dropped path ends more than the slack below the bound. So a result within the slack of the
@@ -33,7 +33,7 @@ from skoptlabel.engine.search.least_penalty import Path, least_penalty
 
 # One asset against cash as a table of steps in whole units of log wealth.
 #
-# Sums of those are exact in any order, which `penalty` needs to compare paths with a bound.
+# Sums of those are exact in any order, which the search needs to compare paths with a bound.
 
 NONE = -(2**60)  # the worth of a path that does not exist; a sum of three fits in int64
 LEAST = NONE // 2
@@ -245,7 +245,7 @@ def relaxed(
     return int(even), int(odd)
 
 
-# One asset against cash under a cap on trades, in a time that hardly depends on the cap.
+# The search: the penalty, and then the exact pass.
 
 _MOST_PASSES = 40
 _FEW_PATHS = 16  # for these, remembering the offers costs more than making them again

@@ -1,4 +1,4 @@
-"""Where the prices speak against the keys that were taken. Nothing here changes a layout."""
+"""Where the values speak against the layout that was taken. Nothing here changes a layout."""
 
 from collections.abc import Iterator
 

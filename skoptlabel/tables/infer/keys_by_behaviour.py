@@ -1,4 +1,4 @@
-"""An index of two levels is the time and the symbol, unless it shows that it is something else."""
+"""The last resort for the keys: how the values behave, where names and types do not tell."""
 
 from collections.abc import Collection, Iterator
 from itertools import chain, permutations

@@ -201,7 +201,7 @@ def find_bars(sample: np.ndarray) -> Bars | None:
     return Bars(sorted(columns), close, others, are_clear)
 
 
-# The last resort for the prices: how the columns move, where their names do not tell.
+# Choosing the prices.
 
 _FEWEST_ROWS = 10  # to tell a price from a size
 _CALM_VOLUME = 4  # a "volume" that moves under this many times the other prices may be an asset
