@@ -155,7 +155,7 @@ def test_processes_compile_at_once_and_only_what_they_need(tmp_path):
     settings = {"NUMBA_CACHE_DIR": str(tmp_path)} | UNOPTIMISED
     processes = [start(SMALL_JOB, **settings) for _ in range(3)]
     assert [output(process) for process in processes] == ["[1, 0, 1, 1]"] * 3
-    assert 0 < len(list(tmp_path.rglob("*.nbi"))) <= 5  # kernels, of about 60
+    assert len(list(tmp_path.rglob("*.nbi"))) == 6  # four kernels check the prices, and two search
     later = output(start(SMALL_JOB, NUMBA_DEBUG_CACHE="1", **settings))
     assert "data loaded" in later
     assert "data saved" not in later

@@ -16,7 +16,7 @@ from tests.learning.models import on_returns
 from tests.markets import walk
 from tests.partitioned.tables import check_equals_pandas, in_parts, labeler, ragged
 from tests.partitioned.test_messages import with_price
-from tests.sweeps.test_sweep import check_against_a_loop
+from tests.test_sweeping import check_against_a_loop
 
 PRICES = walk(200, "ABC")
 
