@@ -122,17 +122,16 @@ class _Chooser:
         """Return the shrunk forecast of the rows that are traded, and its reliability."""
         calibration, returns = self._calibration, self._calibration.returns
         rows = np.union1d(calibration.checked_rows, calibration.traded_rows)
-        centred = _centred(self._signals(classifiers, rows), returns[rows])
-        covariance, variance = covariances(centred, returns[rows])
+        signal = _centred(self._signals(classifiers, rows), returns[rows])
+        covariance, variance = covariances(signal, returns[rows])
         slope = covariance / variance if covariance > 0 else 0.0
-        signal = np.full(returns.shape, np.nan)
-        signal[rows] = slope * centred
+        signal *= slope
 
         def from_half(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
             fitted = fit_classifiers(self._learner, [target.within(seen) for target in targets])
             return slope * self._signals(fitted, unseen)
 
-        return calibration.shrink(column_means(returns), signal, from_half, "margin")
+        return calibration.shrink(column_means(returns), signal, rows, from_half, "margin")
 
 
 def choose_margin(calibration: Calibration, choices: Iterator[list[ClassTarget]]) -> AutoMargin:

@@ -6,6 +6,7 @@ sample. Both models do this in the same two calls: `Calibration.shrink`, then `C
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,22 +84,33 @@ class Calibration:
         return len(self.rows) >= _FEWEST_TO_CALIBRATE and len(self.checked_rows) > 1
 
     def shrink(
-        self, means: np.ndarray, signal: np.ndarray, from_half: FromHalf, name: str
+        self,
+        means: np.ndarray,
+        signal: np.ndarray,
+        rows: np.ndarray,
+        from_half: FromHalf,
+        name: str,
     ) -> tuple[np.ndarray, float]:
         """Return the forecast ``means + reliability * signal``, and that reliability.
 
-        Where the rows are too few to measure it, it is NaN and the signal counts in full. The
-        warning then says that the `name` could not be calibrated.
+        The `signal` is that of these `rows`, and the others get NaN. Where there are too few rows
+        to measure the reliability, it is NaN and the signal counts in full. The warning then says
+        that the `name` could not be calibrated.
         """
         if self.has_enough_rows:
-            reliability = self._reliability(from_half)
-            return means + reliability * signal, reliability
-        warn(
-            f"X has {len(self.rows):,} rows to learn from, too few to calibrate the {name}, which "
-            f"needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and may trade "
-            "on noise. Train on a longer window, or on several symbols in a long table."
-        )
-        return means + signal, np.nan
+            reliability = share = self._reliability(from_half)
+        else:
+            reliability, share = np.nan, 1.0
+            warn(
+                f"X has {len(self.rows):,} rows to learn from, too few to calibrate the {name}, "
+                f"which needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and "
+                "may trade on noise. Train on a longer window, or on several symbols in a long "
+                "table."
+            )
+        forecast = np.full(self.returns.shape, np.nan)
+        forecast[rows] = share * signal
+        forecast += means
+        return forecast, reliability
 
     def _reliability(self, from_half: FromHalf) -> float:
         """Return the share of a forecast that is signal, as each half forecasts the other."""
@@ -119,7 +131,7 @@ class Calibration:
         The first wins a tie. Under K, only the scales count with which `predict` makes at most K
         trades on the training table.
         """
-        results = (self._best_of(candidate, forecast) for candidate in candidates)
+        results = map(partial(self._best_of, forecast=forecast), candidates)  # keeps no loser alive
         _, fitted, scale = max(results, key=lambda result: result[0])
         return fitted, scale
 

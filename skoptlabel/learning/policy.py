@@ -200,8 +200,9 @@ class OptimalTradePolicy(TradingModel):
             return regression.predict(regression.fit(returns, seen), unseen)
 
         means = np.where(means > -np.inf, means, 0.0)
-        forecast -= means
-        forecast, self.reliability_ = calibration.shrink(means, forecast, from_half, "policy")
+        signal = forecast[rows] - means
+        del forecast
+        forecast, self.reliability_ = calibration.shrink(means, signal, rows, from_half, "policy")
         self.scale_, scales = 1.0, _SCALES if calibration.has_enough_rows else np.ones(1)
         if len(scales) > 1 or calibration.cap:  # else there is nothing to choose
             candidate = Candidate(fitted, fitted.predict, lambda scores: scales)

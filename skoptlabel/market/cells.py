@@ -24,7 +24,7 @@ import pandas as pd
 from skoptlabel._utils.arrays import arange64
 from skoptlabel.engine import memory
 from skoptlabel.engine.passes.ranking import LONGEST_GAP
-from skoptlabel.market.rows import OwnRows, Rows, gather, scatter
+from skoptlabel.market.rows import OwnRows, Rows
 from skoptlabel.market.table import PriceTable
 
 # Symbols whose lives do not overlap share a column, which is called a *lane*.
@@ -230,32 +230,33 @@ class CellIndex:
         """Whether a long table gets one result per time, as it does for a portfolio."""
         return self.rows.cells is not None and not self.in_long_rows
 
-    def _cell_of_each_long_row(self) -> np.ndarray:
-        """Return flat positions, column after column; -1 for the row of a symbol of no asset."""
-        if self.own is not None:
-            return self.own.positions
+    def _cell_of_each_long_row(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return their columns and rows in a grid. The column is -1 for a symbol of no asset."""
         assert self.rows.cells is not None
-        positions = self.columns_of(self.rows.cells.assets).astype(np.int64)
-        positions *= self.n_rows
-        positions += self.rows.cells.rows
-        return np.maximum(positions, -1, out=positions)
+        return self.columns_of(self.rows.cells.assets), self.rows.cells.rows
 
     def to_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
         """Turn (columns, rows) into (rows of `index`, columns). `fill` is for rows of no asset."""
         if not self.in_long_rows:
             return self.rows.to_caller(values.T)
-        by_column = values.reshape(self._runs.n_lanes, -1, self.n_rows)
-        by_cell = by_column.swapaxes(1, 2).reshape(-1, by_column.shape[1])
-        return gather(by_cell, self._cell_of_each_long_row(), fill)
+        if self.own is not None:
+            return self.own.gather(values.T, fill)
+        columns, rows = self._cell_of_each_long_row()
+        found = values.reshape(self._runs.n_lanes, -1, self.n_rows)[columns, :, rows]
+        found[columns < 0] = fill
+        return found
 
     def from_caller(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
         """Undo `to_caller`. `fill` is for the cells at which a symbol has no row."""
         if not self.in_long_rows:
             return np.ascontiguousarray(self.rows.to_solved(values).T)
-        n_columns = self._runs.n_lanes
-        by_cell = scatter(values, self._cell_of_each_long_row(), n_columns * self.n_rows, fill)
-        by_column = by_cell.reshape(n_columns, self.n_rows, -1).swapaxes(1, 2)
-        return np.ascontiguousarray(by_column).reshape(-1, self.n_rows)
+        if self.own is not None:
+            return np.ascontiguousarray(self.own.scatter(values, fill).T)
+        columns, rows = self._cell_of_each_long_row()
+        n_columns = self._runs.n_lanes + 1  # the last takes the rows of no asset
+        found = np.full((n_columns, values.shape[1], self.n_rows), fill, values.dtype)
+        found[columns, :, rows] = values
+        return found[:-1].reshape(-1, self.n_rows)
 
     def to_frame(self, values: np.ndarray, columns: Any, fill: Any = 0) -> pd.DataFrame:
         """Return the result of `to_caller` as a frame, which may share memory with `values`."""

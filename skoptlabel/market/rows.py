@@ -12,20 +12,6 @@ from skoptlabel.engine import columns
 from skoptlabel.engine.jit import frozen
 
 
-def scatter(values: np.ndarray, positions: np.ndarray, size: int, fill: Any) -> np.ndarray:
-    """Return `size` rows, with each of `values` at its position. Those at -1 are left out."""
-    found = np.full((size + 1, *values.shape[1:]), fill, values.dtype)
-    found[positions] = values
-    return found[:-1]
-
-
-def gather(values: np.ndarray, positions: np.ndarray, fill: Any) -> np.ndarray:
-    """Return the rows of `values` at these positions, and `fill` for a position of -1."""
-    found = values.take(positions, axis=0)
-    found[positions < 0] = fill
-    return found
-
-
 class Cells(NamedTuple):
     """The rows of a long table, each as a cell of the wide one."""
 
@@ -67,11 +53,15 @@ class OwnRows(NamedTuple):
 
     def scatter(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Move values from the long rows to these, with `fill` at the rows that were added."""
-        return scatter(values, self.positions, self.starts[-1], fill)
+        found = np.full((self.starts[-1] + 1, *values.shape[1:]), fill, values.dtype)
+        found[self.positions] = values
+        return found[:-1]
 
     def gather(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Move values from these rows to the long ones, with `fill` where there is no asset."""
-        return gather(values, self.positions, fill)
+        found = values.take(self.positions, axis=0)
+        found[self.positions < 0] = fill
+        return found
 
 
 @dataclass(frozen=True)
