@@ -1,8 +1,9 @@
 """`sweep`: label the same prices at every point of a parameter grid, in parallel through joblib."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, product
 from math import prod
 from numbers import Real
@@ -32,6 +33,7 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.account import summary_rows
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
+from skoptlabel.tables.layout import ReadOptions
 from skoptlabel.tables.load import load_table
 from skoptlabel.task import Task, options_of
 
@@ -286,6 +288,9 @@ class Ladder:
 
 Point = dict[str, Any]
 
+#: Reads the prices as the options say.
+Read = Callable[[ReadOptions], PriceTable]
+
 _MOST_STEPS = 32  # of a ladder, so that the progress bar moves
 
 _EXAMPLE = "{'epsilon': [0.001, 0.01]}"
@@ -305,7 +310,7 @@ def _choices(grid: Any) -> dict[str, list[Any]]:
     return choices
 
 
-def _points(grid: Any, defaults: Point) -> list[Point]:
+def points_of(grid: Any, defaults: Point) -> list[Point]:
     """Return every point of the grid, each with a value for every parameter that any of them sets.
 
     Unlike scikit-learn's ParameterGrid, this keeps the parameters in the user's order.
@@ -371,7 +376,7 @@ def _batches(jobs: list[Job], n_jobs: int) -> list[list[int]]:
     return batches
 
 
-def _jobs(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator[Job]:
+def _jobs(points: list[Point], defaults: Point, read: Read) -> Iterator[Job]:
     """Check every point, and read the prices once for each choice of columns."""
     tables: dict[str, PriceTable] = {}
     not_prices = cost_columns_of(point.get("epsilon") for point in [defaults, *points])
@@ -385,9 +390,22 @@ def _jobs(points: list[Point], defaults: Point, frame: pd.DataFrame) -> Iterator
             options = options_of(settings)._replace(price_columns=wanted, not_prices=not_prices)
             columns = repr(options)
             if columns not in tables:
-                tables[columns] = load_table(frame, options).snapshot()
+                tables[columns] = read(options).snapshot()
                 warn_of_dropped_rows(tables[columns], settings.makes_targets)
         yield point, settings, tables[columns]
+
+
+def solve_grid(
+    points: list[Point], defaults: Point, read: Read, n_jobs: int | None, progress: bool = False
+) -> SweepResult:
+    """Label a table at each point, with the `defaults` for the parameters that it does not set."""
+    jobs = with_room_for_labels(_jobs(points, defaults, read))
+    with progress_bar("sweep") if check_flag("progress", progress) else nullcontext():
+        batches = _batches(jobs, effective_n_jobs(n_jobs))
+        arguments = [([jobs[position] for position in batch],) for batch in batches]
+        solved = run_all(_solve, arguments, n_jobs, sizes=list(map(len, batches)))
+        outcomes = dict(zip(chain(*batches), chain(*solved), strict=True))
+    return SweepResult(points, [outcomes[position] for position in range(len(points))])
 
 
 @public
@@ -437,11 +455,5 @@ def sweep(
     """
     check_n_jobs(n_jobs)
     defaults = check_labeler(labeler).get_params(deep=False)
-    points = _points(grid, defaults)
-    jobs = with_room_for_labels(_jobs(points, defaults, to_frame(X)))
-    with progress_bar("sweep") if check_flag("progress", progress) else nullcontext():
-        batches = _batches(jobs, effective_n_jobs(n_jobs))
-        arguments = [([jobs[position] for position in batch],) for batch in batches]
-        solved = run_all(_solve, arguments, n_jobs, sizes=list(map(len, batches)))
-        outcomes = dict(zip(chain(*batches), chain(*solved), strict=True))
-    return SweepResult(points, [outcomes[position] for position in range(len(points))])
+    points = points_of(grid, defaults)
+    return solve_grid(points, defaults, partial(load_table, to_frame(X)), n_jobs, progress)

@@ -16,9 +16,11 @@ from skoptlabel.cli.shell import expand_wildcards, standard_output, tidying_up_b
 from skoptlabel.datasets import load_currency_prices
 from skoptlabel.files import read, write
 from skoptlabel.files.joining import PRICE, Loaded
-from skoptlabel.labeler import OptimalTradeLabeler
+from skoptlabel.market.gaps import warn_of_dropped_rows
+from skoptlabel.market.settings import check_n_jobs, check_settings
 from skoptlabel.solution import Solution
-from skoptlabel.sweeping import SweepResult, sweep
+from skoptlabel.sweeping import SweepResult, points_of, solve_grid
+from skoptlabel.task import Task, options_of
 
 _VIEWS = {"holding": "labels", "name": "names", "position": "positions", "action": "actions"}
 _OF_THE_LABELS = {"summary", "report", "plot", "settled_at"}  # the flags that need a solution
@@ -51,15 +53,19 @@ def _check_outputs(given: dict[str, Any]) -> None:
             raise ValueError(f"Cannot draw {given['plot']}: end its name in .png, .svg or .pdf.")
 
 
-def _label(labeler: OptimalTradeLabeler, prices: pd.DataFrame, given: dict[str, Any]) -> _Outcome:
-    if labeler.output == "target":
-        labels = labeler.fit_transform(prices)
-        if given["command"] != "demo" and not given.keys() & _OF_THE_LABELS:
-            return _Outcome(labels, None, None)
-        solution = labeler.solve(prices)
-    else:
-        solution = labeler.solve(prices)
-        labels = getattr(solution, _VIEWS.get(labeler.output, labeler.output))
+def _label(job: Input | LongInput, given: dict[str, Any]) -> _Outcome:
+    settings = check_settings(job.labeler.get_params(deep=False))
+    is_target = settings.output == "target"
+    needs_solution = not is_target or given["command"] == "demo" or given.keys() & _OF_THE_LABELS
+    table = job.read(options_of(settings))
+    task = Task(settings, table.snapshot() if needs_solution else table)
+    warn_of_dropped_rows(task.table, settings.makes_targets)
+    target = task.output() if is_target else None
+    if not needs_solution:
+        return _Outcome(target, None, None)
+    solution = task.solve()
+    view = _VIEWS.get(settings.output, settings.output)
+    labels = target if is_target else getattr(solution, view)
     return _Outcome(labels, solution.summary().reset_index(), solution)
 
 
@@ -85,8 +91,10 @@ def _settling_times(job: Input | LongInput, outcome: _Outcome) -> pd.DataFrame:
     return times.rename(columns=lambda name: name.replace("label", "settled_at", 1))
 
 
-def _sweep(labeler: OptimalTradeLabeler, prices: pd.DataFrame, grid: dict[str, Any]) -> _Outcome:
-    result = sweep(labeler, prices, grid, n_jobs=labeler.n_jobs)
+def _sweep(job: Input | LongInput, grid: dict[str, Any]) -> _Outcome:
+    defaults = job.labeler.get_params(deep=False)
+    check_n_jobs(defaults["n_jobs"])
+    result = solve_grid(points_of(grid, defaults), defaults, job.read, defaults["n_jobs"])
     names = [
         " ".join([*(_setting(*pair) for pair in zip(grid, values, strict=True)), column])
         for *values, column in result.labels.columns
@@ -175,9 +183,8 @@ def run(arguments: argparse.Namespace) -> None:
     if given["command"] == "demo":
         given = {"epsilon": _DEMO_COST, "per_asset": given.get("Q", 1) == 1} | given
     job = _input(given, grid)
-    labeler = job.labeler
     with _progress("labelling"):
-        outcome = _sweep(labeler, job.X, grid) if grid else _label(labeler, job.X, given)
+        outcome = _sweep(job, grid) if grid else _label(job, given)
     labels = job.laid_out(outcome.labels)
     if given.get("settled_at"):
         labels = pd.concat([labels, _settling_times(job, outcome)], axis=1)

@@ -11,19 +11,21 @@ import pandas as pd
 from skoptlabel.files.joining import ASK, BID, MEMBER, PRICE, Loaded, source_line
 from skoptlabel.files.read import Options, read_tables
 from skoptlabel.labeler import OptimalTradeLabeler
+from skoptlabel.market.building import only_these_cells, warn_of_absences
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.target import scale_weights, target_columns
 from skoptlabel.tables.columns import column_names, named_column
 from skoptlabel.tables.frames import LINE, beside
-from skoptlabel.tables.layout import TimeKind
-
-_EVERY_ROW = "<every row>"  # a symbol that keeps the times at which no asset has a row
+from skoptlabel.tables.layout import ReadOptions, TimeKind
+from skoptlabel.tables.load import load_table
+from skoptlabel.tables.suspects import warn_of_suspect_prices
 
 
 class Input:
-    """The labeler of the given flags, and the table `X` to give it.
+    """The labeler of the given flags, and the prices of the files with a column for each asset.
 
-    `X` is wide, but for a long file whose delay or breaks count each asset's own rows.
+    In a long file, a delay and a break count each asset's own rows. Such a table is labelled as a
+    long one, and only its results are written with a row per time.
     """
 
     def __init__(self, given: dict[str, Any], loaded: Loaded, swept: Collection[str]) -> None:
@@ -39,15 +41,15 @@ class Input:
         has_own_rows = given.get("per_asset") and not (
             given.get("max_positions") or "max_positions" in swept
         )
-        self._is_long = bool(loaded.cells and has_own_rows and counts_rows)
-        if self._is_long:
-            self.X = self._as_long()
-            parameters["bid_ask"] = (BID, ASK) if BID in self.X else None
-        elif set(frame.columns.unique(1)) == {PRICE}:
-            self.X, parameters["bid_ask"] = loaded.flat(), None
+        self._is_long = False
+        if (cells := loaded.cells) and has_own_rows and counts_rows:
+            order = np.lexsort((cells.rows, cells.assets))[np.count_nonzero(cells.assets < 0) :]
+            self._is_long, self._rows, self._tickers = True, cells.rows[order], cells.assets[order]
+        if set(frame.columns.unique(1)) == {PRICE}:
+            self._X, parameters["bid_ask"] = loaded.flat(), None
         else:
             quoted = [ticker for ticker, field in frame.columns if field == BID]
-            self.X = frame
+            self._X = frame
             parameters["bid_ask"] = {t: ((t, BID), (t, ASK)) for t in quoted} or None
         self.labeler = OptimalTradeLabeler(**parameters)
 
@@ -58,22 +60,16 @@ class Input:
         table.attrs = {}  # Parquet would store them
         return table
 
-    def _as_long(self) -> pd.DataFrame:
-        frame, cells, tickers = self._loaded.frame, self._loaded.cells, self._loaded.tickers
-        assert cells is not None
-        present = np.ones((len(frame), len(tickers) + 1), bool)
-        present[:, : len(self.assets)] = False
-        present[cells.rows, cells.assets] = True
-        self._rows, self._tickers = np.nonzero(present)
-        symbols = [*tickers, _EVERY_ROW]
-        long = {"time": frame.index[self._rows], "symbol": np.array(symbols)[self._tickers]}
-        for field in frame.columns.unique(1):
-            wide = frame.xs(field, axis=1, level=1).reindex(columns=symbols)
-            long[field] = wide.to_numpy()[self._rows, self._tickers]
-        if BID in long and PRICE in long:  # some symbols have no spread
-            price = long.pop(PRICE)
-            long[BID], long[ASK] = np.fmax(long[BID], price), np.fmax(long[ASK], price)
-        return pd.DataFrame(long)
+    def read(self, options: ReadOptions) -> PriceTable:
+        """Return the table to label."""
+        if not self._is_long:
+            return load_table(self._X, options)
+        wide = load_table(self._X, options._replace(screen=False))
+        table = only_these_cells(wide, self._rows, self._tickers)
+        if options.universe is not None:
+            warn_of_absences(self._rows, self._tickers)
+        warn_of_suspect_prices(table, list(options.fx.values()), options.max_gap)
+        return table
 
     def laid_out(self, labels: pd.DataFrame, output: str | None = None) -> pd.DataFrame:
         """Return the labeler's result with a row per time and a column per asset.
@@ -189,7 +185,7 @@ def _labeler(
 
 
 class LongInput:
-    """The labeler and its table under --long, where `X` and the results have the file's rows."""
+    """The labeler and its table under --long, where the results have the rows of the file."""
 
     def __init__(self, given: dict[str, Any], options: Options) -> None:
         path, table, frame = _read_long_table(given["files"], options)
@@ -209,8 +205,12 @@ class LongInput:
         values = {name: frame.iloc[:, table.names.index(name)].array for name in names}
         if _is_ordered_by_more(table):
             time[_ORDER] = self._wide_rows
-        self.X = pd.DataFrame(time | symbol | values, frame.index if is_text else None, copy=False)
+        self._X = pd.DataFrame(time | symbol | values, frame.index if is_text else None, copy=False)
         self.labeler, self._time = _labeler(given, table, list(time)), time_parts[0]
+
+    def read(self, options: ReadOptions) -> PriceTable:
+        """Return the table to label."""
+        return load_table(self._X, options)
 
     def laid_out(self, labels: pd.DataFrame, output: str | None = None) -> pd.DataFrame:
         """Return the labeler's result with a row for each row of the file.

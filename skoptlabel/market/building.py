@@ -6,6 +6,7 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skoptlabel._utils.arrays import arange64, ranges
 from skoptlabel._utils.checks import listed, warn
@@ -16,7 +17,7 @@ from skoptlabel.market.fees import quotes_of, spread, with_costs_by_leg
 from skoptlabel.market.market import Market, Terms
 from skoptlabel.market.per_asset import PerAssetMarket
 from skoptlabel.market.pot import PotMarket
-from skoptlabel.market.rows import OwnRows, Rows
+from skoptlabel.market.rows import Cells, OwnRows, Rows
 from skoptlabel.market.schedule import Schedule, schedule_of
 from skoptlabel.market.table import PriceTable
 
@@ -45,6 +46,23 @@ def end_to_end(table: PriceTable) -> PriceTable:
         table,
         own,
         lambda cells: np.broadcast_to(cells, (n_rows, n_assets)).reshape(-1, 1, order="F"),
+    )
+
+
+def only_these_cells(table: PriceTable, rows: np.ndarray, assets: np.ndarray) -> PriceTable:
+    """Undo a pivot: return a wide table as the long one that has a row for each of these cells.
+
+    The table is oldest first, and the cells are sorted by asset and then by row.
+    """
+    n_rows, n_assets = table.prices.shape
+    cells = Cells(pd.RangeIndex(len(rows)), rows, assets)
+    ranks = arange64(len(assets)) - assets.searchsorted(assets)
+    own = OwnRows.of_cells(cells, ranks, n_rows, n_assets)
+    owners = np.repeat(arange64(n_assets), np.diff(own.starts))
+    return _with_own_rows(
+        replace(table, rows=replace(table.rows, cells=cells)),
+        own,
+        lambda wide: np.broadcast_to(wide, (n_rows, n_assets))[own.clock, owners, np.newaxis],
     )
 
 

@@ -217,6 +217,31 @@ def test_the_delay_of_a_long_file_counts_each_symbols_own_rows(run, output):
     assert list(wide) == list(table(run(f"label long.csv --per-asset --output {output}")[1]))
 
 
+@pytest.mark.parametrize(
+    ("flags", "parameters"),
+    [
+        ("--delay 1 -D 3", {"delay": 1, "D": 3}),
+        ("--delay 1 --carry 0.002", {"delay": 1, "carry": 0.002}),
+        ("--max-gap 30D -D 3", {"D": 3}),  # no gap is that long
+    ],
+)
+def test_a_wait_and_a_carry_count_the_hours_that_stand_beside_a_date(run, flags, parameters):
+    times = pd.MultiIndex.from_product([X.index[:20], range(10, 16)], names=["date", "hour"])
+    wide = walk(len(times), "ABC").set_axis(times).rename_axis(columns="symbol")
+    long = wide.stack().rename("close").sample(frac=0.6, random_state=0).sort_index()
+    long.to_csv("long.csv")
+    status, out, said = run(f"label long.csv --per-asset {flags}")
+    assert status == 0, said
+
+    # The same table with one plain number for each time.
+    steps = long.groupby(level=["date", "hour"]).ngroup().to_numpy()
+    plain = long.reset_index()[["symbol", "close"]].assign(time=steps)
+    expected = OptimalTradeLabeler(per_asset=True, **parameters).fit_transform(plain)
+    labels = table(out)[["label_A", "label_B", "label_C"]].to_numpy()
+    found = labels[steps, plain["symbol"].map("ABC".index)]
+    np.testing.assert_array_equal(found, expected["label"])
+
+
 def test_the_report(run):
     assert run("label in.csv --per-asset --report report.csv")[0] == 0
     expected = OptimalTradeLabeler(per_asset=True).solve(X).report()
