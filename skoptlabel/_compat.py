@@ -94,7 +94,7 @@ def _solution_from_format_1(state: State) -> State:
     if cells is not None and market.terms.per_asset:
         ranks = pd.Series(cells.rows).groupby(cells.assets).rank().to_numpy(np.int64) - 1
         own = OwnRows.of_cells(cells, ranks, *prices.shape)
-        assets = np.repeat(arange64(len(labels)), np.diff(own.starts))
+        assets = own.repeat(arange64(len(labels)))
         labels = labels[assets, own.clock][np.newaxis]
         table["prices"] = prices[own.clock, assets][:, np.newaxis]
         table["rows"] = replace(table["rows"], own=own)

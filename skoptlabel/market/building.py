@@ -56,13 +56,13 @@ def only_these_cells(table: PriceTable, rows: np.ndarray, assets: np.ndarray) ->
     """
     n_rows, n_assets = table.prices.shape
     cells = Cells(pd.RangeIndex(len(rows)), rows, assets)
-    ranks = arange64(len(assets)) - assets.searchsorted(assets)
+    ranks = arange64(len(assets)) - assets.searchsorted(assets)  # the asset's earlier cells
     own = OwnRows.of_cells(cells, ranks, n_rows, n_assets)
-    owners = np.repeat(arange64(n_assets), np.diff(own.starts))
+    asset_of_row = own.repeat(arange64(n_assets))
     return _with_own_rows(
         replace(table, rows=replace(table.rows, cells=cells)),
         own,
-        lambda wide: np.broadcast_to(wide, (n_rows, n_assets))[own.clock, owners, np.newaxis],
+        lambda wide: np.broadcast_to(wide, (n_rows, n_assets))[own.clock, asset_of_row, np.newaxis],
     )
 
 
@@ -191,7 +191,7 @@ def _gates(rows: Rows, trade_at: Collection[Any] | None, schedule: Schedule) -> 
 def _clocks(own: OwnRows, delay: int) -> dict[str, np.ndarray]:
     order_clock = own.clock
     if delay:
-        firsts = np.repeat(own.starts[:-1], np.diff(own.starts))
+        firsts = own.repeat(own.starts[:-1])
         order_clock = own.clock[np.maximum(arange64(len(firsts)) - delay, firsts)]
     return {"clock": own.clock, "order_clock": order_clock, "starts": own.starts}
 

@@ -90,7 +90,7 @@ def in_lanes(table: PriceTable, lanes: Lanes) -> PriceTable:
     own, n_rows = table.rows.own, len(table.rows.index)
     assert own is not None
     check_room(n_rows, lanes.n_lanes, len(table.sources) + len(table.costs))
-    cells = np.repeat(lanes.lane.astype(np.int64) * n_rows, np.diff(own.starts)) + own.clock
+    cells = own.repeat(lanes.lane.astype(np.int64) * n_rows) + own.clock
     ends = own.starts[1:] - 1
     cells[ends[own.lasts < ends]] = -1  # rows that the long table lacks go to a spare cell
 
@@ -183,9 +183,8 @@ class CellIndex:
         """
         if (own := self.own) is None:
             return rows
-        sizes = np.diff(own.starts)
-        cells = np.repeat(own.starts[:-1], sizes) + rows
-        return np.where((rows < 0) | (cells > np.repeat(own.lasts, sizes)), -1, own.clock[cells])
+        cells = own.repeat(own.starts[:-1]) + rows
+        return np.where((rows < 0) | (cells > own.repeat(own.lasts)), -1, own.clock[cells])
 
     # By asset, where each asset is a trajectory.
 

@@ -197,7 +197,7 @@ def _own_rates(
     """
     if not currencies.any():
         return np.empty((len(own.clock), 0)), None
-    currency = np.repeat(currencies, np.diff(own.starts))
+    currency = own.repeat(currencies)
     rates, exits = table.known_rates[own.clock, currency - 1], own.clock[breaks]
     quoted = np.where(table.rates[own.clock, currency - 1] > 0, 1.0, np.nan)
     keeps = np.ones((len(rates), 2, 2))

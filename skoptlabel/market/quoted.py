@@ -26,7 +26,7 @@ def is_quoted(market: Market) -> np.ndarray:
     if (own := table.rows.own) is None:
         quoted &= has_rate[:, market.asset_currencies].T
     else:
-        quoted &= has_rate[own.clock, np.repeat(market.asset_currencies, np.diff(own.starts))]
+        quoted &= has_rate[own.clock, own.repeat(market.asset_currencies)]
     return quoted if market.terms.per_asset else np.vstack([table.rates.T > 0, quoted])
 
 

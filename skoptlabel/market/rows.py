@@ -51,6 +51,10 @@ class OwnRows(NamedTuple):
         """Return the rows of one asset."""
         return slice(self.starts[asset], self.starts[asset + 1])
 
+    def repeat(self, per_asset: np.ndarray) -> np.ndarray:
+        """Repeat each asset's value once for each of its rows."""
+        return np.repeat(per_asset, np.diff(self.starts))
+
     def scatter(self, values: np.ndarray, fill: Any) -> np.ndarray:
         """Move values from the long rows to these, with `fill` at the rows that were added."""
         found = np.full((self.starts[-1] + 1, *values.shape[1:]), fill, values.dtype)
