@@ -56,16 +56,18 @@ def _check_outputs(given: dict[str, Any]) -> None:
 def _label(job: Input | LongInput, given: dict[str, Any]) -> _Outcome:
     settings = check_settings(job.labeler.get_params(deep=False))
     is_target = settings.output == "target"
-    needs_solution = not is_target or given["command"] == "demo" or given.keys() & _OF_THE_LABELS
+    is_target_alone = is_target and given["command"] != "demo" and not given.keys() & _OF_THE_LABELS
     table = job.read(options_of(settings))
-    task = Task(settings, table.snapshot() if needs_solution else table)
+    task = Task(settings, table if is_target_alone else table.snapshot())
     warn_of_dropped_rows(task.table, settings.makes_targets)
-    target = task.output() if is_target else None
-    if not needs_solution:
-        return _Outcome(target, None, None)
-    solution = task.solve()
-    view = _VIEWS.get(settings.output, settings.output)
-    labels = target if is_target else getattr(solution, view)
+    if is_target_alone:
+        return _Outcome(task.output(), None, None)
+    if is_target:
+        labels = task.output()
+        solution = task.solve()
+    else:
+        solution = task.solve()
+        labels = getattr(solution, _VIEWS.get(settings.output, settings.output))
     return _Outcome(labels, solution.summary().reset_index(), solution)
 
 

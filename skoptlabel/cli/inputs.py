@@ -43,8 +43,10 @@ class Input:
         )
         self._is_long = False
         if (cells := loaded.cells) and has_own_rows and counts_rows:
-            order = np.lexsort((cells.rows, cells.assets))[np.count_nonzero(cells.assets < 0) :]
-            self._is_long, self._rows, self._tickers = True, cells.rows[order], cells.assets[order]
+            self._is_long = True
+            order = np.lexsort((cells.rows, cells.assets))  # by asset, and then oldest first
+            order = order[cells.assets[order] >= 0]  # without the symbols that are not assets
+            self._rows, self._tickers = cells.rows[order], cells.assets[order]
         if set(frame.columns.unique(1)) == {PRICE}:
             self._X, parameters["bid_ask"] = loaded.flat(), None
         else:
@@ -64,6 +66,7 @@ class Input:
         """Return the table to label."""
         if not self._is_long:
             return load_table(self._X, options)
+        # Suspect prices are looked for below, once each asset has only its own rows.
         wide = load_table(self._X, options._replace(screen=False))
         table = only_these_cells(wide, self._rows, self._tickers)
         if options.universe is not None:
