@@ -39,6 +39,15 @@ class Factors(NamedTuple):
         by_row = (name for name in self._fields if name != "currencies")
         return self._replace(**{name: getattr(self, name)[:n_rows] for name in by_row})
 
+    def with_next_returns(self, returns: np.ndarray) -> "Factors":
+        """Return the market in which the slots earn these log returns from each row to the next.
+
+        They are (slots but the first, rows), and the first slot earns nothing.
+        """
+        growth = np.zeros(self.growth.shape)
+        growth[1:, 1:] = returns.T[:-1]
+        return self._replace(growth=frozen(growth))
+
     def at_flat_cost(self, cost: float) -> "Factors":
         """Return the market with the same trades on offer, each at this cost whatever its legs.
 

@@ -156,16 +156,16 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         )
         return PerHolding(task, samples, list(self._cash_by_currency), learns)
 
-    def _calibration(self, training: Training) -> Calibration:
+    def _calibration(self, training: Training, name: str) -> Calibration:
         """Prepare the last step of `fit`.
 
         Under K, it also needs the table as `predict` reads it.
         """
         trader, learner, frame = training
         if (max_trades := trader.task.target_limits.max_trades) is None:
-            return Calibration(trader, learner, None)
+            return Calibration(trader, learner, None, name)
         as_predicted = self._joined(frame, None, not self._as_array)
-        return Calibration(trader, learner, TradeCap(max_trades, *as_predicted))
+        return Calibration(trader, learner, TradeCap(max_trades, *as_predicted), name)
 
     def _with_history(self, X: Any, history: Any, **changes: Any) -> tuple[Joined, Trader]:
         """Read the rows to predict, and their history."""

@@ -6,21 +6,32 @@ sample. Both models do this in the same two calls: `Calibration.shrink`, then `C
 """
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from skoptlabel._utils.arrays import column_means
 from skoptlabel._utils.checks import warn
+from skoptlabel.engine.legs import LOG_TIE
 from skoptlabel.learning.history import Joined, fresh_starts
 from skoptlabel.learning.learner import Learner
-from skoptlabel.learning.trader import Scores, Trader
+from skoptlabel.learning.trader import Earnings, Scores, Trader
 
 _FEWEST_TO_CALIBRATE = 1_000  # rows; fewer cannot tell a forecast from noise
 
 #: At this scale no score pays for a trade. Even a free trade must gain more than a rounding error,
 #: so a small enough scale always means fewer trades. 0 would turn a score of -inf into NaN.
 NEVER = 1e-30
+
+#: The margins that are tried for a usual purchase or sale, in standard deviations of the scores.
+#: The widest comes first, and wins a tie. With it, a model trades only where it must, as to fill
+#: its places under `max_positions`, and still takes the best there.
+_MARGINS = np.array([1e6, 8, *np.geomspace(4, 0.1, 17), 0.03])
+
+#: Stands in for the standard deviation of scores that never change. The margins are then so small
+#: that a constant score above 0 can buy and hold.
+_LEAST_DEVIATION = 1e-12
 
 _PRECISION = 1.01  # the largest scale that obeys K is found to within this factor
 
@@ -33,9 +44,8 @@ class Candidate(NamedTuple):
 
     fitted: Any  # what its owner wants back if it is chosen
     scores: Scores
-    scales: Callable[
-        [np.ndarray], np.ndarray
-    ]  # the scales to try, given its scores; first wins ties
+    training_scores: np.ndarray  # those of `Calibration.rows`
+    scales: np.ndarray  # to try; the first wins a tie
 
 
 class TradeCap(NamedTuple):
@@ -49,11 +59,15 @@ class TradeCap(NamedTuple):
 class Calibration:
     """Measures a model's reliability, and chooses its scale, on one training table.
 
-    Values have a row per sample, as the trader's do.
+    It looks at all rows. The latest ones of a large panel span only a few days, and a sample would
+    not show how noisy the fit to all of them is.
+
+    Values have a row per sample, as the trader's do. The `name` of what is calibrated is for
+    warnings.
     """
 
-    def __init__(self, trader: Trader, learner: Learner, cap: TradeCap | None) -> None:
-        self.trader, self.learner, self.cap = trader, learner, cap
+    def __init__(self, trader: Trader, learner: Learner, cap: TradeCap | None, name: str) -> None:
+        self.trader, self.learner, self.cap, self._name = trader, learner, cap, name
         self.returns = trader.next_returns()
         #: The samples that have a return to learn from.
         self.rows = np.flatnonzero(~np.isnan(self.returns).all(axis=1))
@@ -61,69 +75,66 @@ class Calibration:
             raise ValueError(
                 "X has no quote to learn from. Check price_columns, or pass more rows."
             )
-        #: The samples on which the reliability is measured, and those on which the scale is chosen.
-        self.checked_rows = self._rows_to_check()
-        self.traded_rows = self.rows if cap else self._latest_rows()
-
-    def _rows_to_check(self) -> np.ndarray:
         # An estimator cannot be fitted to a half in which no row has any weight.
-        rows, most = self.learner.without_unweighted_ends(self.rows), self.trader.most_to_calibrate
-        # The latest samples of a large panel would span only a few times.
-        return self.learner.sample(rows, most) if self.trader.ranks_assets else rows[-most:]
-
-    def _latest_rows(self) -> np.ndarray:
-        latest = self.rows[-self.trader.most_to_calibrate :]
-        if not self.trader.ranks_assets:
-            return latest
-        times = self.trader.times()  # a ranking needs all assets of its first time
-        return self.rows[times[self.rows] >= times[latest[0]]]
+        self._halved_rows = learner.without_unweighted_ends(self.rows)
 
     @property
     def has_enough_rows(self) -> bool:
         """Whether the reliability of a forecast can be measured."""
-        return len(self.rows) >= _FEWEST_TO_CALIBRATE and len(self.checked_rows) > 1
+        return len(self.rows) >= _FEWEST_TO_CALIBRATE and len(self._halved_rows) > 1
 
     def shrink(
-        self,
-        means: np.ndarray,
-        signal: np.ndarray,
-        rows: np.ndarray,
-        from_half: FromHalf,
-        name: str,
+        self, means: np.ndarray, signal: np.ndarray, from_half: FromHalf
     ) -> tuple[np.ndarray, float]:
         """Return the forecast ``means + reliability * signal``, and that reliability.
 
-        The `signal` is that of these `rows`, and the others get NaN. Where there are too few rows
-        to measure the reliability, it is NaN and the signal counts in full. The warning then says
-        that the `name` could not be calibrated.
+        The `signal` is that of `rows`, and the other samples get NaN. Where there are too few rows
+        to measure the reliability, it is NaN and the signal counts in full.
         """
         if self.has_enough_rows:
             reliability = share = self._reliability(from_half)
         else:
             reliability, share = np.nan, 1.0
             warn(
-                f"X has {len(self.rows):,} rows to learn from, too few to calibrate the {name}, "
-                f"which needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at face value, and "
-                "may trade on noise. Train on a longer window, or on several symbols in a long "
-                "table."
+                f"X has {len(self.rows):,} rows to learn from, too few to calibrate the "
+                f"{self._name}, which needs {_FEWEST_TO_CALIBRATE:,}. It takes its forecast at "
+                "face value, and may trade on noise. Train on a longer window, or on several "
+                "symbols in a long table."
             )
         forecast = np.full(self.returns.shape, np.nan)
-        forecast[rows] = share * signal
+        forecast[self.rows] = share * signal
         forecast += means
         return forecast, reliability
 
     def _reliability(self, from_half: FromHalf) -> float:
         """Return the share of a forecast that is signal, as each half forecasts the other."""
-        halves = self.checked_rows[len(self.checked_rows) % 2 :].reshape(2, -1)
+        halves = self._halved_rows[len(self._halved_rows) % 2 :].reshape(2, -1)
         sums = np.zeros(2)
         for seen, unseen in (halves, halves[::-1]):
             sums += covariances(from_half(seen, unseen), self.returns[unseen])
         covariance, variance = sums
         if covariance <= 0:
             return 0.0
-        # A fit to all the rows has less noise than one to a half, in proportion.
+        # A fit to all the rows has half the noise of one to a half. That flatters a deep tree,
+        # whose noise does not fall, but by a factor of 2 at most.
         noise_of_a_half = max(variance / covariance - 1, 0)
-        return float(1 / (1 + noise_of_a_half * halves.shape[1] / len(self.rows)))
+        return float(1 / (1 + noise_of_a_half / 2))
+
+    @cached_property
+    def usual_cost(self) -> float:
+        """The median cost of one purchase or sale in log wealth, among those that cost anything.
+
+        Where all are free, it is the least gain for which a walk trades.
+        """
+        round_trips = self.trader.round_trips()
+        paid = round_trips[(round_trips > 0) & (round_trips < np.inf)]
+        return float(np.median(paid)) / 2 if len(paid) else LOG_TIE
+
+    def scales_of_margins(self, scores: np.ndarray) -> np.ndarray:
+        """Return the scales at which these scores of `rows` have each of the `_MARGINS`."""
+        finite = np.where(np.isinf(scores), 0.0, scores)  # -inf is a holding that was not learnt
+        deviation = np.sqrt(np.nanmean(centred(finite, self.returns[self.rows]) ** 2))
+        return np.append(self.usual_cost / (_MARGINS * max(deviation, _LEAST_DEVIATION)), NEVER)
 
     def choose(self, forecast: np.ndarray, candidates: Iterable[Candidate]) -> tuple[Any, float]:
         """Return the fitted model and the scale that earn most, were the `forecast` true.
@@ -131,18 +142,29 @@ class Calibration:
         The first wins a tie. Under K, only the scales count with which `predict` makes at most K
         trades on the training table.
         """
-        results = map(partial(self._best_of, forecast=forecast), candidates)  # keeps no loser alive
+        if obstacle := self.trader.obstacle_to_trading():
+            warn(
+                f"The training rows give no evidence for calibrating the {self._name}, so the "
+                f"model may never trade, or never sell. {obstacle}"
+            )
+        earnings = self.trader.judge(forecast, self.rows)
+        results = map(partial(self._best_of, earnings), candidates)  # keeps no loser alive
         _, fitted, scale = max(results, key=lambda result: result[0])
         return fitted, scale
 
-    def _best_of(self, candidate: Candidate, forecast: np.ndarray) -> tuple[float, Any, float]:
+    def _best_of(self, earnings: Earnings, candidate: Candidate) -> tuple[float, Any, float]:
         """Return the most that one candidate earns, its fitted model, and the scale for that."""
-        scores = candidate.scores(self.learner.predictor(self.traded_rows))
-        scales = candidate.scales(scores)
+        scales = candidate.scales
         if self.cap is not None:
             scales = _within_cap(self.cap, candidate.scores, scales)
-        earned = self.trader.earnings(scores, self.traded_rows, forecast, scales)
+        earned = earnings(candidate.training_scores, scales)
         return float(earned.max()), candidate.fitted, float(scales[np.argmax(earned)])
+
+
+def centred(values: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """Return the values less the mean of each column, and NaN where there is no return."""
+    values = np.where(np.isnan(returns), np.nan, values)
+    return values - column_means(values)
 
 
 def covariances(forecast: np.ndarray, returns: np.ndarray) -> np.ndarray:

@@ -105,11 +105,13 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
     return targets
 
 
-def advantage_targets(trader: Trader, limits: Limits, surcharge: float = 0.0) -> list[ClassTarget]:
+def advantage_targets(
+    trader: Trader, limits: Limits, label_cost: float | None = None
+) -> list[ClassTarget]:
     """Return a target for each asset and each short: whether it is ahead of cash, and
     by how far.
     """
-    y, weights = map(trader.by_sample, target_of(trader.market, limits, surcharge))
+    y, weights = map(trader.by_sample, target_of(trader.market, limits, label_cost))
     names, targets = trader.advantage_names(), []
     for column, holding in enumerate(trader.compared_holdings()):
         is_learnt = weights[:, column] > 0

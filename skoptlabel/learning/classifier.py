@@ -14,7 +14,7 @@ from skoptlabel._utils.checks import check_choice, check_number, listed, warn
 from skoptlabel._utils.nested import parts_of
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
-from skoptlabel.learning.auto_margin import choose_margin, dearer_targets, scores_of
+from skoptlabel.learning.auto_margin import Choice, advantage_choices, choose_margin, scores_of
 from skoptlabel.learning.base import TradingModel, Training, can
 from skoptlabel.learning.class_targets import (
     Classifiers,
@@ -173,7 +173,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         else:
             learner, targets = self._without_market(self._training(X, y, sample_weight, params))
             fitted = fit_classifiers(learner, targets)
-            for name in ("reliability_", "_scales"):  # of an earlier fit
+            for name in ("margin_", "label_cost_", "reliability_", "_scales"):  # of an earlier fit
                 self.__dict__.pop(name, None)
         self._warn_of_unused_output()
         self._warn_of_unused_threshold()
@@ -208,11 +208,14 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
 
     def _fit_with_margin(self, training: Training) -> tuple[list[ClassTarget], Classifiers]:
         """Choose the margin, and for the advantage also the cost in its target."""
-        trader, is_advantage = training.trader, self.target == "advantage"
-        candidates = dearer_targets(trader) if is_advantage else iter([self._targets(trader)])
-        best = choose_margin(self._calibration(training), candidates)
+        if self.target == "advantage":
+            choices = advantage_choices(training.trader)
+        else:
+            choices = iter([Choice(self._targets(training.trader))])
+        best = choose_margin(self._calibration(training, "margin"), choices)
         self._scales, self.reliability_ = best.scales, best.reliability
-        return best.targets, best.classifiers
+        self.margin_, self.label_cost_ = best.margin, best.choice.label_cost
+        return best.choice.targets, best.classifiers
 
     def _warn_of_constants(self, targets: list[ClassTarget]) -> None:
         if self.target == "labels":
@@ -226,9 +229,10 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         # An asset may have no row to learn, as before its listing. Warn of that only if none has.
         learnt = [target for target in targets if len(target.y)] or targets
         if names := [target.name for target in learnt if target.is_constant]:
+            remedy = "Pass" if self._is_auto else "Lower the labeler's costs, or pass"
             warn(
                 f"The advantage of {listed(names)} has one sign at every training row, so the "
-                "model always predicts that. Lower the labeler's costs, or pass more rows."
+                f"model always predicts that. {remedy} more rows."
             )
 
     def _warn_of_unused_output(self) -> None:

@@ -5,7 +5,6 @@ values are laid out like the labels, as (holdings, rows).
 """
 
 import sys
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,11 +16,18 @@ from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes import decisions
 from skoptlabel.engine.passes.decisions import FREE
 from skoptlabel.engine.passes.regret import advantage
-from skoptlabel.engine.problem import LABEL, Problem
-from skoptlabel.learning.history import Joined, Start, fresh_starts, start_of
+from skoptlabel.engine.problem import LABEL, SHUT, Problem
+from skoptlabel.learning.history import Joined, Start, start_of
 from skoptlabel.learning.learner import Predictor
 from skoptlabel.learning.samples import Samples
-from skoptlabel.learning.trader import Scores, Trader, Walk
+from skoptlabel.learning.trader import (
+    NO_TIME_TO_SELL,
+    Earnings,
+    Scores,
+    Trader,
+    Walk,
+    has_time_to_sell,
+)
 from skoptlabel.market.quoted import each_history, for_each_side, from_last_quote, is_quoted
 from skoptlabel.solution.advantage import is_portfolio, until_last_quote
 from skoptlabel.solution.target import WIPE_OUT
@@ -77,7 +83,6 @@ class PerHolding(Trader):
     """A sample is a row of the results, and has a value for each holding that it may take."""
 
     ranks_assets = False
-    most_to_calibrate = 40_000  # more take longer, and change little
     most_advantages = sys.maxsize
 
     def __init__(
@@ -148,14 +153,16 @@ class PerHolding(Trader):
         growth[self._has_ended() & ~np.isnan(growth)] = 0.0
         return self._as_targets(growth)
 
+    def at_fills(self, forecast: np.ndarray) -> np.ndarray:
+        return self._to_fills(np.where(np.isnan(forecast), 0.0, forecast))
+
     def _with_forecast(self, forecast: np.ndarray) -> list[Factors]:
-        """Return each group's factors, with the forecast as their growth; 0 where it is unknown."""
-        growth, found = self._to_fills(np.where(np.isnan(forecast), 0.0, forecast)), []
-        for group in self._groups:
-            own = np.zeros(group.factors.growth.shape)
-            own[1:, 1:] = growth[group.holdings, group.rows].T[:-1]
-            found.append(group.factors._replace(growth=frozen(own)))
-        return found
+        """Return each group's factors, with the forecast as their growth."""
+        returns = self.at_fills(forecast)
+        return [
+            group.factors.with_next_returns(returns[group.holdings, group.rows])
+            for group in self._groups
+        ]
 
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
         market, groups = self.market, self._with_forecast(forecast)
@@ -171,57 +178,67 @@ class PerHolding(Trader):
     def round_trips(self) -> np.ndarray:
         return np.concatenate([group.factors.round_trips().ravel() for group in self._groups])
 
-    def earnings(
-        self, scores: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
-    ) -> np.ndarray:
-        market, latest = self.market, np.full(forecast.shape, np.nan)
-        latest[rows[0] :] = 0.0
-        latest[rows] = scores
-        values = self._to_fills(latest)
-        start = Start(
-            np.full((len(market.label_columns), values.shape[1]), FREE, LABEL),
-            np.zeros(market.n_trajectories, LABEL),
-            fresh_starts(market, market.schedule.after_breaks()),
-        )
-        earned = np.zeros(len(scales))
-        for group, factors in zip(self._groups, self._with_forecast(forecast), strict=True):
-            own = values[group.holdings, group.rows]
-            first = np.flatnonzero(np.isnan(own[0])).max(initial=-1) + 1
-            walk, scaled = self._group_walker(group, start, first), np.zeros(own.shape)
-            for i, scale in enumerate(scales):
-                scaled[:, first:] = scale * own[:, first:]
-                for codes in frozen(walk(scaled)):
-                    earned[i] += decisions.log_return_of(
-                        codes, group.problem.n_assets, factors, first
-                    )
-        return earned
+    def judge(self, forecast: np.ndarray, rows: np.ndarray) -> Earnings:
+        markets, no_breaks = self._with_forecast(forecast), np.empty(0, bool)
+        rules = [self._rules(group, no_breaks, first_decision=0) for group in self._groups]
+        shape = forecast.shape
 
-    def _group_walker(
-        self, group: _Group, start: Start, first: int = 0
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """Return a function that turns a group's scores into its labels, from row `first` on."""
-        settings, marks = self.task.settings, start.labels[group.columns, group.rows]
-        diverse_until = marks.shape[1] if len(marks) > 1 else 0
+        def earnings(scores: np.ndarray, scales: np.ndarray) -> np.ndarray:
+            every = np.zeros(shape)
+            every[rows] = scores
+            values, earned = self._to_fills(every), np.zeros(len(scales))
+            for group, factors, walkers in zip(self._groups, markets, rules, strict=True):
+                own = frozen(values[group.holdings, group.rows])
+                held, free_from = np.zeros((2, len(scales), self._n_walkers), np.int64)
+                arguments = own, frozen(scales), factors, walkers, held, free_from, earned
+                for start, stop in blocks(own.shape[1] - 1, 1, held.size * len(walkers.codes)):
+                    decisions.add_earnings(*arguments, start, stop)
+            return earned
+
+        return earnings
+
+    def obstacle_to_trading(self) -> str | None:
+        for group in self._groups:
+            rows, clock = np.flatnonzero(group.factors.gates != SHUT), group.problem.row_numbers()
+            if has_time_to_sell(clock[rows] if len(clock) else rows, self.task.settings.min_wait):
+                return None
+        return NO_TIME_TO_SELL
+
+    @property
+    def _n_walkers(self) -> int:
+        """The number of trajectories in each group."""
+        return 1 if self.market.terms.per_asset else self.market.n_trajectories
+
+    def _rules(
+        self, group: _Group, after_break: np.ndarray, first_decision: int | None
+    ) -> decisions.Walkers:
+        """Return a group's rules. A walk that carries on an earlier one has no `first_decision`."""
+        settings = self.task.settings
+        diverse_until = len(group.factors.gates) if self._n_walkers > 1 else 0
         if isinstance(settings.diversify_at, str) and settings.diversify_at == "start":
-            diverse_until = int(np.argmax(marks[0] == FREE)) + 1 if start.is_fresh else 0
-        rules = decisions.Walkers(
+            diverse_until = 0 if first_decision is None else first_decision + 1
+        return decisions.Walkers(
             frozen(group.problem.holdings["code"]),
             group.problem.row_numbers(),
-            frozen(start.after_break[group.columns, group.rows][0]),
+            frozen(after_break),
             settings.min_wait,
             diverse_until,
             settings.synchronous,
         )
+
+    def _walk_group(
+        self, group: _Group, start: Start, scores: np.ndarray, scale: float
+    ) -> np.ndarray:
+        """Turn a group's scores into its labels."""
+        labels = start.labels[group.columns, group.rows].copy()
+        first_decision = int(np.argmax(labels[0] == FREE)) if start.is_fresh else None
+        rules = self._rules(group, start.after_break[group.columns, group.rows][0], first_decision)
         held = group.problem.slots(start.held[group.trajectories]).astype(np.int64)
-
-        def walk(advantages: np.ndarray) -> np.ndarray:
-            labels, free_from = marks.copy(), np.zeros(len(held), np.int64)
-            arguments = frozen(advantages), group.factors, rules, held.copy(), free_from, labels
-            for begin, end in blocks(labels.shape[1] - first, 1, len(held) * len(rules.codes)):
-                decisions.follow_advantages(*arguments, first + begin, first + end)
-            return labels
-
-        return walk
+        free_from = np.zeros(len(held), np.int64)
+        arguments = frozen(scores), float(scale), group.factors, rules, held, free_from, labels
+        for begin, end in blocks(labels.shape[1], 1, len(held) * len(rules.codes)):
+            decisions.follow_advantages(*arguments, begin, end)
+        return labels
 
     def walker(self, joined: Joined, holding: Any, scores: Scores, margin: float | None) -> Walk:
         predictor = Predictor(self.samples.features, self.rows_to_predict(joined))
@@ -233,8 +250,8 @@ class PerHolding(Trader):
         def walk(scale: float) -> np.ndarray:
             labels = np.empty_like(start.labels)
             for group in groups:
-                own = scale * values[group.holdings, group.rows]
-                labels[group.columns, group.rows] = self._group_walker(group, start)(own)
+                own = values[group.holdings, group.rows]
+                labels[group.columns, group.rows] = self._walk_group(group, start, own, scale)
             return labels
 
         return walk

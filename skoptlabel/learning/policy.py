@@ -11,9 +11,10 @@ from skoptlabel._utils.checks import warn
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.learning.base import TradingModel, can
-from skoptlabel.learning.calibration import Candidate
+from skoptlabel.learning.calibration import Calibration, Candidate
 from skoptlabel.learning.fitted_classifiers import is_frozen
 from skoptlabel.learning.learner import Learner, Predictor, learnable_assets
+from skoptlabel.learning.trader import Trader
 
 # A regressor for each column of targets, at the scale that regressors are made for.
 
@@ -73,6 +74,8 @@ class Regression:
 # the policy hardly ever trades.
 _SCALES = 2.0 ** np.divide([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32], 4)
 
+_OUTLIERS = 0.002  # the share of the forecasts at each end that counts as unusual
+
 
 def _forecast(
     regression: Regression, returns: np.ndarray, rows: np.ndarray
@@ -82,6 +85,40 @@ def _forecast(
     forecast[rows] = regression.predict(fitted, rows)
     forecast[np.isnan(returns) | (fitted.means == -np.inf)] = np.nan
     return forecast, fitted.means
+
+
+def _advantages_of(forecast: np.ndarray, trader: Trader) -> np.ndarray:
+    """Return the advantages of a forecast, for a trader who waits half as long as the policy must.
+
+    The backward pass knows the later forecasts, and their surprises are noise in the target. With
+    the whole wait, that noise costs more than is gained by looking so far ahead.
+    """
+    wait = (trader.task.settings.min_wait + 1) // 2
+    return trader.waiting_advantages(forecast, wait) if wait > 1 else trader.advantages(forecast)
+
+
+def _within_usual_range(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Clip each column to the range of the `usual` values, less their `_OUTLIERS`, in place.
+
+    A model that has not seen a crash can forecast wildly at it. One such row would otherwise decide
+    the reliability. A column of NaN or -inf was not learnt, and stays so.
+    """
+    for column, own in zip(values.T, usual.T, strict=True):
+        if len(known := own[~np.isnan(own)]):
+            low, high = np.quantile(known, [_OUTLIERS, 1 - _OUTLIERS])
+            np.clip(column, low, high, out=column, where=np.isfinite(column))
+    return values
+
+
+def _scales(calibration: Calibration, scores: np.ndarray) -> np.ndarray:
+    """Return the factors that step 4 tries."""
+    if not calibration.has_enough_rows:
+        return np.ones(1)
+    if calibration.trader.task.settings.min_wait == 1:
+        return _SCALES
+    # A trade also gives up the chance of a better one during the wait. That can be worth many times
+    # the cost, so the margin must go by the size of the scores.
+    return np.append(1.0, calibration.scales_of_margins(scores))
 
 
 @public
@@ -181,7 +218,7 @@ class OptimalTradePolicy(TradingModel):
             Passed to the estimator's ``fit``. One with a value per row is cut as the rows are.
         """
         self._check_parameters()
-        calibration = self._calibration(self._training(X, y, sample_weight, params))
+        calibration = self._calibration(self._training(X, y, sample_weight, params), "policy")
         trader, learner = calibration.trader, calibration.learner
         regression, returns, rows = Regression(learner), calibration.returns, calibration.rows
         self.advantage_names_ = trader.market.slot_columns(1).to_numpy(object)
@@ -191,21 +228,24 @@ class OptimalTradePolicy(TradingModel):
 
         # Steps 2 and 3: learn the advantages that this forecast gives.
         learnt = learner.sample(rows, trader.most_advantages)
-        fitted = regression.fit(trader.advantages(forecast), learnt)
+        fitted = regression.fit(_advantages_of(forecast, trader), learnt)
         self.estimators_ = fitted.estimators
         self._means, self._spreads = fitted.means, fitted.spreads
 
         # Step 4: scale them.
-        def from_half(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
-            return regression.predict(regression.fit(returns, seen), unseen)
-
         means = np.where(means > -np.inf, means, 0.0)
         signal = forecast[rows] - means
         del forecast
-        forecast, self.reliability_ = calibration.shrink(means, signal, rows, from_half, "policy")
-        self.scale_, scales = 1.0, _SCALES if calibration.has_enough_rows else np.ones(1)
-        if len(scales) > 1 or calibration.cap:  # else there is nothing to choose
-            candidate = Candidate(fitted, fitted.predict, lambda scores: scales)
+
+        def from_half(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+            found = regression.predict(regression.fit(returns, seen), unseen)
+            return _within_usual_range(found - means, signal)
+
+        forecast, self.reliability_ = calibration.shrink(means, signal, from_half)
+        self.scale_ = 1.0
+        if calibration.has_enough_rows or calibration.cap:  # else there is nothing to choose
+            scores = regression.predict(fitted, rows)
+            candidate = Candidate(fitted, fitted.predict, scores, _scales(calibration, scores))
             _, self.scale_ = calibration.choose(forecast, [candidate])
         return self
 

@@ -14,11 +14,18 @@ from skoptlabel.engine.factors import factors_of
 from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.passes import ranking
 from skoptlabel.engine.passes.decisions import FREE
-from skoptlabel.engine.problem import LABEL, OPEN
+from skoptlabel.engine.problem import LABEL, OPEN, SHUT
 from skoptlabel.learning.history import Holding, Joined, check_holding, warn_of_unknown_wait
 from skoptlabel.learning.learner import Predictor
 from skoptlabel.learning.samples import Samples
-from skoptlabel.learning.trader import Scores, Trader, Walk
+from skoptlabel.learning.trader import (
+    NO_TIME_TO_SELL,
+    Earnings,
+    Scores,
+    Trader,
+    Walk,
+    has_time_to_sell,
+)
 from skoptlabel.market.pot import PotMarket
 from skoptlabel.market.quoted import is_learnt
 from skoptlabel.solution import target
@@ -36,7 +43,6 @@ class Pooled(Trader):
     """A sample is one asset at one time."""
 
     ranks_assets = True
-    most_to_calibrate = 150_000  # more than for one asset, as a stock is noisier than a market
     # The advantages of a forecast hold none of the market's noise, so a part of a panel will do.
     most_advantages = 400_000
     market: PotMarket
@@ -113,6 +119,10 @@ class Pooled(Trader):
         net = [forecast - terms.long_carry, -forecast - terms.short_carry][: len(self._sides)]
         return frozen(self._laid_out(np.hstack(net)))
 
+    def at_fills(self, forecast: np.ndarray) -> np.ndarray:
+        by_holding = self._by_side(forecast).T.reshape(-1, self._n_rows)
+        return self.market.schedule.to_fills(np.where(np.isnan(by_holding), 0.0, by_holding))
+
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
         rules = self._rules(self.market.schedule.after_breaks())
         rules = rules._replace(
@@ -126,17 +136,24 @@ class Pooled(Trader):
         rules = self._rules(self.market.schedule.after_breaks())
         return rules.entering + rules.leaving
 
-    def earnings(
-        self, scores: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
-    ) -> np.ndarray:
+    def judge(self, forecast: np.ndarray, rows: np.ndarray) -> Earnings:
         first, rules = int(self._times[rows[0]]), self._rules(self.market.schedule.after_breaks())
-        scores, forecast = frozen(self._laid_out(scores, rows)), self._by_side(forecast)
-        labels, earned = np.empty((self._n_rows, self._n_columns), LABEL), []
-        for scale in scales:
-            labels[first:], book = FREE, ranking.new_book(self._n_columns, first)
-            self._vacate(labels)
-            earned.append(_walk(scores, scale, rules, book, labels, forecast, first))
-        return np.array(earned)
+        gains = self._by_side(forecast)
+
+        def earnings(scores: np.ndarray, scales: np.ndarray) -> np.ndarray:
+            scores = frozen(self._laid_out(scores, rows))
+            labels, earned = np.empty((self._n_rows, self._n_columns), LABEL), []
+            for scale in scales:
+                labels[first:], book = FREE, ranking.new_book(self._n_columns, first)
+                self._vacate(labels)
+                earned.append(_walk(scores, scale, rules, book, labels, gains, first))
+            return np.array(earned)
+
+        return earnings
+
+    def obstacle_to_trading(self) -> str | None:
+        rows = np.flatnonzero(self.market.problem.gates != SHUT)
+        return None if has_time_to_sell(rows, self.task.settings.min_wait) else NO_TIME_TO_SELL
 
     def rows_to_predict(self, joined: Joined) -> np.ndarray:
         is_new = np.zeros(len(self.market.cells.index), bool)

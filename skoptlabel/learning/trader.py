@@ -14,6 +14,7 @@ import numpy as np
 from skoptlabel.learning.history import Joined
 from skoptlabel.learning.learner import Predictor
 from skoptlabel.learning.samples import Samples
+from skoptlabel.solution.advantage import Instead, each_on_its_own
 from skoptlabel.task import Task
 
 #: A fitted model. It gives each row of the predictor a score for each of `compared_holdings`.
@@ -21,6 +22,20 @@ Scores = Callable[[Predictor], np.ndarray]
 
 #: Takes a factor for the scores, and returns the labels that they lead to, in the market's cells.
 Walk = Callable[[float], np.ndarray]
+
+#: Takes scores and several factors for them. Returns what the walk at each factor earns, were a
+#: forecast true.
+Earnings = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+NO_TIME_TO_SELL = (
+    "Under trade_at and D, they leave no time to buy and later sell. Train on a longer window, "
+    "lower D, or let trade_at name times of the training rows too."
+)
+
+
+def has_time_to_sell(open_rows: np.ndarray, min_wait: int) -> bool:
+    """Return whether a trade at one of these rising rows can be followed by one at another."""
+    return len(open_rows) > 1 and open_rows[-1] - open_rows[0] >= min_wait
 
 
 class ComparedHolding(NamedTuple):
@@ -39,8 +54,6 @@ class Trader(ABC):
 
     #: Whether it holds the assets with the highest scores, rather than one holding per trajectory.
     ranks_assets: ClassVar[bool]
-    #: The most samples on which a model is calibrated.
-    most_to_calibrate: ClassVar[int]
     #: The most samples from which a policy learns the advantages.
     most_advantages: ClassVar[int]
 
@@ -72,6 +85,10 @@ class Trader(ABC):
         """Return what each holding earns from the fill of a sample's order to its next quote."""
 
     @abstractmethod
+    def at_fills(self, forecast: np.ndarray) -> np.ndarray:
+        """Lay out a forecast of `next_returns` as (holdings, rows of the fills); 0 if unknown."""
+
+    @abstractmethod
     def advantages(self, forecast: np.ndarray) -> np.ndarray:
         """Run the backward pass of the search, with a forecast in place of `next_returns`."""
 
@@ -89,12 +106,25 @@ class Trader(ABC):
         """
 
     @abstractmethod
-    def earnings(
-        self, scores: np.ndarray, rows: np.ndarray, forecast: np.ndarray, scales: np.ndarray
-    ) -> np.ndarray:
-        """Return what a walk through training rows earns at each scale, were the forecast true."""
+    def judge(self, forecast: np.ndarray, rows: np.ndarray) -> Earnings:
+        """Prepare walks through the training table, on which these samples will have scores."""
+
+    @abstractmethod
+    def obstacle_to_trading(self) -> str | None:
+        """Say why no walk through the table could undo a purchase, and the remedy; else None."""
 
     # What follows from those.
+
+    def waiting_advantages(self, forecast: np.ndarray, min_wait: int) -> np.ndarray:
+        """Return what `advantages` does, for a trader who must wait between trades.
+
+        Each holding is taken on its own, as only that pass is quick under a wait.
+        """
+        limits = self.task.target_limits._replace(max_trades=None, min_wait=min_wait)
+        instead = Instead(forecast=self.at_fills(forecast))
+        ahead = self.by_sample(each_on_its_own(self.market, limits, instead))
+        ahead[np.isinf(ahead)] = 0.0  # at a break
+        return np.where(np.isnan(forecast), np.nan, ahead)
 
     def follow(
         self, joined: Joined, holding: Any, scores: Scores, margin: float | None = None

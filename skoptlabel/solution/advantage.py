@@ -1,6 +1,7 @@
 """What hindsight knows beyond the best path: regret, and each holding's advantage over cash."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -126,36 +127,56 @@ def _with_last_sale(factors: Factors, quoted: np.ndarray) -> Factors:
     return factors._replace(growth=frozen(growth))
 
 
-def _with_surcharge(factors: Factors, quoted: np.ndarray, surcharge: float) -> Factors:
-    """Make each purchase and sale of one asset dearer by this many of its usual moves."""
-    if not surcharge:
-        return factors
+def _at_label_cost(factors: Factors, quoted: np.ndarray, label_cost: float) -> Factors:
+    """Let each purchase and sale of one asset cost this many of its usual moves, and no more."""
+    free = factors.at_flat_cost(0.0)
     moves = factors.growth[quoted, 1][1:]
     moves = moves[np.isfinite(moves)]
-    return factors.dearer_by(surcharge * moves.std()) if len(moves) else factors
+    return free.dearer_by(label_cost * moves.std()) if len(moves) else free
 
 
-def _of_each_asset(
-    market: Market, limits: Limits, index: np.ndarray | None, surcharge: float
-) -> Iterator[np.ndarray]:
+class Instead(NamedTuple):
+    """What takes the place of the real market in an advantage. By default, nothing does."""
+
+    #: Of cash, under `per_asset`: the value of an index at each row.
+    benchmark: np.ndarray | None = None
+    #: Of all costs of trading: that of each purchase and sale, in usual moves of the asset. A usual
+    #: move is the standard deviation of its log returns.
+    label_cost: float | None = None
+    #: Of the prices: each holding's log return to the next row, as (holdings, rows of the fills).
+    forecast: np.ndarray | None = None
+
+
+def _of_each_asset(market: Market, limits: Limits, instead: Instead) -> Iterator[np.ndarray]:
     stakes, currencies = market.stakes, market.asset_currencies
-    histories = each_history(market, is_quoted(market))
-    for asset, (quoted, (_, rows)) in enumerate(zip(histories, market.cells.extents, strict=True)):
+    index, label_cost, forecast = instead
+    histories, n_sides = each_history(market, is_quoted(market)), 1 + market.terms.allow_short
+    for asset, (column, rows) in enumerate(market.cells.extents):
         problem = market.problem_of(asset).fees_as_costs(stakes[[0, currencies[asset]]])
         factors = factors_of(problem if index is None else _in_units_of(problem, index[rows]))
-        factors = _with_last_sale(factors, quoted) if market.has_one_pot else factors
-        factors, lags = _with_surcharge(factors, quoted, surcharge), problem.lags(limits.min_wait)
+        quoted, lags = histories[asset], problem.lags(limits.min_wait)
+        if forecast is not None:
+            sides = slice(column * n_sides, (column + 1) * n_sides)
+            factors = factors.with_next_returns(forecast[sides, rows])
+        if label_cost is not None:
+            factors = _at_label_cost(factors, quoted, label_cost)
+        elif market.has_one_pot:
+            factors = _with_last_sale(factors, quoted)
         yield until_last_quote(factors, quoted, limits.max_trades, limits.min_wait, lags)
 
 
-def _of_each_holding(market: Market, limits: Limits, surcharge: float) -> np.ndarray:
+def _of_each_holding(market: Market, limits: Limits, instead: Instead) -> np.ndarray:
     problem = market.problem.fees_as_costs(market.stakes)
     factors, lags = factors_of(problem), problem.lags(limits.min_wait)
+    if instead.forecast is not None:
+        factors = factors.with_next_returns(instead.forecast)
     codes = np.abs(problem.holdings["code"])
     ahead = np.empty((len(codes) - 1, len(problem.gates)))
     for code, quoted in enumerate(is_quoted(market), start=1):
         slots = np.flatnonzero(codes == code)
-        alone = _with_surcharge(factors.of_slots([0, *slots]), quoted, surcharge)
+        alone = factors.of_slots([0, *slots])
+        if instead.label_cost is not None:
+            alone = _at_label_cost(alone, quoted, instead.label_cost)
         found = until_last_quote(alone, quoted, limits.max_trades, limits.min_wait, lags)
         if len(found) == len(ahead):  # it is the only one, and need not be copied
             return found
@@ -163,20 +184,16 @@ def _of_each_holding(market: Market, limits: Limits, surcharge: float) -> np.nda
     return ahead
 
 
-def each_on_its_own(
-    market: Market, limits: Limits, index: np.ndarray | None = None, surcharge: float = 0.0
-) -> np.ndarray:
+def each_on_its_own(market: Market, limits: Limits, instead: Instead) -> np.ndarray:
     """Return the advantage of each holding where the only other choices are cash and its other
     side.
 
-    It is laid out as (holdings, rows of the orders). Under `per_asset`, the value of an `index` at
-    each row can take the place of cash. A `surcharge` adds that many of an asset's usual moves, the
-    standard deviation of its log returns, to the cost of each purchase and sale.
+    It is laid out as (holdings, rows of the orders).
     """
     if market.terms.per_asset:
-        at_fills = market.cells.join(_of_each_asset(market, limits, index, surcharge))
+        at_fills = market.cells.join(_of_each_asset(market, limits, instead))
     else:
-        at_fills = _of_each_holding(market, limits, surcharge)
+        at_fills = _of_each_holding(market, limits, instead)
     return market.schedule.to_orders(at_fills)
 
 
@@ -186,5 +203,5 @@ def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
     if is_portfolio(market):
         ahead = market.schedule.to_orders(advantage(factors_of(market.problem)).T[1:])
     else:
-        ahead = each_on_its_own(market, limits)
+        ahead = each_on_its_own(market, limits, Instead())
     return market.cells.to_frame(ahead, market.slot_columns(1), np.nan)

@@ -16,7 +16,7 @@ from skoptlabel.engine.passes import ranking
 from skoptlabel.engine.problem import LABEL, Limits
 from skoptlabel.market.market import Market
 from skoptlabel.market.quoted import for_each_side, is_learnt
-from skoptlabel.solution.advantage import each_on_its_own
+from skoptlabel.solution.advantage import Instead, each_on_its_own
 
 # The mean of the assets, which is what a book that is always fully invested must beat.
 
@@ -89,14 +89,11 @@ def scale_weights(weights: np.ndarray, firsts: np.ndarray | None = None) -> None
     weights /= WeightSum.of(weights, firsts).mean
 
 
-def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
+def unscaled_target(market: Market, limits: Limits, label_cost: float | None = None) -> Target:
     """Return what `target_of` does, with the weights still in log wealth."""
     learnt = is_learnt(market)
-    if market.has_one_pot:
-        index = index_of(market, next_returns(market, learnt))
-        ahead = each_on_its_own(market, limits, index, surcharge)
-    else:
-        ahead = each_on_its_own(market, limits, surcharge=surcharge)
+    index = index_of(market, next_returns(market, learnt)) if market.has_one_pot else None
+    ahead = each_on_its_own(market, limits, Instead(index, label_cost))
     # Rounding can leave a tie just above or below 0. A price that comes back to where it was is a
     # tie, and so is an asset that is alone when it is compared with the mean.
     y = (ahead >= LOG_TIE).astype(LABEL)
@@ -106,12 +103,12 @@ def unscaled_target(market: Market, limits: Limits, surcharge: float = 0.0) -> T
     return Target(y, weights)
 
 
-def target_of(market: Market, limits: Limits, surcharge: float = 0.0) -> Target:
+def target_of(market: Market, limits: Limits, label_cost: float | None = None) -> Target:
     """Compare each holding with cash; under `max_positions`, with the mean of the assets.
 
-    For the `surcharge`, see `each_on_its_own`.
+    For the `label_cost`, see `Instead`.
     """
-    target, own = unscaled_target(market, limits, surcharge), market.cells.own
+    target, own = unscaled_target(market, limits, label_cost), market.cells.own
     # Scale each estimator's weights together. With one pot, one estimator learns the longs of all
     # assets, and another their shorts; the two sides take turns in the rows of the weights.
     n_scales = 1 + market.terms.allow_short if market.has_one_pot else len(target.weight)

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 import skops.io
 from scipy.signal import lfilter
-from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.model_selection import GridSearchCV
@@ -22,7 +21,6 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
-from skoptlabel.learning.per_holding import PerHolding
 from tests.learning.models import check_limits, on_returns, policy_on_returns
 from tests.markets import as_long, executed_case, momentum, walk
 from tests.reference import trade_rows
@@ -99,11 +97,11 @@ def test_it_trades_by_one_band_on_the_estimators_probabilities(target, wait):
 def test_the_reliability_equals_its_steps_written_out():
     X, _ = with_signals(2001, 1, (0.9, 0.5, 0.5, 0.5), (0.0007, 0, 0, 0))
     model = on_signals(epsilon=0.002).fit(X)
-    target = clone(model.labeler).set_params(output="target").fit_transform(X)[:-1]
     features, returns = X[:-1].drop(columns="close"), np.diff(np.log(X["close"]))
 
     def centred_scores(seen, unseen):
-        fitted = LogisticRegression().fit(features[seen], target["y"][seen], target["weight"][seen])
+        weights = np.abs(returns) / np.abs(returns).mean()
+        fitted = LogisticRegression().fit(features[seen], returns[seen] > 0, weights[seen])
         scores = 2 * fitted.predict_proba(features[unseen])[:, 1] - 1
         return scores - scores.mean()
 
@@ -256,12 +254,6 @@ def test_a_cap_that_is_not_reached_changes_nothing(kind):
     X = trending(1500, "AB")
     free, capped = (MODELS[kind](K=cap).fit(X).predict(X) for cap in (None, 1500))
     np.testing.assert_array_equal(free, capped)
-
-
-def test_the_cap_counts_all_the_training_rows(monkeypatch):
-    monkeypatch.setattr(PerHolding, "most_to_calibrate", 1000)
-    X = trending(4000, "A")
-    assert 25 < len(trade_rows(policy_on_returns(K=50).fit(X).predict(X))) <= 50
 
 
 @pytest.mark.filterwarnings(

@@ -78,6 +78,7 @@ def _legs(way: Factors, row: int, slot: int, target: int) -> float:
 @helper
 def _best_move(
     advantages: np.ndarray,
+    scale: float,
     way: Factors,
     codes: np.ndarray,
     held: np.ndarray,
@@ -85,14 +86,15 @@ def _best_move(
     row: int,
     diverse: bool,
 ) -> int:
-    """Return the slot whose advantage, less the cost of getting there, is highest."""
+    """Return the slot whose scaled advantage, less the cost of getting there, is highest."""
     slot = best = held[own]
-    most = advantages[slot - 1, row] if slot else 0.0
+    most = scale * advantages[slot - 1, row] if slot else 0.0
     if diverse and _is_taken(codes, held, own, slot, own):
         most = -np.inf
     for target in range(len(codes)):
         if target != slot:
-            worth = _legs(way, row, slot, target) + (advantages[target - 1, row] if target else 0.0)
+            ahead = scale * advantages[target - 1, row] if target else 0.0
+            worth = _legs(way, row, slot, target) + ahead
             if worth > most + LOG_TIE and not (
                 diverse and _is_taken(codes, held, own, target, len(held))
             ):
@@ -103,6 +105,7 @@ def _best_move(
 @kernel
 def follow_advantages(
     advantages: np.ndarray,
+    scale: float,
     way: Factors,
     rules: Walkers,
     held: np.ndarray,
@@ -125,7 +128,8 @@ def follow_advantages(
         for own in range(len(held)):
             slot, mark = held[own], labels[own, row]
             if mark == FREE and is_open and now >= free_from[own]:
-                slot = _best_move(advantages, way, codes, held, own, row, row < rules.diverse_until)
+                diverse = row < rules.diverse_until
+                slot = _best_move(advantages, scale, way, codes, held, own, row, diverse)
             elif mark > KEEP:
                 slot = mark if mark >= 0 else n_shorts - mark
             if slot != held[own]:
@@ -135,14 +139,62 @@ def follow_advantages(
             labels[own, row] = codes[slot]
 
 
+@helper
+def _least_scales(advantages: np.ndarray, way: Factors, row: int, out: np.ndarray) -> None:
+    """Write, for each slot, a scale up to which no trade out of it can pay at this row.
+
+    No trade gains more than the lead of the best holding. None costs less than leaving the slot;
+    or out of the base currency, than the cheapest way into another.
+    """
+    leave, enter = min(row, len(way.leave) - 1), min(row, len(way.enter) - 1)
+    best, cheapest = np.float64(0), np.inf
+    for slot in range(1, len(out)):
+        best = max(best, advantages[slot - 1, row])
+        cheapest = min(cheapest, -way.enter[enter, slot])
+    out[0] = (cheapest + LOG_TIE / 2) / best
+    for slot in range(1, len(out)):
+        out[slot] = (LOG_TIE / 2 - way.leave[leave, slot]) / (best - advantages[slot - 1, row])
+
+
 @kernel
-def log_return_of(labels: np.ndarray, n_assets: int, way: Factors, start: int) -> float:
-    """Return what one trajectory earns from row `start`, where it is in the base currency."""
-    total, held = 0.0, 0
-    for row in range(start, len(labels) - 1):
-        code = 0 if way.gates[row] == BREAK else labels[row]
-        slot = code if code >= 0 else n_assets - code
-        if slot != held and _legs(way, row, held, slot) > -np.inf:
-            total, held = total + _legs(way, row, held, slot), slot
-        total += way.growth[row + 1, held]
-    return total
+def add_earnings(
+    advantages: np.ndarray,
+    scales: np.ndarray,
+    way: Factors,
+    rules: Walkers,
+    held: np.ndarray,
+    free_from: np.ndarray,
+    earned: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Add to `earned` the log return of `follow_advantages` over these rows, at each of `scales`.
+
+    The rows are those of the fills, so a break is known, and all is sold at it. `held` and
+    `free_from` are (scales, trajectories).
+    """
+    codes, least_scales = rules.codes, np.empty(len(rules.codes))
+    for row in range(start, stop):
+        now = rules.clock[row] if len(rules.clock) else row
+        gate, diverse = way.gates[row], row < rules.diverse_until
+        _least_scales(advantages, way, row, least_scales)
+        for i in range(len(scales)):
+            is_open = gate != SHUT
+            for own in range(held.shape[1]):
+                slot = target = held[i, own]
+                may_pay = diverse or scales[i] > least_scales[slot]
+                if gate == BREAK:
+                    target = 0
+                elif may_pay and is_open and now >= free_from[i, own]:
+                    target = _best_move(
+                        advantages, scales[i], way, codes, held[i], own, row, diverse
+                    )
+                if target != slot:
+                    paid = _legs(way, row, slot, target)
+                    earned[i] += paid if paid > -np.inf else 0.0
+                    held[i, own], free_from[i, own] = target, now + rules.min_wait
+                elif rules.synchronous and own == 0:
+                    is_open = False
+                earned[i] += way.growth[row + 1, target]
+        if gate == BREAK:
+            free_from[:] = 0
