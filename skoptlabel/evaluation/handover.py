@@ -60,6 +60,13 @@ class _Routes(NamedTuple):
     n_results: int
 
 
+def _marked(positions: np.ndarray, length: int) -> np.ndarray:
+    """Return a mask that is True at these positions. That is many times as quick as a set."""
+    mask = np.zeros(length, bool)
+    mask[positions] = True
+    return mask
+
+
 def _routes(
     inner: Inner | None,
     inputs: Any,
@@ -68,14 +75,14 @@ def _routes(
     symbols: list[str] | None,
 ) -> _Routes:
     of_inputs = arange64(len(inputs))
-    is_test = np.isin(of_inputs, positions[is_new])
+    is_test = _marked(positions[is_new & (positions >= 0)], len(inputs))
     if inner is not None and symbols is not None:  # a portfolio has one result for each time
         options = inner.key_options._replace(named_assets=symbols, keys_are_optional=False)
         if (keys := row_keys(inputs, options)).symbols is not None:
             of_inputs = keys.wide_rows
-    results = np.where(positions < 0, -1, of_inputs[positions])
-    new, old = np.unique(of_inputs[is_test]), np.unique(of_inputs[~is_test])
-    return _Routes(is_test, results, new, old, int(of_inputs.max()) + 1)
+    results, n_results = np.where(positions < 0, -1, of_inputs[positions]), int(of_inputs.max()) + 1
+    new, old = (np.flatnonzero(_marked(of_inputs[rows], n_results)) for rows in (is_test, ~is_test))
+    return _Routes(is_test, results, new, old, n_results)
 
 
 class Handover:

@@ -18,6 +18,7 @@ from skoptlabel.learning.class_targets import (
 from skoptlabel.learning.fitted_classifiers import AdvantageClassifiers
 from skoptlabel.learning.learner import Predictor, learnable_assets
 from skoptlabel.learning.trader import Trader
+from skoptlabel.solution.target import target_by_label_cost
 
 #: The cost of each purchase and sale in a target, in usual moves of a row. At 0 the target is the
 #: next return. A dearer one looks further ahead, so it learns more of a slow signal, and more
@@ -49,7 +50,8 @@ def advantage_choices(trader: Trader) -> Iterator[Choice]:
     but by a fixed amount, and earns less than this choice does.
     """
     limits = trader.task.target_limits._replace(max_trades=None, min_wait=1)
-    return (Choice(advantage_targets(trader, limits, cost), cost) for cost in _LABEL_COSTS)
+    target_at = target_by_label_cost(trader.market, limits)
+    return (Choice(advantage_targets(trader, target_at(cost)), cost) for cost in _LABEL_COSTS)
 
 
 def scores_of(classifiers: Classifiers, trader: Trader, predictor: Predictor) -> np.ndarray:
@@ -104,7 +106,7 @@ class _Chooser:
             scores = self._scores(fitted, self._learner.predictor(unseen))
             return slope * self._trader.by_return(scores)
 
-        return self._calibration.shrink(column_means(returns), signal, from_half)
+        return self._calibration.shrink(column_means(returns), signal, from_half, is_bounded=True)
 
     def margin(self, scale: float) -> float:
         """Return the score that buys an asset of the median move, at the usual cost.

@@ -33,6 +33,8 @@ _MARGINS = np.array([1e6, 8, *np.geomspace(4, 0.1, 17), 0.03])
 #: that a constant score above 0 can buy and hold.
 _LEAST_DEVIATION = 1e-12
 
+_OUTLIERS = 0.002  # the share of a signal's values, at each end, that counts as unusual
+
 _PRECISION = 1.01  # the largest scale that obeys K is found to within this factor
 
 #: Learns from the first of two sets of samples, and forecasts the returns of the second.
@@ -84,15 +86,17 @@ class Calibration:
         return len(self.rows) >= _FEWEST_TO_CALIBRATE and len(self._halved_rows) > 1
 
     def shrink(
-        self, means: np.ndarray, signal: np.ndarray, from_half: FromHalf
+        self, means: np.ndarray, signal: np.ndarray, from_half: FromHalf, is_bounded: bool
     ) -> tuple[np.ndarray, float]:
         """Return the forecast ``means + reliability * signal``, and that reliability.
 
         The `signal` is that of `rows`, and the other samples get NaN. Where there are too few rows
-        to measure the reliability, it is NaN and the signal counts in full.
+        to measure the reliability, it is NaN and the signal counts in full. A signal that comes
+        from probabilities `is_bounded`, and so needs no guard against outliers.
         """
         if self.has_enough_rows:
-            reliability = share = self._reliability(from_half)
+            usual_range = None if is_bounded else _usual_range(signal)
+            reliability = share = self._reliability(from_half, usual_range)
         else:
             reliability, share = np.nan, 1.0
             warn(
@@ -106,19 +110,21 @@ class Calibration:
         forecast += means
         return forecast, reliability
 
-    def _reliability(self, from_half: FromHalf) -> float:
-        """Return the share of a forecast that is signal, as each half forecasts the other."""
+    def _reliability(self, from_half: FromHalf, usual_range: np.ndarray | None) -> float:
+        """Return the share of a forecast that is signal, as each half forecasts the other.
+
+        A model that has not seen a crash can forecast wildly at it, and that one row would decide.
+        So the forecasts are also judged within their `usual_range`. The better result counts, as a
+        signal may just as well lie in a few rare events.
+        """
         halves = self._halved_rows[len(self._halved_rows) % 2 :].reshape(2, -1)
-        sums = np.zeros(2)
+        plain, clipped = np.zeros((2, 2))
         for seen, unseen in (halves, halves[::-1]):
-            sums += covariances(from_half(seen, unseen), self.returns[unseen])
-        covariance, variance = sums
-        if covariance <= 0:
-            return 0.0
-        # A fit to all the rows has half the noise of one to a half. That flatters a deep tree,
-        # whose noise does not fall, but by a factor of 2 at most.
-        noise_of_a_half = max(variance / covariance - 1, 0)
-        return float(1 / (1 + noise_of_a_half / 2))
+            signal, returns = from_half(seen, unseen), self.returns[unseen]
+            plain += covariances(signal, returns)
+            if usual_range is not None:
+                clipped += covariances(signal.clip(*usual_range), returns)
+        return max(_share_of_signal(*plain), _share_of_signal(*clipped))
 
     @cached_property
     def usual_cost(self) -> float:
@@ -159,6 +165,27 @@ class Calibration:
             scales = _within_cap(self.cap, candidate.scores, scales)
         earned = earnings(candidate.training_scores, scales)
         return float(earned.max()), candidate.fitted, float(scales[np.argmax(earned)])
+
+
+def _usual_range(signal: np.ndarray) -> np.ndarray:
+    """Return the lowest and the highest value of each column, but for its `_OUTLIERS`."""
+    ranges = np.full((2, signal.shape[1]), np.nan)
+    for column, values in enumerate(signal.T):
+        if len(known := values[~np.isnan(values)]):
+            ranges[:, column] = np.quantile(known, [_OUTLIERS, 1 - _OUTLIERS])
+    return ranges
+
+
+def _share_of_signal(covariance: float, variance: float) -> float:
+    """Return the reliability of a fit to all rows, given the `covariances` of fits to halves.
+
+    It takes that fit to have half their noise. This flatters a deep tree, whose noise does not fall
+    with more rows, but by a factor of 2 at most.
+    """
+    if covariance <= 0:
+        return 0.0
+    noise_of_a_half = max(variance / covariance - 1, 0)
+    return float(1 / (1 + noise_of_a_half / 2))
 
 
 def centred(values: np.ndarray, returns: np.ndarray) -> np.ndarray:

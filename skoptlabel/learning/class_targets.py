@@ -7,7 +7,6 @@ import numpy as np
 from sklearn.dummy import DummyClassifier
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel.engine.problem import Limits
 from skoptlabel.learning.fitted_classifiers import (
     AdvantageClassifiers,
     LabelClassifiers,
@@ -17,7 +16,7 @@ from skoptlabel.learning.fitted_classifiers import (
 from skoptlabel.learning.learner import FEWEST_ROWS, Learner
 from skoptlabel.learning.trader import ComparedHolding, Trader
 from skoptlabel.solution import Solution
-from skoptlabel.solution.target import target_of
+from skoptlabel.solution.target import Target
 
 # How much each training row counts.
 
@@ -105,13 +104,9 @@ def label_targets(trader: Trader, by_regret: bool) -> list[ClassTarget]:
     return targets
 
 
-def advantage_targets(
-    trader: Trader, limits: Limits, label_cost: float | None = None
-) -> list[ClassTarget]:
-    """Return a target for each asset and each short: whether it is ahead of cash, and
-    by how far.
-    """
-    y, weights = map(trader.by_sample, target_of(trader.market, limits, label_cost))
+def advantage_targets(trader: Trader, target: Target) -> list[ClassTarget]:
+    """Split a market's target into one for each asset and each short."""
+    y, weights = map(trader.by_sample, target)
     names, targets = trader.advantage_names(), []
     for column, holding in enumerate(trader.compared_holdings()):
         is_learnt = weights[:, column] > 0

@@ -35,6 +35,7 @@ from skoptlabel.learning.learner import Learner, Predictor
 from skoptlabel.learning.per_holding import hold_most_probable
 from skoptlabel.learning.steps import THRESHOLD_CLASSIFIERS
 from skoptlabel.learning.trader import Trader
+from skoptlabel.solution.target import target_of
 
 
 @public
@@ -196,7 +197,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
 
     def _targets(self, trader: Trader) -> list[ClassTarget]:
         if self.target == "advantage":
-            return advantage_targets(trader, trader.task.target_limits)
+            return advantage_targets(trader, target_of(trader.market, trader.task.target_limits))
         return label_targets(trader, by_regret=bool(self.weighting))
 
     def _without_market(self, training: Training) -> tuple[Learner, list[ClassTarget]]:

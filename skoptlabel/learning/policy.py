@@ -74,8 +74,6 @@ class Regression:
 # the policy hardly ever trades.
 _SCALES = 2.0 ** np.divide([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, 6, -6, -8, -12, -16, -32], 4)
 
-_OUTLIERS = 0.002  # the share of the forecasts at each end that counts as unusual
-
 
 def _forecast(
     regression: Regression, returns: np.ndarray, rows: np.ndarray
@@ -95,19 +93,6 @@ def _advantages_of(forecast: np.ndarray, trader: Trader) -> np.ndarray:
     """
     wait = (trader.task.settings.min_wait + 1) // 2
     return trader.waiting_advantages(forecast, wait) if wait > 1 else trader.advantages(forecast)
-
-
-def _within_usual_range(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """Clip each column to the range of the `usual` values, less their `_OUTLIERS`, in place.
-
-    A model that has not seen a crash can forecast wildly at it. One such row would otherwise decide
-    the reliability. A column of NaN or -inf was not learnt, and stays so.
-    """
-    for column, own in zip(values.T, usual.T, strict=True):
-        if len(known := own[~np.isnan(own)]):
-            low, high = np.quantile(known, [_OUTLIERS, 1 - _OUTLIERS])
-            np.clip(column, low, high, out=column, where=np.isfinite(column))
-    return values
 
 
 def _scales(calibration: Calibration, scores: np.ndarray) -> np.ndarray:
@@ -238,10 +223,9 @@ class OptimalTradePolicy(TradingModel):
         del forecast
 
         def from_half(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
-            found = regression.predict(regression.fit(returns, seen), unseen)
-            return _within_usual_range(found - means, signal)
+            return regression.predict(regression.fit(returns, seen), unseen) - means
 
-        forecast, self.reliability_ = calibration.shrink(means, signal, from_half)
+        forecast, self.reliability_ = calibration.shrink(means, signal, from_half, is_bounded=False)
         self.scale_ = 1.0
         if calibration.has_enough_rows or calibration.cap:  # else there is nothing to choose
             scores = regression.predict(fitted, rows)

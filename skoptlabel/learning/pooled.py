@@ -140,14 +140,22 @@ class Pooled(Trader):
         first, rules = int(self._times[rows[0]]), self._rules(self.market.schedule.after_breaks())
         gains = self._by_side(forecast)
 
+        def walk(scores: np.ndarray, scale: float, rules: ranking.Rules) -> np.ndarray:
+            labels = np.full((self._n_rows, self._n_columns), FREE, LABEL)
+            self._vacate(labels)
+            book = ranking.new_book(self._n_columns, first)
+            return _walk(scores, scale, rules, book, labels, gains, first)
+
+        most_to_gain, _ = walk(gains, 1.0, _without_costs_or_limits(rules))
+
         def earnings(scores: np.ndarray, scales: np.ndarray) -> np.ndarray:
-            scores = frozen(self._laid_out(scores, rows))
-            labels, earned = np.empty((self._n_rows, self._n_columns), LABEL), []
-            for scale in scales:
-                labels[first:], book = FREE, ranking.new_book(self._n_columns, first)
-                self._vacate(labels)
-                earned.append(_walk(scores, scale, rules, book, labels, gains, first))
-            return np.array(earned)
+            scores, earned = frozen(self._laid_out(scores, rows)), np.full(len(scales), -np.inf)
+            for i in np.argsort(scales):
+                gained, paid = walk(scores, scales[i], rules)
+                earned[i] = gained - paid
+                if most_to_gain - paid < earned.max():  # and a larger scale would pay even more
+                    break
+            return earned
 
         return earnings
 
@@ -230,6 +238,13 @@ class Pooled(Trader):
         return labels.T[: self._n_columns]
 
 
+def _without_costs_or_limits(rules: ranking.Rules) -> ranking.Rules:
+    """Return the rules of a book that may take the best assets at every row, for free."""
+    free = frozen(np.zeros((1, rules.entering.shape[1])))
+    gates = frozen(np.full_like(rules.gates, OPEN))
+    return rules._replace(entering=free, leaving=free, gates=gates, min_wait=1)
+
+
 def _widened(values: np.ndarray, n_more: int, fill: Any) -> np.ndarray:
     """Append assets, which are the last axis, with `fill` as their values."""
     more = np.full((*values.shape[:-1], n_more), fill, values.dtype)
@@ -250,10 +265,10 @@ def _walk(
     labels: np.ndarray,
     forecast: np.ndarray,
     first: int,
-) -> float:
-    """Decide the labels from row `first` on. Returns what they earn on the forecast."""
-    earned = 0.0
+) -> np.ndarray:
+    """Decide the labels from row `first` on. Returns what they gain on the forecast, and pay."""
+    totals = np.zeros(2)
     for start, stop in blocks(len(scores) - first, 1, 16 * scores.shape[2]):
         rows = first + start, first + stop
-        earned += ranking.hold_the_best(scores, scale, rules, book, labels, forecast, *rows)
-    return earned
+        totals += ranking.hold_the_best(scores, scale, rules, book, labels, forecast, *rows)
+    return totals

@@ -14,7 +14,7 @@ import numpy as np
 from skoptlabel.learning.history import Joined
 from skoptlabel.learning.learner import Predictor
 from skoptlabel.learning.samples import Samples
-from skoptlabel.solution.advantage import Instead, each_on_its_own
+from skoptlabel.solution.advantage import advantages_of, each_alone
 from skoptlabel.task import Task
 
 #: A fitted model. It gives each row of the predictor a score for each of `compared_holdings`.
@@ -24,7 +24,7 @@ Scores = Callable[[Predictor], np.ndarray]
 Walk = Callable[[float], np.ndarray]
 
 #: Takes scores and several factors for them. Returns what the walk at each factor earns, were a
-#: forecast true.
+#: forecast true. It may give -inf for a factor that it can tell is not the best.
 Earnings = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 NO_TIME_TO_SELL = (
@@ -121,8 +121,8 @@ class Trader(ABC):
         Each holding is taken on its own, as only that pass is quick under a wait.
         """
         limits = self.task.target_limits._replace(max_trades=None, min_wait=min_wait)
-        instead = Instead(forecast=self.at_fills(forecast))
-        ahead = self.by_sample(each_on_its_own(self.market, limits, instead))
+        parts = each_alone(self.market, forecast=self.at_fills(forecast))
+        ahead = self.by_sample(advantages_of(parts, self.market, limits))
         ahead[np.isinf(ahead)] = 0.0  # at a break
         return np.where(np.isnan(forecast), np.nan, ahead)
 

@@ -1,6 +1,6 @@
 """What hindsight knows beyond the best path: regret, and each holding's advantage over cash."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -127,74 +127,87 @@ def _with_last_sale(factors: Factors, quoted: np.ndarray) -> Factors:
     return factors._replace(growth=frozen(growth))
 
 
-def _at_label_cost(factors: Factors, quoted: np.ndarray, label_cost: float) -> Factors:
-    """Let each purchase and sale of one asset cost this many of its usual moves, and no more."""
-    free = factors.at_flat_cost(0.0)
-    moves = factors.growth[quoted, 1][1:]
-    moves = moves[np.isfinite(moves)]
-    return free.dearer_by(label_cost * moves.std()) if len(moves) else free
+class Alone(NamedTuple):
+    """The market of one asset or currency, whose only rivals are cash and its own other side."""
+
+    factors: Factors
+    quoted: np.ndarray
+    problem: Problem  # of which it is a part
+    slots: np.ndarray | None = None  # in a portfolio, those of its sides
+
+    def dearer_by(self, cost: float) -> "Alone":
+        """Return the market in which each purchase and sale costs this much more log wealth."""
+        return self._replace(factors=self.factors.dearer_by(cost))
+
+    def usual_move(self) -> float:
+        """Return the standard deviation of the log returns."""
+        moves = self.factors.growth[:, 1][self.quoted][1:]
+        moves = moves[np.isfinite(moves)]
+        return float(moves.std()) if len(moves) else 0.0
+
+    def advantages(self, limits: Limits) -> np.ndarray:
+        """Return the advantages as (sides, rows of the fills)."""
+        lags = self.problem.lags(limits.min_wait)
+        return until_last_quote(self.factors, self.quoted, limits.max_trades, limits.min_wait, lags)
 
 
-class Instead(NamedTuple):
-    """What takes the place of the real market in an advantage. By default, nothing does."""
-
-    #: Of cash, under `per_asset`: the value of an index at each row.
-    benchmark: np.ndarray | None = None
-    #: Of all costs of trading: that of each purchase and sale, in usual moves of the asset. A usual
-    #: move is the standard deviation of its log returns.
-    label_cost: float | None = None
-    #: Of the prices: each holding's log return to the next row, as (holdings, rows of the fills).
-    forecast: np.ndarray | None = None
-
-
-def _of_each_asset(market: Market, limits: Limits, instead: Instead) -> Iterator[np.ndarray]:
+def _each_asset(
+    market: Market, index: np.ndarray | None, forecast: np.ndarray | None, is_free: bool
+) -> Iterator[Alone]:
     stakes, currencies = market.stakes, market.asset_currencies
-    index, label_cost, forecast = instead
     histories, n_sides = each_history(market, is_quoted(market)), 1 + market.terms.allow_short
     for asset, (column, rows) in enumerate(market.cells.extents):
         problem = market.problem_of(asset).fees_as_costs(stakes[[0, currencies[asset]]])
         factors = factors_of(problem if index is None else _in_units_of(problem, index[rows]))
-        quoted, lags = histories[asset], problem.lags(limits.min_wait)
         if forecast is not None:
             sides = slice(column * n_sides, (column + 1) * n_sides)
             factors = factors.with_next_returns(forecast[sides, rows])
-        if label_cost is not None:
-            factors = _at_label_cost(factors, quoted, label_cost)
+        if is_free:
+            factors = factors.at_flat_cost(0.0)
         elif market.has_one_pot:
-            factors = _with_last_sale(factors, quoted)
-        yield until_last_quote(factors, quoted, limits.max_trades, limits.min_wait, lags)
+            factors = _with_last_sale(factors, histories[asset])
+        yield Alone(factors, histories[asset], problem)
 
 
-def _of_each_holding(market: Market, limits: Limits, instead: Instead) -> np.ndarray:
+def _each_holding(market: Market, forecast: np.ndarray | None, is_free: bool) -> Iterator[Alone]:
     problem = market.problem.fees_as_costs(market.stakes)
-    factors, lags = factors_of(problem), problem.lags(limits.min_wait)
-    if instead.forecast is not None:
-        factors = factors.with_next_returns(instead.forecast)
-    codes = np.abs(problem.holdings["code"])
-    ahead = np.empty((len(codes) - 1, len(problem.gates)))
+    factors, codes = factors_of(problem), np.abs(problem.holdings["code"])
+    factors = factors if forecast is None else factors.with_next_returns(forecast)
+    factors = factors.at_flat_cost(0.0) if is_free else factors
     for code, quoted in enumerate(is_quoted(market), start=1):
         slots = np.flatnonzero(codes == code)
-        alone = factors.of_slots([0, *slots])
-        if instead.label_cost is not None:
-            alone = _at_label_cost(alone, quoted, instead.label_cost)
-        found = until_last_quote(alone, quoted, limits.max_trades, limits.min_wait, lags)
-        if len(found) == len(ahead):  # it is the only one, and need not be copied
-            return found
-        ahead[slots - 1] = found
-    return ahead
+        yield Alone(factors.of_slots([0, *slots]), quoted, problem, slots)
 
 
-def each_on_its_own(market: Market, limits: Limits, instead: Instead) -> np.ndarray:
-    """Return the advantage of each holding where the only other choices are cash and its other
-    side.
+def each_alone(
+    market: Market,
+    index: np.ndarray | None = None,
+    forecast: np.ndarray | None = None,
+    is_free: bool = False,
+) -> Iterator[Alone]:
+    """Split a market into one for each asset, and in a portfolio also for each foreign currency.
 
-    It is laid out as (holdings, rows of the orders).
+    Under `per_asset`, the value of an `index` at each row can take the place of cash. A `forecast`
+    of the next log returns, as (holdings, rows of the fills), can take that of the prices. In a
+    market that `is_free`, no trade costs anything.
     """
     if market.terms.per_asset:
-        at_fills = market.cells.join(_of_each_asset(market, limits, instead))
-    else:
-        at_fills = _of_each_holding(market, limits, instead)
-    return market.schedule.to_orders(at_fills)
+        return _each_asset(market, index, forecast, is_free)
+    return _each_holding(market, forecast, is_free)
+
+
+def advantages_of(parts: Iterable[Alone], market: Market, limits: Limits) -> np.ndarray:
+    """Return the advantages in all the parts of a market, as (holdings, rows of the orders)."""
+    if market.terms.per_asset:
+        return market.schedule.to_orders(market.cells.join(one.advantages(limits) for one in parts))
+    ahead = np.empty((len(market.problem.holdings) - 1, len(market.problem.gates)))
+    for part in parts:
+        assert part.slots is not None
+        if len(part.slots) == len(ahead):  # it is the only one, and need not be copied
+            ahead = part.advantages(limits)
+        else:
+            ahead[part.slots - 1] = part.advantages(limits)
+    return market.schedule.to_orders(ahead)
 
 
 def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
@@ -203,5 +216,5 @@ def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
     if is_portfolio(market):
         ahead = market.schedule.to_orders(advantage(factors_of(market.problem)).T[1:])
     else:
-        ahead = each_on_its_own(market, limits, Instead())
+        ahead = advantages_of(each_alone(market), market, limits)
     return market.cells.to_frame(ahead, market.slot_columns(1), np.nan)

@@ -3,6 +3,7 @@
 ``output="target"`` and the classifier with ``target="advantage"`` both take it from here.
 """
 
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from skoptlabel.engine.passes import ranking
 from skoptlabel.engine.problem import LABEL, Limits
 from skoptlabel.market.market import Market
 from skoptlabel.market.quoted import for_each_side, is_learnt
-from skoptlabel.solution.advantage import Instead, each_on_its_own
+from skoptlabel.solution.advantage import Alone, advantages_of, each_alone
 
 # The mean of the assets, which is what a book that is always fully invested must beat.
 
@@ -89,11 +90,12 @@ def scale_weights(weights: np.ndarray, firsts: np.ndarray | None = None) -> None
     weights /= WeightSum.of(weights, firsts).mean
 
 
-def unscaled_target(market: Market, limits: Limits, label_cost: float | None = None) -> Target:
-    """Return what `target_of` does, with the weights still in log wealth."""
-    learnt = is_learnt(market)
-    index = index_of(market, next_returns(market, learnt)) if market.has_one_pot else None
-    ahead = each_on_its_own(market, limits, Instead(index, label_cost))
+def _benchmark(market: Market, learnt: np.ndarray) -> np.ndarray | None:
+    """Return the index that each asset is compared with; None for cash."""
+    return index_of(market, next_returns(market, learnt)) if market.has_one_pot else None
+
+
+def _classes_and_weights(market: Market, ahead: np.ndarray, learnt: np.ndarray) -> Target:
     # Rounding can leave a tie just above or below 0. A price that comes back to where it was is a
     # tie, and so is an asset that is alone when it is compared with the mean.
     y = (ahead >= LOG_TIE).astype(LABEL)
@@ -103,18 +105,49 @@ def unscaled_target(market: Market, limits: Limits, label_cost: float | None = N
     return Target(y, weights)
 
 
-def target_of(market: Market, limits: Limits, label_cost: float | None = None) -> Target:
-    """Compare each holding with cash; under `max_positions`, with the mean of the assets.
+def unscaled_target(market: Market, limits: Limits) -> Target:
+    """Return what `target_of` does, with the weights still in log wealth."""
+    learnt = is_learnt(market)
+    ahead = advantages_of(each_alone(market, _benchmark(market, learnt)), market, limits)
+    return _classes_and_weights(market, ahead, learnt)
 
-    For the `label_cost`, see `Instead`.
-    """
-    target, own = unscaled_target(market, limits, label_cost), market.cells.own
+
+def _scaled(market: Market, target: Target) -> Target:
+    own = market.cells.own
     # Scale each estimator's weights together. With one pot, one estimator learns the longs of all
     # assets, and another their shorts; the two sides take turns in the rows of the weights.
     n_scales = 1 + market.terms.allow_short if market.has_one_pot else len(target.weight)
     for first in range(n_scales):
         scale_weights(target.weight[first::n_scales], None if own is None else own.starts[:-1])
     return target
+
+
+def target_of(market: Market, limits: Limits) -> Target:
+    """Compare each holding with cash; under `max_positions`, with the mean of the assets."""
+    return _scaled(market, unscaled_target(market, limits))
+
+
+# At no cost, every row before an unchanged price is a tie, and is not learnt. On quotes by the
+# second that may be 99 % of them, which leaves too few for the leaves of a tree. At this cost, such
+# a row gets the sign of the next move that there is, and almost no weight.
+_TIE_BREAKER = 10 * LOG_TIE
+
+
+def target_by_label_cost(market: Market, limits: Limits) -> Callable[[float], Target]:
+    """Return a function that gives `target_of` at a label cost, in place of the costs of trading.
+
+    That is what each purchase and sale of an asset costs, in its usual moves.
+    """
+    learnt = is_learnt(market)
+    free = list(each_alone(market, _benchmark(market, learnt), is_free=True))
+    moves = [one.usual_move() for one in free]
+
+    def at(label_cost: float) -> Target:
+        costs = (label_cost * move + _TIE_BREAKER for move in moves)
+        ahead = advantages_of(map(Alone.dearer_by, free, costs), market, limits)
+        return _scaled(market, _classes_and_weights(market, ahead, learnt))
+
+    return at
 
 
 def target_columns(names: list[str]) -> list[str]:

@@ -182,7 +182,7 @@ def add_earnings(
             is_open = gate != SHUT
             for own in range(held.shape[1]):
                 slot = target = held[i, own]
-                may_pay = diverse or scales[i] > least_scales[slot]
+                may_pay = diverse or scales[i] > least_scales[np.uint64(slot)]
                 if gate == BREAK:
                     target = 0
                 elif may_pay and is_open and now >= free_from[i, own]:
@@ -195,6 +195,6 @@ def add_earnings(
                     held[i, own], free_from[i, own] = target, now + rules.min_wait
                 elif rules.synchronous and own == 0:
                     is_open = False
-                earned[i] += way.growth[row + 1, target]
+                earned[i] += way.growth[np.uint64(row + 1), np.uint64(target)]
         if gate == BREAK:
             free_from[:] = 0

@@ -149,16 +149,16 @@ def hold_the_best(
     forecast: np.ndarray,
     start: int,
     stop: int,
-) -> float:
+) -> tuple[float, float]:
     """Decide the cells of `labels` that are FREE, and keep the `book` up to date.
 
     What is held gains the cost of leaving, and the rest loses that of entering. Returns what this
-    earns on a `forecast`, unless that is empty.
+    gains on a `forecast`, unless that is empty, and what it pays for its trades.
     """
     _, n_sides, n_assets = scores.shape
     values, chosen = np.empty((n_sides, n_assets)), np.empty(n_assets, np.bool_)
     sides, wanted = np.empty(n_assets, np.int64), np.empty(n_assets, np.int64)
-    (long, short, total), earned = rules.places, 0.0
+    (long, short, total), gained, paid = rules.places, 0.0, 0.0
     held, free_from, quoted_at = book
     for row in range(start, stop):
         if rules.after_break[row]:
@@ -202,13 +202,13 @@ def hold_the_best(
             is_vacant = labels[row, asset] == VACANT
             code = labels[row, asset] = wanted[asset]
             if code != held[asset]:
-                paid = (leaving[asset] if held[asset] else 0.0) + (entering[asset] if code else 0.0)
-                earned -= paid if paid < np.inf else 0.0
+                cost = (leaving[asset] if held[asset] else 0.0) + (entering[asset] if code else 0.0)
+                paid += cost if cost < np.inf else 0.0
                 held[asset], free_from[asset] = code, row + rules.min_wait
             free_from[asset] = 0 if is_vacant else free_from[asset]
             if code and len(forecast) and quoted_at[asset] == row:
-                earned += forecast[row, int(code < 0), asset]
-    return earned
+                gained += forecast[row, int(code < 0), asset]
+    return gained, paid
 
 
 @kernel
