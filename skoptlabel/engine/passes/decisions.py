@@ -177,24 +177,25 @@ def add_earnings(
     for row in range(start, stop):
         now = rules.clock[row] if len(rules.clock) else row
         gate, diverse = way.gates[row], row < rules.diverse_until
+        next_chance = 0 if gate == BREAK else now + rules.min_wait  # of one who trades now
         _least_scales(advantages, way, row, least_scales)
-        for i in range(len(scales)):
-            is_open = gate != SHUT
-            for own in range(held.shape[1]):
+        if diverse or gate == BREAK:  # a trade may be forced
+            least_scales[:] = 0.0
+        for own in range(held.shape[1]):
+            follows_first = rules.synchronous and own > 0
+            for i in range(len(scales)):
                 slot = target = held[i, own]
-                may_pay = diverse or scales[i] > least_scales[np.uint64(slot)]
-                if gate == BREAK:
-                    target = 0
-                elif may_pay and is_open and now >= free_from[i, own]:
-                    target = _best_move(
-                        advantages, scales[i], way, codes, held[i], own, row, diverse
-                    )
-                if target != slot:
-                    paid = _legs(way, row, slot, target)
-                    earned[i] += paid if paid > -np.inf else 0.0
-                    held[i, own], free_from[i, own] = target, now + rules.min_wait
-                elif rules.synchronous and own == 0:
-                    is_open = False
-                earned[i] += way.growth[np.uint64(row + 1), np.uint64(target)]
-        if gate == BREAK:
-            free_from[:] = 0
+                if gate != SHUT and scales[i] > least_scales[np.uint64(slot)]:
+                    may_follow = not follows_first or free_from[i, 0] == next_chance
+                    if gate == BREAK:
+                        target, free_from[i, own] = 0, 0
+                    elif may_follow and now >= free_from[i, own]:
+                        target = _best_move(
+                            advantages, scales[i], way, codes, held[i], own, row, diverse
+                        )
+                    if target != slot:
+                        legs = _legs(way, row, slot, target)
+                        earned[i] += legs if legs > -np.inf else 0.0
+                        held[i, own], free_from[i, own] = target, next_chance
+            for i in range(len(scales)):
+                earned[i] += way.growth[np.uint64(row + 1), np.uint64(held[i, own])]

@@ -165,29 +165,30 @@ def hold_the_best(
             held[:], free_from[:] = 0, 0
         entering = rules.entering[min(row, len(rules.entering) - 1)]
         leaving = rules.leaving[min(row, len(rules.leaving) - 1)]
+        marks, is_shut = labels[row], rules.gates[row] == SHUT
+        for side in range(n_sides):
+            code, own_scores, own_values = 1 - 2 * side, scores[row, side], values[side]
+            for asset in range(n_assets):
+                cost = leaving[asset] if held[asset] == code else -entering[asset]
+                own_values[asset] = scale * own_scores[asset] + cost
         for asset in range(n_assets):
-            mark, is_quoted = labels[row, asset], not np.isnan(scores[row, 0, asset])
+            mark, is_quoted = marks[asset], not np.isnan(scores[row, 0, asset])
             quoted_at[asset] = row if is_quoted else quoted_at[asset]
-            is_listed = row - quoted_at[asset] <= LONGEST_GAP
-            waits = rules.gates[row] == SHUT or row < free_from[asset]
-            waits = waits or (held[asset] != 0 and leaving[asset] == np.inf)
-            for side in range(n_sides):
-                code, value = 1 - 2 * side, scale * scores[row, side, asset]
-                if mark != FREE or not is_quoted or waits:
-                    kept = mark if mark != FREE else held[asset] * is_listed
-                    value = np.inf if kept == code else -np.inf
-                else:
-                    value += leaving[asset] if held[asset] == code else -entering[asset]
-                values[side, asset] = value
+            waits = is_shut or row < free_from[asset]
+            waits = waits or (leaving[asset] == np.inf and held[asset] != 0)
+            if mark != FREE or not is_quoted or waits:
+                is_listed = row - quoted_at[asset] <= LONGEST_GAP
+                kept = mark if mark != FREE else held[asset] * is_listed
+                for side in range(n_sides):
+                    values[side, asset] = np.inf if kept == 1 - 2 * side else -np.inf
         wanted[:] = 0
         is_shared = long == short == total
         for turn in range(1 if is_shared else n_sides):
+            takes_better_side = is_shared and n_sides > 1
             for asset in range(n_assets):
-                side = turn
-                if is_shared and n_sides > 1 and values[1, asset] > values[0, asset]:
-                    side = 1
+                side = int(values[1, asset] > values[0, asset]) if takes_better_side else turn
                 sides[asset], chosen[asset] = 1 - 2 * side, held[asset] == 1 - 2 * side
-                values[0, asset] = -np.inf if wanted[asset] else values[side, asset]
+                values[0, asset] = -np.inf if wanted[asset] else values[np.uint64(side), asset]
             if n_places := (short if turn else long):
                 if len(rules.order):
                     order = rules.order[row]
@@ -199,8 +200,10 @@ def hold_the_best(
                 for asset in range(n_assets):
                     wanted[asset] = sides[asset] if chosen[asset] else wanted[asset]
         for asset in range(n_assets):
-            is_vacant = labels[row, asset] == VACANT
-            code = labels[row, asset] = wanted[asset]
+            is_vacant, code = marks[asset] == VACANT, wanted[asset]
+            marks[asset] = code
+            if not (code or held[asset] or is_vacant):
+                continue
             if code != held[asset]:
                 cost = (leaving[asset] if held[asset] else 0.0) + (entering[asset] if code else 0.0)
                 paid += cost if cost < np.inf else 0.0
