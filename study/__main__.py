@@ -7,12 +7,13 @@ where a model misses what that page says of it.
 import sys
 import time
 
-from study import few_assets, panels
+from study import few_assets, panels, signals
 from study.pieces import ROOT, Pieces, fingerprint
 
 PARTS = {
     "synthetic": few_assets.report_synthetic,
     "wait": few_assets.report_wait,
+    "signals": signals.report,
     "real": few_assets.report_real,
     "trap": few_assets.report_trap,
     "synthetic-panels": panels.report_synthetic,

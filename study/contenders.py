@@ -34,6 +34,7 @@ LEARNERS: dict[str, tuple[Callable[[], Any], Callable[[], Any]]] = {
     "boosting": (lambda: LGBMRegressor(**_BOOSTING), lambda: LGBMClassifier(**_BOOSTING)),
 }
 USUAL_MOVES = (0.3, 1, 2)  # the label costs over which the advantage is tuned
+AUTO_HORIZONS = (1, 4, 10, 25)  # about as far as the four targets of our classifier look ahead
 
 
 def next_return(logs: np.ndarray, horizon: int) -> np.ndarray:
@@ -65,11 +66,14 @@ BASELINES = {
     "triple barrier, weighted": Baseline(return_at_barrier, (3, 10, 30), "weighted sign"),
 }
 USUAL_LABELS = [name for name, baseline in BASELINES.items() if baseline.learns != "move"]
+#: The usual labels with the automatic choice, and the baseline that each learns.
+AUTO_LABELS = {
+    "fixed horizon, auto": "fixed horizon, weighted",
+    "triple barrier, auto": "triple barrier, weighted",
+}
 NAMES = (
     "auto",
-    "auto, at the real cost",
-    "auto, at the real cost and wait",
-    "fixed horizon, auto",
+    *AUTO_LABELS,
     "labels, auto",
     "advantage",
     *BASELINES,
@@ -85,15 +89,24 @@ class Target(NamedTuple):
 
     name: str  # "advantage", or one of the BASELINES
     setting: float  # a label cost, or a horizon
-    wait: int = 1  # in the advantage
 
 
 class Contest:
-    """One split of a table, whose first columns are the prices. Fits are shared between costs."""
+    """One split of a table, whose first columns are the prices. Fits are shared between costs.
+
+    `horizons` replace those over which some of the baselines are tuned.
+    """
 
     def __init__(
-        self, X: pd.DataFrame, n_assets: int, n_train: int, learner: str, delay: int = 0
+        self,
+        X: pd.DataFrame,
+        n_assets: int,
+        n_train: int,
+        learner: str,
+        delay: int = 0,
+        horizons: dict[str, tuple[int, ...]] | None = None,
     ) -> None:
+        self._horizons = {name: one.horizons for name, one in BASELINES.items()} | (horizons or {})
         self.X, self.n_assets, self.n_train, self.delay = X, n_assets, n_train, delay
         self.n_tune = int(0.7 * n_train)
         self.regressor, self.classifier = LEARNERS[learner]
@@ -115,7 +128,7 @@ class Contest:
         if target.name in BASELINES:
             move, horizon = BASELINES[target.name].move, int(target.setting)
             return np.column_stack([move(x, horizon) for x in self._logs[self.delay : n_rows].T])
-        labeler = self.labeler(target.setting, D=target.wait, output="target")
+        labeler = self.labeler(target.setting, output="target")
         columns = labeler.fit_transform(self.X[:n_rows]).to_numpy()[: -1 - self.delay]
         return (2 * columns[:, ::2] - 1) * columns[:, 1::2]
 
@@ -138,7 +151,7 @@ class Contest:
 
     def _tuned(self, name: str, epsilon: float, wait: int, held: int) -> np.ndarray:
         if name in BASELINES:
-            settings: Sequence[float] = BASELINES[name].horizons
+            settings: Sequence[float] = self._horizons[name]
         else:
             settings = [times * self._moves[: self.n_tune].std() for times in USUAL_MOVES]
 
@@ -182,7 +195,12 @@ class Contest:
         """A regressor's shrunk forecast, and the scores of one that learnt its later forecasts."""
         y, every = self._moves, slice(None)
         forecast, mean = self._learn("move", y, every)[: len(y)], y.mean(axis=0)
-        share = reliability(lambda rows: self._learn("move", y, rows), y)
+        of_half = cache(lambda start, stop: self._learn("move", y, slice(start, stop)))
+        usual = np.quantile(forecast, [0.002, 0.998], axis=0)  # the policy's guard against outliers
+        share = max(
+            reliability(lambda rows: of_half(rows.start, rows.stop), y),
+            reliability(lambda rows: of_half(rows.start, rows.stop).clip(*usual), y),
+        )
         return mean + share * (forecast - mean), [self._learn("move", discounted(forecast), every)]
 
     def classifier_of(
@@ -193,22 +211,18 @@ class Contest:
 
     def holdings(self, name: str, epsilon: float, wait: int = 1, held: int = 0) -> np.ndarray:
         """A contender's codes for the rows after the training rows."""
-        labeler, horizon = self.labeler(epsilon, D=wait), "fixed horizon, weighted"
+        labeler = self.labeler(epsilon, D=wait)
         ours = {
             "auto": self.classifier_of("advantage", "auto", labeler),
             "labels, auto": self.classifier_of("labels", "auto", labeler),
             "labels, no margin": self.classifier_of("labels", 0, labeler),
             "policy": OptimalTradePolicy(self._steps(self.regressor()), labeler),
         }
-        chosen_on_a_forecast = {
-            "auto, at the real cost": [Target("advantage", epsilon)],
-            "auto, at the real cost and wait": [Target("advantage", epsilon, wait)],
-            "fixed horizon, auto": [Target(horizon, h) for h in BASELINES[horizon].horizons],
-        }
         if name in ours:
             return ours[name].fit(self.X[: self.n_train]).predict(self.X[self.n_train :], held)
-        if name in chosen_on_a_forecast:
-            return self._auto(chosen_on_a_forecast[name], epsilon, wait, held)
+        if name in AUTO_LABELS:
+            targets = [Target(AUTO_LABELS[name], horizon) for horizon in AUTO_HORIZONS]
+            return self._auto(targets, epsilon, wait, held)
         if name == "discounted":
             return self._best_on(*self._discounted, epsilon, wait, held)
         if name == "buy and hold":

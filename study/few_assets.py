@@ -95,9 +95,12 @@ def report_synthetic(pieces: Pieces) -> Claims:
 
 def report_wait(pieces: Pieces) -> Claims:
     shares = _show_shares(_results(pieces, [*ONE_SIGNAL, *TWO_SIGNALS], WAIT))
-    auto = leads_of(shares, "auto").mean()
+    auto, policy = (leads_of(shares, name).mean() for name in ("auto", "policy"))
     return {
-        "under a wait, auto leads each usual label by 2 points": (auto[USUAL_LABELS] >= 2).all()
+        "under a wait, auto leads each usual label by 2 points": (auto[USUAL_LABELS] >= 2).all(),
+        "under a wait, the policy is within a point of the discounted rule": (
+            policy["discounted"] >= -1
+        ),
     }
 
 

@@ -18,6 +18,9 @@ N_TRAIN, N_TEST = 10_000, 20_000
 # These only show what a poor target costs, which one run does.
 _NOT_UNDER_A_WAIT = ("labels, auto", "labels, no margin")
 
+# Prices without a signal cannot tell ways of learning apart, so they get few contenders.
+_ON_PAST_RETURNS = ("auto", "policy", "buy and hold", "labels, no margin")
+
 
 @cache
 def _ceiling_rule(market: str, n_assets: int, epsilon: float, wait: int) -> tuple[float, float]:
@@ -58,7 +61,7 @@ def synthetic(market: str, n_assets: int, seed: int, wait: int) -> list[dict[str
 def real(prices: pd.Series, epsilon: float) -> pd.DataFrame:
     """Each contender's daily log return and trades on one asset, walked forward in four folds."""
     X = markets.with_features(prices.to_frame())
-    held: dict[str, list[int]] = {name: [] for name in NAMES}
+    held: dict[str, list[int]] = {name: [] for name in _ON_PAST_RETURNS}
     for train, test in TimeSplit(4).split(X):
         contest = Contest(X.iloc[: test[-1] + 1], 1, len(train), "linear", delay=1)
         for name, codes in held.items():

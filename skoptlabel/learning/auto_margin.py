@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skoptlabel._utils.arrays import column_means
+from skoptlabel._utils.checks import warn
 from skoptlabel.learning.calibration import Calibration, Candidate, centred, covariances
 from skoptlabel.learning.class_targets import (
     Classifiers,
@@ -23,7 +24,7 @@ from skoptlabel.solution.target import target_by_label_cost
 #: The cost of each purchase and sale in a target, in usual moves of a row. At 0 the target is the
 #: next return. A dearer one looks further ahead, so it learns more of a slow signal, and more
 #: noise. The real costs have no part in it, so the fits are the same at all of them.
-_LABEL_COSTS = (0.0, 0.8, 2.5)
+_LABEL_COSTS = (0.0, 0.8, 1.5, 2.5)
 
 
 class Choice(NamedTuple):
@@ -124,6 +125,12 @@ def choose_margin(calibration: Calibration, choices: Iterator[Choice]) -> AutoMa
 
     All are judged on the forecast of the first.
     """
+    if calibration.trader.has_a_place_for_all():
+        warn(
+            "The training rows give no evidence for calibrating the margin, as max_positions has a "
+            "place for every asset in them. Among more assets, the model may never swap one for "
+            "another. Train on more assets, or lower max_positions."
+        )
     chooser = _Chooser(calibration)
     candidates: Iterator[Candidate] = map(chooser.fit, choices)
     first = next(candidates)

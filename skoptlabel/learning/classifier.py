@@ -75,8 +75,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         takes the margin that earns most on it after the labeler's costs, which may be never to
         trade. `predict` then obeys ``D``, ``Q``, ``trade_at`` and missing quotes, and makes at
         most ``K`` trades on the training rows. With ``target="advantage"``, it also chooses the
-        cost in the target: the real one, or one of two higher ones, which look further ahead.
-        Those targets leave out ``D`` and ``K``, and `fit` takes about four times as long.
+        cost in the target from four, of which the dearer ones look further ahead. Those targets
+        leave out the real costs, ``D`` and ``K``, and `fit` takes about five times as long.
 
         With a number, `predict` leaves the current holding only for one whose probability is
         higher by more than that. With 0, it changes its mind whenever the probabilities cross, and
@@ -102,10 +102,19 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         class only, it is a ``DummyClassifier``.
     estimator_ : classifier
         The same, where there is only one.
+    margin_ : float
+        With ``margin="auto"``, the score that a usual purchase needs: that of an asset with the
+        median move, at the median cost. A score is 2p - 1, where p is the estimator's probability
+        that the asset is ahead. It is infinite for "never". This is not the unit of a numeric
+        `margin` among several holdings.
+    label_cost_ : float or None
+        With ``margin="auto"``, the cost of a purchase or sale in the chosen target, in usual moves
+        (standard deviations of a row's log return). None with ``target="labels"``.
     reliability_ : float
-        With ``margin="auto"``, the share of the forecast that held out of sample, in [0, 1]: each
-        half of the training rows forecasts the other. Near 0, the model hardly trades. With fewer
-        than 1,000 training rows it is NaN, and there is a warning.
+        With ``margin="auto"``, the factor by which the forecast is shrunk, in [0, 1]: each half of
+        the training rows forecasts the other. Near 0, the model hardly trades. It is no test of an
+        edge, as luck alone often makes it high. With fewer than 1,000 training rows it is NaN, and
+        there is a warning.
     labeler_ : OptimalTradeLabeler
         A fitted copy of the labeler, whose ``transform`` gives the true labels of other rows.
     holdings_ : ndarray of str

@@ -118,11 +118,11 @@ class OptimalTradePolicy(TradingModel):
 
     1. It fits the regressor to each holding's log growth over the next row.
     2. It runs the backward pass of the search over those *fitted* growths, at the real costs.
+       With ``D`` above 2, each holding is taken on its own, by a trader who waits half of ``D``.
     3. It fits the regressor to the advantages that come out.
     4. It scales these by the factor with which they earn most on the forecast, shrunk by
        ``reliability_``. Without this the policy would trade too seldom: the advantages level off at
        about the cost of a trade, and a smooth fit of them rarely passes that cost.
-       This looks at the latest 40,000 rows; of a panel, at 150,000.
 
     `predict` then walks forward, and takes the holding whose predicted advantage, less the cost of
     getting there, is highest.
@@ -130,6 +130,7 @@ class OptimalTradePolicy(TradingModel):
     With ``max_positions`` on the labeler, one regressor learns from all assets, in long rows, and
     serves new ones. Its first target is an asset's next return less the mean of that time, the
     alternative to an asset is the m-th best rather than cash, and step 2 takes 1.5 times the costs.
+    With ``D`` above 2, it takes the real costs, and the mean of the assets as the alternative.
     Step 3 learns from at most 400,000 rows. `predict` holds the best m of those that are quoted.
 
     Parameters
@@ -150,8 +151,9 @@ class OptimalTradePolicy(TradingModel):
         The factor of step 4. On noise it falls towards 0, and the policy hardly trades. With fewer
         than 1,000 training rows it is 1, and there is a warning.
     reliability_ : float
-        The share of the forecast that held out of sample, in [0, 1]: each half of the training rows
-        forecasts the other. NaN where the rows were too few to measure it.
+        The factor by which the forecast is shrunk, in [0, 1]: each half of the training rows
+        forecasts the other. It is no test of an edge, as luck alone often makes it high. NaN where
+        the rows were too few to measure it.
     advantage_names_ : ndarray of str
         The columns of `decision_function`, as in `Solution.advantage`.
     labeler_ : OptimalTradeLabeler

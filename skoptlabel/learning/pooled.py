@@ -163,6 +163,10 @@ class Pooled(Trader):
         rows = np.flatnonzero(self.market.problem.gates != SHUT)
         return None if has_time_to_sell(rows, self.task.settings.min_wait) else NO_TIME_TO_SELL
 
+    def has_a_place_for_all(self) -> bool:
+        most_offered = np.bincount(self._times[self._is_offered]).max()
+        return len(self._sides) == 1 and bool(most_offered <= self.market.places.total)
+
     def rows_to_predict(self, joined: Joined) -> np.ndarray:
         is_new = np.zeros(len(self.market.cells.index), bool)
         is_new[joined.new] = True

@@ -150,6 +150,10 @@ class Trader(ABC):
         times = self.times()
         return int(np.searchsorted(times, times[last], side="right"))
 
+    def has_a_place_for_all(self) -> bool:
+        """Return whether a ranking holds every asset at every time, whatever the scores."""
+        return False
+
     def outside(self) -> np.ndarray | None:
         """Return True where a sample's label column is outside the universe, if any can be."""
         return None
