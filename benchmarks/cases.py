@@ -6,20 +6,14 @@ import subprocess
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from lightgbm import LGBMClassifier
-from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
 
-from benchmarks import large_tables, panels, peers
+from benchmarks import large_tables, models, panels, peers
 from benchmarks.corners import long_tables, many_assets, named_ticks, one_asset
 from benchmarks.measure import (
     CUMSUM,
@@ -34,13 +28,8 @@ from benchmarks.measure import (
 )
 from benchmarks.reading import reading
 from skoptlabel import (
-    OptimalTradeClassifier,
     OptimalTradeLabeler,
-    OptimalTradePolicy,
-    TimeSplit,
-    TrailingReturns,
     sweep,
-    walk_forward,
 )
 from tests import reference
 from tests.markets import global_market
@@ -128,58 +117,6 @@ def sweeps() -> Iterator[Result]:
     yield Result(
         work, duration(t["two"]), t["one"] / t["two"], "× faster than one job", at_least=1.1
     )
-
-
-def policy() -> Iterator[Result]:
-    X, steps = random_walks(1_000_000, 1), make_pipeline(TrailingReturns(), Ridge())
-    y = np.diff(np.log(X["A0"]))
-
-    def own() -> None:
-        for _ in range(2):
-            clone(steps).fit(X[:-1], y).predict(X)
-
-    t = medians(7, own=own, ours=lambda: OptimalTradePolicy(steps).fit(X).predict(X))
-    work = "policy with `Ridge`, `fit` and `predict`, 1 × 1,000,000"
-    unit = "× two fits and predictions"
-    yield Result(work, duration(t["ours"]), t["ours"] / t["own"], unit, at_most=3)
-
-
-def advantage_target() -> Iterator[Result]:
-    X = random_walks(1_000_000, 1)
-    target = OptimalTradeLabeler(output="target").fit_transform(X)[:-1]
-    y, weights = target["y"], target["weight"]
-    for name, final, rounds in (
-        ("logistic", LogisticRegression(), 21),  # a short fit varies much from round to round
-        ("LightGBM", LGBMClassifier(verbose=-1), 5),
-    ):
-        steps = Pipeline(
-            [("returns", TrailingReturns()), ("scale", StandardScaler()), ("last", final)]
-        )
-        model = OptimalTradeClassifier(steps, target="advantage")
-        t = medians(
-            rounds,
-            own=lambda steps=steps: clone(steps).fit(X[:-1], y, last__sample_weight=weights),
-            ours=lambda model=model: clone(model).fit(X),
-            auto=lambda model=model: clone(model).set_params(margin="auto").fit(X),
-        )
-        work = f"classifier of the advantage, {name}, `fit`, 1 × 1,000,000"
-        yield Result(work, duration(t["ours"]), t["ours"] / t["own"], "× its own fit", at_most=1.3)
-        work = 'the same, with `margin="auto"`'
-        yield Result(work, duration(t["auto"]), t["auto"] / t["own"], "× its own fit", at_most=5)
-
-
-def walking() -> Iterator[Result]:
-    X = random_walks(41_000, 1)
-    model = OptimalTradePolicy(make_pipeline(TrailingReturns(), Ridge()))
-
-    def walked(n_folds: int) -> Work:
-        cv = TimeSplit(n_folds, test_size=250, max_train_size=1001)
-        return lambda: walk_forward(model, X[: 1000 + 250 * n_folds], cv, history=20)
-
-    with warnings.catch_warnings(action="ignore"):
-        t = medians(3, few=walked(16), many=walked(160))
-    work = "`walk_forward` with `history`, 16 → 160 folds"
-    yield Result(work, duration(t["many"]), t["many"] / t["few"], "× the time", at_most=14)
 
 
 def growth() -> Iterator[Result]:
@@ -289,9 +226,10 @@ CASES = (
     long_tables,
     many_currencies,
     sweeps,
-    policy,
-    advantage_target,
-    walking,
+    models.policy,
+    models.advantage_target,
+    models.walking,
+    models.walking_a_panel,
     panels.report,
     panels.best_few,
     panels.shared_cash,

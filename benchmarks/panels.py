@@ -24,6 +24,7 @@ from benchmarks.measure import (
     peak_bytes,
     random_walks,
 )
+from benchmarks.models import POLICY_FITS
 from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy
 
 
@@ -99,14 +100,14 @@ def one_model() -> Iterator[Result]:
         policy = OptimalTradePolicy(steps, labeler)
 
         def own(steps: Any = steps) -> None:
-            for _ in range(2):
+            for _ in range(POLICY_FITS):
                 clone(steps).fit(X[:-500], y).predict(X)
 
         def ours(policy: Any = policy) -> None:
             policy.fit(X).predict(X)
 
         t, work = medians(2, own=own, ours=ours), f"policy with {name}, 500 × 2,500 × 20"
-        ratio, unit = t["ours"] / t["own"], "× two fits and predictions"
+        ratio, unit = t["ours"] / t["own"], "× its fits, each with a prediction"
         yield Result(work, duration(t["ours"]), ratio, unit, at_most=guard)
     peak = peak_bytes(ours)
     ratio = peak / X.memory_usage(deep=True).sum()

@@ -140,7 +140,8 @@ class Contest:
                 columns.append(self._steps(self.regressor()).fit(X, y).predict(self._values))
                 continue
             model = self._steps(self.classifier())
-            weights = np.abs(y) / np.abs(y).mean() if what == "weighted sign" else None
+            sizes = np.abs(y if what == "weighted sign" else np.sign(y))  # no move is no fall
+            weights = sizes / sizes.mean()
             model.fit(X, y > 0, **{f"{model.steps[-1][0]}__sample_weight": weights})
             columns.append(2 * model.predict_proba(self._values)[:, 1] - 1)
         return np.column_stack(columns)

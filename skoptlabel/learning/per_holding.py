@@ -180,7 +180,8 @@ class PerHolding(Trader):
 
     def judge(self, forecast: np.ndarray, rows: np.ndarray) -> Earnings:
         markets, no_breaks = self._with_forecast(forecast), np.empty(0, bool)
-        rules = [self._rules(group, no_breaks, first_decision=0) for group in self._groups]
+        first_fill = self.market.schedule.delay
+        rules = [self._rules(group, no_breaks, first_fill) for group in self._groups]
         shape = forecast.shape
 
         def earnings(scores: np.ndarray, scales: np.ndarray) -> np.ndarray:

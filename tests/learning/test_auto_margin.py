@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import skops.io
-from scipy.signal import lfilter
+from lightgbm import LGBMClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.model_selection import GridSearchCV
@@ -15,14 +15,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skoptlabel import (
-    OptimalTradeClassifier,
-    OptimalTradeLabeler,
     TimeSplit,
     make_trading_scorer,
     walk_forward,
 )
 from tests.learning.models import check_limits, on_returns, policy_on_returns
-from tests.markets import as_long, executed_case, momentum, walk
+from tests.learning.signals import best_band, earned, on_signals, plain_walk, trending, with_signals
+from tests.markets import as_long, executed_case, walk
 from tests.reference import trade_rows
 
 TARGETS = ["advantage", "labels"]
@@ -39,43 +38,6 @@ MODELS = {
 }
 
 
-def trending(n_rows, names="ABCD", seed=0, gaps=0.0):
-    X = pd.concat({n: momentum(n_rows, 0.4, [seed, i])["A"] for i, n in enumerate(names)}, axis=1)
-    is_gap = np.random.default_rng(seed).random(X.shape) < gaps
-    return X.mask(is_gap & (np.arange(n_rows) > 0)[:, None])
-
-
-def with_signals(n_rows, seed, persistences=(0.95,), sizes=(0.0015,)):
-    """A table whose signals are visible, and its true expected returns."""
-    rng = np.random.default_rng(seed)
-    signals = np.column_stack(
-        [lfilter([np.sqrt(1 - p**2)], [1, -p], rng.normal(size=n_rows)) for p in persistences]
-    )
-    expected = signals @ sizes
-    close = 100 * np.exp(np.append(0, (expected + rng.normal(0, 0.01, n_rows))[:-1].cumsum()))
-    return pd.DataFrame(signals).add_prefix("s").assign(close=close), expected
-
-
-def on_signals(target="advantage", final=None, **labeler):
-    select = FunctionTransformer(lambda X: X.filter(regex=r"^s\d"))
-    labeler = OptimalTradeLabeler(price_columns=["close"], **labeler)
-    steps = make_pipeline(select, LogisticRegression() if final is None else final)
-    return OptimalTradeClassifier(steps, labeler, target=target, margin="auto")
-
-
-def plain_walk(scores, band, wait=1):
-    held, free_from, codes = 0, 0, []
-    for row, score in enumerate(scores.tolist()):
-        if row >= free_from and (score < -band if held else score > band):
-            held, free_from = 1 - held, row + wait
-        codes.append(held)
-    return np.array(codes)
-
-
-def earned(codes, expected, cost):
-    return codes @ expected - cost * np.abs(np.diff(codes, prepend=0)).sum()
-
-
 def scores_of(model, X):
     return 2 * model.predict_proba(X)[:, 1] - 1
 
@@ -90,8 +52,77 @@ def test_it_trades_by_one_band_on_the_estimators_probabilities(target, wait):
     trades = trade_rows(codes)
     assert len(trades) > 10
     # A purchase costs a little less than a sale in logarithms, so each has a band of its own.
-    bands = np.abs(scores[trades]).min() * np.linspace(0.99, 1 - 1e-9, 5)
-    assert max((plain_walk(scores, band, wait) == codes).mean() for band in bands) > 0.995
+    assert (plain_walk(scores, model.margin_, wait) == codes).mean() > 0.995
+
+
+def test_the_margin_of_a_model_that_never_trades_is_infinite():
+    X, _ = with_signals(3000, 0)
+    model = on_signals(epsilon=0.3).fit(X)
+    assert model.margin_ == np.inf
+    assert not model.predict(X).any()
+
+
+def test_the_label_cost_is_that_of_the_target_which_it_learnt():
+    X, _ = with_signals(10_000, 3, (0, 0.98), (0.002, 0.001))
+    model = on_signals(epsilon=0.01).fit(X)
+    assert model.label_cost_ > 0
+    moves = np.diff(np.log(X["close"]))
+    cost, ahead = model.label_cost_ * moves.std(), [0.0]
+    for move in moves[::-1]:
+        ahead.append(move + np.clip(ahead[-1], -cost, cost))
+    ahead = np.array(ahead[:0:-1])
+    weights = np.abs(ahead) / np.abs(ahead).mean()
+    expected = LogisticRegression().fit(X[["s0", "s1"]][:-1], ahead > 0, weights)
+    np.testing.assert_allclose(model.estimator_[-1].coef_, expected.coef_, rtol=1e-6)
+    assert on_signals("labels").fit(X).label_cost_ is None
+
+
+@pytest.mark.filterwarnings("ignore:.*their quotes ended")
+@pytest.mark.parametrize(
+    "market",
+    [
+        {},
+        {"allow_short": True, "delay": 1},
+        {"fx": {"X": "A"}, "currencies": {"B": "X"}},
+        {"per_asset": True, "D": 5},
+        {"per_asset": True, "max_positions": 2},
+    ],
+)
+def test_the_real_costs_have_no_part_in_the_fits(market):
+    class Recorder(LogisticRegression):
+        def fit(self, X, y, sample_weight=None):
+            taught[-1].append((y.tobytes(), sample_weight.tobytes()))
+            return super().fit(X, y, sample_weight)
+
+    X, taught = trending(300, "ABC", gaps=0.05), []
+    X.iloc[250:, 2] = np.nan
+    for costs in ({"epsilon": 0}, {"epsilon": 0.004, "beta": 20}):
+        taught.append([])
+        auto(**market, **costs).set_params(estimator__logisticregression=Recorder()).fit(X)
+    assert len(set(taught[0])) >= 4
+    assert taught[0] == taught[1]
+
+
+def test_a_slightly_other_cost_gives_nearly_the_same_holdings():
+    X, _ = with_signals(8000, 7, (0.5, 0.95, 0.5), (0.0005, 0.0005, 0))
+    booster = LGBMClassifier(n_estimators=20, n_jobs=1, verbose=-1)
+    cheap, dear = (
+        on_signals(final=booster, epsilon=cost).fit(X[:5000]).predict(X[5000:])
+        for cost in (0.00049, 0.00051)
+    )
+    assert len(trade_rows(cheap)) > 20
+    assert (cheap == dear).mean() > 0.99
+
+
+def test_trees_learn_from_a_price_that_seldom_moves():
+    rng = np.random.default_rng(0)
+    signal = rng.normal(size=10_000)
+    moves = 0.01 * np.sign(signal) * (np.abs(signal) > 2) * (rng.random(10_000) < 0.4)
+    X = pd.DataFrame({"s0": signal, "close": np.exp(np.append(0, moves[:-1].cumsum()))})
+    assert np.count_nonzero(moves) < 2 * 200  # too few for two leaves
+    booster = LGBMClassifier(n_estimators=20, min_child_samples=200, n_jobs=1, verbose=-1)
+    codes = on_signals(final=booster, epsilon=1e-4).fit(X).predict(X)
+    assert earned(codes, moves, 1e-4) > 0.5 * moves.clip(0).sum()
 
 
 def test_the_reliability_equals_its_steps_written_out():
@@ -130,9 +161,7 @@ def test_it_nearly_earns_what_the_best_band_does_on_the_true_returns(labeler, co
         X = X.assign(bid=mid * (1 - cost), ask=mid * (1 + cost))
     codes = on_signals(**labeler).fit(X[:10_000]).predict(X[10_000:])
     truth, wait = expected[10_000:], labeler.get("D", 1)
-    bands = truth.std() * np.geomspace(0.05, 3, 15)
-    best = max(earned(plain_walk(truth, band, wait), truth, cost) for band in bands)
-    assert earned(codes, truth, cost) > 0.93 * best
+    assert earned(codes, truth, cost) > 0.93 * best_band(truth, cost, wait)
 
 
 def test_under_a_wait_it_chooses_a_target_that_favours_the_slow_signal():
@@ -330,6 +359,7 @@ def test_a_stored_model_predicts_as_before():
     trusted = skops.io.get_untrusted_types(data=stored)
     for opened in (pickle.loads(pickle.dumps(model)), skops.io.loads(stored, trusted=trusted)):
         np.testing.assert_array_equal(opened.predict(X), model.predict(X))
+        assert (opened.margin_, opened.label_cost_) == (model.margin_, model.label_cost_)
     assert len(trade_rows(model.predict(X))) > 10
 
 
@@ -340,6 +370,6 @@ def test_mistakes():
     with pytest.raises(TypeError, match="margin compares probabilities"):
         auto().set_params(estimator__logisticregression=RidgeClassifier()).fit(X)
     refitted = auto().fit(X).set_params(margin=0.1).fit(X)
-    assert not hasattr(refitted, "reliability_")
+    assert not any(hasattr(refitted, name) for name in ("reliability_", "margin_", "label_cost_"))
     with pytest.raises(NotFittedError, match="Call fit again"):
         refitted.set_params(margin="auto").predict(X)

@@ -24,6 +24,7 @@ from skoptlabel import (
     walk_forward,
 )
 from tests.learning.models import check_limits, on_returns, policy_on_returns
+from tests.learning.signals import best_band, earned, on_signals, with_signals
 from tests.markets import as_long, executed_case, momentum, sessions, walk
 from tests.reference_execution import ExecutedMarket
 
@@ -92,6 +93,49 @@ def test_it_equals_the_three_steps_written_out():
             held = int(value >= -sell if held else value > buy)
             expected.append(held)
         assert policy.predict(X, holding).tolist() == expected
+
+
+@pytest.mark.filterwarnings("ignore:The short of")
+@pytest.mark.parametrize("long", [False, True])
+@pytest.mark.parametrize(
+    "market",
+    [
+        {},
+        {"per_asset": True, "allow_short": True, "delay": 1, "carry": 1e-4},
+        {"per_asset": True, "trade_at": walk(60).index[::2], "beta": 10},
+        {"per_asset": True, "max_gap": "2D"},
+    ],
+)
+def test_under_a_wait_it_learns_each_assets_advantage_at_half_of_it(market, long):
+    X = walk(60, "AB")
+    X = X.drop(X.index[30:34]) if "max_gap" in market else X
+    table = as_long(X) if long and market else X
+    found = OptimalTradePolicy(Memory(), OptimalTradeLabeler(D=5, **market)).fit(table)
+    labeler = OptimalTradeLabeler(D=3, **market | {"per_asset": True})
+    expected = labeler.solve(table).advantage.to_numpy()
+    found = found.decision_function(table).reshape(expected.shape)
+    is_learnt = labeler.set_params(output="target").fit_transform(table).filter(like="weight") > 0
+    assert is_learnt.mean(axis=None) > 0.5
+    np.testing.assert_allclose(found[is_learnt], expected[is_learnt], atol=1e-12)
+
+
+def test_under_a_wait_a_panel_learns_the_advantage_over_the_mean():
+    X = walk(60, "ABC")
+    returns = X.pct_change().fillna(0)
+    relative = np.exp(returns.sub(returns.mean(axis=1), axis=0).cumsum())
+    expected = OptimalTradeLabeler(D=3, per_asset=True).solve(relative).advantage
+    labeler = OptimalTradeLabeler(D=6, per_asset=True, max_positions=1)
+    found = OptimalTradePolicy(Memory(), labeler).fit(X).decision_function(X)
+    np.testing.assert_allclose(found[:-1], expected[:-1], atol=1e-12)
+
+
+@pytest.mark.parametrize("epsilon", [0, 0.0005])
+def test_under_a_wait_it_follows_the_slow_signal(epsilon):
+    X, expected = with_signals(30_000, 3, (0, 0.98), (0.002, 0.001))
+    codes = on_signals(final=Ridge(), epsilon=epsilon, D=20).fit(X[:20_000]).predict(X[20_000:])
+    truth, slow = expected[20_000:], 0.001 * X["s1"].to_numpy()[20_000:]
+    best = max(best_band(truth, epsilon, 20, truth + more * slow) for more in (0, 4, 12))
+    assert earned(codes, truth, epsilon) > 0.93 * best
 
 
 def gappy(seed):
