@@ -76,7 +76,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         trade. `predict` then obeys ``D``, ``Q``, ``trade_at`` and missing quotes, and makes at
         most ``K`` trades on the training rows. With ``target="advantage"``, it also chooses the
         cost in the target from four, of which the dearer ones look further ahead. Those targets
-        leave out the real costs, ``D`` and ``K``, and `fit` takes about five times as long.
+        leave out the real costs, ``D`` and ``K``. The estimator is then fitted four times to all
+        rows, and twice to half of them.
 
         With a number, `predict` leaves the current holding only for one whose probability is
         higher by more than that. With 0, it changes its mind whenever the probabilities cross, and
@@ -105,8 +106,8 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     margin_ : float
         With ``margin="auto"``, the score that a usual purchase needs: that of an asset with the
         median move, at the median cost. A score is 2p - 1, where p is the estimator's probability
-        that the asset is ahead. It is infinite for "never". This is not the unit of a numeric
-        `margin` among several holdings.
+        that the asset is ahead. It is infinite for "never". Given as a numeric ``margin``, it
+        need not lead to the same trades.
     label_cost_ : float or None
         With ``margin="auto"``, the cost of a purchase or sale in the chosen target, in usual moves
         (standard deviations of a row's log return). None with ``target="labels"``.
