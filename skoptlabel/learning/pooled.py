@@ -97,7 +97,9 @@ class Pooled(Trader):
         return self.market.schedule.chosen()[self._times] & self._is_offered
 
     def by_sample(self, values: np.ndarray) -> np.ndarray:
-        found = values.reshape(self._n_columns, -1, self._n_rows)[self._columns, :, self._times]
+        by_side = values.reshape(self._n_columns, -1, self._n_rows).swapaxes(0, 1)
+        cells = self._columns.astype(np.int64) * self._n_rows + self._times
+        found = np.column_stack([side.take(cells) for side in by_side])  # quicker than two indices
         found[self._columns < 0] = 0
         return found
 

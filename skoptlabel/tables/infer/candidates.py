@@ -163,7 +163,7 @@ def _are_row_numbers(column: KeyColumn, numbers: np.ndarray) -> bool:
 def _kind_of_numbers(column: KeyColumn, numbers: np.ndarray, strict: bool) -> TimeKind | None:
     word = meaning(column.name)
     whole = numbers.dtype.kind != "f" or bool(
-        np.isfinite(numbers).all() and not (numbers % 1).any()
+        np.isfinite(numbers).all() and (numbers == np.floor(numbers)).all()
     )
     if _are_dates(column.name, numbers, whole):
         return TimeKind.DATE
