@@ -29,22 +29,30 @@ from skoptlabel import (
     walk_forward,
 )
 
-#: The fits that each model makes, counted in fits to all rows. Two are to a half each.
-POLICY_FITS, AUTO_FITS = 3, 5
+_AUTO_FITS = 5  # those of margin="auto": four to all rows, and two to a half each
+POLICY_CALLS = "× its fits and predictions"
+
+
+def calls_of_a_policy(steps: Any, X: pd.DataFrame, y: Any, most_advantages: int) -> None:
+    """Make the calls that a policy's `fit` and `predict` make to its regressor, on as many rows."""
+    learnt, y = X[: len(y)], np.asarray(y)
+    forecast = clone(steps).fit(learnt, y).predict(learnt)
+    halves = slice(len(y) // 2), slice(len(y) // 2, None)
+    for seen, unseen in (halves, halves[::-1]):
+        clone(steps).fit(learnt[seen], y[seen]).predict(learnt[unseen])
+    # Like the advantages, the forecast can be learnt. Trees fitted to noise predict twice as fast.
+    of_advantages = clone(steps).fit(learnt[:most_advantages], forecast[:most_advantages])
+    of_advantages.predict(learnt)
+    of_advantages.predict(X)
 
 
 def policy() -> Iterator[Result]:
     X, steps = random_walks(1_000_000, 1), make_pipeline(TrailingReturns(), Ridge())
     y = np.diff(np.log(X["A0"]))
-
-    def own() -> None:
-        for _ in range(POLICY_FITS):
-            clone(steps).fit(X[:-1], y).predict(X)
-
+    own = partial(calls_of_a_policy, steps, X, y, len(y))
     t = medians(7, own=own, ours=lambda: OptimalTradePolicy(steps).fit(X).predict(X))
     work = "policy with `Ridge`, `fit` and `predict`, 1 × 1,000,000"
-    unit = "× its fits, each with a prediction"
-    yield Result(work, duration(t["ours"]), t["ours"] / t["own"], unit, at_most=2.6)
+    yield Result(work, duration(t["ours"]), t["ours"] / t["own"], POLICY_CALLS, at_most=2)
 
 
 def advantage_target() -> Iterator[Result]:
@@ -68,7 +76,7 @@ def advantage_target() -> Iterator[Result]:
         work = f"classifier of the advantage, {name}, `fit`, 1 × 1,000,000"
         yield Result(work, duration(t["ours"]), t["ours"] / t["own"], "× its own fit", at_most=1.3)
         work = 'the same, with `margin="auto"`'
-        ratio = t["auto"] / (AUTO_FITS * t["own"])
+        ratio = t["auto"] / (_AUTO_FITS * t["own"])
         yield Result(work, duration(t["auto"]), ratio, "× all its fits", at_most=2.3)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from lightgbm import LGBMRegressor
-from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
@@ -24,7 +23,7 @@ from benchmarks.measure import (
     peak_bytes,
     random_walks,
 )
-from benchmarks.models import POLICY_FITS
+from benchmarks.models import POLICY_CALLS, calls_of_a_policy
 from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy
 
 
@@ -98,17 +97,13 @@ def one_model() -> Iterator[Result]:
     for name, final, guard in (("LightGBM", LGBMRegressor(verbose=-1), 1.3), ("ridge", Ridge(), 3)):
         steps = make_pipeline(make_column_transformer(("passthrough", names)), final)
         policy = OptimalTradePolicy(steps, labeler)
-
-        def own(steps: Any = steps) -> None:
-            for _ in range(POLICY_FITS):
-                clone(steps).fit(X[:-500], y).predict(X)
+        own = partial(calls_of_a_policy, steps, X, y, most_advantages=400_000)
 
         def ours(policy: Any = policy) -> None:
             policy.fit(X).predict(X)
 
         t, work = medians(2, own=own, ours=ours), f"policy with {name}, 500 × 2,500 × 20"
-        ratio, unit = t["ours"] / t["own"], "× its fits, each with a prediction"
-        yield Result(work, duration(t["ours"]), ratio, unit, at_most=guard)
+        yield Result(work, duration(t["ours"]), t["ours"] / t["own"], POLICY_CALLS, at_most=guard)
     peak = peak_bytes(ours)
     ratio = peak / X.memory_usage(deep=True).sum()
     yield Result("the same, peak memory", f"{peak / 1e6:.0f} MB", ratio, "× the table", at_most=4)
