@@ -33,7 +33,9 @@ def environment_for(folder):
 
 
 def fingerprint(programs):
-    """Return a checksum of these files and the installed libraries, on which results depend."""
+    """Return a checksum of what results depend on: these files, the libraries and the real data."""
+    data = os.environ.get("SKOPTLABEL_TEST_DATA", "")
     libraries = sorted(f"{one.name} {one.version}" for one in distributions())
-    parts = [sys.version, *libraries, *(path.read_text("utf-8") for path in sorted(programs))]
+    sources = [path.read_text("utf-8") for path in sorted(programs)]
+    parts = [sys.version, data, *libraries, *sources]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
