@@ -40,7 +40,8 @@ def calls_of_a_policy(steps: Any, X: pd.DataFrame, y: Any, most_advantages: int)
     halves = slice(len(y) // 2), slice(len(y) // 2, None)
     for seen, unseen in (halves, halves[::-1]):
         clone(steps).fit(learnt[seen], y[seen]).predict(learnt[unseen])
-    # Like the advantages, the forecast can be learnt. Trees fitted to noise predict twice as fast.
+    # The forecast stands in for the advantages, as both follow from the features. Trees fitted to
+    # the returns, which are noise, would predict twice as fast as the policy's do.
     of_advantages = clone(steps).fit(learnt[:most_advantages], forecast[:most_advantages])
     of_advantages.predict(learnt)
     of_advantages.predict(X)
@@ -97,7 +98,8 @@ def walking() -> Iterator[Result]:
 def _with_share_of_fits(work: Work) -> tuple[float, float]:
     """Return the seconds of some work, and the share of them spent in fitting logistic regressions.
 
-    A subclass with a clock would count as a user's own code, and so be given copies of X.
+    It patches `fit` rather than subclassing. The model would take a subclass for a user's own
+    code, and spend time on giving it copies of X.
     """
     fits, plain_fit = [], LogisticRegression.fit
 
@@ -108,7 +110,7 @@ def _with_share_of_fits(work: Work) -> tuple[float, float]:
         fits.append(time.perf_counter() - start)
         return fitted
 
-    # More threads only slow so narrow a fit down, which would flatter us.
+    # With so few features, more threads slow the fits down, which would flatter the ratio.
     with patch.object(LogisticRegression, "fit", timed_fit), threadpool_limits(1):
         start = time.perf_counter()
         work()

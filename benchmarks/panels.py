@@ -25,6 +25,7 @@ from benchmarks.measure import (
 )
 from benchmarks.models import POLICY_CALLS, calls_of_a_policy
 from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy
+from skoptlabel.learning.pooled import Pooled
 
 
 def report() -> Iterator[Result]:
@@ -97,7 +98,7 @@ def one_model() -> Iterator[Result]:
     for name, final, guard in (("LightGBM", LGBMRegressor(verbose=-1), 1.3), ("ridge", Ridge(), 3)):
         steps = make_pipeline(make_column_transformer(("passthrough", names)), final)
         policy = OptimalTradePolicy(steps, labeler)
-        own = partial(calls_of_a_policy, steps, X, y, most_advantages=400_000)
+        own = partial(calls_of_a_policy, steps, X, y, Pooled.most_advantages)
 
         def ours(policy: Any = policy) -> None:
             policy.fit(X).predict(X)

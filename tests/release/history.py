@@ -33,7 +33,10 @@ def environment_for(folder):
 
 
 def fingerprint(programs):
-    """Return a checksum of what results depend on: these files, the libraries and the real data."""
+    """Return a checksum of these files, the installed libraries and the path of the real data.
+
+    Kept results depend on all three.
+    """
     data = os.environ.get("SKOPTLABEL_TEST_DATA", "")
     libraries = sorted(f"{one.name} {one.version}" for one in distributions())
     sources = [path.read_text("utf-8") for path in sorted(programs)]
