@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 from skoptlabel._compat import forward_moved_modules
 
 if TYPE_CHECKING:
-    from skoptlabel import datasets
+    from skoptlabel import baselines, datasets
     from skoptlabel._utils.checks import LeakageWarning, SuspectPricesWarning
     from skoptlabel.attaching import with_labels
+    from skoptlabel.evaluation.comparing import compare
+    from skoptlabel.evaluation.comparison import Comparison
     from skoptlabel.evaluation.scorer import TradingScorer, make_trading_scorer
     from skoptlabel.evaluation.time_split import TimeSplit
     from skoptlabel.evaluation.walk_forward import walk_forward
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.5.0"
 
 __all__ = [
+    "Comparison",
     "EarlyStopping",
     "Fees",
     "LeakageWarning",
@@ -40,6 +43,8 @@ __all__ = [
     "TimeSplit",
     "TradingScorer",
     "TrailingReturns",
+    "baselines",
+    "compare",
     "datasets",
     "make_trading_scorer",
     "read_prices",
@@ -50,6 +55,7 @@ __all__ = [
 
 # Imported on first use, so that `skoptlabel --help` needs neither numba nor scikit-learn.
 _HOMES = {
+    "Comparison": "evaluation.comparison",
     "EarlyStopping": "learning.early_stopping",
     "Fees": "market.fees",
     "LeakageWarning": "_utils.checks",
@@ -62,6 +68,7 @@ _HOMES = {
     "TimeSplit": "evaluation.time_split",
     "TradingScorer": "evaluation.scorer",
     "TrailingReturns": "learning.features",
+    "compare": "evaluation.comparing",
     "make_trading_scorer": "evaluation.scorer",
     "read_prices": "files.read",
     "sweep": "sweeping",
@@ -75,8 +82,8 @@ forward_moved_modules()
 if not TYPE_CHECKING:  # hidden from type checkers, which would accept any misspelt name
 
     def __getattr__(name: str) -> Any:
-        if name == "datasets":
-            return import_module("skoptlabel.datasets")
+        if name in ("baselines", "datasets"):
+            return import_module(f"skoptlabel.{name}")
         if name in _HOMES:
             return getattr(import_module(f"skoptlabel.{_HOMES[name]}"), name)
         raise AttributeError(f"module 'skoptlabel' has no attribute {name!r}")

@@ -1,7 +1,7 @@
 """`sweep`: label the same prices at every point of a parameter grid, in parallel through joblib."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, product
@@ -15,7 +15,7 @@ from joblib import effective_n_jobs
 
 from skoptlabel._compat import Versioned
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.checks import check_flag, listed
+from skoptlabel._utils.checks import check_flag, listed, naming_errors
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.plotting import as_given, panels, plain
 from skoptlabel._utils.progress import progress_bar
@@ -332,17 +332,9 @@ def points_of(grid: Any, defaults: Point) -> list[Point]:
     return [{name: point.get(name, defaults[name]) for name in names} for point in points]
 
 
-@contextmanager
-def _naming(point: Point) -> Iterator[None]:
-    where = "At the grid point " + ", ".join(f"{k}={listed([v])}" for k, v in point.items())
-    try:
-        yield
-    except Exception as error:
-        for kind in (MemoryError, TypeError, ValueError):
-            if isinstance(error, kind):
-                raise kind(f"{where}: {error}") from error
-        error.add_note(where)
-        raise
+def _naming(point: Point) -> AbstractContextManager[None]:
+    values = ", ".join(f"{name}={listed([value])}" for name, value in point.items())
+    return naming_errors(f"At the grid point {values}")
 
 
 def _solve(jobs: list[Job]) -> list[Outcome]:

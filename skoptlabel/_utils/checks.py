@@ -51,7 +51,7 @@ _GO_BETWEENS = ("skoptlabel", "sklearn", "joblib", "contextlib", "functools")
 _ENDLESS = 10**18
 
 #: A warning's message and category.
-Held = tuple[str, type[UserWarning]]
+Held = tuple[str, type[Warning]]
 
 _held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
 
@@ -63,7 +63,7 @@ def listed(names: Iterable[Any], most: int = 8) -> str:
     return ", ".join(shown[:most]) + more if shown else "none"
 
 
-def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the user's own line."""
     if (held := _held.get()) is not None:
         held.append((message, category))
@@ -83,6 +83,22 @@ def holding_warnings() -> Iterator[list[Held]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def naming_errors(where: str) -> Iterator[None]:
+    """Say in any error where it arose, such as at which point of a grid."""
+    try:
+        yield
+    except Exception as error:
+        for kind in (MemoryError, TypeError, ValueError):
+            if isinstance(error, kind):
+                named = kind(f"{where}: {error}")
+                for note in getattr(error, "__notes__", ()):
+                    named.add_note(note)
+                raise named from error
+        error.add_note(where)
+        raise
 
 
 def check_number(name: str, value: Any) -> float:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import require
+from skoptlabel._utils.times import to_naive
 
 BUCKETS = 2000  # across the time axis
 COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for shorts and losses
@@ -41,6 +43,24 @@ def as_given(ax: Any, axes: np.ndarray) -> Any:
 def plain(name: Any) -> str:
     """Escape the dollar signs in a name, which matplotlib would read as a formula."""
     return str(name).replace("$", r"\$")
+
+
+def x_values(times: pd.Index) -> np.ndarray:
+    """Return where each row lies on the x axis: at its time or number, or else at its position."""
+    times = to_naive(times)
+    if isinstance(times, pd.DatetimeIndex):
+        return times.to_numpy()
+    if times.dtype.kind in "fiu" and times.is_monotonic_increasing:
+        return times.to_numpy()
+    return arange64(len(times))
+
+
+def format_dates(ax: Any, x: np.ndarray) -> None:
+    """Give the x axis short labels, if its values are dates."""
+    if x.dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
 
 
 def extremes(values: np.ndarray) -> np.ndarray:

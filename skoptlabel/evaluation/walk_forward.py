@@ -19,7 +19,7 @@ from skoptlabel._utils.checks import check_flag, listed, warn
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress import progress_bar
 from skoptlabel._utils.public import public
-from skoptlabel._utils.times import check_length
+from skoptlabel._utils.times import Length, check_length
 from skoptlabel.evaluation.handover import Handover
 from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
 from skoptlabel.evaluation.time_split import TimeSplit
@@ -95,19 +95,19 @@ def folds_of(
 # A walk forward finds the keys of its table once, and hands them to every fold.
 
 
+def labelers_in(model: Any) -> list[OptimalTradeLabeler]:
+    """Return the labeler of each of our models that an unfitted estimator is or holds."""
+    parameters = model.get_params() if hasattr(model, "get_params") else {}
+    found = (value for name, value in parameters.items() if name.rpartition("__")[2] == "labeler")
+    labelers = (OptimalTradeLabeler() if value is None else value for value in found)
+    return [labeler for labeler in labelers if isinstance(labeler, OptimalTradeLabeler)]
+
+
 def _key_options(model: Any, cv: Any) -> ReadOptions:
     """Return the time and symbol columns that the model's labeler names, or else the
     splitter does.
     """
-    parameters = model.get_params() if hasattr(model, "get_params") else {}
-    labeler = next(
-        (
-            value
-            for name, value in parameters.items()
-            if name.rpartition("__")[2] == "labeler" and isinstance(value, OptimalTradeLabeler)
-        ),
-        OptimalTradeLabeler(),
-    )
+    labeler = [*labelers_in(model), OptimalTradeLabeler()][0]
     try:
         options = options_of(check_settings(labeler.get_params(deep=False)))
     except (ValueError, TypeError):  # a search may yet complete them, and `fit` checks them
@@ -150,10 +150,34 @@ def warn_of_other_prices(inners: list[Inner | None]) -> None:
 
 # The walk.
 
-_DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
+DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
 
 
-def _fit(model: Any, X: Any, rows: np.ndarray, keys: HandedKeys | None) -> Any:
+class Costs(NamedTuple):
+    """The ``epsilon``, ``beta`` and ``carry`` that an account is charged."""
+
+    charged: dict[str, Any]
+    not_passed: list[str]  # those that the user left out
+    function: str  # to which they can be passed
+
+
+def checked_costs(costs: dict[str, Any]) -> dict[str, Any]:
+    """Return the three costs in a form in which equal ones compare equal, however they were given.
+
+    Those that are left out have their defaults.
+    """
+    terms = check_settings(OptimalTradeLabeler().get_params(deep=False) | costs).terms
+    carry = terms.long_carry, terms.short_carry
+    return {"epsilon": terms.epsilon, "beta": terms.beta, "carry": carry}
+
+
+def costs_of(labeler: OptimalTradeLabeler) -> dict[str, Any]:
+    """Return a labeler's three costs, as they were given."""
+    return {name: getattr(labeler, name) for name in DEFAULT_COSTS}
+
+
+def fit_fold(model: Any, X: Any, rows: np.ndarray, keys: HandedKeys | None) -> Any:
+    """Return a clone of the model that is fitted to these rows."""
     model = clone(model)
     hand_keys(model, keys)
     fitted = model.fit(take_rows(X, rows))
@@ -161,7 +185,7 @@ def _fit(model: Any, X: Any, rows: np.ndarray, keys: HandedKeys | None) -> Any:
     return fitted
 
 
-def _refuse_plain_estimator(model: Any) -> None:
+def _refuse_plain_estimator(model: Any, function: str) -> None:
     """Refuse an estimator that needs a `y`, and say how to wrap it."""
     while isinstance(model, Pipeline) or (
         hasattr(model, "scoring") and hasattr(model, "estimator")
@@ -170,7 +194,7 @@ def _refuse_plain_estimator(model: Any) -> None:
     y = inspect.signature(model.fit).parameters.get("y") if hasattr(model, "fit") else None
     if y is not None and y.default is y.empty:
         raise TypeError(
-            f"walk_forward needs a model that makes its own targets, but {type(model).__name__} "
+            f"{function} needs a model that makes its own targets, but {type(model).__name__} "
             "needs a y. Wrap a classifier as OptimalTradeClassifier(estimator, labeler, "
             "target='advantage', margin='auto'), or a regressor as "
             "OptimalTradePolicy(estimator, labeler)."
@@ -185,27 +209,21 @@ def _has_real_costs(model: Any) -> bool:
     return not is_classifier(model) or model.margin == "auto"
 
 
-def _warn_of_other_costs(inners: list[Inner | None], charged: dict[str, Any]) -> None:
-    """Warn if a model was told other costs than it is charged."""
+def _warn_of_other_costs(inners: list[Inner | None], costs: Costs) -> None:
+    """Warn if a model was told other costs than it is charged, and the user did not name those."""
     models = [inner.model for inner in inners if inner and _has_real_costs(inner.model)]
-    default = check_settings(OptimalTradeLabeler().get_params(deep=False)).terms
+    charged = checked_costs(costs.charged)
     for model in models:
-        labeler = model.labeler_
-        terms = check_settings(labeler.get_params(deep=False)).terms
-        differs = {
-            "epsilon": terms.epsilon != default.epsilon,
-            "beta": terms.beta != default.beta,
-            "carry": terms.long_carry or terms.short_carry,
-        }
-        if names := [name for name in charged if differs[name]]:
+        told = checked_costs(costs_of(model.labeler_))
+        if names := [name for name in costs.not_passed if told[name] != charged[name]]:
             built, paid = (
-                ", ".join(f"{name}={costs[name]!r}" for name in names)
-                for costs in (vars(labeler), charged)
+                ", ".join(f"{name}={values[name]!r}" for name in names)
+                for values in (costs_of(model.labeler_), costs.charged)
             )
             warn(
                 f"The {'classifier' if is_classifier(model) else 'policy'} was built for {built}, "
-                f"but walk_forward charges its default {paid}. "
-                "Pass the real costs to walk_forward too."
+                f"but {costs.function} charges its default {paid}. "
+                f"Pass the real costs to {costs.function} too."
             )
             return
 
@@ -236,6 +254,59 @@ def _joint_market(inners: list[Inner | None]) -> dict[str, Any]:
             "max_positions to stay fully invested."
         )
     return joint
+
+
+class WalkForward:
+    """One model's walk: `fits` says what to fit, and `replay` trades the fitted models.
+
+    The fits lie between the two so that those of several walks can share the same workers.
+    """
+
+    def __init__(
+        self, model: Any, X: Any, cv: Any, costs: Costs, like: "WalkForward | None" = None
+    ) -> None:
+        """Put `X` in time order and split it, or take the folds of the walk that it is `like`."""
+        _refuse_plain_estimator(model, costs.function)
+        warn_of_labelers(model)
+        given, keys, self._layout = find_shared_keys(model, X, cv)
+        self._model, self._costs, self._order = model, costs, keys.time_order()
+        self._handed = None if self._layout is None else HandedKeys(self._layout)
+        self.keys = RowKeys._make(key if key is None else key[self._order] for key in keys)
+        is_alike = like is not None and np.array_equal(like._order, self._order)
+        self._table: Any = like._table if like and is_alike else take_rows(given, self._order)
+        if like is not None:
+            cv = [(like._order[fold.train], like._order[fold.test]) for fold in like._folds]
+        self._folds: list[Fold] = folds_of(cv, given, self._order, self.keys.ranks, self._handed)
+
+    def fits(self) -> list[tuple[Any, ...]]:
+        """Return the arguments of `fit_fold` for each fold."""
+        # A slice of the table is a view, and is all that a worker has to be sent.
+        spans = [(slice(rows[0], rows[-1] + 1), rows - rows[0]) for rows, _ in self._folds]
+        return [
+            (self._model, take_rows(self._table, span), rows, self._handed) for span, rows in spans
+        ]
+
+    def replay(self, models: list[Any], history: Length | None) -> Solution:
+        """Let each fold's fitted model predict its test rows, and trade them as one account."""
+        table, layout = self._table, self._layout
+        inners = [one and one._replace(outer_layout=layout) for one in map(find_inner, models)]
+        changes = self._costs.charged | _joint_market(inners)
+        _warn_of_other_costs(inners, self._costs)
+        warn_of_other_prices(inners)
+
+        handover = Handover(table, self.keys, history)
+        for fold, fitted, inner in zip(self._folds, models, inners, strict=True):
+            handover.take_turn(fitted, inner, fold.test)
+        tested = handover.reached(np.concatenate([fold.test for fold in self._folds]))
+        if not len(tested):
+            raise ValueError("A step before the model drops every test row. Let it keep them.")
+        tested = tested[np.argsort(self._order[tested])]  # in the caller's order
+        predictions = handover.predictions(tested, None)
+        task = account(inners[-1], table, predictions, changes, rows=tested, layout=layout)
+        fills = task.fills_of(handover.predictions(tested, task.market))
+        warn_of_caveats(task.market, fills)
+        warn_if_implausible(task, task.market.replay(fills, ends_only=True))
+        return Solution(task.market, fills, None)
 
 
 @overload
@@ -319,6 +390,7 @@ def walk_forward(
     See Also
     --------
     Solution.report : The return, risk and alpha of the result.
+    compare : Walk several models forward, and measure the lead of each.
     TimeSplit : Folds that never train on the future.
     make_trading_scorer : Score a model by what its predictions earn.
 
@@ -334,41 +406,14 @@ def walk_forward(
     (2560, 1)
     """
     check_n_jobs(n_jobs)
-    costs = {"epsilon": epsilon, "beta": beta, "carry": carry}
-    defaults = {name: cost for name, cost in _DEFAULT_COSTS.items() if costs[name] is None}
-    costs |= defaults
-    check_settings(OptimalTradeLabeler().get_params(deep=False) | costs)
+    given = {"epsilon": epsilon, "beta": beta, "carry": carry}
+    defaults = {name: cost for name, cost in DEFAULT_COSTS.items() if given[name] is None}
+    costs = Costs(given | defaults, list(defaults), "walk_forward")
+    checked_costs(costs.charged)
     history = None if history is None else check_length("history", history, 0)
     check_flag("return_estimator", return_estimator)
-    _refuse_plain_estimator(model)
-    warn_of_labelers(model)
-    given, keys, layout = find_shared_keys(model, X, cv)
-    handed = None if layout is None else HandedKeys(layout)
-    order = keys.time_order()
-    table, keys = take_rows(given, order), RowKeys._make(k if k is None else k[order] for k in keys)
-    folds = folds_of(cv, given, order, keys.ranks, handed)
-
-    # A slice of the table is a view, and is all that a worker has to be sent.
-    spans = [(slice(fold.train[0], fold.train[-1] + 1), fold.train) for fold in folds]
-    pieces = [(model, take_rows(table, span), rows - rows[0], handed) for span, rows in spans]
+    walk = WalkForward(model, X, cv, costs)
     with progress_bar("walk_forward") if check_flag("progress", progress) else nullcontext():
-        models = list(run_all(_fit, pieces, n_jobs, prefer="processes"))
-    inners = [inner and inner._replace(outer_layout=layout) for inner in map(find_inner, models)]
-    changes = costs | _joint_market(inners)
-    _warn_of_other_costs(inners, defaults)
-    warn_of_other_prices(inners)
-
-    walk = Handover(table, keys, history)
-    for fold, fitted, inner in zip(folds, models, inners, strict=True):
-        walk.take_turn(fitted, inner, fold.test)
-    tested = walk.reached(np.concatenate([fold.test for fold in folds]))
-    if not len(tested):
-        raise ValueError("A step before the model drops every test row. Let it keep them.")
-    tested = tested[np.argsort(order[tested])]  # in the caller's order
-    predictions = walk.predictions(tested, None)
-    task = account(inners[-1], table, predictions, changes, rows=tested, layout=layout)
-    fills = task.fills_of(walk.predictions(tested, task.market))
-    warn_of_caveats(task.market, fills)
-    warn_if_implausible(task, task.market.replay(fills, ends_only=True))
-    solution = Solution(task.market, fills, None)
+        models = list(run_all(fit_fold, walk.fits(), n_jobs, prefer="processes"))
+    solution = walk.replay(models, history)
     return (solution, models) if return_estimator else solution

@@ -1,4 +1,4 @@
-"""``margin="auto"``: choose a classifier's margin, and its label cost, on its own forecast."""
+"""``margin="auto"``: choose a classifier's margin, and one of its targets, on a forecast."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -18,6 +18,7 @@ from skoptlabel.learning.class_targets import (
 )
 from skoptlabel.learning.fitted_classifiers import AdvantageClassifiers
 from skoptlabel.learning.learner import Predictor, learnable_assets
+from skoptlabel.learning.outcomes import TargetFunction
 from skoptlabel.learning.trader import Trader
 from skoptlabel.solution.target import target_by_label_cost
 
@@ -31,6 +32,7 @@ class Choice(NamedTuple):
     """Targets that the classifier may learn."""
 
     targets: list[ClassTarget]
+    source: str | TargetFunction  # "labels", "advantage", or the function that gave them
     label_cost: float | None = None  # where they are of the advantage
 
 
@@ -45,14 +47,15 @@ class AutoMargin(NamedTuple):
 
 
 def advantage_choices(trader: Trader) -> Iterator[Choice]:
-    """Return the targets of the advantage at each of the `_LABEL_COSTS`.
+    """Yield the targets of the advantage at each of the `_LABEL_COSTS`.
 
     They leave out D and K, which the walk obeys. A wait in the target also makes it look ahead,
     but by a fixed amount, and earns less than this choice does.
     """
     limits = trader.task.target_limits._replace(max_trades=None, min_wait=1)
     target_at = target_by_label_cost(trader.market, limits)
-    return (Choice(advantage_targets(trader, target_at(cost)), cost) for cost in _LABEL_COSTS)
+    for cost in _LABEL_COSTS:
+        yield Choice(advantage_targets(trader, target_at(cost)), "advantage", cost)
 
 
 def scores_of(classifiers: Classifiers, trader: Trader, predictor: Predictor) -> np.ndarray:
@@ -123,7 +126,8 @@ class _Chooser:
 def choose_margin(calibration: Calibration, choices: Iterator[Choice]) -> AutoMargin:
     """Fit each choice of targets, and keep the one that earns most with its best margin.
 
-    All are judged on the forecast of the first.
+    The labels are judged on their own forecast. Every other target is judged on that of the
+    advantage at no cost, which is the next return, so that no target gains from a better forecast.
     """
     if calibration.trader.has_a_place_for_all():
         warn(
@@ -134,7 +138,10 @@ def choose_margin(calibration: Calibration, choices: Iterator[Choice]) -> AutoMa
     chooser = _Chooser(calibration)
     candidates: Iterator[Candidate] = map(chooser.fit, choices)
     first = next(candidates)
-    forecast, reliability = chooser.forecast(first)
+    is_of_a_function = callable(first.fitted[0].source)
+    forecast, reliability = chooser.forecast(
+        chooser.fit(next(advantage_choices(calibration.trader))) if is_of_a_function else first
+    )
     candidates = chain(iter([first]), candidates)
     del first  # its targets are large, and are freed as soon as another candidate beats it
     (choice, classifiers), scale = calibration.choose(forecast, candidates)

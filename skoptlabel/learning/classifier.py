@@ -1,5 +1,6 @@
 """A classifier that makes its own targets."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -32,6 +33,7 @@ from skoptlabel.learning.fitted_classifiers import (
 )
 from skoptlabel.learning.history import check_holding
 from skoptlabel.learning.learner import Learner, Predictor
+from skoptlabel.learning.outcomes import TargetFunction, check_functions, target_of_function
 from skoptlabel.learning.per_holding import hold_most_probable
 from skoptlabel.learning.steps import THRESHOLD_CLASSIFIERS
 from skoptlabel.learning.trader import Trader
@@ -82,7 +84,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         With a number, `predict` leaves the current holding only for one whose probability is
         higher by more than that. With 0, it changes its mind whenever the probabilities cross, and
         pays for each change.
-    target : {"labels", "advantage"}, default="labels"
+    target : {"labels", "advantage"}, function or list of functions, default="labels"
         With "advantage", one binary classifier is fitted for each asset and each short, to what
         the labeler gives with ``output="target"``: the rows whose weight is above 0, with that
         weight times any ``sample_weight``. This needs an estimator that takes weights, and
@@ -92,13 +94,20 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         margin and ``D`` or ``Q``, it obeys those, ``trade_at`` and missing quotes; ``K`` and
         ``beta`` then shape only the target.
 
+        A function gives labels of your own, which are then treated as the advantage is. It gets a
+        Series of one asset's training prices, and returns the outcome of buying at each: the sign
+        is the class, the size is the weight, and 0 and NaN are not learnt. `skoptlabel.baselines`
+        has the usual ones. With ``margin="auto"``, pass a list to keep the best. The estimator is
+        then fitted once for each function; the forecast that judges them takes one more fit to all
+        rows, and two to half of them.
+
     Attributes
     ----------
     classes_ : ndarray, or list of ndarray
-        The holding codes in the training labels, or with ``target="advantage"`` all codes; a list
+        The holding codes in the training labels, or for any other target all codes; a list
         where there are several label columns.
     estimators_ : list
-        The fitted estimator of each label column. With ``target="advantage"``, that of each
+        The fitted estimator of each label column. For any target but the labels, that of each
         asset and short, in the order of the columns of `Solution.advantage`. Where there is one
         class only, it is a ``DummyClassifier``.
     estimator_ : classifier
@@ -110,7 +119,9 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         need not lead to the same trades.
     label_cost_ : float or None
         With ``margin="auto"``, the cost of a purchase or sale in the chosen target, in usual moves
-        (standard deviations of a row's log return). None with ``target="labels"``.
+        (standard deviations of a row's log return). None for any target but the advantage.
+    target_ : str or function
+        The function that was chosen from a list, and else ``target`` itself.
     reliability_ : float
         With ``margin="auto"``, the factor by which the forecast is shrunk, in [0, 1]: each half of
         the training rows forecasts the other. Near 0, the model hardly trades. It is no test of an
@@ -131,6 +142,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
     OptimalTradeLabeler : With ``output="target"``, the same target for a model of your own.
     make_trading_scorer : Score a model by what its predictions earn.
     walk_forward : Judge a model by one out-of-sample account.
+    compare : Find out which of several targets earns more.
 
     Examples
     --------
@@ -154,7 +166,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         *,
         weighting: str | None = None,
         margin: float | str = 0.0,
-        target: str = "labels",
+        target: str | TargetFunction | Sequence[TargetFunction] = "labels",
     ) -> None:
         self.estimator = estimator
         self.labeler = labeler
@@ -180,15 +192,16 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """
         self._check_parameters()
         if self._is_auto:
-            targets, fitted = self._fit_with_margin(self._training(X, y, sample_weight, params))
+            choice, fitted = self._fit_with_margin(self._training(X, y, sample_weight, params))
         else:
-            learner, targets = self._without_market(self._training(X, y, sample_weight, params))
-            fitted = fit_classifiers(learner, targets)
+            learner, choice = self._without_market(self._training(X, y, sample_weight, params))
+            fitted = fit_classifiers(learner, choice.targets)
             for name in ("margin_", "label_cost_", "reliability_", "_scales"):  # of an earlier fit
                 self.__dict__.pop(name, None)
+        self.target_ = choice.source
         self._warn_of_unused_output()
         self._warn_of_unused_threshold()
-        self._warn_of_constants(targets)
+        self._warn_of_constants(choice.targets)
         self.estimators_, self._compared_holdings = fitted.estimators, None
         if isinstance(fitted, AdvantageClassifiers):
             self._compared_holdings = [fitted.columns, fitted.codes]
@@ -205,31 +218,40 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             )
         return training
 
-    def _targets(self, trader: Trader) -> list[ClassTarget]:
-        if self.target == "advantage":
-            return advantage_targets(trader, target_of(trader.market, trader.task.target_limits))
-        return label_targets(trader, by_regret=bool(self.weighting))
+    def _choice(self, trader: Trader, source: str | TargetFunction) -> Choice:
+        """Make the targets of the labels, of the labeler's own advantage, or of one function."""
+        if source == "labels":
+            return Choice(label_targets(trader, by_regret=bool(self.weighting)), source)
+        market, limits = trader.market, trader.task.target_limits  # that checks Q and K
+        if isinstance(source, str):
+            return Choice(advantage_targets(trader, target_of(market, limits)), source)
+        return Choice(advantage_targets(trader, target_of_function(market, source)), source)
 
-    def _without_market(self, training: Training) -> tuple[Learner, list[ClassTarget]]:
+    @property
+    def _sources(self) -> list[str | TargetFunction]:
+        """The parameter ``target`` as a list."""
+        return [self.target] if isinstance(self.target, str) else [*check_functions(self.target)]
+
+    def _without_market(self, training: Training) -> tuple[Learner, Choice]:
         """Return all that a numeric margin needs.
 
         The market's memory is free before X is read again.
         """
-        return training.learner, self._targets(training.trader)
+        return training.learner, self._choice(training.trader, self._sources[0])
 
-    def _fit_with_margin(self, training: Training) -> tuple[list[ClassTarget], Classifiers]:
-        """Choose the margin, and for the advantage also the cost in its target."""
+    def _fit_with_margin(self, training: Training) -> tuple[Choice, Classifiers]:
+        """Choose the margin, and with it the advantage's label cost or one of the functions."""
         if self.target == "advantage":
             choices = advantage_choices(training.trader)
         else:
-            choices = iter([Choice(self._targets(training.trader))])
+            choices = (self._choice(training.trader, source) for source in self._sources)
         best = choose_margin(self._calibration(training, "margin"), choices)
         self._scales, self.reliability_ = best.scales, best.reliability
         self.margin_, self.label_cost_ = best.margin, best.choice.label_cost
-        return best.choice.targets, best.classifiers
+        return best.choice, best.classifiers
 
     def _warn_of_constants(self, targets: list[ClassTarget]) -> None:
-        if self.target == "labels":
+        if self._learns_labels:
             if names := [target.name for target in targets if target.is_constant]:
                 warn(
                     f"The training labels have one class only in {listed(names)}, so the model "
@@ -240,14 +262,16 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         # An asset may have no row to learn, as before its listing. Warn of that only if none has.
         learnt = [target for target in targets if len(target.y)] or targets
         if names := [target.name for target in learnt if target.is_constant]:
-            remedy = "Pass" if self._is_auto else "Lower the labeler's costs, or pass"
+            what = "outcome" if callable(self.target_) else "advantage"
+            has_costs = what == "advantage" and not self._is_auto
+            remedy = "Lower the labeler's costs, or pass" if has_costs else "Pass"
             warn(
-                f"The advantage of {listed(names)} has one sign at every training row, so the "
+                f"The {what} of {listed(names)} has one sign at every training row, so the "
                 f"model always predicts that. {remedy} more rows."
             )
 
     def _warn_of_unused_output(self) -> None:
-        if self.target == "labels" and (output := self.labeler_.output) in ("advantage", "target"):
+        if self._learns_labels and (output := self.labeler_.output) in ("advantage", "target"):
             warn(
                 f"The labeler has output={output!r}, which the classifier does not use: with "
                 "target='labels' it learns the labels. To learn the advantage, set "
@@ -255,9 +279,14 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             )
 
     @property
+    def _learns_labels(self) -> bool:
+        """Whether the classes are holdings. Any other target says if a holding is ahead of cash."""
+        return isinstance(self.target, str) and self.target == "labels"
+
+    @property
     def _walk_obeys_limits(self) -> bool:
         """Whether `predict` must walk to obey D and Q, which the advantage's classifiers ignore."""
-        return self.target == "advantage" and max(self.labeler_.D, self.labeler_.Q) > 1
+        return not self._learns_labels and max(self.labeler_.D, self.labeler_.Q) > 1
 
     def _warn_of_unused_threshold(self) -> None:
         if not (self.margin or self._reader.is_pooled or self._walk_obeys_limits):
@@ -388,18 +417,30 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
                 "OptimalTradePolicy takes a regressor."
             )
         check_choice("weighting", self.weighting, (None, "regret"))
-        check_choice("target", self.target, ("labels", "advantage"))
         self._check_margin()
-        if self.target == "advantage" and self.weighting:
+        self._check_target()
+
+    def _check_target(self) -> None:
+        if isinstance(self.target, str):
+            check_choice("target", self.target, ("labels", "advantage"))
+            target, size = f"target={self.target!r}", "advantage"
+        else:
+            check_functions(self.target)
+            target, size = "A function as the target", "outcome"
+            if not (callable(self.target) or self._is_auto):
+                raise ValueError(
+                    "target is a list, from which only margin='auto' can choose. Set that, or pass "
+                    "one function. To search over several, list them in the search's grid."
+                )
+        if self._learns_labels:
+            return
+        if self.weighting:
             raise ValueError(
-                "target='advantage' weights each row by its advantage already. Set weighting=None."
+                f"{target} weights each row by its {size} already. Set weighting=None."
             )
-        has_scores = can(self.estimator, "predict_proba") or can(
-            self.estimator, "decision_function"
-        )
-        if self.target == "advantage" and not has_scores:
+        if not (can(self.estimator, "predict_proba") or can(self.estimator, "decision_function")):
             raise TypeError(
-                f"target='advantage' compares scores, which {self.estimator!r} does not give. "
+                f"{target} compares scores, which {self.estimator!r} does not give. "
                 "Choose an estimator with predict_proba or decision_function."
             )
 

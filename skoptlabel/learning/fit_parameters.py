@@ -22,7 +22,9 @@ from skoptlabel.learning.steps import SKIPPED, THRESHOLD_CLASSIFIERS, is_sampler
 
 # Pass weights and other fit parameters on to a model's estimator.
 
-_DO_WITHOUT = "leave out sample_weight, weighting and target='advantage', which need weights"
+_DO_WITHOUT = (
+    "leave out sample_weight, weighting and target='advantage' or a function, which need weights"
+)
 _TURN_ROUTING_ON = (
     "call sklearn.set_config(enable_metadata_routing=True), and "
     "set_fit_request(sample_weight=True) on the estimator that is to be weighted"
@@ -79,21 +81,22 @@ def explaining_weights(model: Any) -> Iterator[None]:
     try:
         yield
     except (TypeError, ValueError) as error:
-        makes_weights = getattr(model, "weighting", None) or _learns_advantage(model)
+        makes_weights = getattr(model, "weighting", None) or _target_has_weights(model)
         is_explained = "advantage" in str(error)  # as our own errors about weights are
         if makes_weights and "sample_weight" in str(error) and not is_explained:
             remedy = (
                 "" if routing_is_on() else f" To pass it through a wrapper, {_TURN_ROUTING_ON}."
             )
             error.add_note(
-                "OptimalTradeClassifier passes sample_weight itself, for target='advantage' or "
-                f"weighting='regret'.{remedy}"
+                "OptimalTradeClassifier passes sample_weight itself, for target='advantage', a "
+                f"function as the target, or weighting='regret'.{remedy}"
             )
         raise
 
 
-def _learns_advantage(model: Any) -> bool:
-    return getattr(model, "target", None) == "advantage"
+def _target_has_weights(model: Any) -> bool:
+    """Return whether the model is a classifier of the advantage, or of a function's outcomes."""
+    return getattr(model, "target", "labels") != "labels"
 
 
 def of_rows(params: dict[str, Any], n_rows: int, rows: np.ndarray | slice) -> dict[str, Any]:
@@ -135,9 +138,9 @@ def routed(model: Any, weights: np.ndarray | None, params: dict[str, Any]) -> di
     remedy = "Call set_fit_request(sample_weight=True) on it."
     if any(value is weights for value in params.values()):
         _refuse_samplers(model.estimator)
-    elif _learns_advantage(model):
+    elif _target_has_weights(model):
         raise ValueError(
-            "target='advantage' weights each row, but the estimator does not request "
+            f"target={model.target!r} weights each row, but the estimator does not request "
             f"sample_weight. {remedy}"
         )
     elif getattr(model, "weighting", None):

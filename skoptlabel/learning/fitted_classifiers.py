@@ -82,14 +82,14 @@ def check_learns_advantage(classifier: Any, n_rivals: int) -> None:
     own = own_classes(classifier, 2)
     if own.tolist() not in ([0, 1], [-1, 1], [0], [1]):
         raise ValueError(
-            "With target='advantage', the classes are 0 for behind cash and 1 for ahead, but the "
-            f"fitted estimator has {listed(own)}. If it is frozen, leave out FrozenEstimator, or "
-            "set target='labels' if those are holding codes."
+            "With target='advantage' or a function, the classes are 0 for behind cash and 1 for "
+            f"ahead, but the fitted estimator has {listed(own)}. If it is frozen, leave out "
+            "FrozenEstimator, or set target='labels' if those are holding codes."
         )
     if n_rivals > 1 and is_frozen(classifier):
         raise ValueError(
-            "With target='advantage', each asset and each short needs a classifier of its own, "
-            f"but a frozen one says the same of them all. {_UNFREEZE}."
+            "With target='advantage' or a function, each asset and each short needs a classifier "
+            f"of its own, but a frozen one says the same of them all. {_UNFREEZE}."
         )
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from skoptlabel._utils.arrays import arange64, last_known
 from skoptlabel._utils.plotting import (
@@ -12,12 +11,13 @@ from skoptlabel._utils.plotting import (
     COLOURS,
     as_given,
     extremes,
+    format_dates,
     legend_above,
     panels,
     plain,
     pyplot,
+    x_values,
 )
-from skoptlabel._utils.times import to_naive
 from skoptlabel.engine.problem import trade_rows
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.market.market import Market
@@ -47,15 +47,6 @@ class _Stretch(NamedTuple):
     colour: str
     entries: np.ndarray
     exits: np.ndarray
-
-
-def _x_values(times: pd.Index) -> np.ndarray:
-    times = to_naive(times)
-    if isinstance(times, pd.DatetimeIndex):
-        return times.to_numpy()
-    if times.dtype.kind in "fiu" and times.is_monotonic_increasing:
-        return times.to_numpy()
-    return arange64(len(times))
 
 
 def _colour(market: Market, trajectory: int) -> str:
@@ -184,7 +175,7 @@ def plot_solution(
     market: Market, labels: np.ndarray, ledgers: Sequence[Ledger], account: Account | None, ax: Any
 ) -> Any:
     """Draw what `Solution.plot` shows. A replay has an `account`."""
-    x = _x_values(market.table.rows.times)
+    x = x_values(market.table.rows.times)
     edges = np.unique(np.linspace(0, len(x) - 1, BUCKETS + 1).astype(np.int64))
     scene = _Scene(market, ledgers, x, edges, _stretches(market, labels, edges))
     n_lanes = len(_timeline_codes(scene))
@@ -199,28 +190,27 @@ def plot_solution(
         draw_account(axes[-1], every[-1] if below else axes[-1].twinx(), x, market, account)
     elif len(axes) > 1:
         draw_wealth(axes[-1], x, market, ledgers)
-    if x.dtype.kind == "M":
-        from matplotlib.dates import ConciseDateFormatter
-
-        axis = every[-1].xaxis
-        axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))
+    format_dates(every[-1], x)
     return as_given(ax, axes)
 
 
 # The wealth in the picture of a solution.
 
 _MOST_CURVES = 4  # more trajectories are drawn as their sum
-_DARK = "0.35"
+DARK = "0.35"
 
 
-class _Curve(NamedTuple):
+class Curve(NamedTuple):
+    """The logarithm of a wealth at each row, and how to draw it."""
+
     logs: np.ndarray
     name: str
     colour: str
     style: str = "-"
 
 
-def _draw(ax: Any, x: np.ndarray, curves: list[_Curve], currency: str) -> None:
+def draw_curves(ax: Any, x: np.ndarray, curves: list[Curve], unit: str) -> None:
+    """Draw several wealths on one scale, which is logarithmic where they range widely."""
     logs = np.concatenate([curve.logs[np.isfinite(curve.logs)] for curve in curves])
     fits, key = np.abs(logs).max() < 200, {}
     for curve, name, colour, style in curves:
@@ -230,7 +220,7 @@ def _draw(ax: Any, x: np.ndarray, curves: list[_Curve], currency: str) -> None:
         (key[name],) = ax.plot(x[rows], y, style, color=colour, lw=width, label=name)
     if fits and np.ptp(logs) > np.log(10):
         ax.set_yscale("log")
-    ax.set_ylabel(("" if fits else "log₁₀ ") + plain(f"wealth ({currency})"))
+    ax.set_ylabel(("" if fits else "log₁₀ ") + plain(f"wealth ({unit})"))
     legend_above(ax, key, len(key) if len(key) <= 4 else -(-len(key) // 2))
 
 
@@ -242,18 +232,18 @@ def draw_wealth(ax: Any, x: np.ndarray, market: Market, ledgers: Sequence[Ledger
     if len(ledgers) == 1 or len(ledgers) > _MOST_CURVES or market.terms.per_asset:
         name = market.holdings[codes[0]] if len(ledgers) == 1 and not market.terms.per_asset else ""
         curves.append(
-            _Curve(market.total_log_wealth(enumerate(ledgers)), "these labels", COLOURS[0])
+            Curve(market.total_log_wealth(enumerate(ledgers)), "these labels", COLOURS[0])
         )
         if any(codes):
             logs = market.total_log_wealth(enumerate(kept))
-            curves.append(_Curve(logs, f"buy and hold {name}".strip(), _DARK, "--"))
+            curves.append(Curve(logs, f"buy and hold {name}".strip(), DARK, "--"))
     else:
         for i, (ledger, benchmark) in enumerate(zip(ledgers, kept, strict=True)):
-            curves.append(_Curve(ledger.log_wealth(), f"trajectory {i}", COLOURS[i]))
+            curves.append(Curve(ledger.log_wealth(), f"trajectory {i}", COLOURS[i]))
             if codes[i]:
                 name = f"buy and hold {market.holdings[codes[i]]}"
-                curves.append(_Curve(benchmark.log_wealth(), name, COLOURS[i], "--"))
-    _draw(ax, x, curves, market.holdings[0])
+                curves.append(Curve(benchmark.log_wealth(), name, COLOURS[i], "--"))
+    draw_curves(ax, x, curves, market.holdings[0])
 
 
 def draw_account(ax: Any, below: Any, x: np.ndarray, market: Market, account: Account) -> None:
@@ -262,12 +252,12 @@ def draw_account(ax: Any, below: Any, x: np.ndarray, market: Market, account: Ac
 
     logs = account.log_wealth
     theirs = logs[0] + benchmark_logs(account)
-    curves = [_Curve(logs, "account", COLOURS[0]), _Curve(theirs, "benchmark", _DARK, "--")]
-    _draw(ax, x, curves, market.holdings[0])
+    curves = [Curve(logs, "account", COLOURS[0]), Curve(theirs, "benchmark", DARK, "--")]
+    draw_curves(ax, x, curves, market.holdings[0])
     ours, theirs = drawdowns(logs), drawdowns(theirs)
     rows, their_rows = extremes(ours), extremes(theirs)
     below.fill_between(x[rows], ours[rows], color=COLOURS[0], alpha=0.25, lw=0)
     below.plot(x[rows], ours[rows], color=COLOURS[0], lw=0.5)
-    below.plot(x[their_rows], theirs[their_rows], "--", color=_DARK, lw=0.6)
+    below.plot(x[their_rows], theirs[their_rows], "--", color=DARK, lw=0.6)
     below.yaxis.set_major_formatter(PercentFormatter(1))
     below.set_ylabel("drawdown")

@@ -68,7 +68,8 @@ def rows_per_year(times: pd.Index) -> float | None:
 FEWEST_ROWS = 3
 
 
-def _periods(times: pd.Index, given: Any) -> float:
+def periods_of(times: pd.Index, given: Any) -> float:
+    """Return the user's ``periods_per_year``, or else the rows per year of these times."""
     if given is not None:
         if not 0 < check_number("periods_per_year", given) < np.inf:
             raise ValueError(
@@ -146,8 +147,19 @@ def _performance(logs: np.ndarray, returns: np.ndarray, periods: float) -> dict[
     }
 
 
+def error_of_sum(residuals: np.ndarray) -> float:
+    """Return the standard error of a sum whose terms have these residuals, in time order.
+
+    It is that of Newey and West, with their rule for the number of lags.
+    """
+    variance, n_lags = residuals @ residuals, int(4 * (len(residuals) / 100) ** (2 / 9))
+    for lag in range(1, n_lags + 1):
+        variance += 2 * (1 - lag / (n_lags + 1)) * (residuals[lag:] @ residuals[:-lag])
+    return float(np.sqrt(np.maximum(variance, 0.0)))
+
+
 def _regression(returns: np.ndarray, market: np.ndarray, periods: float) -> dict[str, float]:
-    """Fit least squares, with the error of Newey and West and their rule for the number of lags."""
+    """Fit the returns to the market's by least squares."""
     n_rows, centred = len(returns), market - market.mean()
     if n_rows < 3 or not 1e-13 < centred.std() < np.inf:
         return dict.fromkeys(("beta", "alpha", "alpha_error"), np.nan)
@@ -155,11 +167,7 @@ def _regression(returns: np.ndarray, market: np.ndarray, periods: float) -> dict
     alpha = returns.mean() - beta * market.mean()
     # Alpha is a weighted sum of the returns, and its error the same sum of the residuals.
     weights = 1 / n_rows - market.mean() * centred / (centred @ centred)
-    errors, n_lags = weights * (returns - alpha - beta * market), int(4 * (n_rows / 100) ** (2 / 9))
-    variance = errors @ errors
-    for lag in range(1, n_lags + 1):
-        variance += 2 * (1 - lag / (n_lags + 1)) * (errors[lag:] @ errors[:-lag])
-    error = np.sqrt(np.maximum(variance, 0.0))
+    error = error_of_sum(weights * (returns - alpha - beta * market))
     return {"beta": beta, "alpha": alpha * periods, "alpha_error": error * periods}
 
 
@@ -173,7 +181,8 @@ def report_of(
             f"X has {len(account.frame)} time(s), too few rows for a report, which needs "
             f"{FEWEST_ROWS}. Pass more rows, or use summary()."
         )
-    periods, returns = _periods(account.frame.index, periods_per_year), frame["returns"].to_numpy()
+    periods = periods_of(account.frame.index, periods_per_year)
+    returns = frame["returns"].to_numpy()
     n_years = len(returns) / periods
     logs = benchmark_logs(account) if benchmark is None else _log_prices(market, benchmark)
     theirs = frame["benchmark"].to_numpy() if benchmark is None else returns_of(logs)

@@ -1,8 +1,10 @@
 """What a classifier is fitted to: whether each holding is ahead, weighted by how far.
 
-``output="target"`` and the classifier with ``target="advantage"`` both take it from here.
+``output="target"`` and the classifier both take it from here. How far a holding is ahead is its
+advantage, or else the outcome that a user's function gives.
 """
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
@@ -90,26 +92,35 @@ def scale_weights(weights: np.ndarray, firsts: np.ndarray | None = None) -> None
     weights /= WeightSum.of(weights, firsts).mean
 
 
-def _benchmark(market: Market, learnt: np.ndarray) -> np.ndarray | None:
+def benchmark_of(market: Market, learnt: np.ndarray) -> np.ndarray | None:
     """Return the index that each asset is compared with; None for cash."""
     return index_of(market, next_returns(market, learnt)) if market.has_one_pot else None
 
 
-def _classes_and_weights(market: Market, ahead: np.ndarray, learnt: np.ndarray) -> Target:
+def _classes_and_weights(
+    market: Market, outcomes: np.ndarray, learnt: np.ndarray, least_size: float
+) -> Target:
+    """Take the signs as the classes, and the sizes as the weights, which overwrite the `outcomes`.
+
+    An outcome that is smaller than `least_size` is a tie.
+    """
+    y = (outcomes >= least_size).astype(LABEL)
+    weights = np.abs(outcomes, out=outcomes)
+    weights *= for_each_side(market, learnt) & (weights >= least_size)
+    return Target(y, weights)
+
+
+def _of_advantages(market: Market, ahead: np.ndarray, learnt: np.ndarray) -> Target:
     # Rounding can leave a tie just above or below 0. A price that comes back to where it was is a
     # tie, and so is an asset that is alone when it is compared with the mean.
-    y = (ahead >= LOG_TIE).astype(LABEL)
-    weights = np.maximum(ahead, WIPE_OUT, order="C")
-    np.abs(weights, out=weights)
-    weights *= for_each_side(market, learnt) & (weights >= LOG_TIE)
-    return Target(y, weights)
+    return _classes_and_weights(market, np.maximum(ahead, WIPE_OUT, order="C"), learnt, LOG_TIE)
 
 
 def unscaled_target(market: Market, limits: Limits) -> Target:
     """Return what `target_of` does, with the weights still in log wealth."""
     learnt = is_learnt(market)
-    ahead = advantages_of(each_alone(market, _benchmark(market, learnt)), market, limits)
-    return _classes_and_weights(market, ahead, learnt)
+    ahead = advantages_of(each_alone(market, benchmark_of(market, learnt)), market, limits)
+    return _of_advantages(market, ahead, learnt)
 
 
 def _scaled(market: Market, target: Target) -> Target:
@@ -127,6 +138,14 @@ def target_of(market: Market, limits: Limits) -> Target:
     return _scaled(market, unscaled_target(market, limits))
 
 
+def target_of_outcomes(market: Market, outcomes: np.ndarray, learnt: np.ndarray) -> Target:
+    """Return the target for outcomes that are laid out like the advantages, and overwrite them.
+
+    They may have any unit, so none is capped, and only 0 is a tie.
+    """
+    return _scaled(market, _classes_and_weights(market, outcomes, learnt, math.ulp(0.0)))
+
+
 # At no cost, every row before an unchanged price is a tie, and is not learnt. On quotes by the
 # second that may be 99 % of them, which leaves too few for the leaves of a tree. At this cost, such
 # a row gets the sign of the next move that there is, and almost no weight.
@@ -139,13 +158,13 @@ def target_by_label_cost(market: Market, limits: Limits) -> Callable[[float], Ta
     That is what each purchase and sale of an asset costs, in its usual moves.
     """
     learnt = is_learnt(market)
-    free = list(each_alone(market, _benchmark(market, learnt), is_free=True))
+    free = list(each_alone(market, benchmark_of(market, learnt), is_free=True))
     moves = [one.usual_move() for one in free]
 
     def at(label_cost: float) -> Target:
         costs = (label_cost * move + _TIE_BREAKER for move in moves)
         ahead = advantages_of(map(Alone.dearer_by, free, costs), market, limits)
-        return _scaled(market, _classes_and_weights(market, ahead, learnt))
+        return _scaled(market, _of_advantages(market, ahead, learnt))
 
     return at
 
