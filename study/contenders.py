@@ -1,23 +1,26 @@
 """The ways to get from a training table to holdings for later rows.
 
 A *tuned* one tries 24 settings on the last 30 % of the training rows, and is then fitted again on
-all of them. An *auto* one searches nothing: it chooses on its own forecast, shrunk by its
-reliability, as ``margin="auto"`` and the policy do.
+all of them. It is fitted and traded here, and so owes nothing to our margin. An *auto* one is our
+classifier with ``margin="auto"``, and searches nothing.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import joblib
 import numpy as np
 import pandas as pd
 from lightgbm import LGBMClassifier, LGBMRegressor
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skoptlabel import OptimalTradeClassifier, OptimalTradeLabeler, OptimalTradePolicy
+from skoptlabel.baselines import FixedHorizon, TrendScanning, TripleBarrier
 from study.rules import bands, best_band, discounted, net_log_return, reliability, with_band
 
 _BOOSTING: dict[str, Any] = {
@@ -37,39 +40,64 @@ USUAL_MOVES = (0.3, 1, 2)  # the label costs over which the advantage is tuned
 AUTO_HORIZONS = (1, 4, 10, 25)  # about as far as the four targets of our classifier look ahead
 
 
-def next_return(logs: np.ndarray, horizon: int) -> np.ndarray:
-    return logs[horizon:] - logs[:-horizon]
+class Remembering(ClassifierMixin, BaseEstimator):
+    """The classifier of one of the LEARNERS, which is fitted only once to the same rows and target.
+
+    Our classifier makes the same fits at every cost, so this halves the time of the study.
+    """
+
+    fits: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, learner: str) -> None:
+        self.learner = learner
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "Remembering":
+        key = joblib.hash((self.learner, X, y, sample_weight))
+        if key not in self.fits:
+            self.fits[key] = LEARNERS[self.learner][1]().fit(X, y, sample_weight=sample_weight)
+        self.fitted_, self.classes_ = self.fits[key], self.fits[key].classes_
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self.fitted_.predict(X)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        return self.fitted_.predict_proba(X)
 
 
-def return_at_barrier(logs: np.ndarray, horizon: int) -> np.ndarray:
-    """At the first barrier touched, or else at the horizon. They lie one deviation away."""
-    paths = np.lib.stride_tricks.sliding_window_view(logs, horizon + 1)
-    paths = paths - paths[:, :1]
-    touched = np.abs(paths) > np.diff(logs).std() * np.sqrt(horizon)
-    touched[:, -1] = True
-    return paths[np.arange(len(paths)), touched.argmax(axis=1)]
+def trend_scanning(horizon: int, weighted: bool) -> TrendScanning:
+    """Scan from a quarter of the horizon, as the defaults do.
+
+    A line needs three points. It gets five where its t-value is a weight, as those of fewer are
+    wild. For that reason the automatic choice, which tries short horizons, does better unweighted.
+    """
+    shortest = max(horizon // 4, 4 if weighted else 2)
+    return TrendScanning(shortest, max(horizon, shortest), weighted)
 
 
 class Baseline(NamedTuple):
     """One of the usual targets, which all come from a later move of the price."""
 
-    move: Callable[[np.ndarray, int], np.ndarray]
+    at_horizon: Callable[[int], Any]  # gives the function from prices to outcomes
     horizons: tuple[int, ...]
-    learns: str  # the "move" itself, its "sign", or its "weighted sign"
+    is_regression: bool = False
 
 
 BASELINES = {
-    "next return": Baseline(next_return, (1,), "move"),
-    "fixed horizon": Baseline(next_return, (2, 5, 20), "sign"),
-    "triple barrier": Baseline(return_at_barrier, (3, 10, 30), "sign"),
-    "fixed horizon, weighted": Baseline(next_return, (2, 5, 20), "weighted sign"),
-    "triple barrier, weighted": Baseline(return_at_barrier, (3, 10, 30), "weighted sign"),
+    "next return": Baseline(FixedHorizon, (1,), is_regression=True),
+    "fixed horizon": Baseline(partial(FixedHorizon, weighted=False), (2, 5, 20)),
+    "triple barrier": Baseline(partial(TripleBarrier, weighted=False), (3, 10, 30)),
+    "trend scanning": Baseline(partial(trend_scanning, weighted=False), (2, 5, 20)),
+    "fixed horizon, weighted": Baseline(FixedHorizon, (2, 5, 20)),
+    "triple barrier, weighted": Baseline(TripleBarrier, (3, 10, 30)),
+    "trend scanning, weighted": Baseline(partial(trend_scanning, weighted=True), (4, 10, 30)),
 }
-USUAL_LABELS = [name for name, baseline in BASELINES.items() if baseline.learns != "move"]
-#: The usual labels with the automatic choice, and the baseline that each learns.
+USUAL_LABELS = [name for name, baseline in BASELINES.items() if not baseline.is_regression]
+#: The usual labels with the automatic choice, and the targets that each chooses from.
 AUTO_LABELS = {
-    "fixed horizon, auto": "fixed horizon, weighted",
-    "triple barrier, auto": "triple barrier, weighted",
+    "fixed horizon, auto": [FixedHorizon(horizon) for horizon in AUTO_HORIZONS],
+    "triple barrier, auto": [TripleBarrier(horizon) for horizon in AUTO_HORIZONS],
+    "trend scanning, auto": [trend_scanning(horizon, False) for horizon in AUTO_HORIZONS],
 }
 NAMES = (
     "auto",
@@ -109,11 +137,12 @@ class Contest:
         self._horizons = {name: one.horizons for name, one in BASELINES.items()} | (horizons or {})
         self.X, self.n_assets, self.n_train, self.delay = X, n_assets, n_train, delay
         self.n_tune = int(0.7 * n_train)
-        self.regressor, self.classifier = LEARNERS[learner]
+        self.regressor, self.classifier = LEARNERS[learner][0], partial(Remembering, learner)
+        Remembering.fits.clear()  # those of earlier contests
         self._values = X.to_numpy()
-        self._logs = np.log(self._values[:, :n_assets])
-        self._moves = next_return(self._logs[delay:n_train], 1)  # of each training row's order
-        self._scores, self._forecast = cache(self._fitted_scores), cache(self._shrunk_forecast)
+        self._prices = self._values[:, :n_assets]
+        self._moves = np.diff(np.log(self._prices[delay:n_train]), axis=0)  # of each row's order
+        self._scores = cache(self._fitted_scores)
 
     def _steps(self, final: Any) -> Any:
         features = FunctionTransformer(lambda X: np.asarray(X)[:, self.n_assets :])
@@ -126,29 +155,34 @@ class Contest:
     def _outcomes(self, target: Target, n_rows: int) -> np.ndarray:
         """A signed size for each asset at the first rows, from no price after `n_rows`."""
         if target.name in BASELINES:
-            move, horizon = BASELINES[target.name].move, int(target.setting)
-            return np.column_stack([move(x, horizon) for x in self._logs[self.delay : n_rows].T])
+            function = BASELINES[target.name].at_horizon(int(target.setting))
+            return np.column_stack([function(one) for one in self._prices[self.delay : n_rows].T])
         labeler = self.labeler(target.setting, output="target")
         columns = labeler.fit_transform(self.X[:n_rows]).to_numpy()[: -1 - self.delay]
         return (2 * columns[:, ::2] - 1) * columns[:, 1::2]
 
-    def _learn(self, what: str, outcomes: np.ndarray, rows: slice) -> np.ndarray:
-        """From a fit to some rows, a score for each asset at every row of the table."""
+    def _regress(self, outcomes: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
+        """From a fit to some rows, a forecast for each asset at every row of the table."""
         X, columns = self._values[: len(outcomes)][rows], []
         for y in outcomes[rows].T:
-            if what == "move":
-                columns.append(self._steps(self.regressor()).fit(X, y).predict(self._values))
-                continue
-            model = self._steps(self.classifier())
-            sizes = np.abs(y if what == "weighted sign" else np.sign(y))  # no move is no fall
-            weights = sizes / sizes.mean()
-            model.fit(X, y > 0, **{f"{model.steps[-1][0]}__sample_weight": weights})
+            known = ~np.isnan(y)
+            model = self._steps(self.regressor()).fit(X[known], y[known])
+            columns.append(model.predict(self._values))
+        return np.column_stack(columns)
+
+    def _classify(self, outcomes: np.ndarray) -> np.ndarray:
+        """From a fit to the signs, weighted by size, a score for each asset at every row."""
+        X, columns = self._values[: len(outcomes)], []
+        for y in outcomes.T:
+            known, model = ~np.isnan(y), self._steps(self.classifier())
+            weights = np.abs(y[known]) / np.abs(y[known]).mean()
+            model.fit(X[known], y[known] > 0, **{f"{model.steps[-1][0]}__sample_weight": weights})
             columns.append(2 * model.predict_proba(self._values)[:, 1] - 1)
         return np.column_stack(columns)
 
     def _fitted_scores(self, target: Target, n_rows: int) -> np.ndarray:
-        what = BASELINES[target.name].learns if target.name in BASELINES else "weighted sign"
-        return self._learn(what, self._outcomes(target, n_rows), slice(None))
+        is_regression = target.name in BASELINES and BASELINES[target.name].is_regression
+        return (self._regress if is_regression else self._classify)(self._outcomes(target, n_rows))
 
     def _tuned(self, name: str, epsilon: float, wait: int, held: int) -> np.ndarray:
         if name in BASELINES:
@@ -167,45 +201,27 @@ class Contest:
         best = max(product(settings, bands(24 // len(settings))), key=earned)
         return traded(*best, self.n_train, held)
 
-    def _shrunk_forecast(self, target: Target) -> np.ndarray:
-        """The training rows' next returns, by their slope on a classifier's scores."""
-        outcomes = self._outcomes(target, self.n_train)
-        scores = self._scores(target, self.n_train)[: len(self._moves)]
-        centred = scores - scores.mean(axis=0)
-        agreement = (centred * self._moves).sum()
-        slope = agreement / (centred**2).sum() if agreement > 0 else 0.0
-        share = reliability(
-            lambda rows: slope * self._learn("weighted sign", outcomes, rows), self._moves
-        )
-        return self._moves.mean(axis=0) + share * slope * centred
-
-    def _auto(self, targets: list[Target], epsilon: float, wait: int, held: int) -> np.ndarray:
-        """The target and the band that earn most on the forecast of the first."""
-        models = [self._scores(target, self.n_train) for target in targets]
-        return self._best_on(self._forecast(targets[0]), models, epsilon, wait, held)
-
-    def _best_on(
-        self, forecast: np.ndarray, models: list[np.ndarray], epsilon: float, wait: int, held: int
-    ) -> np.ndarray:
-        tried = [best_band(scores[: len(forecast)], forecast, epsilon, wait) for scores in models]
-        best = int(np.argmax([earned for earned, _ in tried]))
-        return with_band(models[best][self.n_train :], tried[best][1], held, wait)
-
     @cached_property
-    def _discounted(self) -> tuple[np.ndarray, list[np.ndarray]]:
+    def _discounted(self) -> tuple[np.ndarray, np.ndarray]:
         """A regressor's shrunk forecast, and the scores of one that learnt its later forecasts."""
-        y, every = self._moves, slice(None)
-        forecast, mean = self._learn("move", y, every)[: len(y)], y.mean(axis=0)
-        of_half = cache(lambda start, stop: self._learn("move", y, slice(start, stop)))
+        y = self._moves
+        forecast, mean = self._regress(y)[: len(y)], y.mean(axis=0)
+        of_half = cache(lambda start, stop: self._regress(y, slice(start, stop)))
         usual = np.quantile(forecast, [0.002, 0.998], axis=0)  # the policy's guard against outliers
         share = max(
             reliability(lambda rows: of_half(rows.start, rows.stop), y),
             reliability(lambda rows: of_half(rows.start, rows.stop).clip(*usual), y),
         )
-        return mean + share * (forecast - mean), [self._learn("move", discounted(forecast), every)]
+        return mean + share * (forecast - mean), self._regress(discounted(forecast))
+
+    def _by_discounted_rule(self, epsilon: float, wait: int, held: int) -> np.ndarray:
+        """Trade with the band that earns most on the shrunk forecast."""
+        forecast, scores = self._discounted
+        _, band = best_band(scores[: len(forecast)], forecast, epsilon, wait)
+        return with_band(scores[self.n_train :], band, held, wait)
 
     def classifier_of(
-        self, target: str, margin: float | str, labeler: OptimalTradeLabeler
+        self, target: Any, margin: float | str, labeler: OptimalTradeLabeler
     ) -> OptimalTradeClassifier:
         steps = self._steps(self.classifier())
         return OptimalTradeClassifier(steps, labeler, target=target, margin=margin)
@@ -219,13 +235,11 @@ class Contest:
             "labels, no margin": self.classifier_of("labels", 0, labeler),
             "policy": OptimalTradePolicy(self._steps(self.regressor()), labeler),
         }
+        ours |= {name: self.classifier_of(to, "auto", labeler) for name, to in AUTO_LABELS.items()}
         if name in ours:
             return ours[name].fit(self.X[: self.n_train]).predict(self.X[self.n_train :], held)
-        if name in AUTO_LABELS:
-            targets = [Target(AUTO_LABELS[name], horizon) for horizon in AUTO_HORIZONS]
-            return self._auto(targets, epsilon, wait, held)
         if name == "discounted":
-            return self._best_on(*self._discounted, epsilon, wait, held)
+            return self._by_discounted_rule(epsilon, wait, held)
         if name == "buy and hold":
             return np.ones(len(self.X) - self.n_train, np.int64)
         return self._tuned(name, epsilon, wait, held)
