@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from benchmarks import large_tables, models, panels, peers
+from benchmarks import baselines, large_tables, models, panels, peers
 from benchmarks.corners import long_tables, many_assets, named_ticks, one_asset
 from benchmarks.measure import (
     CUMSUM,
@@ -221,6 +221,7 @@ CASES = (
     one_asset,
     many_assets,
     peers_speed,
+    baselines.usual_labels,
     execution,
     named_ticks,
     long_tables,

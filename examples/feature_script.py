@@ -5,11 +5,10 @@ A training table for a model of your own
 For LightGBM, a neural net or a feature store, take ``output="target"``. It gives each row a class
 ``y`` and a ``weight``, which is 0 where there is nothing to learn, so no row needs dropping. A
 policy then turns the model's probabilities into holdings, with no threshold to tune. The prices
-here are generated: once with an edge in the column ``signal``, and once without.
+here are simulated: once with an edge in the column ``signal``, and once without.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier
@@ -17,21 +16,16 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
 from skoptlabel import OptimalTradeLabeler, OptimalTradePolicy
+from skoptlabel.datasets import make_prices
 
 REAL_COST = 0.001
 FEATURES = ["signal", "return_5"]
 
 
-def generate(edge):
+def simulate(edge):
     """A long table of 40 stocks, with a feature that says something if `edge` is not 0."""
-    rng, days = np.random.default_rng(0), pd.bdate_range("2015", periods=2500, name="date")
-    signal = pd.DataFrame(rng.normal(size=(2500, 40)), days).ewm(span=20).mean().add_prefix("S")
-    close = (
-        100 * (1 + edge * signal.shift(fill_value=0) + rng.normal(0, 0.015, (2500, 40))).cumprod()
-    )
-    columns = {"close": close, "signal": signal, "return_5": close.pct_change(5)}
-    table = pd.concat({name: wide.stack() for name, wide in columns.items()}, axis=1)
-    return table.rename_axis(["date", "symbol"]).reset_index().dropna()
+    table = make_prices(2500, 40, signal=edge, volatility=0.015, random_state=0).reset_index()
+    return table.assign(return_5=table.groupby("symbol")["close"].pct_change(5)).dropna()
 
 
 def train(past):
@@ -52,12 +46,12 @@ def trade(earlier, held_out):
 
 
 tracks = {}
-for name, edge in (("an edge", 0.006), ("no edge", 0.0)):
-    table = generate(edge)
+for name, edge in (("an edge", 0.1), ("no edge", 0.0)):
+    table = simulate(edge)
     # Split first and label after, so that no later price shapes a training target.
-    model, later = train(table[table["date"] < "2019"]), table[table["date"] >= "2019"]
+    model, later = train(table[table["date"] < "2004"]), table[table["date"] >= "2004"]
     later = later.assign(chance=model.predict_proba(later[FEATURES])[:, 1])
-    tracks[name] = trade(later[later["date"] < "2021"], later[later["date"] >= "2021"])
+    tracks[name] = trade(later[later["date"] < "2006"], later[later["date"] >= "2006"])
 
 reports = pd.DataFrame({name: track.report()["strategy"] for name, track in tracks.items()})
 print(reports.loc[["annual_return", "n_trades", "cost", "alpha", "alpha_error"]].round(3))

@@ -4,7 +4,7 @@ A table larger than memory
 
 ``with_labels`` adds the labeler's output to a Dask frame, without loading it whole. The result is
 that of the whole table in pandas, however the files are cut. Labelling each file on its own is not:
-each then starts in cash, and sees no later price. The table here is generated, and small enough to
+each then starts in cash, and sees no later price. The table here is simulated, and small enough to
 check.
 """
 

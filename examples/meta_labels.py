@@ -4,7 +4,7 @@ Meta-labels: when to follow a signal
 
 You have a signal that says long (1), short (-1) or nothing (0), and want a second model to say when
 following it pays. Make each side an asset, and let ``universe`` allow it only while the signal
-points that way. The prices here are generated, and the signal is right in calm times and wrong
+points that way. The prices here are simulated, and the signal is right in calm times and wrong
 in others.
 """
 

@@ -4,7 +4,7 @@ Train a classifier for your market
 
 State the real costs once, and let ``margin="auto"`` find how sure the model must be to trade. Then
 a search asks whether it earns more if it is told higher costs or a longer wait. The prices are
-generated, with a slow trend that trailing returns can find.
+simulated, with a slow trend that trailing returns can find.
 """
 
 import matplotlib.pyplot as plt

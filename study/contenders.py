@@ -99,6 +99,11 @@ AUTO_LABELS = {
     "triple barrier, auto": [TripleBarrier(horizon) for horizon in AUTO_HORIZONS],
     "trend scanning, auto": [trend_scanning(horizon, False) for horizon in AUTO_HORIZONS],
 }
+#: For real series, whose volatility changes: barriers that hardly follow it. The advantage's label
+#: cost does not either.
+STEADY_BARRIER = {
+    "steady triple barrier, auto": [TripleBarrier(horizon, span=1e6) for horizon in AUTO_HORIZONS]
+}
 NAMES = (
     "auto",
     *AUTO_LABELS,
@@ -235,7 +240,8 @@ class Contest:
             "labels, no margin": self.classifier_of("labels", 0, labeler),
             "policy": OptimalTradePolicy(self._steps(self.regressor()), labeler),
         }
-        ours |= {name: self.classifier_of(to, "auto", labeler) for name, to in AUTO_LABELS.items()}
+        if functions := (AUTO_LABELS | STEADY_BARRIER).get(name):
+            ours[name] = self.classifier_of(functions, "auto", labeler)
         if name in ours:
             return ours[name].fit(self.X[: self.n_train]).predict(self.X[self.n_train :], held)
         if name == "discounted":

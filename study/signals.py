@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from study.contenders import AUTO_LABELS, LEARNERS, USUAL_LABELS, Contest
+from study.contenders import AUTO_LABELS, LEARNERS, STEADY_BARRIER, USUAL_LABELS, Contest
 from study.pieces import Pieces
 from study.signal_series import SERIES, table_of
 from study.tables import Claims, leads_of, show, show_by_column, with_error
 
-NAMES = ("auto", "policy", "discounted", *AUTO_LABELS, "advantage", *USUAL_LABELS)
+NAMES = ("auto", "policy", "discounted", *AUTO_LABELS, *STEADY_BARRIER, "advantage", *USUAL_LABELS)
 WAITS = (1, 10)
 SPLITS = ((0.4, 0.7), (0.7, 1.0))  # the shares of the rows at which training and testing end
 WORST_SHARE = -50  # so that one case with a small best result cannot decide the mean

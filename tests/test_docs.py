@@ -10,6 +10,7 @@ import pytest
 import skoptlabel
 
 ROOT = Path(__file__).parents[1]
+MODULES = ("baselines", "datasets")
 
 
 def test_the_links_of_the_readme():
@@ -23,8 +24,10 @@ def test_the_links_of_the_readme():
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"(?m)^   (\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
-    assert sorted(listed) == sorted(skoptlabel.__all__)
+    listed = re.findall(r"(?m)^   ([\w.]+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+    modules = [getattr(skoptlabel, name) for name in MODULES]
+    inside = [f"{m.__name__}.{name}".partition(".")[2] for m in modules for name in m.__all__]
+    assert sorted([*listed, *MODULES]) == sorted([*skoptlabel.__all__, *inside])
 
 
 def test_the_changelog_and_the_citation_have_this_version():
@@ -33,7 +36,7 @@ def test_the_changelog_and_the_citation_have_this_version():
     assert f"\nversion: {skoptlabel.__version__}\n" in citation
 
 
-@pytest.mark.parametrize("name", [name for name in skoptlabel.__all__ if name != "datasets"])
+@pytest.mark.parametrize("name", [name for name in skoptlabel.__all__ if name not in MODULES])
 def test_see_also_names_what_exists(name):
     section = inspect.getdoc(getattr(skoptlabel, name)).split("See Also\n--------\n")[1]
     entries = section.split("\n\n")[0].splitlines()

@@ -10,9 +10,7 @@ import pytest
 
 import skoptlabel
 
-NAMES = [
-    n for n in skoptlabel.__all__ if n != "datasets" and ">>>" in getattr(skoptlabel, n).__doc__
-]
+NAMES = [name for name in skoptlabel._HOMES if ">>>" in getattr(skoptlabel, name).__doc__]
 
 
 @pytest.mark.parametrize("name", NAMES)

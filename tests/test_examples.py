@@ -22,6 +22,14 @@ def check_feature_script(names):
     assert none["cost"] < 0.01
 
 
+def check_compare_labels(names):
+    simulated, real = (
+        result.summary.eval("alpha / alpha_error") for result in names["results"].values()
+    )
+    assert (simulated > 5).all()
+    assert (real < 2).all()
+
+
 def check_tuned_classifier(names):
     assert np.isfinite(names["search"].cv_results_["mean_test_score"]).all()
     unsearched = names["reports"]["no search"]
@@ -110,6 +118,7 @@ def check_meta_labels(names):
 # What an example must have found, given its variables.
 CHECKS = {
     "below_zero": check_below_zero,
+    "compare_labels": check_compare_labels,
     "funding": check_funding,
     "feature_script": check_feature_script,
     "larger_than_memory": check_larger_than_memory,

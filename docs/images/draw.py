@@ -1,22 +1,27 @@
 """Redraw the pictures in this folder: ``python docs/images/draw.py``."""
 
 import doctest
+from itertools import chain
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
 from skoptlabel import OptimalTradeLabeler
 
-OF_THE_TUTORIAL = ("labels", "costs", "policy", "panel")
+#: The pictures that the examples of each page draw, in their order.
+OF_PAGES = {
+    "tutorial.md": ["labels", "costs", "policy", "edge", "panel"],
+    "triple-barrier.md": ["compare"],
+}
 
 
 def main() -> None:
     folder, names = Path(__file__).parent, {}
-    for example in doctest.DocTestParser().get_examples(
-        (folder / "../tutorial.md").read_text("utf-8")
-    ):
-        exec(example.source, names)
-    for name, number in zip(OF_THE_TUTORIAL, plt.get_fignums(), strict=True):
+    for page in OF_PAGES:
+        text = (folder.parent / page).read_text("utf-8")
+        for example in doctest.DocTestParser().get_examples(text):
+            exec(example.source, names)
+    for name, number in zip(chain(*OF_PAGES.values()), plt.get_fignums(), strict=True):
         plt.figure(number).savefig(folder / f"{name}.png", dpi=80)
 
     figure, axes = plt.subplots(2, sharex=True, figsize=(10, 5), layout="constrained")

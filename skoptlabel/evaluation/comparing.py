@@ -191,6 +191,10 @@ def compare(
     >>> usual = clone(ours).set_params(target=baselines.TripleBarrier(10))
     >>> result = compare({"advantage": ours, "barrier": usual}, X, cv=3)
     >>> result.summary[["annual_return", "lead", "lead_error"]].round(3)
+               annual_return   lead  lead_error
+    model
+    advantage          0.096  0.000       0.000
+    barrier            0.098  0.002       0.008
     """
     _check_models(models)
     check_n_jobs(n_jobs)
