@@ -112,16 +112,15 @@ class Comparison(Versioned):
         self._costs = ", ".join(f"{name}={cost!r}" for name, cost in costs.items())
         names = pd.Index(list(solutions), name="model", tupleize_cols=False)
         figures = pd.DataFrame([report["strategy"] for report in reports.values()]).set_axis(names)
-        self.summary = figures.astype({"n_trades": np.int64})
+        self.summary = figures.astype({"n_trades": np.int64}).assign(lead=np.nan, lead_error=np.nan)
 
         times, _, leads = self._leads()
-        self._n_rows, per_year = len(times), np.nan
+        self._n_rows = len(times)
         if len(times) >= FEWEST_ROWS:
             with holding_warnings():  # the reports have given them
-                per_year = periods_of(times, periods_per_year) / (len(times) - 1)
-        ends = [lead if len(times) else _Lead(*np.zeros((2, 1))) for lead in leads]
-        self.summary["lead"] = [per_year * lead.total[-1] for lead in ends]
-        self.summary["lead_error"] = [per_year * lead.error[-1] for lead in ends]
+                n_years = (len(times) - 1) / periods_of(times, periods_per_year)
+            self.summary["lead"] = [lead.total[-1] / n_years for lead in leads]
+            self.summary["lead_error"] = [lead.error[-1] / n_years for lead in leads]
         self._warn_of_other_rows()
 
     def _leads(self) -> tuple[pd.Index, np.ndarray, list[_Lead]]:

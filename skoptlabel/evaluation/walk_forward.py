@@ -96,18 +96,21 @@ def folds_of(
 
 
 def labelers_in(model: Any) -> list[OptimalTradeLabeler]:
-    """Return the labeler of each of our models that an unfitted estimator is or holds."""
+    """Return the labelers of our models within an unfitted estimator.
+
+    If any of those models has none, the default labeler comes last.
+    """
     parameters = model.get_params() if hasattr(model, "get_params") else {}
-    found = (value for name, value in parameters.items() if name.rpartition("__")[2] == "labeler")
-    labelers = (OptimalTradeLabeler() if value is None else value for value in found)
-    return [labeler for labeler in labelers if isinstance(labeler, OptimalTradeLabeler)]
+    found = [value for name, value in parameters.items() if name.rpartition("__")[2] == "labeler"]
+    labelers = [value for value in found if isinstance(value, OptimalTradeLabeler)]
+    return [*labelers, OptimalTradeLabeler()] if any(one is None for one in found) else labelers
 
 
 def _key_options(model: Any, cv: Any) -> ReadOptions:
     """Return the time and symbol columns that the model's labeler names, or else the
     splitter does.
     """
-    labeler = [*labelers_in(model), OptimalTradeLabeler()][0]
+    labeler = next(iter(labelers_in(model)), OptimalTradeLabeler())
     try:
         options = options_of(check_settings(labeler.get_params(deep=False)))
     except (ValueError, TypeError):  # a search may yet complete them, and `fit` checks them

@@ -34,16 +34,17 @@ def check_functions(target: Any) -> list[TargetFunction]:
                 f"target is the class {function.__name__}. Pass an instance, with its parameters: "
                 f"{function.__name__}(...)."
             )
+        if callable(function):
+            continue
         if np.ndim(function) or (isinstance(function, Real) and len(functions) > 1):
             raise TypeError(
                 "target takes no ready-made labels, as those of the last training rows would know "
                 "the test prices. Pass the function that makes them from a Series of prices."
             )
-        if not callable(function):
-            raise ValueError(
-                "target must be 'labels', 'advantage', a function of prices or a list of such "
-                f"functions, got {target!r}."
-            )
+        raise ValueError(
+            "target must be 'labels', 'advantage', a function of prices or a list of such "
+            f"functions, got {target!r}."
+        )
     return functions
 
 
@@ -179,14 +180,14 @@ def _call(function: TargetFunction, prices: np.ndarray, index: pd.Index, asset: 
 # The outcomes of a whole market.
 
 
-def _check_can_be_learnt(
-    function: TargetFunction, market: Market, outcomes: np.ndarray, learnt: np.ndarray
+def _check_outcomes(
+    function: TargetFunction, market: Market, at_fills: np.ndarray, learnt: np.ndarray
 ) -> None:
-    """Refuse outcomes that teach nothing, or have one class. Warn where one asset has none."""
+    """Refuse outcomes that teach nothing, or are never negative. Warn where one asset has none."""
     names = np.array(market.table.assets if market.terms.per_asset else market.holdings[1:], object)
     n_rows, n_outcomes = (
         np.array([np.count_nonzero(own) for own in each_history(market, mask)], np.int64)
-        for mask in (learnt, learnt & (outcomes != 0))
+        for mask in (learnt, learnt & market.schedule.to_orders(at_fills != 0))
     )
     nothing = "gives nothing to learn for {}: the outcome is 0 or NaN at every row that counts."
     if not n_outcomes.any():
@@ -194,20 +195,17 @@ def _check_can_be_learnt(
             f"{_name_of(function)} {nothing.format(listed(names))} Shorten its horizon, or pass "
             "more rows without a break."
         )
+    if at_fills.min() >= 0:
+        raise ValueError(
+            f"{_name_of(function)} gives no negative outcome for {listed(names)}. The sign is the "
+            "class, and 0 is not learnt, so for classes y of 0 and 1, return 2 * y - 1. If the "
+            "prices only rose, pass more rows."
+        )
     # An asset with a short history may well have no outcome yet.
     if (is_idle := (n_outcomes == 0) & (n_rows >= n_rows.max() / 2)).any():
         warn(
             f"{_name_of(function)} {nothing.format(listed(names[is_idle]))} Check the function on "
             "those prices, or leave them out of price_columns."
-        )
-
-
-def _check_has_losses(function: TargetFunction, market: Market, at_fills: np.ndarray) -> None:
-    if at_fills.min() >= 0:
-        raise ValueError(
-            f"{_name_of(function)} gives no negative outcome for {listed(market.holdings[1:])}. "
-            "The sign is the class, and 0 is not learnt, so for classes y of 0 and 1, return "
-            "2 * y - 1. If the prices only rose, pass more rows."
         )
 
 
@@ -231,7 +229,6 @@ def target_of_function(market: Market, function: TargetFunction) -> Target:
         for stretch in map(slice, firsts, [*firsts[1:], len(rows)]):
             index = labels[table_rows[stretch]]
             at_fills[column, rows[stretch]] = _call(function, prices[stretch], index, name)
-    outcomes = market.schedule.to_orders(at_fills)
-    _check_can_be_learnt(function, market, outcomes, learnt)
-    _check_has_losses(function, market, at_fills)
-    return target_of_outcomes(market, _with_shorts(market, outcomes), learnt)
+    _check_outcomes(function, market, at_fills, learnt)
+    outcomes = _with_shorts(market, market.schedule.to_orders(at_fills))
+    return target_of_outcomes(market, outcomes, learnt)
