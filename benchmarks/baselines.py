@@ -53,9 +53,7 @@ def usual_labels() -> Iterator[Result]:
         work, seconds = f"`{ours}`, 1 × 1,000,000", duration(t["ours"])
         yield Result(work, seconds, t["ours"] / t["cumsum"], CUMSUM, at_most=most_passes)
         if peers:
-            yield Result(
-                work, seconds, faster(t) / t["ours"], "× faster than vectorbt", at_least=0.7
-            )
+            yield Result(work, seconds, faster(t) / t["ours"], "× faster than vectorbt", at_least=1)
 
         peak = peak_bytes(partial(ours, prices))
         yield Result(work, f"{peak / 1e6:.0f} MB", peak / prices.nbytes, "× the input", at_most=9)

@@ -243,7 +243,9 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """Choose the margin, and with it the advantage's label cost or one of the functions."""
         if self.target == "advantage":
             choices = advantage_choices(training.trader)
-        else:
+        elif self._learns_labels:
+            choices = iter([self._choice(training.trader, "labels")])
+        else:  # one at a time, as each is large
             choices = (self._choice(training.trader, source) for source in self._sources)
         best = choose_margin(self._calibration(training, "margin"), choices)
         self._scales, self.reliability_ = best.scales, best.reliability
