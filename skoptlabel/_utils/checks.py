@@ -51,7 +51,7 @@ _GO_BETWEENS = ("skoptlabel", "sklearn", "joblib", "contextlib", "functools")
 _ENDLESS = 10**18
 
 #: A warning's message and category.
-Held = tuple[str, type[Warning]]
+Held = tuple[str, type[UserWarning]]
 
 _held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
 
@@ -63,7 +63,7 @@ def listed(names: Iterable[Any], most: int = 8) -> str:
     return ", ".join(shown[:most]) + more if shown else "none"
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a warning that points at the user's own line."""
     if (held := _held.get()) is not None:
         held.append((message, category))

@@ -4,12 +4,11 @@ import threading
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from skoptlabel._utils.checks import (
-    Held,
     check_flag,
     holding_warnings,
     listed,
@@ -37,8 +36,16 @@ from skoptlabel.solution.report import periods_of
 # Every error and warning names its model.
 
 
+class _Held(NamedTuple):
+    """A warning that waits for the names of its models."""
+
+    message: str
+    category: Any
+    origin: tuple[str, int] | None = None  # the file and the line, if it is another library's
+
+
 @contextmanager
-def _working_on(name: Hashable, held: list[Held]) -> Iterator[None]:
+def _working_on(name: Hashable, held: list[_Held]) -> Iterator[None]:
     """Name the model in any error, and add any warning to `held`.
 
     Only the main thread catches those of other libraries, as that is not safe on several threads.
@@ -50,27 +57,27 @@ def _working_on(name: Hashable, held: list[Held]) -> Iterator[None]:
         try:
             yield
         finally:
-            held += [*ours, *((str(one.message), one.category) for one in others)]
+            held += [_Held(*one) for one in ours]
+            held += [_Held(str(w.message), w.category, (w.filename, w.lineno)) for w in others]
 
 
-def _give_warnings(held: dict[Hashable, list[Held]]) -> None:
+def _give_warnings(held: dict[Hashable, list[_Held]]) -> None:
     """Give each warning once. The names come last, as a filter matches the start of a message."""
-    models_of: dict[Held, list[Hashable]] = {}
+    models_of: dict[_Held, list[Hashable]] = {}
     for name, own in held.items():
         for one in dict.fromkeys(own):
             models_of.setdefault(one, []).append(name)
-    for (message, category), names in models_of.items():
+    for (message, category, origin), names in models_of.items():
         message += f" (In the model{'s' * (len(names) > 1)} {listed(names, len(names))}.)"
-        try:
-            category(message)
-        except TypeError:  # it cannot be made from a message alone
-            category = UserWarning
-        warn(message, category)
+        if origin is None:
+            warn(message, category)
+        else:  # it has passed the user's filters already
+            warnings.showwarning(message, category, *origin)
 
 
-def _fit_named(name: Hashable, *arguments: Any) -> tuple[Any, list[Held]]:
+def _fit_named(name: Hashable, *arguments: Any) -> tuple[Any, list[_Held]]:
     """Return what `fit_fold` does, with its warnings, which a worker could not show to the user."""
-    held: list[Held] = []
+    held: list[_Held] = []
     with _working_on(name, held):
         return fit_fold(*arguments), held
 
@@ -202,7 +209,7 @@ def compare(
     history = None if history is None else check_length("history", history, 0)
     shows_progress = check_flag("progress", progress)
 
-    held: dict[Hashable, list[Held]] = {name: [] for name in models}
+    held: dict[Hashable, list[_Held]] = {name: [] for name in models}
     walks: dict[Hashable, WalkForward] = {}
     fitted: dict[Hashable, list[Any]] = {name: [] for name in models}
     solutions, reports = {}, {}

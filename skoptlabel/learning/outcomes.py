@@ -117,7 +117,8 @@ def _as_numbers(result: Any) -> np.ndarray:
         what = f"values of shape {values.shape}" if values.ndim else repr(result)
         raise ValueError(f"returned {what}. Return one Series or array, with a number per price.")
     if values.dtype.kind not in "fiub":
-        values = np.where(pd.isna(values), np.nan, values.astype(object))
+        cells = pd.Series(values).to_numpy(object)  # NumPy would turn times into integers
+        values = np.where(pd.isna(cells), np.nan, cells)
         if others := [value for value in values if not isinstance(value, Real | Decimal)]:
             raise ValueError(
                 f"returned {listed(others[:1])}, which is no number. Return a number above 0 where "

@@ -197,14 +197,27 @@ def test_warnings_name_their_models_once_whatever_the_jobs(n_jobs, result, capsy
     models = three(epsilon=0.0005) | {"mine": classifier(noisy, epsilon=0.0005)}
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = compare(models, LONGER, cv=2, n_jobs=n_jobs, progress=True)
+    caught = [one for one in caught if issubclass(one.category, UserWarning)]
     pd.testing.assert_frame_equal(found.summary, result.summary)
     assert [(str(one.message).partition(" (In ")[2], one.category) for one in caught] == [
         ("the models 'advantage', 'barrier', 'mine'.)", UserWarning),  # too few rows, in each fold
         ("the models 'advantage', 'barrier', 'mine'.)", UserWarning),
         ("the model 'mine'.)", ConvergenceWarning),
     ]
-    assert {one.filename for one in caught} == {__file__}
+    assert caught[0].filename == __file__
     assert "6/6" in capsys.readouterr().err
+
+
+def test_the_warning_of_another_library_keeps_its_origin():
+    def outdated(prices):
+        warnings.warn_explicit("It is old.", DeprecationWarning, "library.py", 7, "library")
+        return backwards(prices)
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        warnings.filterwarnings("error", category=DeprecationWarning, module=__name__)
+        compare({"a": classifier(outdated)}, X, cv=2)
+    found = [(str(one.message), one.lineno) for one in caught if one.filename == "library.py"]
+    assert found == [("It is old. (In the model 'a'.)", 7)]
 
 
 def test_our_warnings_are_named_on_threads_too():
@@ -213,7 +226,8 @@ def test_our_warnings_are_named_on_threads_too():
         pytest.warns(UserWarning, match="model 'a'") as caught,
     ):
         compare({"a": classifier()}, X, cv=2, n_jobs=2)
-    assert all(str(one.message).endswith("(In the model 'a'.)") for one in caught)
+    ours = [str(one.message) for one in caught if one.category is UserWarning]
+    assert all(message.endswith("(In the model 'a'.)") for message in ours)
 
 
 def test_the_words(result):

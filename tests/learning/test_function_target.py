@@ -193,7 +193,7 @@ def test_the_next_move_is_learnt_where_the_advantage_is(seed):
         lambda moves: moves.dropna()[::-1].to_frame(),
         lambda moves: moves.reset_index(drop=True),
         lambda moves: moves.astype("Float64"),
-        lambda moves: np.ma.masked_equal(moves.fillna(9), 9),
+        lambda moves: np.ma.masked_equal(moves.fillna(9).to_numpy(), 9),
         lambda moves: 1e-20 * moves,
         lambda moves: 1e6 * moves,  # no loss is capped, as one in log wealth would be
     ],
@@ -233,7 +233,7 @@ def test_the_function_may_change_its_argument():
         (lambda moves: next_move(walk(80)["A"]), "labels of the whole history"),
         (lambda moves: pd.concat([moves[:5], moves[:5]]), "a time is repeated"),
         (lambda moves: np.where(moves > 0, "1", "-1"), "which is no number"),
-        (lambda moves: moves.index, "which is no number"),
+        (lambda moves: moves.index.as_unit("ns"), "which is no number"),
         (lambda moves: moves / 0, "an infinite value"),
         (lambda moves: pd.DataFrame({"ret": moves, "bin": 1}), r"shape \(60, 2\)"),
         (lambda moves: None, "returned None"),
