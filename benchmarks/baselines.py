@@ -1,8 +1,7 @@
 """The usual labels, beside the fastest peer for each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,43 +11,34 @@ from mlfinpy.labeling import trend_scanning_labels
 from benchmarks.measure import (
     CUMSUM,
     Result,
-    Work,
     cumsum,
     duration,
     medians,
     peak_bytes,
     random_walks,
 )
-from benchmarks.peers import faster
+from benchmarks.peers import faster, on_both_engines
 from skoptlabel.baselines import FixedHorizon, TrendScanning, TripleBarrier
 
 HORIZON = 20
 _FEW_ROWS = 2_000  # mlfinpy would take a quarter of an hour for a million
 
 
-def _on_both_engines(run: Callable[[], Any]) -> dict[str, Work]:
-    def labels(engine: str) -> pd.Series:
-        vectorbt.settings["engine"] = engine
-        return run().labels
-
-    return {engine: partial(labels, engine) for engine in ("numba", "rust")}
-
-
-def _vectorbt_barriers(prices: pd.Series) -> Any:
+def _vectorbt_barriers(prices: pd.Series) -> pd.Series:
     """BOLB says which barrier is touched first. It takes them as simple returns."""
     width = np.sqrt(HORIZON) * np.log(prices).diff().ewm(span=100).std().to_numpy()
-    return vectorbt.BOLB.run(prices, HORIZON, np.expm1(width), -np.expm1(-width))
+    return vectorbt.BOLB.run(prices, HORIZON, np.expm1(width), -np.expm1(-width)).labels
 
 
 def usual_labels() -> Iterator[Result]:
     X = random_walks(1_000_000, 1)
     prices = X["A0"]
     for ours, most_passes, peer in (
-        (FixedHorizon(HORIZON), 10, partial(vectorbt.FIXLB.run, prices, HORIZON)),
+        (FixedHorizon(HORIZON), 10, lambda: vectorbt.FIXLB.run(prices, HORIZON).labels),
         (TripleBarrier(HORIZON), 100, partial(_vectorbt_barriers, prices)),
         (TrendScanning(5, HORIZON), 100, None),
     ):
-        peers = _on_both_engines(peer) if peer else {}
+        peers = on_both_engines(peer) if peer else {}
         t = medians(9, ours=partial(ours, prices), cumsum=cumsum(X), **peers)
         work, seconds = f"`{ours}`, 1 × 1,000,000", duration(t["ours"])
         yield Result(work, seconds, t["ours"] / t["cumsum"], CUMSUM, at_most=most_passes)
@@ -61,7 +51,8 @@ def usual_labels() -> Iterator[Result]:
         ratio = peak_bytes(partial(ours, prices)) / peak
         yield Result("the same, at ten times the horizon", "", ratio, "× the memory", at_most=1.01)
 
-    # It counts the points of a line, and leaves out the last of its window. These are our lines.
+    # mlfinpy counts points, not steps, and stops one short of its window. With these settings it
+    # fits the same lines as we do.
     lines = {"min_sample_length": 5 + 1, "look_forward_window": HORIZON + 2}
     few = prices[:_FEW_ROWS]
     t = medians(

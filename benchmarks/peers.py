@@ -1,6 +1,7 @@
 """The other labellers, and what their labels earn under our accounting."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,21 @@ from benchmarks.measure import EPSILON, Work, random_walks
 from skoptlabel import OptimalTradeLabeler
 
 
-def vectorbt_labels(X: pd.DataFrame, cost: Any = EPSILON, engine: str = "numba") -> Work:
-    """TRENDLB, with the thresholds at which a round trip at `cost` (or at each) breaks even."""
-    round_trip = (1 + cost) / (1 - cost)
-    rise, fall = (np.asarray(x).tolist() for x in (round_trip - 1, 1 - 1 / round_trip))
+def on_both_engines(work: Work) -> dict[str, Work]:
+    """Some work of vectorbt, once for each of its engines."""
 
-    def run() -> pd.DataFrame:
+    def run(engine: str) -> Any:
         vectorbt.settings["engine"] = engine
-        return vectorbt.TRENDLB.run(X, rise, fall).labels
+        return work()
 
-    return run
+    return {engine: partial(run, engine) for engine in ("numba", "rust")}
 
 
 def vectorbt_engines(X: pd.DataFrame, cost: Any = EPSILON) -> dict[str, Work]:
-    """Both of its engines."""
-    return {engine: vectorbt_labels(X, cost, engine) for engine in ("numba", "rust")}
+    """TRENDLB, with the thresholds at which a round trip at `cost` (or at each) breaks even."""
+    round_trip = (1 + cost) / (1 - cost)
+    rise, fall = (np.asarray(x).tolist() for x in (round_trip - 1, 1 - 1 / round_trip))
+    return on_both_engines(lambda: vectorbt.TRENDLB.run(X, rise, fall).labels)
 
 
 def faster(seconds: dict[str, float]) -> float:
@@ -93,7 +94,8 @@ def earnings() -> Iterator[str]:
         return float(wealth.iloc[-1] - wealth.iloc[0])
 
     def by_vectorbt(cost: float) -> np.ndarray:
-        rising = np.ravel(vectorbt_labels(X, cost)())  # 1 from a trough up to the next peak
+        labels = vectorbt_engines(X, cost)["numba"]
+        rising = np.ravel(labels())  # 1 from a trough up to the next peak
         return max(rising == 1, rising != 0, key=log_return)  # with the unlabelled ends, or without
 
     def by_tstrends(cost: float) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The usual labels of price history, to pass as the ``target`` of `OptimalTradeClassifier`.
 
 Each is a callable object. It takes one asset's prices, oldest first, and returns the outcome of
-buying at each: the sign is the label, and the size is its weight. Horizons count quotes.
+buying at each: the sign is the label, and the size is its weight. A horizon counts only the rows
+that have a price.
 
 They read closes only, label every row, and give no weights for overlapping outcomes. A function of
 your own can add highs and lows, events, or such weights.
@@ -87,7 +88,7 @@ class FixedHorizon(_Baseline):
     Parameters
     ----------
     horizon : int
-        The number of rows to look ahead. The last that many rows have no outcome.
+        The number of rows to look ahead. The last ``horizon`` rows have no outcome.
     weighted : bool, default=True
         False gives the sign alone, so that all rows count alike.
 
@@ -173,8 +174,8 @@ class TripleBarrier(_Baseline):
         return outcomes
 
 
-# The share of the variance that a line is taken to leave unexplained, at least. Any less is
-# rounding, and none at all would make the t-value infinite.
+# A perfect line would have an infinite t-value. So every line counts as leaving at least this share
+# of the variance unexplained, which is little more than the rounding of the sums.
 _LEAST_UNEXPLAINED = 1e-12
 
 
@@ -220,7 +221,7 @@ class TrendScanning(_Baseline):
     min_horizon : int, default=5
         The fewest rows to look ahead; 2 or more.
     max_horizon : int, default=20
-        The most rows to look ahead. The last that many rows have no outcome.
+        The most rows to look ahead. The last ``max_horizon`` rows have no outcome.
     weighted : bool, default=True
         False gives the sign alone, so that all rows count alike.
 

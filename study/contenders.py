@@ -43,7 +43,7 @@ AUTO_HORIZONS = (1, 4, 10, 25)  # about as far as the four targets of our classi
 class Remembering(ClassifierMixin, BaseEstimator):
     """The classifier of one of the LEARNERS, which is fitted only once to the same rows and target.
 
-    Our classifier makes the same fits at every cost, so this halves the time of the study.
+    Our classifier makes the same fits at every cost, and the study tries several.
     """
 
     fits: ClassVar[dict[Any, Any]] = {}
@@ -99,8 +99,8 @@ AUTO_LABELS = {
     "triple barrier, auto": [TripleBarrier(horizon) for horizon in AUTO_HORIZONS],
     "trend scanning, auto": [trend_scanning(horizon, False) for horizon in AUTO_HORIZONS],
 }
-#: For real series, whose volatility changes: barriers that hardly follow it. The advantage's label
-#: cost does not either.
+#: A further rival on the real series, whose volatility changes. Its barriers ignore those changes,
+#: as the advantage's label cost does.
 STEADY_BARRIER = {
     "steady triple barrier, auto": [TripleBarrier(horizon, span=1e6) for horizon in AUTO_HORIZONS]
 }

@@ -21,7 +21,6 @@ from skoptlabel._utils.public import public
 from skoptlabel._utils.times import check_length
 from skoptlabel.evaluation.comparison import Comparison
 from skoptlabel.evaluation.walk_forward import (
-    DEFAULT_COSTS,
     Costs,
     WalkForward,
     checked_costs,
@@ -48,7 +47,8 @@ class _Held(NamedTuple):
 def _working_on(name: Hashable, held: list[_Held]) -> Iterator[None]:
     """Name the model in any error, and add any warning to `held`.
 
-    Only the main thread catches those of other libraries, as that is not safe on several threads.
+    The warnings of other libraries are caught only on the main thread, as ``catch_warnings`` is not
+    safe on several threads at once.
     """
     with naming_errors(f"In the model {name!r}"), ExitStack() as stack:
         ours, others = stack.enter_context(holding_warnings()), []
@@ -79,7 +79,8 @@ def _fit_named(name: Hashable, *arguments: Any) -> tuple[Any, list[_Held]]:
     """Return what `fit_fold` does, with its warnings, which a worker could not show to the user."""
     held: list[_Held] = []
     with _working_on(name, held):
-        return fit_fold(*arguments), held
+        model = fit_fold(*arguments)
+    return model, held
 
 
 # The comparison.
@@ -103,30 +104,29 @@ def _check_models(models: Any) -> None:
             )
 
 
-def _shared_costs(models: Mapping[Any, Any], given: dict[str, Any]) -> Costs:
-    """Return the `given` costs, and for the others those on which all labelers agree."""
-    not_passed = [cost for cost, value in given.items() if value is None]
-    charged = DEFAULT_COSTS | {cost: given[cost] for cost in given if cost not in not_passed}
-    checked_costs(charged)
+def _with_costs_of_labelers(costs: Costs, models: Mapping[Any, Any]) -> Costs:
+    """Take each cost that the user did not pass from the models' labelers, which must agree."""
     labelers = [(name, one) for name, model in models.items() for one in labelers_in(model)]
-    for cost in not_passed if labelers else ():
-        first_name, first = labelers[0]
-        charged[cost] = costs_of(first)[cost]
+    if not labelers:
+        return costs
+    first_name, first = labelers[0]
+    agreed = {cost: costs_of(first)[cost] for cost in costs.not_passed}
+    for cost, agreed_value in agreed.items():
         for name, labeler in labelers:
             value = costs_of(labeler)[cost]
             with naming_errors(f"In the model {name!r}"):
-                differs = checked_costs({cost: value}) != checked_costs({cost: charged[cost]})
+                differs = checked_costs({cost: value}) != checked_costs({cost: agreed_value})
             if differs:
                 raise ValueError(
-                    f"The labeler of {first_name!r} has {cost}={charged[cost]!r}, but that of "
+                    f"The labeler of {first_name!r} has {cost}={agreed_value!r}, but that of "
                     f"{name!r} has {cost}={value!r}. All must be charged alike, so pass the real "
                     f"{cost} to compare."
                 )
-    return Costs(charged, not_passed, "compare")
+    return costs._replace(charged=costs.charged | agreed)
 
 
 def _check_has_years(walk: WalkForward, periods_per_year: Any) -> None:
-    """Refuse now what the reports would refuse after all the fits."""
+    """Ask for ``periods_per_year`` before the fits, if the reports will need it after them."""
     times = walk.keys.calendar
     with holding_warnings():  # the reports give them
         periods_of(pd.RangeIndex(1) if times is None else times, periods_per_year)
@@ -205,7 +205,8 @@ def compare(
     """
     _check_models(models)
     check_n_jobs(n_jobs)
-    costs = _shared_costs(models, {"epsilon": epsilon, "beta": beta, "carry": carry})
+    costs = Costs.of("compare", epsilon=epsilon, beta=beta, carry=carry)
+    costs = _with_costs_of_labelers(costs, models)
     history = None if history is None else check_length("history", history, 0)
     shows_progress = check_flag("progress", progress)
 
@@ -215,8 +216,9 @@ def compare(
     solutions, reports = {}, {}
     try:
         for name, model in models.items():
+            first_walk = next(iter(walks.values()), None)
             with _working_on(name, held[name]):
-                walks[name] = WalkForward(model, X, cv, costs, next(iter(walks.values()), None))
+                walks[name] = WalkForward(model, X, cv, costs, like=first_walk)
             _check_has_years(walks[name], periods_per_year)
 
         fits = [(name, *arguments) for name, walk in walks.items() for arguments in walk.fits()]

@@ -21,7 +21,7 @@ from skoptlabel._utils.plotting import (
 from skoptlabel._utils.public import public
 from skoptlabel.solution import Solution
 from skoptlabel.solution.plot import DARK, Curve, draw_curves
-from skoptlabel.solution.report import FEWEST_ROWS, error_of_sum, periods_of
+from skoptlabel.solution.report import FEWEST_ROWS, error_of_sum, periods_of, short_number
 
 _BY_LUCK = 0.0455  # the chance that a normal value lies beyond two standard deviations
 _ROUNDING = 1e-13  # log returns that differ by less are the same
@@ -34,15 +34,14 @@ _MAIN_COLUMNS = [
     "lead",
     "lead_error",
 ]
-_SHORT = "{:.4g}".format
 
 # The accounts, row by row beside one another.
 
 
 def _log_growth(solutions: list[Solution]) -> tuple[pd.Index, np.ndarray]:
-    """Return the times that all accounts have, and what each has gained there since the first.
+    """Return the times that all accounts share, and each account's log return up to each time.
 
-    The gains are log returns, with a row for each solution, and a last one for the benchmark.
+    The log returns start at 0. They have a row for each solution, and a last row for the benchmark.
     """
     accounts = [solution.account for solution in solutions]
     returns = [*(account["returns"] for account in accounts), accounts[0]["benchmark"]]
@@ -191,11 +190,11 @@ class Comparison(Versioned):
         return lines
 
     def __repr__(self) -> str:
-        table = self.summary[_MAIN_COLUMNS].to_string(float_format=_SHORT, index_names=False)
+        table = self.summary[_MAIN_COLUMNS].to_string(float_format=short_number, index_names=False)
         return "\n".join([self._headline(), table, *self._verdict()])
 
     def _repr_html_(self) -> str:
-        table = self.summary.to_html(float_format=_SHORT, border=0, index_names=False)
+        table = self.summary.to_html(float_format=short_number, border=0, index_names=False)
         verdict = "<br>".join(map(escape, self._verdict()))
         return f"<p><code>{escape(self._headline())}</code></p>\n{table}\n<p>{verdict}</p>"
 

@@ -153,7 +153,7 @@ def warn_of_other_prices(inners: list[Inner | None]) -> None:
 
 # The walk.
 
-DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
+_DEFAULT_COSTS = {"epsilon": 0.001, "beta": 0.0, "carry": 0.0}
 
 
 class Costs(NamedTuple):
@@ -161,13 +161,21 @@ class Costs(NamedTuple):
 
     charged: dict[str, Any]
     not_passed: list[str]  # those that the user left out
-    function: str  # to which they can be passed
+    function: str  # "walk_forward" or "compare", for messages
+
+    @classmethod
+    def of(cls, function: str, **given: Any) -> "Costs":
+        """Check the costs that the user passed, and take the default for each that is None."""
+        defaults = {name: cost for name, cost in _DEFAULT_COSTS.items() if given[name] is None}
+        checked_costs(given | defaults)
+        return cls(given | defaults, list(defaults), function)
 
 
 def checked_costs(costs: dict[str, Any]) -> dict[str, Any]:
-    """Return the three costs in a form in which equal ones compare equal, however they were given.
+    """Check some costs, and return all three in a standard form that can be compared.
 
-    Those that are left out have their defaults.
+    For example, 0.001 and ``Fees(0.001, 0.001, 0.001)`` become equal. A cost that is left out gets
+    its default.
     """
     terms = check_settings(OptimalTradeLabeler().get_params(deep=False) | costs).terms
     carry = terms.long_carry, terms.short_carry
@@ -176,7 +184,7 @@ def checked_costs(costs: dict[str, Any]) -> dict[str, Any]:
 
 def costs_of(labeler: OptimalTradeLabeler) -> dict[str, Any]:
     """Return a labeler's three costs, as they were given."""
-    return {name: getattr(labeler, name) for name in DEFAULT_COSTS}
+    return {name: getattr(labeler, name) for name in _DEFAULT_COSTS}
 
 
 def fit_fold(model: Any, X: Any, rows: np.ndarray, keys: HandedKeys | None) -> Any:
@@ -262,13 +270,17 @@ def _joint_market(inners: list[Inner | None]) -> dict[str, Any]:
 class WalkForward:
     """One model's walk: `fits` says what to fit, and `replay` trades the fitted models.
 
-    The fits lie between the two so that those of several walks can share the same workers.
+    The caller runs the fits, so that `compare` can share its workers among several models.
     """
 
     def __init__(
         self, model: Any, X: Any, cv: Any, costs: Costs, like: "WalkForward | None" = None
     ) -> None:
-        """Put `X` in time order and split it, or take the folds of the walk that it is `like`."""
+        """Put `X` in time order, and split it into folds.
+
+        If another walk of the same `X` is given as `like`, take its folds instead. Also share its
+        sorted table, unless this model orders the rows differently.
+        """
         _refuse_plain_estimator(model, costs.function)
         warn_of_labelers(model)
         given, keys, self._layout = find_shared_keys(model, X, cv)
@@ -409,10 +421,7 @@ def walk_forward(
     (2560, 1)
     """
     check_n_jobs(n_jobs)
-    given = {"epsilon": epsilon, "beta": beta, "carry": carry}
-    defaults = {name: cost for name, cost in DEFAULT_COSTS.items() if given[name] is None}
-    costs = Costs(given | defaults, list(defaults), "walk_forward")
-    checked_costs(costs.charged)
+    costs = Costs.of("walk_forward", epsilon=epsilon, beta=beta, carry=carry)
     history = None if history is None else check_length("history", history, 0)
     check_flag("return_estimator", return_estimator)
     walk = WalkForward(model, X, cv, costs)

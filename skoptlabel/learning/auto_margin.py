@@ -97,6 +97,15 @@ class _Chooser:
         scales = self._calibration.scales_of_margins(scores)
         return Candidate((choice, classifiers), partial(self._scores, classifiers), scores, scales)
 
+    def forecaster_for(self, first: Candidate) -> Candidate:
+        """Return the candidate whose forecast judges all, given the first of them.
+
+        For the labels and the advantage, that is the first itself. Functions need one more fit, to
+        the advantage at no cost.
+        """
+        choice, _ = first.fitted
+        return self.fit(next(advantage_choices(self._trader))) if callable(choice.source) else first
+
     def forecast(self, candidate: Candidate) -> tuple[np.ndarray, float]:
         """Return a candidate's shrunk forecast of the training rows, and its reliability."""
         (choice, _), returns = candidate.fitted, self._returns
@@ -138,10 +147,7 @@ def choose_margin(calibration: Calibration, choices: Iterator[Choice]) -> AutoMa
     chooser = _Chooser(calibration)
     candidates: Iterator[Candidate] = map(chooser.fit, choices)
     first = next(candidates)
-    is_of_a_function = callable(first.fitted[0].source)
-    forecast, reliability = chooser.forecast(
-        chooser.fit(next(advantage_choices(calibration.trader))) if is_of_a_function else first
-    )
+    forecast, reliability = chooser.forecast(chooser.forecaster_for(first))
     candidates = chain(iter([first]), candidates)
     del first  # its targets are large, and are freed as soon as another candidate beats it
     (choice, classifiers), scale = calibration.choose(forecast, candidates)

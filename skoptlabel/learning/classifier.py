@@ -243,7 +243,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         """Choose the margin, and with it the advantage's label cost or one of the functions."""
         if self.target == "advantage":
             choices = advantage_choices(training.trader)
-        elif self._learns_labels:
+        elif self._learns_labels:  # at once, so that their error about the limits comes first
             choices = iter([self._choice(training.trader, "labels")])
         else:  # one at a time, as each is large
             choices = (self._choice(training.trader, source) for source in self._sources)

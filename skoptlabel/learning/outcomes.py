@@ -107,7 +107,10 @@ def _row_labels(market: Market) -> pd.Index:
 
 
 def _as_numbers(result: Any) -> np.ndarray:
-    """Return one column of numbers as floats. The errors go on from the function's name."""
+    """Return one column of numbers as floats.
+
+    Here and below, an error begins with "returned", as `_call` puts the function's name before it.
+    """
     if isinstance(result, np.ma.MaskedArray):
         result = np.where(np.ma.getmaskarray(result), np.nan, result.data)
     values = np.asarray(result)

@@ -68,6 +68,11 @@ def rows_per_year(times: pd.Index) -> float | None:
 FEWEST_ROWS = 3
 
 
+def short_number(figure: float) -> str:
+    """Return a figure with four digits, as printed tables show it."""
+    return f"{figure:.4g}"
+
+
 def periods_of(times: pd.Index, given: Any) -> float:
     """Return the user's ``periods_per_year``, or else the rows per year of these times."""
     if given is not None:

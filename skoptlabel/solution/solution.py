@@ -23,9 +23,14 @@ from skoptlabel.solution import advantage, finality, labels
 from skoptlabel.solution.account import Account, account_of, summary_table, trade_table
 from skoptlabel.solution.advantage import advantage_table
 from skoptlabel.solution.plot import plot_solution
-from skoptlabel.solution.report import FEWEST_ROWS, is_under_a_day, report_of, rows_per_year
+from skoptlabel.solution.report import (
+    FEWEST_ROWS,
+    is_under_a_day,
+    report_of,
+    rows_per_year,
+    short_number,
+)
 
-_SHORT = "{:.4g}".format
 _MAIN_LINES = ["annual_return", "volatility", "sharpe", "max_drawdown", "alpha", "alpha_error"]
 
 
@@ -323,18 +328,18 @@ class Solution:
         parts = [
             self._headline(),
             self._reading(),
-            figures.to_string(max_rows=10, float_format=_SHORT),
+            figures.to_string(max_rows=10, float_format=short_number),
         ]
         if (lines := self._main_lines()) is not None:
-            parts.append(lines.to_string(float_format=_SHORT, na_rep=""))
+            parts.append(lines.to_string(float_format=short_number, na_rep=""))
         return "\n".join(parts)
 
     def _repr_html_(self) -> str:
         parts = [f"<p><code>{self._headline()}</code><br>{escape(self._reading())}</p>"]
         if (lines := self._main_lines()) is not None:
-            parts.append(lines.to_html(float_format=_SHORT, na_rep="", border=0))
+            parts.append(lines.to_html(float_format=short_number, na_rep="", border=0))
         return "\n".join(
-            [*parts, self.summary().to_html(max_rows=20, float_format=_SHORT, border=0)]
+            [*parts, self.summary().to_html(max_rows=20, float_format=short_number, border=0)]
         )
 
 
