@@ -27,6 +27,11 @@ SLOW = (
     "test_no_model_beats_a_fair_game",
 )
 
+# Many tests use the classifier's defaults and a model's own score on purpose. The manual and the
+# examples must not, and test_traps.py is about these warnings.
+KNOWN_TRAPS = ("With target='labels' and margin=0", "score charges 0.1 %")
+HEEDS_ALL_TRAPS = ("test_examples.py", "test_traps.py")
+
 FEWEST_SEEDS = 8  # that `--fewer-seeds` leaves to a test
 
 
@@ -54,7 +59,10 @@ def pytest_generate_tests(metafunc):
 
 
 def pytest_collection_modifyitems(config, items):
-    """The slowest file first, so that the other worker does not wait for it at the end."""
+    for item in items:
+        if item.path.name.startswith("test_") and item.path.name not in HEEDS_ALL_TRAPS:
+            item.add_marker(pytest.mark.filterwarnings(*(f"ignore:{one}" for one in KNOWN_TRAPS)))
+    # The slowest file first, so that the other worker does not wait for it at the end.
     items.sort(key=lambda item: item.path.name != "test_promises.py")
     if config.getoption("--quick"):
         first_cases = {}

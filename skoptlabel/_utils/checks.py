@@ -54,6 +54,7 @@ _ENDLESS = 10**18
 Held = tuple[str, type[UserWarning]]
 
 _held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
+_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
 
 
 def listed(names: Iterable[Any], most: int = 8) -> str:
@@ -65,6 +66,10 @@ def listed(names: Iterable[Any], most: int = 8) -> str:
 
 def warn(message: str, category: type[UserWarning] = UserWarning) -> None:
     """Issue a warning that points at the user's own line."""
+    if (given := _given.get()) is not None:
+        if message in given:
+            return
+        given.add(message)
     if (held := _held.get()) is not None:
         held.append((message, category))
         return
@@ -83,6 +88,25 @@ def holding_warnings() -> Iterator[list[Held]]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def without_repeated_warnings() -> Iterator[None]:
+    """Give each of our warnings once on this thread, until the outermost such block ends.
+
+    Python would do that itself, but forgets whenever scikit-learn touches the warning filters.
+    """
+    given = _given.get()
+    token = _given.set(set() if given is None else given)
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
+def has_warned_of(words: str) -> bool:
+    """Return whether a warning with these words was given within `without_repeated_warnings`."""
+    return any(words in message for message in _given.get() or ())
 
 
 @contextmanager

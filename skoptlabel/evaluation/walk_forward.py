@@ -15,13 +15,13 @@ from sklearn.pipeline import Pipeline
 
 from skoptlabel._base import reader_of
 from skoptlabel._utils.arrays import take_rows
-from skoptlabel._utils.checks import check_flag, listed, warn
+from skoptlabel._utils.checks import check_flag, listed, warn, without_repeated_warnings
 from skoptlabel._utils.parallel import run_all
 from skoptlabel._utils.progress import progress_bar
 from skoptlabel._utils.public import public
 from skoptlabel._utils.times import Length, check_length
 from skoptlabel.evaluation.handover import Handover
-from skoptlabel.evaluation.leakage import warn_if_implausible, warn_of_labelers
+from skoptlabel.evaluation.leakage import warn_if_too_good, warn_of_labelers
 from skoptlabel.evaluation.time_split import TimeSplit
 from skoptlabel.evaluation.traded_market import Inner, account, find_inner
 from skoptlabel.labeler import OptimalTradeLabeler
@@ -318,10 +318,12 @@ class WalkForward:
         tested = tested[np.argsort(self._order[tested])]  # in the caller's order
         predictions = handover.predictions(tested, None)
         task = account(inners[-1], table, predictions, changes, rows=tested, layout=layout)
-        fills = task.fills_of(handover.predictions(tested, task.market))
+        predictions = handover.predictions(tested, task.market)
+        fills = task.fills_of(predictions)
         warn_of_caveats(task.market, fills)
-        warn_if_implausible(task, task.market.replay(fills, ends_only=True))
-        return Solution(task.market, fills, None)
+        solution = Solution(task.market, fills, None)
+        warn_if_too_good(task, predictions, solution._ledgers)
+        return solution
 
 
 @overload
@@ -424,8 +426,9 @@ def walk_forward(
     costs = Costs.of("walk_forward", epsilon=epsilon, beta=beta, carry=carry)
     history = None if history is None else check_length("history", history, 0)
     check_flag("return_estimator", return_estimator)
-    walk = WalkForward(model, X, cv, costs)
-    with progress_bar("walk_forward") if check_flag("progress", progress) else nullcontext():
-        models = list(run_all(fit_fold, walk.fits(), n_jobs, prefer="processes"))
-    solution = walk.replay(models, history)
+    with without_repeated_warnings():
+        walk = WalkForward(model, X, cv, costs)
+        with progress_bar("walk_forward") if check_flag("progress", progress) else nullcontext():
+            models = list(run_all(fit_fold, walk.fits(), n_jobs, prefer="processes"))
+        solution = walk.replay(models, history)
     return (solution, models) if return_estimator else solution

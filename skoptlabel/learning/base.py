@@ -1,6 +1,5 @@
 """What the classifier and the policy share: their samples, their fit parameters and their score."""
 
-import re
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,11 +12,10 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from skoptlabel._base import PriceEstimator
 from skoptlabel._utils.arrays import arange64, take_rows
-from skoptlabel._utils.checks import LeakageWarning, warn
 from skoptlabel.evaluation.leakage import warn_of_labelers
 from skoptlabel.evaluation.scorer import make_trading_scorer
 from skoptlabel.labeler import OptimalTradeLabeler, check_labeler
-from skoptlabel.learning import fit_parameters
+from skoptlabel.learning import fit_parameters, traps
 from skoptlabel.learning.calibration import Calibration, TradeCap
 from skoptlabel.learning.fit_parameters import check_weights
 from skoptlabel.learning.history import Joined, join
@@ -28,12 +26,9 @@ from skoptlabel.learning.samples import long_rows, samples_of
 from skoptlabel.learning.trader import Trader
 from skoptlabel.market.gaps import warn_of_dropped_rows, warn_of_holes
 from skoptlabel.market.settings import fold_settings
-from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.frames import is_table
 from skoptlabel.tables.load import EstimatorTakesKeys, NewSymbols, TableReader
 from skoptlabel.task import Task, options_of
-
-_LABEL = re.compile(r"(.*__)?label(_.*)?")
 
 
 class Training(NamedTuple):
@@ -54,15 +49,6 @@ def can(estimator: Any, method: str) -> bool:
     return hasattr(estimator, method) or (
         is_stack and estimator.final_estimator is None and hasattr(type(estimator), method)
     )
-
-
-def _warn_of_label_columns(table: PriceTable) -> None:
-    if labels := [table.names[i] for i in table.unused if _LABEL.fullmatch(table.names[i])]:
-        warn(
-            f"X has the column {labels[0]!r}. If a labeler made it, the model gets the future "
-            "as a feature, and its scores mean nothing. Drop it, or else rename it.",
-            LeakageWarning,
-        )
 
 
 class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
@@ -91,10 +77,13 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
     def score(self, X: Any, y: None = None, sample_weight: Any = None) -> float:
         """Return the net log return of the predictions, as ``make_trading_scorer()`` gives it.
 
-        That is at a cost of 0.1 % per leg, whatever the labeler's ``epsilon``. For your own costs,
-        make a scorer. `sample_weight` is not used.
+        That is at a cost of 0.1 % per leg, whatever the labeler's costs, and with a warning if
+        those are higher. For your own costs, make a scorer. `sample_weight` is not used.
         """
-        return make_trading_scorer()(self, X, y)
+        score = make_trading_scorer()(self, X, y)
+        settings = fold_settings(self.labeler_.get_params(deep=False))
+        traps.warn_of_higher_costs(settings, self._fitted_frame(X))
+        return score
 
     def _training(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> Training:
         if y is not None:
@@ -118,7 +107,8 @@ class TradingModel(MetaEstimatorMixin, EstimatorTakesKeys, PriceEstimator):
         if labeler.max_gap is None:
             warn_of_holes(table.rows, "the labeler")
         warn_of_dropped_rows(table, makes_targets=True)
-        _warn_of_label_columns(table)
+        traps.warn_of_label_columns(table)
+        traps.warn_of_traded_features(table, settings)
         self._has_ticks = table.timed and table.rows.times.has_duplicates
         # A pivoted table shows the estimator its exchange rates, but not in old stored models.
         self._sees_rates = True

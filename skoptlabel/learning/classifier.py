@@ -11,7 +11,13 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from skoptlabel._base import reader_of
-from skoptlabel._utils.checks import check_choice, check_number, listed, warn
+from skoptlabel._utils.checks import (
+    check_choice,
+    check_number,
+    listed,
+    warn,
+    without_repeated_warnings,
+)
 from skoptlabel._utils.nested import parts_of
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
@@ -50,9 +56,9 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
 
     **Take** ``target="advantage", margin="auto"``, **and give the labeler your real market.** The
     model then needs no search, and obeys that market. The defaults, which are kept for older
-    programs, trade far too much: a label also depends on the past, since the trader keeps what is
-    held, so a model of the labels learns a momentum that is not there. The advantage depends on the
-    future alone.
+    programs, get a warning, as they trade far too much: a label also depends on the past, since the
+    trader keeps what is held, so a model of the labels learns a momentum that is not there. The
+    advantage depends on the future alone.
 
     With ``max_positions`` on the labeler, one estimator learns from all assets, in long rows, and
     `predict` holds those of highest probability.
@@ -176,6 +182,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
 
     score = TradingModel.score  # not accuracy
 
+    @without_repeated_warnings()
     def fit(self, X: Any, y: None = None, sample_weight: Any = None, **params: Any) -> Self:
         """Label the prices in `X`, and fit the estimator to the `target`.
 
@@ -202,6 +209,7 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         self._warn_of_unused_output()
         self._warn_of_unused_threshold()
         self._warn_of_constants(choice.targets)
+        self._warn_of_labels_without_margin()
         self.estimators_, self._compared_holdings = fitted.estimators, None
         if isinstance(fitted, AdvantageClassifiers):
             self._compared_holdings = [fitted.columns, fitted.codes]
@@ -270,6 +278,15 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
             warn(
                 f"The {what} of {listed(names)} has one sign at every training row, so the "
                 f"model always predicts that. {remedy} more rows."
+            )
+
+    def _warn_of_labels_without_margin(self) -> None:
+        if self._learns_labels and not self.margin:
+            warn(
+                "With target='labels' and margin=0, which are the defaults, the classifier learns "
+                "a momentum that is not there, and trades whenever its probabilities cross. The "
+                "costs usually eat any gain. Set target='advantage' and margin='auto', and give "
+                "the labeler your real costs."
             )
 
     def _warn_of_unused_output(self) -> None:
@@ -376,20 +393,26 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         return Predictor(trader.samples.features, rows), None if outside is None else outside[rows]
 
     @available_if(estimator_has("predict_proba"))
-    def predict_proba(self, X: Any) -> np.ndarray | list[np.ndarray]:
-        """Return the probability of each of `classes_`; a list for several label columns."""
-        return self._scores("predict_proba", X)
+    def predict_proba(self, X: Any, *, history: Any = None) -> np.ndarray | list[np.ndarray]:
+        """Return the probability of each of `classes_`; a list for several label columns.
+
+        `history` holds earlier rows for the features to look back on, as in `predict`.
+        """
+        return self._scores("predict_proba", X, history)
 
     @available_if(estimator_has("decision_function"))
-    def decision_function(self, X: Any) -> np.ndarray | list[np.ndarray]:
-        """Return the estimator's scores; a list for several label columns."""
-        return self._scores("decision_function", X)
+    def decision_function(self, X: Any, *, history: Any = None) -> np.ndarray | list[np.ndarray]:
+        """Return the estimator's scores; a list for several label columns.
 
-    def _scores(self, method: str, X: Any) -> np.ndarray | list[np.ndarray]:
-        joined, trader = self._with_history(X, None, trade_at=None)
+        `history` holds earlier rows for the features to look back on, as in `predict`.
+        """
+        return self._scores("decision_function", X, history)
+
+    def _scores(self, method: str, X: Any, history: Any) -> np.ndarray | list[np.ndarray]:
+        joined, trader = self._with_history(X, history, trade_at=None)
         rows = trader.rows_to_predict(joined)
         scores = self._fitted().apply(method, Predictor(trader.samples.features, rows))
-        return self._one_or_all(trader.as_results(scores, rows))
+        return self._one_or_all(trader.as_results(scores, rows, joined))
 
     @property
     def _is_auto(self) -> bool:

@@ -29,6 +29,10 @@ _TURN_ROUTING_ON = (
     "call sklearn.set_config(enable_metadata_routing=True), and "
     "set_fit_request(sample_weight=True) on the estimator that is to be weighted"
 )
+_WEIGHT_THE_SCORES = (
+    "Under routing, a search also needs a scorer that asks for the weights, such as "
+    "scoring=get_scorer('neg_log_loss').set_score_request(sample_weight=True)."
+)
 
 
 def routing_is_on() -> bool:
@@ -47,7 +51,7 @@ def _weight_parameter(estimator: Any) -> str:
     if isinstance(estimator, THRESHOLD_CLASSIFIERS):
         raise ValueError(
             f"{kind} passes sample_weight on only through metadata routing. So {_TURN_ROUTING_ON}; "
-            f"or {_DO_WITHOUT}."
+            f"or {_DO_WITHOUT}. {_WEIGHT_THE_SCORES}"
         )
     if all(hasattr(estimator, name) for name in ("estimator", "scoring", "refit")):  # a search
         return _weight_parameter(estimator.estimator)
@@ -87,11 +91,24 @@ def explaining_weights(model: Any) -> Iterator[None]:
             remedy = (
                 "" if routing_is_on() else f" To pass it through a wrapper, {_TURN_ROUTING_ON}."
             )
+            remedy += f" {_WEIGHT_THE_SCORES}"
             error.add_note(
                 "OptimalTradeClassifier passes sample_weight itself, for target='advantage', a "
                 f"function as the target, or weighting='regret'.{remedy}"
             )
         raise
+
+
+def about_failed_search(fitted: Any) -> str | None:
+    """Return a warning if routing is on, and a search within a weighted estimator has no score."""
+    searches = (part for part in parts_of(fitted) if hasattr(part, "cv_results_"))
+    if routing_is_on() and any(np.isnan(getattr(one, "best_score_", 0.0)) for one in searches):
+        return (
+            "Every score of the search within the estimator is NaN, so it kept its first "
+            "candidate. The usual cause is that its score is passed a sample_weight that nothing "
+            f"has asked for. {_WEIGHT_THE_SCORES}"
+        )
+    return None
 
 
 def _target_has_weights(model: Any) -> bool:

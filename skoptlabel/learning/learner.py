@@ -29,6 +29,7 @@ from skoptlabel.learning.steps import (
     uses_y,
     with_first_steps,
 )
+from skoptlabel.learning.traps import explaining_columns
 from skoptlabel.tables.load import HandedKeys, TakesKeys, hand_keys
 
 # Call fitted estimators on some rows of a table.
@@ -146,7 +147,6 @@ class Learner:
         hand_keys(self._estimator, keys)
         self._feature_steps, self._final_steps = split(self._estimator)
         self._shared: list[Transformed] = []  # the first steps, as far as they need no target
-        self._has_warned = False
 
     @property
     def needs_neighbours(self) -> bool:
@@ -171,16 +171,18 @@ class Learner:
     def fit(self, rows: np.ndarray, y: np.ndarray, weights: np.ndarray | None = None) -> Any:
         """Return a fitted clone. `y` and `weights` are for these rows, as rising positions."""
         self._warn_of_hidden_features(rows)
+        weights = self._all_weights(rows, weights)
         with fit_parameters.explaining_weights(self._model):
-            params = fit_parameters.routed(
-                self._model, self._all_weights(rows, weights), self._params
-            )
+            params = fit_parameters.routed(self._model, weights, self._params)
             features, steps = self._fit_features(_Target(rows, y), params)
             final_steps = clone(self._final_steps)
             params = fit_parameters.for_final_steps(params, self._feature_steps, final_steps)
             params = fit_parameters.of_rows(params, self._n_samples, rows)
             params = fit_parameters.with_transformed_input(params, self._estimator, steps)
-            final_steps.fit(protected(rows_of(features, rows), final_steps), y, **params)
+            with explaining_columns(features, self._keys.layout):
+                final_steps.fit(protected(rows_of(features, rows), final_steps), y, **params)
+        if weights is not None and (message := fit_parameters.about_failed_search(final_steps)):
+            warn(message)
         fitted = with_first_steps(final_steps, steps)
         hand_keys(fitted, None)  # the user may fit it again, on another table
         return fitted
@@ -223,7 +225,8 @@ class Learner:
                 if isinstance(step, TakesKeys) and isinstance(features, np.ndarray):
                     names = _names_after(steps, self._keys.layout.columns)
                     hand_keys(step, self._keys._replace(array_columns=names))
-                step, features = self._fit_step(step, features, target, own_params)
+                with explaining_columns(features, self._keys.layout):
+                    step, features = self._fit_step(step, features, target, own_params)
             steps.append(step)
             if is_shared:
                 self._shared.append(Transformed(step, features))
@@ -250,8 +253,7 @@ class Learner:
 
     def _warn_of_hidden_features(self, rows: np.ndarray) -> None:
         has_gaps = rows[-1] - rows[0] >= len(rows)
-        if has_gaps and not self._has_warned and n_looking_back(self._final_steps):
-            self._has_warned = True
+        if has_gaps and n_looking_back(self._final_steps):
             steps = (step for _, step in flat_steps(self._final_steps))
             wrapper = type(next(filter(n_looking_back, steps))).__name__
             warn(

@@ -140,7 +140,7 @@ class PerHolding(Trader):
     def rows_to_predict(self, joined: Joined) -> Any:
         return self.samples.of_rows(joined.new)
 
-    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
+    def as_results(self, scores: list[np.ndarray], rows: Any, joined: Joined) -> list[np.ndarray]:
         return scores
 
     def _has_ended(self) -> np.ndarray:

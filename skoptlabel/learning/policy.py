@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.dummy import DummyRegressor
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.checks import warn
+from skoptlabel._utils.checks import warn, without_repeated_warnings
 from skoptlabel._utils.public import public
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.learning.base import TradingModel, can
@@ -190,6 +190,7 @@ class OptimalTradePolicy(TradingModel):
         self.estimator = estimator
         self.labeler = labeler
 
+    @without_repeated_warnings()
     def fit(self, X: Any, y: None = None, sample_weight: Any = None, **params: Any) -> Self:
         """Learn the advantage of each holding from the prices in `X`.
 
@@ -235,12 +236,15 @@ class OptimalTradePolicy(TradingModel):
             _, self.scale_ = calibration.choose(forecast, [candidate])
         return self
 
-    def decision_function(self, X: Any) -> np.ndarray:
-        """Return the predicted advantages: of shape (n_rows,), or a column for each of several."""
-        joined, trader = self._with_history(X, None, trade_at=None)
+    def decision_function(self, X: Any, *, history: Any = None) -> np.ndarray:
+        """Return the predicted advantages: of shape (n_rows,), or a column for each of several.
+
+        `history` holds earlier rows for the features to look back on, as in `predict`.
+        """
+        joined, trader = self._with_history(X, history, trade_at=None)
         rows = trader.rows_to_predict(joined)
         advantages = self._advantages(Predictor(trader.samples.features, rows))
-        return self._squeezed(np.hstack(trader.as_results([advantages], rows)))
+        return self._squeezed(np.hstack(trader.as_results([advantages], rows, joined)))
 
     def predict(self, X: Any, holding: Any = 0, *, history: Any = None) -> np.ndarray:
         """Return holding codes: of shape (n_rows,), or with a column per label column.

@@ -174,14 +174,14 @@ class Pooled(Trader):
         is_new[joined.new] = True
         return np.flatnonzero(self.samples.arrange(is_new) & self._is_offered)
 
-    def as_results(self, scores: list[np.ndarray], rows: np.ndarray) -> list[np.ndarray]:
+    def as_results(self, scores: list[np.ndarray], rows: Any, joined: Joined) -> list[np.ndarray]:
         """Lay the scores out in the caller's rows, with NaN where an asset has no quote."""
         (values,) = scores
         width = int(np.prod(values.shape[1:]))
         found = np.full((self._n_columns, width, self._n_rows), np.nan)
         found[self._columns[rows], :, self._times[rows]] = values.reshape(len(rows), width)
         results = self.market.cells.to_caller(found.reshape(-1, self._n_rows), np.nan)
-        columns = np.split(results, len(self.market.label_columns), axis=1)
+        columns = np.split(results[joined.new], len(self.market.label_columns), axis=1)
         return [column.reshape(-1, *values.shape[1:]) for column in columns]
 
     def _recalled(

@@ -75,8 +75,8 @@ class Trader(ABC):
         """Return the samples that need a score, as positions or as a slice."""
 
     @abstractmethod
-    def as_results(self, scores: list[np.ndarray], rows: Any) -> list[np.ndarray]:
-        """Turn each estimator's scores for these samples into an array per label column of X."""
+    def as_results(self, scores: list[np.ndarray], rows: Any, joined: Joined) -> list[np.ndarray]:
+        """Turn each estimator's scores for `rows_to_predict` into an array per label column."""
 
     # The returns, and the advantages that a forecast of them gives.
 

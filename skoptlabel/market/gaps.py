@@ -133,7 +133,9 @@ def warn_of_holes(rows: Rows, whose: str) -> None:
     if len(holes := find_holes(rows)):
         before, after = rows.times[holes[0]], rows.times[holes[0] + 1]
         warn(
-            f"X has a hole from {before} to {after}, as a fold of KFold or of a purged split has, "
-            f"and the move across it counts as that of one row. Set max_gap on {whose}, above the "
-            "longest ordinary gap."
+            f"X has a hole from {before} to {after}, and the move across it counts as that of one "
+            "row. A search's default, KFold, leaves such holes. It trains on the future of its "
+            "test rows, so its scores are better than the truth: pass cv=TimeSplit(). Only if the "
+            f"hole is in your data, or comes from a purged split, set max_gap on {whose}, above "
+            "the longest ordinary gap."
         )

@@ -25,6 +25,9 @@ from tests.markets import as_long, momentum
 
 X, LONGER = trending(400, "A"), momentum(1500, 0.3)
 
+# The momentum of these markets lasts about one row.
+pytestmark = pytest.mark.filterwarnings("ignore:The walk forward earns")
+
 
 def classifier(target="advantage", **labeler):
     return on_returns(**labeler).set_params(target=target, margin="auto")
@@ -196,6 +199,7 @@ def test_warnings_name_their_models_once_whatever_the_jobs(n_jobs, result, capsy
 
     models = three(epsilon=0.0005) | {"mine": classifier(noisy, epsilon=0.0005)}
     with warnings.catch_warnings(record=True, action="always") as caught:
+        warnings.filterwarnings("ignore", "The walk forward earns")
         found = compare(models, LONGER, cv=2, n_jobs=n_jobs, progress=True)
     caught = [one for one in caught if issubclass(one.category, UserWarning)]
     pd.testing.assert_frame_equal(found.summary, result.summary)

@@ -244,7 +244,8 @@ def test_the_holes_of_k_fold_warn(table):
     ],
 )
 def test_nights_weekends_and_holidays_are_no_holes(table):
-    assert said(lambda: OptimalTradeClassifier(Spy()).fit(table).score(table))[1] == ""
+    model = OptimalTradeClassifier(LogisticRegression(), margin=0.1)
+    assert said(lambda: model.fit(table).score(table))[1] == ""
 
 
 @pytest.mark.seeds(5)

@@ -260,7 +260,7 @@ def test_one_asset_may_have_no_loss_or_no_outcome():
     late = X.assign(B=X["B"][-4:])
     assert set(keeper(FixedHorizon(5)).fit(late).predict(X)) == {0}
     with pytest.warns(UserWarning, match="The outcome of 'B' has one sign"):
-        keeper(next_move).fit(X.assign(B=X["B"].cummax()))
+        keeper(next_move, price_columns=list(X)).fit(X.assign(B=X["B"].cummax()))
     with pytest.warns(UserWarning, match="nothing to learn for 'B'"):
         keeper(lambda prices: next_move(prices) * (prices.name == "A")).fit(X)
 
