@@ -17,7 +17,6 @@ from skoptlabel._compat import Versioned
 from skoptlabel._utils.arrays import arange64
 from skoptlabel._utils.checks import check_flag, listed, naming_errors
 from skoptlabel._utils.parallel import run_all
-from skoptlabel._utils.plotting import as_given, panels, plain
 from skoptlabel._utils.progress import progress_bar
 from skoptlabel._utils.public import public
 from skoptlabel.engine import memory
@@ -31,6 +30,9 @@ from skoptlabel.market.market import Market
 from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.account import summary_rows
+from skoptlabel.solution.sweep_plot import label_figures, plot_sweep, target_figures
+from skoptlabel.solution.target import target_of, target_table
+from skoptlabel.solution.target_summary import TARGET_FIGURES, target_summary
 from skoptlabel.tables.columns import as_list
 from skoptlabel.tables.frames import to_frame
 from skoptlabel.tables.layout import ReadOptions
@@ -38,8 +40,6 @@ from skoptlabel.tables.load import load_table
 from skoptlabel.task import Task, options_of
 
 # The result of a sweep.
-
-_MOST_IN_LEGEND = 10
 
 
 class Outcome(NamedTuple):
@@ -71,7 +71,21 @@ class SweepResult(Versioned):
         The column levels are the grid's parameters, then the label column.
     summary : DataFrame
         A row per grid point and trajectory: the parameters, the trajectory, then the figures of
-        `Solution.summary`.
+        `Solution.summary`. Those are always of the optimal labels. With ``output="target"``, four
+        more columns describe the target, on the rows that are learnt:
+
+        ``look_ahead``
+            The median number of rows until a row's advantage is final. It is missing where that is
+            not known, as under ``K``, ``D`` or ``max_positions``.
+        ``run_length``
+            The mean number of rows for which ``y`` stays the same.
+        ``share_ahead``
+            The share of the weight that has ``y`` = 1.
+        ``effective_rows``
+            (Σ weight)² / Σ weight², which is small where a few rows carry the fit.
+
+        They are of all holdings together that the trajectory may have, such as both sides of an
+        asset, or all assets of a portfolio.
 
     See Also
     --------
@@ -102,56 +116,39 @@ class SweepResult(Versioned):
         return self._points.loc[self._points.index.repeat(counts)].reset_index(drop=True)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the return and the number of trades against the cost. Needs matplotlib.
+        """Draw the return, the number of trades and the holding time against the cost.
+
+        A huge return is shown as its logarithm. With ``output="target"`` the three figures are
+        ``look_ahead``, ``run_length`` and ``effective_rows`` instead.
 
         The x axis is ``epsilon``, or else the first of ``beta`` and the other parameters that
-        varies; each combination of the rest is a line. Trajectories are added up.
+        varies; each combination of the rest is a line. The returns and trades of several
+        trajectories are added up, and of the other figures the median is shown. Needs matplotlib.
 
         Parameters
         ----------
-        ax : Axes or two Axes, optional
-            Where to draw. On one Axes, the trades get a second y axis.
+        ax : Axes, or up to three, optional
+            Where to draw. One Axes gets the first two figures, with a y axis for each.
 
         Returns
         -------
         Axes or ndarray of Axes
-            The Axes that was given, or else both.
+            Those that were given, or else the upper two of the new figure's three.
         """
-        axes = panels(ax, [2.8, 2.4], most=2)
-        top, bottom = axes if len(axes) == 2 else (axes[0], axes[0].twinx())
-        points = self._points
-        varying = [name for name in points if points[name].nunique(dropna=False) > 1]
-        along, *others = sorted(
-            varying or points.columns[:1], key=lambda n: (n != "epsilon", n != "beta")
-        )
-        numeric = points[along].dtype.kind in "fiu"
-        x = points[along] if numeric else points[along].map(plain)
-        fits = self._log_returns.max() < 200
-        returns = np.expm1(self._log_returns) if fits else self._log_returns
-        if fits and returns.max() > 20:
-            top.set_yscale("symlog", linthresh=1)
+        points, summary = self._points, self.summary
+        if self._is_of_targets:
+            return plot_sweep(points, target_figures(points, summary), ax)
+        figures = label_figures(points, summary, self._log_returns, self._n_trades)
+        return plot_sweep(points, figures, ax)
 
-        lines = [", ".join(f"{n}={points[n][i]}" for n in others) for i in points.index]
-        for name, part in x.groupby(np.array(lines), sort=False):
-            part = part.sort_values() if numeric else part
-            (line,) = top.plot(part, returns[part.index], "o-", ms=4, label=plain(name))
-            style = "o-" if len(axes) == 2 else "s:"
-            bottom.plot(part, self._n_trades[part.index], style, ms=4, color=line.get_color())
-        if numeric and (x > 0).any() and x.max() >= 50 * (least := x[x > 0].min()):
-            for one in axes:
-                if x.min() > 0:
-                    one.set_xscale("log")
-                else:
-                    one.set_xscale("symlog", linthresh=least)
-        top.set_ylabel("total return (1 = 100 %)" if fits else "log return")
-        bottom.set_ylabel("trades" if len(axes) == 2 else "trades (dotted)")
-        axes[-1].set_xlabel(along)
-        if others and len(set(lines)) <= _MOST_IN_LEGEND:
-            top.legend(fontsize="small", frameon=False)
-        return as_given(ax, axes)
+    @property
+    def _is_of_targets(self) -> bool:
+        """Whether every point describes a target. A result of 0.5.0 or earlier never does."""
+        return "effective_rows" in self.summary and self.summary["effective_rows"].notna().all()
 
     def __repr__(self) -> str:
-        columns = [*self._points, "trajectory", "total_return", "n_trades"]
+        shown = TARGET_FIGURES if self._is_of_targets else ("total_return", "n_trades")
+        columns = [*self._points, "trajectory", *shown]
         figures = self.summary[columns].to_string(max_rows=12, index=False)
         return f"SweepResult(points={len(self._points)}, rows={len(self.labels)})\n{figures}"
 
@@ -337,6 +334,18 @@ def _naming(point: Point) -> AbstractContextManager[None]:
     return naming_errors(f"At the grid point {values}")
 
 
+def _output_and_summary(
+    task: Task, summary: list[dict[str, Any]]
+) -> tuple[pd.DataFrame, list[dict[str, Any]]]:
+    """Return the labeler's output, and the summary with the figures of any target added."""
+    if task.settings.output != "target":
+        return task.output(), summary
+    target = target_of(task.market, task.target_limits)
+    figures = target_summary(task.market, target, task.fills, task.limits)
+    summary = [row | more for row, more in zip(summary, figures, strict=True)]
+    return target_table(task.market, target), summary
+
+
 def _solve(jobs: list[Job]) -> list[Outcome]:
     """Solve one batch: the cost levels of a `Ladder`, or a single point."""
     outcomes, steps = [], None
@@ -348,8 +357,8 @@ def _solve(jobs: list[Job]) -> list[Outcome]:
                 market, ledgers = steps.climb(task)
             else:
                 market, ledgers = task.market, task.market.replay(task.fills, ends_only=True)
-            summary = summary_rows(market, ledgers)
-            outcomes.append(Outcome(task.output(), summary, total_log_return(ledgers)))
+            labels, summary = _output_and_summary(task, summary_rows(market, ledgers))
+            outcomes.append(Outcome(labels, summary, total_log_return(ledgers)))
     return outcomes
 
 

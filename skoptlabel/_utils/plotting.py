@@ -11,7 +11,8 @@ from skoptlabel._utils.checks import require
 from skoptlabel._utils.times import to_naive
 
 BUCKETS = 2000  # across the time axis
-COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")  # red is for shorts and losses
+COLOURS = ("C0", "C1", "C2", "C4", "C5", "C6", "C8", "C9")
+RED = "C3"  # for shorts and losses
 
 
 def pyplot() -> Any:
@@ -19,16 +20,19 @@ def pyplot() -> Any:
     return require("matplotlib.pyplot", "Plotting", "plot")
 
 
+def new_panels(heights: Sequence[float], share_x: bool = True) -> np.ndarray:
+    """Return the Axes of a new figure, one above the other, with these heights in inches."""
+    size = (10, sum(heights) + 0.6)
+    _, axes = pyplot().subplots(
+        len(heights), sharex=share_x, figsize=size, height_ratios=heights, layout="constrained"
+    )
+    return axes
+
+
 def panels(ax: Any, heights: Sequence[float], most: int) -> np.ndarray:
-    """Return the user's Axes, or new ones of these heights in inches, stacked on a
-    shared x axis.
-    """
+    """Return the user's Axes, or else `new_panels` of these heights."""
     if ax is None:
-        size = (10, sum(heights) + 0.6)
-        _, axes = pyplot().subplots(
-            len(heights), sharex=True, figsize=size, height_ratios=heights, layout="constrained"
-        )
-        return axes
+        return new_panels(heights)
     axes = np.ravel(ax)
     if not (1 <= len(axes) <= most and all(isinstance(one, pyplot().Axes) for one in axes)):
         raise ValueError(f"ax must be a matplotlib Axes, or up to {most} of them, got {ax!r}.")
@@ -72,6 +76,21 @@ def extremes(values: np.ndarray) -> np.ndarray:
     grid = np.nan_to_num(values[: len(starts) * size]).reshape(-1, size)
     rows = [[0], starts + grid.argmin(axis=1), starts + grid.argmax(axis=1), [len(values) - 1]]
     return np.unique(np.concatenate(rows))
+
+
+def log_scale(ax: Any, axis: str, values: np.ndarray) -> None:
+    """Make the "x" or "y" axis logarithmic, with plain numbers, and with room for a value of 0."""
+    from matplotlib.ticker import LogLocator
+
+    set_scale, ticks = getattr(ax, f"set_{axis}scale"), getattr(ax, f"{axis}axis")
+    least = values[values > 0].min()
+    if values.min() <= 0:
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.4)
+    else:
+        set_scale("log")
+        if values.max() < 1000 * least:  # there is room for 2 and 5 between the powers of ten
+            ticks.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+    ticks.set_major_formatter("{x:,.12g}")
 
 
 def legend_above(ax: Any, key: dict[str, Any], n_columns: int) -> None:

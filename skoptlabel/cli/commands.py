@@ -19,6 +19,7 @@ from skoptlabel.files.joining import PRICE, Loaded
 from skoptlabel.market.gaps import warn_of_dropped_rows
 from skoptlabel.market.settings import check_n_jobs, check_settings
 from skoptlabel.solution import Solution
+from skoptlabel.solution.target_summary import TARGET_FIGURES
 from skoptlabel.sweeping import SweepResult, points_of, solve_grid
 from skoptlabel.task import Task, options_of
 
@@ -148,7 +149,8 @@ def _describe(job: Input | LongInput, outcome: _Outcome) -> str:
         names = _holdings(job)
         codes = [f"{code}={name}" for code, name in enumerate(names[:_MOST_CODES])]
         lines.append("codes: " + ", ".join([*codes, "..."] if len(names) > len(codes) else codes))
-    shown = outcome.summary[[*outcome.summary.loc[:, :"trajectory"].columns, *_SHOWN]]
+    figures = TARGET_FIGURES if TARGET_FIGURES[0] in outcome.summary else _SHOWN
+    shown = outcome.summary[[*outcome.summary.loc[:, :"trajectory"].columns, *figures]]
     table = shown.to_string(index=False, max_rows=100, float_format="{:.4g}".format)
     return "\n".join([*lines, table])
 

@@ -20,8 +20,8 @@ from skoptlabel._utils.plotting import (
 )
 from skoptlabel._utils.public import public
 from skoptlabel.solution import Solution
-from skoptlabel.solution.plot import DARK, Curve, draw_curves
 from skoptlabel.solution.report import FEWEST_ROWS, error_of_sum, periods_of, short_number
+from skoptlabel.solution.wealth_plot import DARK, Curve, draw_curves
 
 _BY_LUCK = 0.0455  # the chance that a normal value lies beyond two standard deviations
 _ROUNDING = 1e-13  # log returns that differ by less are the same

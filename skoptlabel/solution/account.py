@@ -12,6 +12,7 @@ from skoptlabel.engine.jit import frozen
 from skoptlabel.engine.problem import NO_ROWS, Problem
 from skoptlabel.engine.replay import Ledger, in_units, returns_of
 from skoptlabel.market.market import Market
+from skoptlabel.solution.target import WIPE_OUT
 
 
 class Account(NamedTuple):
@@ -115,6 +116,61 @@ def account_of(market: Market, ledgers: Sequence[Ledger]) -> Account:
         "cost": cost,
     }
     return Account(pd.DataFrame(columns, market.table.rows.times), logs)
+
+
+# What each asset has earned.
+
+
+def _stays_of_trajectory(
+    market: Market, trajectory: int, ledger: Ledger
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the asset and the log return of each stay. A switch is paid by the stay it begins."""
+    rows = ledger.trades["row"]
+    assets, logs = market.assets_of(trajectory, ledger.held[rows]), ledger.log_wealth()
+    # A stay in an asset that ends in a currency pays for its own sale.
+    starts = np.where(assets < 0, ledger.log_after()[rows], logs[rows])
+    with np.errstate(invalid="ignore"):
+        return assets, np.diff(starts, append=logs[-1])
+
+
+def _stays_in_pot(market: Market, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
+    """Return the asset of each stay, and its profit as a log return of the pot at its start."""
+    trades = ledger.trades[np.argsort(ledger.trades["asset"], kind="stable")]
+    first = np.flatnonzero(trades["bought"])
+    bought, following = trades[first], trades[np.minimum(first + 1, len(trades) - 1)]
+    is_sold = (following["sold"] != 0) & (following["asset"] == bought["asset"])
+    begins = bought["row"]
+    ends = np.where(is_sold, following["row"], len(ledger.amounts) - 1)
+
+    # The last price of each stay, and the sum of all after the first, as multiples of the first.
+    growth, carried = np.empty((2, len(bought)))
+    assets, starts = np.unique(bought["asset"], return_index=True)
+    for asset, own in zip(assets, np.split(arange64(len(bought)), starts[1:]), strict=False):
+        prices, begin, end = last_known(market.table.wide_prices(asset)), begins[own], ends[own]
+        sums = np.nancumsum(prices)
+        growth[own] = prices[end] / prices[begin]
+        carried[own] = (sums[end] - sums[begin]) / prices[begin]
+    of_longs = growth * (1 - market.terms.long_carry) ** (ends - begins) - 1
+    of_shorts = 1 - growth - market.terms.short_carry * carried
+    sale_costs = in_units(following["cost"] * is_sold, (following["era"] - bought["era"]) * is_sold)
+    gains = bought["value"] * np.where(bought["bought"] > 0, of_longs, of_shorts)
+    shares = (gains - bought["cost"] - sale_costs) / ledger.amounts[begins]
+    with np.errstate(divide="ignore"):
+        return bought["asset"], np.log1p(np.maximum(shares, -1))
+
+
+def log_returns_by_asset(market: Market, ledgers: Sequence[Ledger]) -> np.ndarray:
+    """Return the sum of the log returns of each asset's stays, after costs; NaN if it has none.
+
+    A stay that loses all counts as a loss of 99 %.
+    """
+    if market.has_one_pot:
+        stays = [_stays_in_pot(market, ledgers[0])]
+    else:
+        stays = [_stays_of_trajectory(market, i, ledger) for i, ledger in enumerate(ledgers)]
+    assets, logs = map(np.concatenate, zip(*stays, strict=True))
+    sums = pd.Series(np.nan_to_num(logs, neginf=WIPE_OUT)).groupby(assets).sum()
+    return sums.reindex(range(len(market.table.assets))).to_numpy()
 
 
 # The tables that describe trajectories: their trades, and their summary.

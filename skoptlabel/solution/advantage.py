@@ -210,11 +210,14 @@ def advantages_of(parts: Iterable[Alone], market: Market, limits: Limits) -> np.
     return market.schedule.to_orders(ahead)
 
 
-def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
-    """Compute `Solution.advantage`."""
+def advantage_values(market: Market, limits: Limits) -> np.ndarray:
+    """Return the values of `Solution.advantage`, as (holdings, rows of the orders)."""
     check_portfolio("advantage", market, limits)
     if is_portfolio(market):
-        ahead = market.schedule.to_orders(advantage(factors_of(market.problem)).T[1:])
-    else:
-        ahead = advantages_of(each_alone(market), market, limits)
-    return market.cells.to_frame(ahead, market.slot_columns(1), np.nan)
+        return market.schedule.to_orders(advantage(factors_of(market.problem)).T[1:])
+    return advantages_of(each_alone(market), market, limits)
+
+
+def advantage_table(market: Market, limits: Limits) -> pd.DataFrame:
+    """Compute `Solution.advantage`."""
+    return market.cells.to_frame(advantage_values(market, limits), market.slot_columns(1), np.nan)

@@ -36,11 +36,16 @@ def settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFra
 def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> pd.DataFrame:
     """Compute `Solution.advantage_settled_at`."""
     check_portfolio("advantage_settled_at", market, limits)
-    names = market.slot_columns(1)
-    shape = len(names), labels.shape[1]
+    rows = advantage_settling_rows(market, labels, limits)
+    return _as_times(market, rows, market.slot_columns(1))
+
+
+def advantage_settling_rows(market: Market, labels: np.ndarray, limits: Limits) -> np.ndarray:
+    """Return the row of the table at which each advantage is final, on the rows of the fills."""
+    shape = len(market.slot_columns(1)), labels.shape[1]
     # Later rows change K's penalty, and the last rate, which converts a foreign fee.
     if limits.max_trades is not None or (market.problem.has_fees and market.n_currencies > 1):
-        return _as_times(market, np.full(shape, UNSETTLED, np.int64), names)
+        return np.full(shape, UNSETTLED, np.int64)
 
     market = replace(market, problem=market.problem.fees_as_costs(market.stakes))
     if not market.terms.per_asset:  # Q does not change the advantage
@@ -58,7 +63,7 @@ def advantage_settled_at(market: Market, labels: np.ndarray, limits: Limits) -> 
     # Only breaks and shorts can settle a value at a row where its asset has no quote.
     if not is_portfolio(market) and (market.problem.has_breaks or market.terms.allow_short):
         _put_off_to_quotes(market, rows)
-    return _as_times(market, rows, names)
+    return rows
 
 
 def _put_off_to_quotes(market: Market, rows: np.ndarray) -> None:

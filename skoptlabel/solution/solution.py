@@ -22,7 +22,7 @@ from skoptlabel.market.table import PriceTable
 from skoptlabel.solution import advantage, finality, labels
 from skoptlabel.solution.account import Account, account_of, summary_table, trade_table
 from skoptlabel.solution.advantage import advantage_table
-from skoptlabel.solution.plot import plot_solution
+from skoptlabel.solution.plot import plot_advantage, plot_solution
 from skoptlabel.solution.report import (
     FEWEST_ROWS,
     is_under_a_day,
@@ -280,6 +280,9 @@ class Solution:
         Where there are several holdings, a timeline of them stands between the two. A replay shows
         its `account` against the benchmark instead, with the drawdown. Needs matplotlib.
 
+        With more than 12 assets, a new figure leaves out the prices. It shows the wealth, then the
+        timeline or the number of assets held, and then the assets that made and lost the most.
+
         Parameters
         ----------
         ax : Axes or sequence of Axes, optional
@@ -289,10 +292,32 @@ class Solution:
         Returns
         -------
         Axes or ndarray of Axes
-            The Axes that was given, or else those two or three, top to bottom.
+            The Axes that was given, or else those two or three, top to bottom, without that of the
+            drawdown.
         """
         account = self._account if self._limits is None else None
         return plot_solution(self._market, self._labels, self._ledgers, account, ax)
+
+    def plot_advantage(self, ax: Any = None, *, asset: Any = None) -> Any:
+        """Draw the price of one asset, and below it the `advantage` around zero.
+
+        The advantage is shaded where it is above 0, and so where ``y`` is 1 in the target of an
+        asset on its own. A short gets a second line. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : Axes or two Axes, optional
+            Where to draw. One Axes gets the advantage alone. By default a new figure is made.
+        asset : str, optional
+            Which of several assets to draw; by default the first.
+
+        Returns
+        -------
+        Axes or ndarray of Axes
+            The Axes that was given, or else both, top to bottom.
+        """
+        values = advantage.advantage_values(self._market, self._search_limits("advantage"))
+        return plot_advantage(self._market, values, asset, ax)
 
     def _headline(self) -> str:
         n_trajectories = len(self._market.trajectory_names)
