@@ -149,7 +149,8 @@ class SweepResult(Versioned):
     def __repr__(self) -> str:
         shown = TARGET_FIGURES if self._is_of_targets else ("total_return", "n_trades")
         columns = [*self._points, "trajectory", *shown]
-        figures = self.summary[columns].to_string(max_rows=12, index=False)
+        table = self.summary[columns].round(dict.fromkeys(TARGET_FIGURES, 2))
+        figures = table.to_string(max_rows=12, index=False)
         return f"SweepResult(points={len(self._points)}, rows={len(self.labels)})\n{figures}"
 
 

@@ -10,6 +10,7 @@ from skoptlabel import OptimalTradeLabeler
 
 #: The pictures that the examples of each page draw, in their order.
 OF_PAGES = {
+    "sweeps.md": ["look-ahead", "advantage"],
     "tutorial.md": ["labels", "costs", "policy", "edge", "panel"],
     "triple-barrier.md": ["compare"],
 }

@@ -374,6 +374,9 @@ def walk_forward(
     ``cross_val_predict`` refuses folds in time order. Here each fold's predictions have the earlier
     rows as history for their features, and the holding carries on from fold to fold.
 
+    It warns if the result is too good to be true, or if most of its alpha is gone once the orders
+    are filled a row later.
+
     Parameters
     ----------
     model : estimator

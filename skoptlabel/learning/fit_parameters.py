@@ -30,8 +30,8 @@ _TURN_ROUTING_ON = (
     "set_fit_request(sample_weight=True) on the estimator that is to be weighted"
 )
 _WEIGHT_THE_SCORES = (
-    "Under routing, a search also needs a scorer that asks for the weights, such as "
-    "scoring=get_scorer('neg_log_loss').set_score_request(sample_weight=True)."
+    "Under routing, a search also needs a scorer that asks for the weights: give it "
+    "scoring=get_scorer(metric).set_score_request(sample_weight=True), with the name of a metric."
 )
 
 

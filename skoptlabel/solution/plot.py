@@ -212,7 +212,7 @@ def _draw_number_held(ax: Any, scene: _Scene) -> None:
             key[name] = ax.fill_between(x, steps, step="post", color=colour, alpha=0.5, lw=0)
     if "short" in key:
         legend_above(ax, key, 2)
-    ax.yaxis.set_major_locator(pyplot().MaxNLocator(4, integer=True))
+    ax.yaxis.set_major_locator(pyplot().MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
     ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):g}")
     ax.set_ylabel("assets held")
 

@@ -89,6 +89,13 @@ def test_sweep(run):
     assert "<svg" in Path("p.svg").read_text("utf-8")
 
 
+def test_a_sweep_of_the_target_prints_its_figures(run):
+    status, _, err = run("sweep in.csv --epsilon 0.001,0.01 --output target --plot p.svg")
+    assert status == 0
+    assert "look_ahead" in err
+    assert "hold_mean" not in err
+
+
 def test_demo(run):
     status, out, _ = run("demo")
     assert status == 0

@@ -287,7 +287,7 @@ def test_the_advice_on_routing_gives_a_search_its_scores():
             _, messages = said(lambda: searching().fit(X))
         except ValueError as error:  # older versions of scikit-learn refuse it
             messages = error.__notes__
-        (ours,) = [message for message in messages if "get_scorer('neg_log_loss')" in message]
+        (ours,) = [message for message in messages if "get_scorer(metric)" in message]
         assert "set_score_request(sample_weight=True)" in ours
 
         scoring = get_scorer("neg_log_loss").set_score_request(sample_weight=True)
