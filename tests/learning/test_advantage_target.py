@@ -130,6 +130,7 @@ def test_an_asset_that_training_never_saw_is_not_bought():
     assert 3 not in advantage_model().fit(late[:200]).predict(late)
 
 
+@pytest.mark.filterwarnings("ignore:The walk forward earns")  # the momentum lasts one row
 def test_it_finds_momentum_in_a_search_and_none_on_a_random_walk():
     grid = {"labeler__epsilon": [0.003, 0.02], "margin": [0.02, 0.1]}
     scorer, reports = make_trading_scorer(0.0005), []

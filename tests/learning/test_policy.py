@@ -227,6 +227,7 @@ def test_any_regressor(final, n_fitted, capsys):
     assert pickle.loads(pickle.dumps(policy)).decision_function(X).shape == (200, 2)
 
 
+@pytest.mark.filterwarnings("ignore:The walk forward earns")  # the momentum lasts one row
 def test_it_finds_momentum_in_every_tool():
     X, policy = momentum(3000, 0.25), policy_on_returns()
     search = GridSearchCV(policy, {"estimator__ridge__alpha": [1, 1e9]}, cv=TimeSplit(3), n_jobs=2)

@@ -145,6 +145,9 @@ def assert_same(found, expected, where):
         is_break = following - following.index > pd.Timedelta("4D")
         corrected = expected.replace(following[is_break].to_dict())
         pd.testing.assert_frame_equal(found, corrected, obj=where)
+    elif where.endswith(" summary") and "look_ahead" in found and "look_ahead" not in expected:
+        # A sweep of the target has gained four columns, after all that it had.
+        assert_same(found.iloc[:, :-4], expected, where)
     elif isinstance(expected, list):
         for one, other in zip(found, expected, strict=True):
             assert_same(one, other, where)
