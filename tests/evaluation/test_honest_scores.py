@@ -244,7 +244,7 @@ def test_the_holes_of_k_fold_warn(table):
     ],
 )
 def test_nights_weekends_and_holidays_are_no_holes(table):
-    model = OptimalTradeClassifier(LogisticRegression(), margin=0.1)
+    model = OptimalTradeClassifier(DummyClassifier(), margin=0.1)
     assert said(lambda: model.fit(table).score(table))[1] == ""
 
 
