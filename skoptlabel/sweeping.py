@@ -30,7 +30,7 @@ from skoptlabel.market.market import Market
 from skoptlabel.market.settings import Settings, check_n_jobs, check_settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.solution.account import summary_rows
-from skoptlabel.solution.sweep_plot import label_figures, plot_sweep, target_figures
+from skoptlabel.solution.sweep_plot import label_quantities, plot_sweep, target_quantities
 from skoptlabel.solution.target import target_of, target_table
 from skoptlabel.solution.target_summary import TARGET_FIGURES, target_summary
 from skoptlabel.tables.columns import as_list
@@ -84,8 +84,8 @@ class SweepResult(Versioned):
         ``effective_rows``
             (Σ weight)² / Σ weight², which is small where a few rows carry the fit.
 
-        They are of all holdings together that the trajectory may have, such as both sides of an
-        asset, or all assets of a portfolio.
+        If a trajectory has several targets, such as a long and a short, or the assets of a
+        portfolio, the figures describe them all together.
 
     See Also
     --------
@@ -118,17 +118,17 @@ class SweepResult(Versioned):
     def plot(self, ax: Any = None) -> Any:
         """Draw the return, the number of trades and the holding time against the cost.
 
-        A huge return is shown as its logarithm. With ``output="target"`` the three figures are
+        A huge return is shown as its logarithm. With ``output="target"`` the three panels show
         ``look_ahead``, ``run_length`` and ``effective_rows`` instead.
 
         The x axis is ``epsilon``, or else the first of ``beta`` and the other parameters that
         varies; each combination of the rest is a line. The returns and trades of several
-        trajectories are added up, and of the other figures the median is shown. Needs matplotlib.
+        trajectories are added up, and the other panels show their median. Needs matplotlib.
 
         Parameters
         ----------
         ax : Axes, or up to three, optional
-            Where to draw. One Axes gets the first two figures, with a y axis for each.
+            Where to draw. One Axes gets the first two panels, with a y axis for each.
 
         Returns
         -------
@@ -137,9 +137,9 @@ class SweepResult(Versioned):
         """
         points, summary = self._points, self.summary
         if self._is_of_targets:
-            return plot_sweep(points, target_figures(points, summary), ax)
-        figures = label_figures(points, summary, self._log_returns, self._n_trades)
-        return plot_sweep(points, figures, ax)
+            return plot_sweep(points, target_quantities(points, summary), ax)
+        quantities = label_quantities(points, summary, self._log_returns, self._n_trades)
+        return plot_sweep(points, quantities, ax)
 
     @property
     def _is_of_targets(self) -> bool:

@@ -11,7 +11,7 @@ from skoptlabel.engine.replay import Ledger, returns_of
 from skoptlabel.labeler import OptimalTradeLabeler
 from skoptlabel.market.market import Market
 from skoptlabel.solution.account import mean_returns
-from skoptlabel.solution.report import FEWEST_ROWS, regression
+from skoptlabel.solution.report import FEWEST_ROWS, beta_and_alpha
 from skoptlabel.task import Task
 
 # As shares of what hindsight gains. Strong planted momentum earns about 0.25, and luck adds about
@@ -88,10 +88,10 @@ _LARGEST_IN_PERCENT = 10.0  # of log returns; that is about two million per cent
 
 
 def _performance(market: Market, ledgers: Sequence[Ledger]) -> dict[str, float]:
-    """Return an account's ``log_return``, and its ``alpha`` and ``alpha_error`` for one row."""
+    """Return an account's ``log_return``, and its ``alpha`` and ``alpha_error`` per row."""
     logs = market.total_log_wealth((i, ledgers[i]) for i in market.quoted_trajectories())
     with np.errstate(over="ignore", invalid="ignore"):
-        figures = regression(returns_of(logs), mean_returns(market)[1:], periods=1)
+        figures = beta_and_alpha(returns_of(logs), mean_returns(market)[1:], periods=1)
     return figures | {"log_return": logs[-1] - logs[0]}
 
 

@@ -22,9 +22,10 @@ from skoptlabel.tables.names import CLOSES, meaning
 _LABEL = re.compile(r"(.*__)?label(_.*)?")
 
 # Among a few stocks, one seldom moves four times as much as another, but a rolling volatility or a
-# true range usually does. A larger panel may reach from bonds to oil, so its limit is higher.
+# true range usually does. A larger panel may reach from bonds to oil, so n columns get a limit of
+# n² / 4 where that is higher.
 _LEAST_RATIO = 4
-_FEWEST_MOVES, _MOST_MOVES = 20, 2000  # of a column, to tell its scale by
+_FEWEST_MOVES, _MOST_MOVES = 20, 2000  # the moves of a column that are needed, and looked at
 
 
 def warn_of_label_columns(table: PriceTable) -> None:
@@ -59,7 +60,7 @@ def warn_of_traded_features(table: PriceTable, settings: Settings) -> None:
     """Warn where nobody named the traded columns, and they move on very different scales."""
     if len(table.assets) < 2 or _are_named(table, settings):
         return
-    if has_warned_of("price_columns"):  # reading the table has found an indicator already
+    if has_warned_of("price_columns"):  # the user has been asked to name the prices already
         return
     moves = pd.Series(_mean_moves(table.prices), table.assets)
     moves, limit = moves[moves > 0], max(_LEAST_RATIO, len(table.assets) ** 2 // 4)

@@ -72,3 +72,13 @@ def for_each_side(market: Market, mask: np.ndarray) -> np.ndarray:
     if market.terms.per_asset:
         return np.repeat(mask, 2, axis=0)
     return np.vstack([mask, mask[market.n_currencies - 1 :]])
+
+
+def sides_of_each_asset(market: Market, values: np.ndarray) -> list[list[np.ndarray]]:
+    """Split values that are laid out like the advantages, under `per_asset`.
+
+    Each asset gets a list of views: the values of its long, and then those of any short.
+    """
+    n_sides = 1 + market.terms.allow_short
+    by_side = [market.cells.split(values[side::n_sides]) for side in range(n_sides)]
+    return [list(sides) for sides in zip(*by_side, strict=True)]

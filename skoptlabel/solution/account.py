@@ -124,39 +124,52 @@ def account_of(market: Market, ledgers: Sequence[Ledger]) -> Account:
 def _stays_of_trajectory(
     market: Market, trajectory: int, ledger: Ledger
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the asset and the log return of each stay. A switch is paid by the stay it begins."""
+    """Return the asset and the log return of each stay.
+
+    A switch between two assets counts against the one that is bought, and a sale for a currency
+    against the one that is sold.
+    """
     rows = ledger.trades["row"]
     assets, logs = market.assets_of(trajectory, ledger.held[rows]), ledger.log_wealth()
-    # A stay in an asset that ends in a currency pays for its own sale.
     starts = np.where(assets < 0, ledger.log_after()[rows], logs[rows])
     with np.errstate(invalid="ignore"):
         return assets, np.diff(starts, append=logs[-1])
 
 
-def _stays_in_pot(market: Market, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
-    """Return the asset of each stay, and its profit as a log return of the pot at its start."""
-    trades = ledger.trades[np.argsort(ledger.trades["asset"], kind="stable")]
-    first = np.flatnonzero(trades["bought"])
-    bought, following = trades[first], trades[np.minimum(first + 1, len(trades) - 1)]
-    is_sold = (following["sold"] != 0) & (following["asset"] == bought["asset"])
-    begins = bought["row"]
-    ends = np.where(is_sold, following["row"], len(ledger.amounts) - 1)
+def _returns_of_positions(market: Market, purchases: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return what each of a pot's positions earns on its first value, until its row in `ends`.
 
-    # The last price of each stay, and the sum of all after the first, as multiples of the first.
-    growth, carried = np.empty((2, len(bought)))
-    assets, starts = np.unique(bought["asset"], return_index=True)
-    for asset, own in zip(assets, np.split(arange64(len(bought)), starts[1:]), strict=False):
+    That is after carry, but before the costs of its trades. The `purchases` are sorted by asset.
+    """
+    begins = purchases["row"]
+    growth = np.empty(len(purchases))  # the last price, as a multiple of the first
+    summed_growth = np.empty(len(purchases))  # of every later row, as a short pays carry on each
+    assets, firsts = np.unique(purchases["asset"], return_index=True)
+    for asset, own in zip(assets, np.split(arange64(len(purchases)), firsts[1:]), strict=False):
         prices, begin, end = last_known(market.table.wide_prices(asset)), begins[own], ends[own]
         sums = np.nancumsum(prices)
         growth[own] = prices[end] / prices[begin]
-        carried[own] = (sums[end] - sums[begin]) / prices[begin]
+        summed_growth[own] = (sums[end] - sums[begin]) / prices[begin]
     of_longs = growth * (1 - market.terms.long_carry) ** (ends - begins) - 1
-    of_shorts = 1 - growth - market.terms.short_carry * carried
-    sale_costs = in_units(following["cost"] * is_sold, (following["era"] - bought["era"]) * is_sold)
-    gains = bought["value"] * np.where(bought["bought"] > 0, of_longs, of_shorts)
-    shares = (gains - bought["cost"] - sale_costs) / ledger.amounts[begins]
+    of_shorts = 1 - growth - market.terms.short_carry * summed_growth
+    return np.where(purchases["bought"] > 0, of_longs, of_shorts)
+
+
+def _stays_in_pot(market: Market, ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
+    """Return the asset of each stay, and its profit as a log return of the pot at its start."""
+    trades = ledger.trades[np.argsort(ledger.trades["asset"], kind="stable")]
+    at = np.flatnonzero(trades["bought"])
+    # The trade after a purchase is its sale, unless the position is still open at the last row.
+    purchases, following = trades[at], trades[np.minimum(at + 1, len(trades) - 1)]
+    is_sold = (following["sold"] != 0) & (following["asset"] == purchases["asset"])
+    ends = np.where(is_sold, following["row"], len(ledger.amounts) - 1)
+
+    gains = purchases["value"] * _returns_of_positions(market, purchases, ends)
+    eras_passed = (following["era"] - purchases["era"]) * is_sold
+    sale_costs = in_units(following["cost"] * is_sold, eras_passed)
+    returns = (gains - purchases["cost"] - sale_costs) / ledger.amounts[purchases["row"]]
     with np.errstate(divide="ignore"):
-        return bought["asset"], np.log1p(np.maximum(shares, -1))
+        return purchases["asset"], np.log1p(np.maximum(returns, -1))
 
 
 def log_returns_by_asset(market: Market, ledgers: Sequence[Ledger]) -> np.ndarray:

@@ -24,7 +24,7 @@ from skoptlabel._utils.plotting import (
 from skoptlabel.engine.problem import trade_rows
 from skoptlabel.engine.replay import Ledger
 from skoptlabel.market.market import Market
-from skoptlabel.market.quoted import is_quoted
+from skoptlabel.market.quoted import is_quoted, sides_of_each_asset
 from skoptlabel.solution.account import Account
 from skoptlabel.solution.wealth_plot import DARK, draw_account, draw_best_and_worst, draw_wealth
 
@@ -114,7 +114,8 @@ def _draw_prices(ax: Any, scene: _Scene) -> None:
         price = _price(market, code)
         if several:
             price = 100 * price / price[np.argmax(price > 0)]
-        rows, last_prices[market.holdings[code]] = extremes(price), price[-1]
+        last_prices[market.holdings[code]] = price[-1]
+        rows = extremes(price)
         ax.plot(x[rows], price[rows], color=_GREY, lw=0.8, zorder=1)
         for held in (held for held in scene.stretches if held.code == code):
             _draw_held(ax, scene, price, rows, held)
@@ -257,7 +258,10 @@ def _plot_account_first(scene: _Scene, account: Account | None) -> np.ndarray:
     n_trades = sum(ledger.n_trades for ledger in scene.ledgers)
     title = f"{len(market.table.assets):,} assets; {n_trades:,} trades"
     top.set_title(title, loc="left", fontsize="medium")
-    (_draw_timeline if can_name_all else _draw_number_held)(holdings, scene)
+    if can_name_all:
+        _draw_timeline(holdings, scene)
+    else:
+        _draw_number_held(holdings, scene)
     format_dates(holdings, x)
     draw_best_and_worst(bars, market, scene.ledgers)
     return every[[0, -2, -1]]
@@ -283,7 +287,7 @@ def _code_of(market: Market, asset: Any) -> int:
     first = market.n_currencies if market.terms.per_asset else 1
     names = market.holdings[first:]
     if asset is None:
-        codes = (*range(market.n_currencies, len(market.holdings)), first)
+        codes = range(market.n_currencies, len(market.holdings))
         return next((code for code in codes if _price(market, code)[-1] > 0), first)
     if (name := spelt_as(asset, names)) not in names:
         raise ValueError(
@@ -296,9 +300,9 @@ def _advantages_of(market: Market, advantages: np.ndarray, code: int) -> tuple[A
     """Return the table's rows at which one asset is quoted, and its advantages there by side."""
     quoted = is_quoted(market)
     if market.terms.per_asset:
-        asset, n_sides = code - market.n_currencies, 1 + market.terms.allow_short
+        asset = code - market.n_currencies
         own = np.flatnonzero(market.cells.split(quoted)[asset])
-        sides = [market.cells.split(advantages[side::n_sides])[asset] for side in range(n_sides)]
+        sides = sides_of_each_asset(market, advantages)[asset]
         return market.cells.table_rows(asset, own), np.array(sides)[:, own]
     rows, codes = np.flatnonzero(quoted[code - 1]), market.problem.holdings["code"][1:]
     return rows, advantages[np.abs(codes) == code][:, rows]
@@ -307,7 +311,8 @@ def _advantages_of(market: Market, advantages: np.ndarray, code: int) -> tuple[A
 def plot_advantage(market: Market, advantages: np.ndarray, asset: Any, ax: Any) -> Any:
     """Draw what `Solution.plot_advantage` shows."""
     code, x = _code_of(market, asset), x_values(market.table.rows.times)
-    name, (rows, sides) = market.holdings[code], _advantages_of(market, advantages, code)
+    name = market.holdings[code]
+    rows, sides = _advantages_of(market, advantages, code)
     axes, times = panels(ax, [2.8, 2.4], most=2), x[rows]
     if len(axes) == 2:
         price = _price(market, code)[rows]
@@ -318,7 +323,7 @@ def plot_advantage(market: Market, advantages: np.ndarray, asset: Any, ax: Any) 
 
     below, key = axes[-1], {}
     for side, values, colour in zip(("long", "short"), sides, (COLOURS[0], RED), strict=False):
-        values = np.where(np.isinf(values), np.nan, values)  # it cannot be kept there
+        values = np.where(np.isinf(values), np.nan, values)  # -inf marks a forced sale
         shown = extremes(values)
         (key[side],) = below.plot(times[shown], values[shown], color=colour, lw=0.7)
         below.fill_between(times[shown], values[shown].clip(0), color=colour, alpha=0.3, lw=0)

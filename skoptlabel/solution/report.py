@@ -163,7 +163,7 @@ def error_of_sum(residuals: np.ndarray) -> float:
     return float(np.sqrt(np.maximum(variance, 0.0)))
 
 
-def regression(returns: np.ndarray, market: np.ndarray, periods: float) -> dict[str, float]:
+def beta_and_alpha(returns: np.ndarray, market: np.ndarray, periods: float) -> dict[str, float]:
     """Fit the returns to the market's by least squares."""
     n_rows, centred = len(returns), market - market.mean()
     if n_rows < 3 or not 1e-13 < centred.std() < np.inf:
@@ -200,7 +200,7 @@ def report_of(
             "cost": account.frame["cost"].sum() / n_years,
         }
         columns = {
-            "strategy": strategy | regression(returns, theirs, periods),
+            "strategy": strategy | beta_and_alpha(returns, theirs, periods),
             "benchmark": _performance(logs, theirs, periods),
         }
     return pd.DataFrame(columns, dtype=float).replace([np.inf, -np.inf], np.nan)

@@ -301,8 +301,8 @@ class Solution:
     def plot_advantage(self, ax: Any = None, *, asset: Any = None) -> Any:
         """Draw the price of one asset, and below it the `advantage` around zero.
 
-        The advantage is shaded where it is above 0, and so where ``y`` is 1 in the target of an
-        asset on its own. A short gets a second line. Needs matplotlib.
+        The advantage is shaded where it is above 0. For one asset, or under ``per_asset``, that is
+        where the target's ``y`` is 1. A short gets a second line. Needs matplotlib.
 
         Parameters
         ----------

@@ -1,6 +1,7 @@
 """The figures that describe a target in the summary of a sweep."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from skoptlabel.engine.problem import Limits
 from skoptlabel.engine.search.break_even import UNSETTLED
 from skoptlabel.market.building import build_market
 from skoptlabel.market.market import Market
-from skoptlabel.market.quoted import for_each_side, is_learnt
+from skoptlabel.market.quoted import for_each_side, is_learnt, sides_of_each_asset
 from skoptlabel.solution.advantage import is_portfolio
 from skoptlabel.solution.finality import advantage_settling_rows
 from skoptlabel.solution.target import Target
@@ -24,15 +25,14 @@ Histories = list[np.ndarray]
 def _by_account(market: Market, values: np.ndarray) -> list[Histories]:
     """Group values that are laid out like the target by the accounts that can hold them.
 
-    Under `per_asset` each asset has an account for its sides. Otherwise there is one group of all.
+    A portfolio or a pot has one group of all holdings. Otherwise each asset is a group.
     """
     if not market.terms.per_asset:
         return [list(values)]
-    n_sides = 1 + market.terms.allow_short
-    by_side = [market.cells.split(values[side::n_sides]) for side in range(n_sides)]
+    by_asset = sides_of_each_asset(market, values)
     if market.has_one_pot:
-        return [[history for side in by_side for history in side]]
-    return [list(sides) for sides in zip(*by_side, strict=True)]
+        return [list(chain(*zip(*by_asset, strict=True)))]  # all the longs, then all the shorts
+    return by_asset
 
 
 def _figures(classes: Histories, weights: Histories) -> dict[str, float]:
@@ -54,23 +54,23 @@ def _figures(classes: Histories, weights: Histories) -> dict[str, float]:
     }
 
 
-def _waits(market: Market, fills: np.ndarray, limits: Limits) -> list[Histories]:
+def _rows_until_final(market: Market, fills: np.ndarray, limits: Limits) -> list[Histories]:
     """Return the number of rows until each advantage is final, by account.
 
     It is -1 where the advantage is still provisional, and 0 where the row is not learnt.
     """
     settled = market.schedule.to_orders(advantage_settling_rows(market, fills, limits))
     own = market.cells.own
-    waits = settled - (arange64(market.cells.n_rows) if own is None else own.clock)
-    waits[settled == UNSETTLED] = -1
-    waits *= for_each_side(market, is_learnt(market))
-    return _by_account(market, waits)
+    distances = settled - (arange64(market.cells.n_rows) if own is None else own.clock)
+    distances[settled == UNSETTLED] = -1
+    distances *= for_each_side(market, is_learnt(market))
+    return _by_account(market, distances)
 
 
-def _median_wait(waits: Histories) -> float:
-    """Return the median of the final rows' waits; NaN if most rows are still provisional."""
-    known = np.concatenate([history[history > 0] for history in waits])
-    n_provisional = sum(np.count_nonzero(history < 0) for history in waits)
+def _look_ahead(distances: Histories) -> float:
+    """Return the median of `_rows_until_final`; NaN if most advantages are still provisional."""
+    known = np.concatenate([history[history > 0] for history in distances])
+    n_provisional = sum(np.count_nonzero(history < 0) for history in distances)
     return float(np.median(known, overwrite_input=True)) if len(known) > n_provisional else np.nan
 
 
@@ -79,15 +79,15 @@ def _look_aheads(market: Market, fills: np.ndarray, limits: Limits) -> list[floa
     if limits.max_trades is not None or limits.min_wait > 1 or market.has_one_pot:
         return None
     if not is_portfolio(market):
-        return [_median_wait(waits) for waits in _waits(market, fills, limits)]
+        return [_look_ahead(distances) for distances in _rows_until_final(market, fills, limits)]
     if market.n_currencies > 1:  # the currencies have targets too, but per_asset has none for them
         return None
     # The target of a portfolio compares each asset with cash on its own, as per_asset does.
     apart = build_market(market.table, replace(market.terms, per_asset=True), 1)
     limits = limits._replace(n_trajectories=1, diverse_rows=np.empty(0, bool))
     with holding_warnings():  # they would be about labels that the user has not asked for
-        by_asset = _waits(apart, apart.search(limits, n_jobs=1), limits)
-    return [_median_wait([history for sides in by_asset for history in sides])]
+        by_asset = _rows_until_final(apart, apart.search(limits, n_jobs=1), limits)
+    return [_look_ahead(list(chain(*by_asset)))]
 
 
 def target_summary(

@@ -14,7 +14,7 @@ from skoptlabel.solution.report import benchmark_logs, drawdowns
 
 _MOST_CURVES = 4  # more trajectories are drawn as their sum
 _BARS_AT_EACH_END = 10
-_LONGEST_LEVEL_NAME = 4  # longer names of bars are slanted
+_LONGEST_HORIZONTAL_NAME = 4  # longer names of bars are slanted
 DARK = "0.35"
 
 
@@ -97,7 +97,7 @@ def draw_best_and_worst(ax: Any, market: Market, ledgers: Sequence[Ledger]) -> N
         ax.text(_BARS_AT_EACH_END, 0, "…", ha="center", va="bottom")
     ax.bar(x, gains[ranked], color=np.where(gains[ranked] < 0, RED, COLOURS[0]).tolist())
     names = [market.table.assets[asset] for asset in ranked]
-    is_slanted = max(map(len, names), default=0) > _LONGEST_LEVEL_NAME
+    is_slanted = max(map(len, names), default=0) > _LONGEST_HORIZONTAL_NAME
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
     ax.set_xticks(x, [plain(name) for name in names], fontsize="small", **slant)
     ax.axhline(0, color=DARK, lw=0.6)
