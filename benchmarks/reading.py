@@ -40,6 +40,25 @@ def _tables() -> Iterator[tuple[str, pd.DataFrame]]:
     yield "long, 1,000,000 rows", long.stack().rename("close").reset_index(level=1)
 
 
+def _corners(clean: Path, odd: Path) -> Iterator[Result]:
+    """Files that differ from a clean one in one way, and must not take a slower way for that."""
+
+    def beside_clean(work: str) -> Result:
+        t = medians(5, odd=partial(read_prices, odd), clean=partial(read_prices, clean))
+        ratio = t["odd"] / t["clean"]
+        return Result(f"`read_prices`: {work}", duration(t["odd"]), ratio, "× clean", at_most=2)
+
+    wide = random_walks(10_000, 500).rename_axis("Date")
+    for words, separator in (("", ","), (", semicolons", ";")):
+        wide.round(2).to_csv(clean, sep=separator)
+        (100 * wide).round().astype(np.int64).to_csv(odd, sep=separator)
+        yield beside_clean(f"whole numbers, 500 × 10,000{words}")
+    lines = _bars(1_000_000).to_csv(lineterminator="\n").encode().splitlines(keepends=True)
+    clean.write_bytes(b"".join(lines))
+    odd.write_bytes(b"".join([*lines[:500_000], b"\n", *lines[500_000:]]))
+    yield beside_clean("a blank line in 1,000,000 bars")
+
+
 def reading() -> Iterator[Result]:
     with TemporaryDirectory() as folder:
         path, small, large = (Path(folder, name) for name in ("a.csv", "small.csv", "large.csv"))
@@ -57,6 +76,7 @@ def reading() -> Iterator[Result]:
                 yield Result(
                     "the same, peak memory", f"{peak / 1e6:.0f} MB", ratio, "× the file", at_most=5
                 )
+        yield from _corners(path, small)
         _bars(1_000_000).to_csv(path)
         _bars(10_000_000).to_csv(large)
         t = medians(2, small=partial(read_prices, path), large=partial(read_prices, large))

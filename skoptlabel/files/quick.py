@@ -7,7 +7,8 @@ and the file is then read cell by cell, which also words any error.
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -116,39 +117,53 @@ def _with_pandas(body: memoryview, separator: str, decimal: str, types: list[str
     ]
 
 
+def _without_blank_lines(piece: memoryview, separator: str) -> tuple[memoryview, np.ndarray]:
+    """Return the lines that hold more than spaces and separators, and True for each such line."""
+    codes, holds_something = np.frombuffer(piece, np.uint8), np.ones(256, bool)
+    holds_something[list(f"{separator} \t\r\n".encode())] = False
+    starts = np.append(0, np.flatnonzero(codes[:-1] == ord("\n")) + 1)
+    is_filled = holds_something[codes[starts]]
+    if not is_filled.all():  # its first character shows that of nearly every line
+        is_filled = np.logical_or.reduceat(holds_something[codes], starts)
+    if is_filled.all():
+        return piece, is_filled
+    return codes[np.repeat(is_filled, np.diff(starts, append=len(codes)))].data, is_filled
+
+
 def parse(
     data: bytes, start: int, end: int, separator: str, decimal: str, types: list[str]
-) -> list[pd.Series]:
-    """Return the columns between these bytes, with one row for each line.
+) -> tuple[list[pd.Series], np.ndarray]:
+    """Return the columns between these bytes, and True for each line that gave them a row.
 
     Piece by piece, so that the parser's own copy of the table stays small.
     """
     view, done, row = memoryview(data), start, 0
-    n_rows = 1 + _count(view[start : end - 1], "\n")
+    n_lines, are_filled = 1 + _count(view[start : end - 1], "\n"), []
     columns: list[Any] = [[] for _ in types]
     while done < end:
         stop = data.find(b"\n", done + _PIECE_BYTES, end) + 1 or end
+        piece, is_filled = _without_blank_lines(view[done:stop], separator)
         try:
-            parts = _with_pyarrow(view[done:stop], separator, decimal, types)
+            parts = _with_pyarrow(piece, separator, decimal, types)
         except ImportError:
-            parts = _with_pandas(view[done:stop], separator, decimal, types)
-        expect(len(parts) == len(types))
+            parts = _with_pandas(piece, separator, decimal, types)
+        expect(len(parts) == len(types) and len(parts[0]) == np.count_nonzero(is_filled))
         for i, part in enumerate(parts):
             if part.dtype.kind in "fiM":
-                columns[i] = columns[i] if row else np.empty(n_rows, part.dtype)
+                columns[i] = columns[i] if row else np.empty(n_lines, part.dtype)
                 expect(part.dtype == columns[i].dtype)  # whole numbers with a gap come as floats
                 columns[i][row : row + len(part)] = part.to_numpy()
             else:
                 columns[i].append(part)
+        are_filled.append(is_filled)
         done, row = stop, row + len(parts[0])
         report(done - start, end - start)
-    expect(row == n_rows)
-    return [_joined(column) for column in columns]
+    return [_joined(column, row) for column in columns], np.concatenate(are_filled)
 
 
-def _joined(parts: np.ndarray | list[pd.Series]) -> pd.Series:
+def _joined(parts: np.ndarray | list[pd.Series], n_rows: int) -> pd.Series:
     if isinstance(parts, np.ndarray):
-        return pd.Series(parts, copy=False)
+        return pd.Series(parts[:n_rows], copy=False)
     if isinstance(parts[0].dtype, pd.CategoricalDtype):
         return pd.Series(union_categoricals(parts))
     return pd.concat(parts, ignore_index=True)
@@ -163,6 +178,9 @@ _SAMPLE_CELLS = 4_000  # in 40 to 400 lines
 
 _PLAIN_TIME = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
 _TAIL_BYTES = 2**16
+
+# A decimal mark that no file has. With it, the parser refuses every number that has one.
+_NO_MARK = "\x1f"
 
 
 def _sample_starts(data: bytes) -> list[int]:
@@ -186,18 +204,28 @@ def _body_end(data: bytes, separator: str, width: int) -> tuple[int, list[cells.
     return len(data) - below, [row._replace(line=row.line - body[-1].line) for row in footer]
 
 
-def _type(sample: Columns, column: int, separator: str) -> str:
+def _decimal_mark(sample: Columns, separator: str) -> str | None:
+    """Return the mark with which the parser may read numbers; None if it must leave them as text.
+
+    Unless commas separate the cells, a mark that the sample does not show may be either.
+    """
+    if sample.decimal or separator == ",":
+        return sample.decimal or "."
+    numbers = (text for i in sample.numeric for text in sample.texts[i] if text not in USUAL_GAPS)
+    return None if re.search("[.,]", "".join(numbers)) else _NO_MARK
+
+
+def _type(sample: Columns, column: int, decimal: str | None) -> str:
     """Return what the parser is to make of a column. Text is a "category" where it repeats."""
     texts = sample.texts[column]
     if sample.kinds[column] == cells.TIME and all(map(_PLAIN_TIME.fullmatch, texts)):
         return f"timestamp[{pd.to_datetime(texts[:1]).unit}]"
     if column not in sample.numeric:
         return "category" if 2 * len(set(texts)) < len(texts) else "string"
-    plain = re.compile(rf"-?\d+({re.escape(sample.decimal or '.')}\d*)?([eE][-+]?\d+)?")
+    plain = re.compile(rf"-?\d+({re.escape(decimal or '.')}\d*)?([eE][-+]?\d+)?")
     numbers = [text for text in texts if text not in USUAL_GAPS]
-    unsure = sample.decimal is None and separator != ","  # a later cell may show the decimal mark
     coded = is_identifier(name_of(sample.names[column])) or any(map(is_padded, numbers))
-    if unsure or coded or not all(map(plain.fullmatch, numbers)):
+    if decimal is None or coded or not all(map(plain.fullmatch, numbers)):
         return "string"
     too_long = all(map(str.isdigit, numbers)) and max(map(len, numbers), default=0) > 15
     return "int64" if too_long else "float64"
@@ -220,17 +248,25 @@ def _shows_decimal_mark(words: Any) -> bool:
     return numerals.find_decimal_in_words([with_marks.tolist()]) is not None
 
 
-def _numbers(values: np.ndarray, sample: Sequence[str], data: bytes, starts: str) -> np.ndarray:
+def _marks_before_zeros(data: bytes, marks: str) -> str:
+    """Return those of these marks after which there is a number such as 0001 anywhere."""
+    return "".join(mark for mark in marks if re.search(re.escape(mark).encode() + rb"0\d{3}", data))
+
+
+def _numbers(
+    values: np.ndarray, sample: Sequence[str], data: bytes, starts: Callable[[], str]
+) -> np.ndarray:
     """Return a parsed column as numbers.
 
-    `starts` are the marks after which a cell may begin, where the column may hold symbols.
+    `starts` gives the marks after which one of its cells may begin with zeros, as symbols do.
     """
     expect(not np.isinf(values).any())
     if values.dtype.kind == "f" and all(text.lstrip("-").isdigit() for text in sample):
         expect(not (np.abs(values) > 2**53).any())
         # A later cell may be a symbol such as 000001. Its number is then shorter than its text.
-        least = f"{np.fmin.reduce(values):.0f}".zfill(max(map(len, sample)))
-        expect(not (is_padded(least) and any((mark + least).encode() in data for mark in starts)))
+        least = f"{np.fmin.reduce(values):.0f}"
+        for padded in filter(is_padded, map(least.zfill, range(max(map(len, sample)) + 1))):
+            expect(not any((mark + padded).encode() in data for mark in starts()))
         with np.errstate(invalid="ignore"):
             whole = values.astype(np.int64)
         return whole if (whole == values).all() else values
@@ -240,26 +276,29 @@ def _numbers(values: np.ndarray, sample: Sequence[str], data: bytes, starts: str
 def _read_body(
     data: bytes, decimal: str | None
 ) -> tuple[Columns, list[pd.Series], str, list[cells.Row]]:
-    """Return the sample with the lines of the whole body, its parsed columns, its separator and
-    footer.
+    """Return the sample with the lines of the whole body, its parsed columns, its separator, and
+    the lines that are passed over.
     """
     starts = _sample_starts(data)
-    rows, separator = cells.text_rows(data[: starts[-1]].decode(), decimal)
+    head = data[: starts[-1]]
+    expect(head.count(b"\r") == head.count(b"\r\n"))  # or else its lines are not those of `starts`
+    rows, separator = cells.text_rows(head.decode(), decimal)
     laid_out, extras = cells.lay_out(rows)
     sample, first = columns_of(laid_out, decimal), laid_out.lines[0]
-    expect(
-        separator in ",;\t|" and not extras and laid_out.lines == list(range(first, len(starts)))
-    )
+    expect(separator in ",;\t|" and all(row.line < first for row in extras))
     end, footer = _body_end(data, separator, len(sample.names))
     expect(end > starts[-1])
 
-    types = [_type(sample, column, separator) for column in range(len(sample.names))]
+    mark = _decimal_mark(sample, separator)
+    types = [_type(sample, column, mark) for column in range(len(sample.names))]
     types += ["string"] * (len(rows[-1].cells) - len(types))  # after a separator at the line's end
-    parsed = parse(data, starts[first - 1], end, separator, sample.decimal or ".", types)
-    lines = range(first, first + len(parsed[0]))
+    parsed, is_filled = parse(data, starts[first - 1], end, separator, mark or ".", types)
+    lines: Any = range(first, first + len(is_filled))
+    lines = lines if is_filled.all() else first + np.flatnonzero(is_filled)
+    expect(list(lines[: len(laid_out.lines)]) == laid_out.lines)
     expect(all(pd.isna(_tidy(extra)).all() for extra in parsed[len(sample.names) :]))
-    footer = [row._replace(line=row.line + lines[-1]) for row in footer]
-    return sample._replace(lines=lines), parsed[: len(sample.names)], separator, footer
+    footer = [row._replace(line=row.line + int(lines[-1])) for row in footer]
+    return sample._replace(lines=lines), parsed[: len(sample.names)], separator, extras + footer
 
 
 def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
@@ -268,7 +307,7 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
     """
     expect(len(data) >= FEWEST_BYTES and not (b"=" in data and b'="' in data))
     try:
-        table, parsed, separator, footer = _read_body(data, decimal)
+        table, parsed, separator, extras = _read_body(data, decimal)
     except (ValueError, OverflowError):
         raise OddFile from None
 
@@ -276,12 +315,14 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
     is_blank, quote = np.ones(len(table.lines), bool), '"' * (b'"' in data)
     may_have_marks = b"." in data or bool(quote) or separator != ","
     decimal_may_show_later = table.decimal is None and may_have_marks
+    marks_before_zeros = cache(partial(_marks_before_zeros, data))  # one search for all columns
     for column, sample in enumerate(table.texts):
         found = parsed.pop(0)
         if found.dtype.kind in "fi":
             may_be_symbols = not is_named_otherwise(name_of(table.names[column]))
             starts = (separator if column else "\n") + quote if may_be_symbols else ""
-            values = ready[column] = _numbers(found.to_numpy(), sample, data, starts)
+            padded_starts = partial(marks_before_zeros, starts)
+            values = ready[column] = _numbers(found.to_numpy(), sample, data, padded_starts)
         elif found.dtype.kind == "M":
             values = ready[column] = found.to_numpy()
             expect(not found.hasnans)
@@ -304,5 +345,5 @@ def read(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, Columns, str]:
         if is_blank.any():
             is_blank &= pd.isna(values)
     expect(not is_blank.any())
-    cells.warn_of_extras(footer)
+    cells.warn_of_extras(extras)
     return as_frame(table, ready), table, separator

@@ -195,3 +195,29 @@ def test_padded_symbols_that_come_late_keep_their_zeros(name, n_rows, form):
     table = table.set_index(name) if "index" in form else table
     found = read_prices(io.BytesIO(table.to_csv(**{"index": False} | form).encode()))
     assert found.columns.tolist() == sorted(symbols)
+
+
+@pytest.mark.parametrize("blank", ["", "  ", ",,,", "\r"])
+@pytest.mark.parametrize("rows", [[1], [5, 6], [2000], range(2, N, 2)])
+def test_blank_lines_stay_on_the_quick_way_and_count_as_lines(parser, blank, rows):
+    lines = written("wide", 0).splitlines()
+    for row in reversed(rows):
+        lines.insert(row, blank)
+    text = "\n".join([*lines, "Source: a vendor"])
+    with pytest.warns(UserWarning, match=rf"line\(s\) {len(lines) + 1},"):
+        frame = quick.read(text.encode(), None)[0]
+    assert frame.index.tolist() == [i for i, line in enumerate(lines, 1) if line[:2] == "20"]
+    assert outcome(text) == cell_by_cell(text)
+
+
+@pytest.mark.parametrize("sep", ",;\t")
+@pytest.mark.parametrize(
+    "cell", ["9999", "", "9.999", "9,999", "10.000", "9999.5", "9999,5", "0999"]
+)
+def test_whole_numbers_with_a_later_cell_of_any_kind(parser, sep, cell):
+    text = (100 * WIDE).round().astype(int).to_csv(sep=sep)
+    sample = quick.read(text.encode(), None)[1].texts[1]
+    assert len(sample) < N  # so the parser has read the numbers
+    lines = text.splitlines()
+    lines[2000] = sep.join([*lines[2000].split(sep)[:-1], cell])
+    assert outcome("\n".join(lines)) == cell_by_cell("\n".join(lines))
