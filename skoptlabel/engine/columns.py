@@ -11,17 +11,17 @@ from skoptlabel.engine.jit import helper, kernel
 #: The rows of the result of `describe`.
 COUNT, MEAN_MOVE, LARGE_SHARE, STILL_SHARE, MOMENTUM, SCATTER, SPREAD, MEAN, HIGHEST = range(9)
 
-#: What `find_jump` finds.
-NOTHING, SPIKE, SPLIT = range(3)
+#: What `find_jump` finds. After a spike the price comes straight back, and after a step it stays.
+NOTHING, SPIKE, STEP = range(3)
 
 SAMPLE = 250  # quotes
 
 # A jump is this many times the asset's usual move. Student's t with 3 degrees of freedom has one in
 # 5,000 rows, and two that cancel in about 50,000,000.
 _FAR = 20
+_LEAST_STEP = 0.6  # a factor of 1.82: a split of 2 for 1, less that day's own move
 _WILD = 3.9  # a factor of 50, which is no move of a market, whatever its neighbours do
 _NEIGHBOURS = 40  # on either side, for the usual move
-_SPLITS = (2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0, 15.0, 20.0, 25.0, 30.0, 40.0, 50.0)
 
 
 @kernel
@@ -108,50 +108,48 @@ def _usual_move(prices: np.ndarray, row: int, size: float) -> float:
 
 
 @helper
-def _comes_back(prices: np.ndarray, row: int, before: float, size: float) -> bool:
+def _row_of_return(prices: np.ndarray, row: int, before: float, size: float) -> int:
+    """Return where the price is back, within two quotes of a jump of this size; -1 if it is not."""
+    near = (0.45 if size > _WILD else 0.15) * size
     n_quotes = 0
-    for price in prices[row + 1 : row + _NEIGHBOURS]:
-        n_quotes += price > 0
-        if n_quotes <= 2 and abs(np.log(price / before)) < 0.15 * size:
-            return True
-    return False
+    for later in range(row + 1, min(row + _NEIGHBOURS, len(prices))):
+        n_quotes += prices[later] > 0
+        if n_quotes > 2:
+            break
+        if abs(np.log(prices[later] / before)) < near:
+            return later
+    return -1
 
 
 @kernel
 def find_jump(prices: np.ndarray, limit: float) -> tuple[int, int, float]:
-    """Return the kind, the row and the ratio of the first jump that looks like an error."""
-    last, split_row, split_ratio, is_exact = np.nan, -1, 1.0, False
-    largest, second = 0.0, 0.0  # of the jumps that look real
-    for row in range(len(prices)):
+    """Return the kind, the row and the ratio of the largest jump that looks like an error.
+
+    Only ratios beyond `limit` are looked at. Of two that are about as large, the first counts.
+    """
+    end = len(prices)
+    while end and not prices[end - 1] > 0:
+        end -= 1
+    delisting = end - 1 if end < len(prices) else -1
+    found, largest = (NOTHING, -1, 1.0), 0.0
+    last, end_of_spike = np.nan, -1
+    for row in range(end):
         price, before = prices[row], last
         last = price if price > 0 else last
-        if not (price > before * limit or before > price * limit):
+        if row <= end_of_spike or not (price > before * limit or before > price * limit):
+            continue
+        if row == delisting and price < before:  # what its holders were paid, which may be little
             continue
         size = abs(np.log(price / before))
-        if min(abs(size - np.log(100)), abs(size - np.log(1000))) < 0.15:  # a change of unit
-            return SPLIT, row, price / before
-        if size > _WILD and _comes_back(prices, row, before, 3 * size):
-            return SPIKE, row, price / before
+        back = _row_of_return(prices, row, before, size)
         # Many rows of a volatile market get here, so measure the neighbours only if it matters.
-        usual = (
-            _usual_move(prices, row, size)
-            if size > 0.6 or _comes_back(prices, row, before, size)
-            else np.inf
-        )
-        if size > _FAR * usual and _comes_back(prices, row, before, size):
-            return SPIKE, row, price / before
-        off = np.inf
-        for ratio in _SPLITS:
-            off = min(off, abs(size - np.log(ratio)))
-        if size > _FAR * usual and off < min(max(3.5 * usual, 0.02), 0.07):
-            if size > abs(np.log(split_ratio)) + 0.1:
-                split_row, split_ratio, is_exact = row, price / before, off < 0.6 * usual
-        else:
-            largest, second = max(largest, size), max(second, min(largest, size))
-    # Where the tails are heavy, a real crash may land on a split's ratio. It is then not alone.
-    if split_row >= 0 and second < (0.33 if is_exact else 0.2) * abs(np.log(split_ratio)):
-        return SPLIT, split_row, split_ratio
-    return NOTHING, -1, 1.0
+        if back < 0 and size < _LEAST_STEP:
+            continue
+        if size > _WILD or size > _FAR * _usual_move(prices, row, size):
+            end_of_spike = back
+            if size > 1.1 * largest:
+                found, largest = (STEP if back < 0 else SPIKE, row, price / before), size
+    return found
 
 
 @kernel
@@ -193,6 +191,20 @@ def count_by_symbol(
         if stays:
             ticks[row] = tick
     return n_rises, n_stays, n_falls
+
+
+@kernel
+def count_steps(symbols: np.ndarray, times: np.ndarray, out: np.ndarray) -> None:
+    """Add up, as (symbols, 2), how often each one's time rises and falls. Symbol -1 is skipped."""
+    last_rows = np.full(len(out), -1, np.int64)
+    for row in range(len(symbols)):
+        symbol = symbols[row]
+        if symbol < 0:
+            continue
+        if last_rows[symbol] >= 0:
+            out[symbol, 0] += times[row] > times[last_rows[symbol]]
+            out[symbol, 1] += times[row] < times[last_rows[symbol]]
+        last_rows[symbol] = row
 
 
 @kernel

@@ -118,17 +118,17 @@ def _odd_columns(
     )
 
 
-def _jump(kind: int, ratio: float, row: str) -> str:
-    size = f"is multiplied by {ratio:.3g}" if ratio > 1 else f"is divided by {1 / ratio:.3g}"
-    if kind == columns.SPIKE:
-        return (
-            f"{size} at row {row} and comes straight back, far beyond its usual moves. If that "
-            "quote is wrong, correct it or mark it as missing with NaN."
-        )
-    return (
-        f"{size} at row {row}, as by a split or a change of unit (pence and pounds). If so, use "
-        "adjusted prices, in one unit throughout."
-    )
+_ABOUT_JUMPS = {
+    columns.SPIKE: " and comes straight back, far beyond its usual moves. If that quote is wrong, "
+    "correct it or mark it as missing with NaN.",
+    columns.STEP: ", as by a split, a change of unit (pence and pounds) or a reused ticker. If so, "
+    "use adjusted prices in one unit throughout, and give each company a symbol of its own.",
+}
+
+
+def _in_words(ratio: float) -> str:
+    verb, factor = ("multiplied", ratio) if ratio > 1 else ("divided", 1 / ratio)
+    return f"is {verb} by {factor:,.0f}" if 100 <= factor < 1e9 else f"is {verb} by {factor:.3g}"
 
 
 def _bridged(prices: np.ndarray, breaks: np.ndarray) -> np.ndarray:
@@ -159,7 +159,7 @@ def _check(
     def say(found: np.ndarray, what: str, row: int | None = None) -> None:
         first, *others = (names[i] for i in found)
         start = "" if row is None else f", from row {name_row(found[0], row)},"
-        more = f" The same goes for {listed(others)}." if others else ""
+        more = f" The same goes for {listed(others, most=len(others))}." if others else ""
         warn(f"Column {first!r}{start} {what}{more}", SuspectPricesWarning)
 
     limits = frozen(np.exp(np.clip(_JUMP_MOVES * figures[columns.MEAN_MOVE], *_JUMP_BOUNDS)))
@@ -185,10 +185,11 @@ def _check(
         i: columns.find_jump(frozen(_bridged(series.one(i), breaks(i))), limits[i])
         for i in np.flatnonzero(marked & unexplained).tolist()
     }
-    for kind in (columns.SPIKE, columns.SPLIT):
-        if len(found := np.array([i for i, jump in jumps.items() if jump[0] == kind])):
+    largest_first = sorted(jumps, key=lambda i: -abs(np.log(jumps[i][2])))
+    for kind, about in _ABOUT_JUMPS.items():
+        if len(found := np.array([i for i in largest_first if jumps[i][0] == kind])):
             _, row, ratio = jumps[found[0]]
-            say(found, _jump(kind, ratio, name_row(found[0], row)))
+            say(found, f"{_in_words(ratio)} at row {name_row(found[0], row)}{about}")
 
 
 def row_name(rows: Rows, row: int) -> str:

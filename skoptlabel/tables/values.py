@@ -97,6 +97,16 @@ def _refuse_negative(frame: pd.DataFrame, values: np.ndarray) -> ValueError:
     return ValueError(f"Negative values in data: {cell}. {remedy}, {_OR_LEAVE_OUT}. {_BELOW_ZERO}")
 
 
+def _refuse_out_of_range(frame: pd.DataFrame, values: np.ndarray, found: np.ndarray) -> ValueError:
+    cell, column = _first(frame, values, found)
+    are_all_alike = len(np.unique(values[found[:, column], column])) == 1
+    remedy = "If that stands for no quote, mark it as missing with NaN. If not, rescale"
+    return ValueError(
+        f"Price out of range: {cell}. {remedy if are_all_alike else 'Rescale'} the column to lie "
+        f"between {1 / QUOTE_RANGE:g} and {QUOTE_RANGE:g}."
+    )
+
+
 def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
     """Return these columns as checked floats. The result may share memory with `frame`."""
     frame = take_columns(frame, columns)
@@ -108,6 +118,8 @@ def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
     if high == np.inf or low == -np.inf:
         cell, _ = _first(frame, values, np.isinf(values))
         raise ValueError(f"Infinite price: {cell}. Correct it, or mark it as missing with NaN.")
+    if max(high, -low) > QUOTE_RANGE:
+        raise _refuse_out_of_range(frame, values, np.abs(values) > QUOTE_RANGE)
     if low < 0:
         raise _refuse_negative(frame, values)
     if low == 0:
@@ -120,12 +132,8 @@ def read_quotes(frame: pd.DataFrame, columns: Sequence[int]) -> np.ndarray:
         low = np.fmin.reduce(values, axis=None)
     elif np.isnan(low):
         warn("X holds no quote at all, so nothing can be traded. Check price_columns.")
-    if low < 1 / QUOTE_RANGE or high > QUOTE_RANGE:
-        cell, _ = _first(frame, values, (values < 1 / QUOTE_RANGE) | (values > QUOTE_RANGE))
-        raise ValueError(
-            f"Price out of range: {cell}. Rescale the column to lie between "
-            f"{1 / QUOTE_RANGE:g} and {QUOTE_RANGE:g}."
-        )
+    if low < 1 / QUOTE_RANGE:
+        raise _refuse_out_of_range(frame, values, values < 1 / QUOTE_RANGE)
     return values
 
 

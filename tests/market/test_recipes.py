@@ -83,6 +83,7 @@ def test_labels_stay_with_the_order_and_trades_show_the_fill():
 @pytest.mark.parametrize(
     "gap", ["1h", datetime.timedelta(hours=1), np.timedelta64(1, "h"), pd.offsets.Hour()]
 )
+@pytest.mark.filterwarnings("ignore:.* is divided by")
 def test_flat_overnight_is_each_day_on_its_own(gap):
     X = sessions(5).tz_localize("America/New_York")
     solution = OptimalTradeLabeler(max_gap=gap).solve(X[::-1])
@@ -103,6 +104,7 @@ def test_a_number_counts_what_the_times_count():
     assert total(X, max_gap="1h") != total(X)
 
 
+@pytest.mark.filterwarnings("ignore:.* is divided by")
 def test_a_fee_above_the_proceeds_cannot_keep_a_holding_across_a_break():
     X = pd.DataFrame({"A": [100, 2, 500, 500]}, [0, 1, 9, 10])
     replayed = OptimalTradeLabeler(0, 20, initial_cash=120, max_gap=1).replay(X, [1] * 4)

@@ -1,5 +1,9 @@
 """Prices that look wrong get a word, and real ones do not."""
 
+import re
+import sys
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,7 +102,90 @@ def test_real_prices_are_quiet(real_data):
         assert len(OptimalTradeLabeler().fit(paper_prices(real_data, name)).holdings_) > 2
 
 
-def test_the_embedded_prices_and_heavy_tails_are_quiet():
+def named_in(warned):
+    return set(re.findall(r"'([\w.]+)'", " ".join(str(one.message) for one in warned)))
+
+
+def test_the_embedded_prices_are_quiet():
     assert len(OptimalTradeLabeler().fit(load_currency_prices()).holdings_) == 11
+
+
+def test_heavy_tails_are_quiet_short_of_the_size_of_a_split():
     moves = 0.01 * np.random.default_rng(0).standard_t(3, (2500, 100))
-    assert len(OptimalTradeLabeler().fit(np.exp(moves.cumsum(axis=0))).holdings_) == 101
+    largest = np.exp(np.abs(moves).max(axis=0))
+    with pytest.warns(SuspectPricesWarning) as warned:
+        OptimalTradeLabeler().fit(np.exp(moves.cumsum(axis=0)))
+    assert named_in(warned) == {f"x{i}" for i in np.flatnonzero(largest > 1.82)} == {"x4", "x36"}
+
+
+@pytest.mark.parametrize("factor", [2.4, 11.7, 70, 280, 11_920])
+@pytest.mark.parametrize("power", [1, -1])
+def test_any_huge_jump_is_suspect(factor, power):
+    frame = damaged(factor**power)
+    with pytest.warns(SuspectPricesWarning, match=f"'B' is .* at row {DAY}.*reused") as warned:
+        OptimalTradeLabeler().fit(frame)
+    verb, said = re.search(r"is (\w+) by ([\d,.]+)", str(warned[0].message)).groups()
+    assert verb == {1: "multiplied", -1: "divided"}[power]
+    assert float(said.replace(",", "")) == pytest.approx(factor, rel=0.03)
+
+
+def test_other_jumps_of_its_size_do_not_hide_a_split():
+    frame = damaged(0.5)
+    frame.iloc[100:, 1] *= 0.65
+    frame.iloc[200:, 1] *= 1.5
+    with pytest.warns(SuspectPricesWarning, match=f"'B' is divided by .* at row {DAY}"):
+        OptimalTradeLabeler().fit(frame)
+
+
+def test_every_suspect_asset_is_named_and_the_largest_jump_first():
+    panel = walk(200, [f"S{i}" for i in range(60)])
+    panel.iloc[50:, 10:40] *= 3
+    panel.iloc[150:, 25] *= 500
+    with pytest.warns(SuspectPricesWarning, match="^Column 'S25' .* 2021-08-02") as warned:
+        OptimalTradeLabeler(per_asset=True).fit(as_long(panel))
+    assert named_in(warned) == set(panel.columns[10:40])
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, as_long])
+def test_a_delisting_may_pay_little_but_not_much(form):
+    def delisted(factor):
+        frame = damaged(factor)
+        frame.iloc[401:, 1] = np.nan
+        return form(frame)
+
+    assert OptimalTradeLabeler(per_asset=True).fit(delisted(1e-9)).n_features_in_ == 3
+    with pytest.warns(SuspectPricesWarning, match=f"'B' is multiplied by .*{DAY}"):
+        OptimalTradeLabeler(per_asset=True).fit(delisted(100))
+
+
+@pytest.mark.parametrize(
+    ("name", "suspects"),
+    [
+        ("panels/nyse_1962", set()),
+        ("panels/us_1988", set()),
+        ("panels/ftse_2000", {"III.L", "SVT.L", "AHT.L", "BDEV.L"}),
+        ("panels/sp500_2012", {"BHF", "UA", "DLPH"}),
+        ("checks/clean/btc_hourly", set()),
+        ("checks/clean/crypto_5m", set()),
+        ("checks/clean/etf_daily", set()),
+    ],
+)
+def test_the_suspects_of_real_panels(real_data, name, suspects):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        read_prices(real_data / f"{name}.parquet")
+    assert named_in(caught) == suspects
+
+
+@pytest.mark.parametrize("mark", [sys.float_info.max, -sys.float_info.max, sys.float_info.min])
+@pytest.mark.parametrize("n_rows", [1, 200])
+def test_an_extreme_float_may_stand_for_no_quote(mark, n_rows):
+    frame = X.copy()
+    frame.iloc[400 : 400 + n_rows, 1] = mark
+    with pytest.raises(ValueError, match=f"'B', row {DAY}.*stands for no quote.*NaN"):
+        OptimalTradeLabeler().fit(frame)
+
+
+def test_prices_that_are_all_too_large_are_to_be_rescaled():
+    with pytest.raises(ValueError, match=r"00:00:00\. Rescale the column"):
+        OptimalTradeLabeler().fit(X * 1e120)

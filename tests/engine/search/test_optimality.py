@@ -8,6 +8,9 @@ from skoptlabel import OptimalTradeLabeler
 from tests import reference
 from tests.markets import random_case, walk
 
+# Some prices are made to jump, so that shorts are wiped out.
+pytestmark = pytest.mark.filterwarnings("ignore:.* as by a split")
+
 
 def check_trajectories(X, parameters, best):
     """Each trajectory obeys the rules, is the best given the earlier ones, and replays alike."""
