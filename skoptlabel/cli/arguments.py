@@ -158,7 +158,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         "such as *.csv, are joined on time",
     )
     add("--price-columns", metavar="NAME", help="the columns to take as prices", **_several(str))
-    add("--time-column", metavar="NAME", help="the column that says when a row is")
+    add("--time-column", metavar="NAME", help="the column that says when a row is; or DATE,HOUR")
     add("--symbol-column", metavar="NAME", help="the column that says which asset a row is of")
     add("--bid-ask", metavar="BID,ASK", help="columns of quotes; or A=BID,ASK", **_several(str))
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is February")

@@ -168,7 +168,7 @@ def workbook_rows(data: bytes, sheet: str | None) -> list[Row]:
 # Tell a file's title, header, body and footer apart. No line of the body is ever passed over.
 
 TIME, NUMBER, TEXT, EMPTY = "time", "number", "text", "empty"
-MOST_FOOTER_LINES = 20
+MOST_FOOTER_LINES = 200
 
 
 class Body(NamedTuple):
@@ -312,7 +312,26 @@ def _headless_names(kinds: list[str], body: list[Row]) -> list[str]:
     return names
 
 
-def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index | None, list[Row]]:
+def _names_each_series(cells: list[str], kinds: list[str]) -> bool:
+    """Return whether each column of numbers has a name of its own here, which is no time stamp."""
+    names = [cell for kind, cell in zip(kinds, cells, strict=False) if kind == NUMBER]
+    is_stamped = any(is_date(name) and ":" in name for name in names)
+    return len(set(names) - {""}) == kinds.count(NUMBER) and not is_stamped
+
+
+def _is_attribute(cells: list[str], kinds: list[str]) -> bool:
+    """Return whether a line says something of each series, as "Unit,USD,USD" does."""
+    has_a_label = kinds[0] == TIME and bool(cells[0]) and not _names_time(cells)
+    is_full = len(cells) == len(kinds) and all(
+        cell for kind, cell in zip(kinds, cells, strict=True) if kind == NUMBER
+    )
+    return has_a_label and is_full and not _names_each_series(cells, kinds)
+
+
+def _split_header(
+    rows: list[Row], kinds: list[str]
+) -> tuple[pd.Index | None, list[Row], list[Row]]:
+    """Return the names, the rows below them, and any lines of attributes between the two."""
     first = int(_counts_columns(rows[0].cells))
     found = (i for i in range(first, len(rows)) if _is_data(rows[i].cells, kinds))
     start = next(found, min(len(rows), SAMPLE_ROWS))
@@ -320,7 +339,7 @@ def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index | None, l
     if not headers:
         while start and len(rows[start - 1].cells) == len(kinds) and _has_values(rows[start - 1]):
             start -= 1
-        return None, rows[start:]
+        return None, rows[start:], []
 
     n_names = {i: sum(map(bool, rows[i].cells)) for i in headers}
     last = max(headers, key=lambda i: (2 * n_names[i] >= max(n_names.values()), i))
@@ -328,7 +347,12 @@ def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index | None, l
     if not two_levels:
         whole = [i for i in headers if n_names[i] >= n_names[last]]
         last = max(whole, key=lambda i: (*_header_rank(rows[i].cells), i))
-    names, body = _fit_header(rows[last], kinds), rows[last + 1 :]
+    body, attributes = rows[last + 1 :], []
+    if not two_levels and _is_attribute(rows[last].cells, kinds):
+        above = (i for i in headers if i < last and _names_each_series(rows[i].cells, kinds))
+        if (header := next(above, None)) is not None:
+            last, attributes = header, rows[header + 1 : last + 1]
+    names = _fit_header(rows[last], kinds)
     index = ""
     # pandas puts the name of the index on a line of its own
     has_only_a_name = body and _kind(body[0].cells[0]) == TEXT and not any(body[0].cells[1:])
@@ -337,9 +361,10 @@ def _split_header(rows: list[Row], kinds: list[str]) -> tuple[pd.Index | None, l
     if body and _holds_units(body[0].cells, kinds):
         body = body[1:]
     if two_levels:
-        return _two_level_names(_fit_header(rows[last - 1], kinds), names, kinds, index), body
+        return _two_level_names(_fit_header(rows[last - 1], kinds), names, kinds, index), body, []
     names = [index or names[0], *names[1:]]
-    return pd.Index([re.sub(r"^# ?(?=\w)|\s+", " ", name).strip() for name in names]), body
+    names = [re.sub(r"^# ?(?=\w)|\s+", " ", name).strip() for name in names]
+    return pd.Index(names), body, attributes
 
 
 def _has_values(row: Row) -> bool:
@@ -354,15 +379,19 @@ def split_footer(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
     nor numbers.
     """
 
-    def is_note(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
+    def begins_notes(above: Row, row: Row) -> bool:
+        """A line that fills the table's columns may be a damaged row, unless it stands apart."""
+        filled = [cell for cell in row.cells if cell]
         in_words = re.search(r"[^\W\d_]{3}" + r"\W+\w" * (width == 1), " ".join(filled))
-        sparse = len(filled) == 1 or len(cells) != width
-        return bool(in_words) and sparse and all(_kind(cell) == TEXT for cell in filled)
+        stands_apart = len(filled) == 1 or len(row.cells) != width or row.line > above.line + 1
+        return bool(in_words) and stands_apart and all(_kind(cell) == TEXT for cell in filled)
 
     end = len(rows)
-    while end > max(len(rows) - MOST_FOOTER_LINES, 1) and is_note(rows[end - 1].cells):
-        end -= 1
+    for i in range(len(rows) - 1, max(len(rows) - MOST_FOOTER_LINES, 1) - 1, -1):
+        if {TIME, NUMBER} & set(map(_kind, rows[i].cells)):
+            break
+        if begins_notes(rows[i - 1], rows[i]):
+            end = i
     return rows[:end], rows[end:]
 
 
@@ -388,7 +417,7 @@ def lay_out(rows: list[Row]) -> tuple[Body, list[Row]]:
     """Return the table, whose rows each have all their cells, and the lines that are none of its
     rows.
     """
-    header, body = _split_header(rows, kinds := _body_kinds(rows))
+    header, body, attributes = _split_header(rows, kinds := _body_kinds(rows))
     names = pd.Index(_headless_names(kinds, body)) if header is None else header
     width = len(names)
     body, live = _split_live_row(body, kinds)
@@ -402,7 +431,8 @@ def lay_out(rows: list[Row]) -> tuple[Body, list[Row]]:
     if not body:
         raise ValueError("The file has a header but no rows of prices.")
     columns = list(zip(*(row.cells for row in body), strict=False))[:width]
-    return Body(names, [row.line for row in body], columns, header is not None), live + footer
+    table = Body(names, [row.line for row in body], columns, header is not None)
+    return table, attributes + live + footer
 
 
 # Columns of text become a frame: numbers where they are numbers, and symbols as they are spelt.

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skoptlabel._utils.checks import listed
+from skoptlabel._utils.checks import listed, warn
 from skoptlabel.market.rows import Cells
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.dates import second_pass
+from skoptlabel.tables.names import is_identifier
 from skoptlabel.tables.read import MID
 
 _SUFFIXES = re.compile(
@@ -86,14 +88,90 @@ def _check_joinable(frames: dict[Path, pd.DataFrame]) -> None:
             )
 
 
-def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
-    """Join on time; the n-th tick of one time meets the n-th tick of the other files."""
+def _on_one_clock(frames: dict[Path, pd.DataFrame]) -> dict[Path, pd.DataFrame]:
+    """Return the frames with times that can be compared."""
     indexes = [frame.index for frame in frames.values()]
+    has_one_zone = len({str(getattr(index, "tz", None)) for index in indexes}) == 1
     daily = all(isinstance(index, pd.DatetimeIndex) and index.is_normalized for index in indexes)
-    if daily and len({str(index.tz) for index in indexes}) > 1:  # each date stays what it is
-        frames = {path: frame.tz_localize(None) for path, frame in frames.items()}
+    if daily and not has_one_zone:  # each date stays what it is
+        return {path: frame.tz_localize(None) for path, frame in frames.items()}
     _check_joinable(frames)
-    zones = {str(getattr(frame.index, "tz", None)) for frame in frames.values()}
+    if has_one_zone:
+        return frames
+    return {path: frame.tz_convert("UTC") for path, frame in frames.items()}
+
+
+def _symbols_of(table: PriceTable) -> list[str]:
+    """Return the symbols that a column gives to the assets of a file; none if there is none."""
+    if table.is_long:
+        return table.assets
+    column, symbol = table.layout.single_symbol_column, table.single_symbol
+    return [symbol] if symbol and is_identifier(column) and len(table.assets) == 1 else []
+
+
+def _by_shared_symbols(symbols: dict[Path, list[str]]) -> list[list[Path]]:
+    """Group the files that have a symbol in common, directly or through other files."""
+    group_of = {path: [path] for path in symbols}
+    first_with: dict[str, Path] = {}
+    for path, own in symbols.items():
+        for symbol in own:
+            earlier = group_of[first_with.setdefault(symbol, path)]
+            if earlier is not group_of[path]:
+                earlier += group_of[path]
+                group_of |= dict.fromkeys(group_of[path], earlier)
+    return [group for path, group in group_of.items() if group[0] == path]
+
+
+def _end_to_end(
+    frames: dict[Path, pd.DataFrame], tables: dict[Path, PriceTable]
+) -> tuple[dict[Path, pd.DataFrame], set[Path]]:
+    """Make one frame of the files that hold the same symbols in successive periods.
+
+    Also returns the paths under which such frames stand.
+    """
+    symbols = {path: _symbols_of(table) for path, table in tables.items()}
+    frames, stacked = dict(frames), set()
+    for group in _by_shared_symbols(symbols):
+        in_order = sorted(group, key=lambda path: frames[path].index[0])
+        follow = (frames[a].index[-1] < frames[b].index[0] for a, b in pairwise(in_order))
+        if len(group) == 1 or not all(follow):
+            continue
+        parts = [
+            frames[path].rename(
+                columns=dict(zip(tables[path].assets, symbols[path], strict=True)), level=0
+            )
+            for path in in_order
+        ]
+        if len({tuple(part.columns.unique(1)) for part in parts}) == 1:  # not a close, then a bid
+            frames[group[0]] = pd.concat(parts, sort=False)
+            stacked.add(group[0])
+            for path in group[1:]:
+                del frames[path]
+    return frames, stacked
+
+
+def _warn_of_parts(frames: dict[Path, pd.DataFrame]) -> None:
+    """Warn if the files fall into two periods, and have the same columns in both."""
+    first, *others = sorted(frames, key=lambda path: frames[path].index[0])
+    ends_last = first
+    for path in others:
+        earlier, later = frames[ends_last], frames[path]
+        is_later = earlier.index[0] < later.index[0] and earlier.index[-1] <= later.index[0]
+        if is_later and set(earlier.columns) & set(later.columns):
+            warn(
+                f"{ends_last} ends by the time that {path} begins, so they share no period, but "
+                "they are taken for different assets. If they are parts of one history, put their "
+                "rows in one file, or use pd.concat([read_prices(path) for path in paths])."
+            )
+            return
+        ends_last = path if later.index[-1] > earlier.index[-1] else ends_last
+
+
+def _side_by_side(frames: dict[Path, pd.DataFrame], named: set[Path]) -> pd.DataFrame:
+    """Join on time; the n-th tick of one time meets the n-th tick of the other files.
+
+    The assets of the `named` files keep their names even where they are alone in them.
+    """
     every = pd.Index([name for frame in frames.values() for name in frame.columns.unique(0)])
     shared, parts = set(every[every.duplicated()]), []
     taken: list[str] = []
@@ -101,8 +179,9 @@ def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
     for path, frame in frames.items():
         stem, tickers = _SUFFIXES.sub("", path.name) or path.name, frame.columns.unique(0)
         prefix = f"{stem}_" if shared.intersection(tickers) else ""
-        names = {name: stem if len(tickers) == 1 else prefix + name for name in tickers}
-        times = frame.index.tz_convert("UTC") if len(zones) > 1 else frame.index
+        takes_the_stem = len(tickers) == 1 and path not in named
+        names = {name: stem if takes_the_stem else prefix + name for name in tickers}
+        times = frame.index
         keys = [times.rename(None), frame.groupby(level=0).cumcount().to_numpy()]
         if any(again is not None for again in passes.values()):  # a repeated hour keeps its order
             again = np.zeros(len(times), bool) if passes[path] is None else passes[path]
@@ -114,7 +193,8 @@ def _side_by_side(frames: dict[Path, pd.DataFrame]) -> pd.DataFrame:
             f"Two files would each give an asset named {listed(twice)}. Rename one of them."
         )
     joined = pd.concat(parts, axis=1, sort=True).sort_index()
-    return joined.set_axis(joined.index.get_level_values(-2).rename(indexes[0].name))
+    time_name = next(iter(frames.values())).index.name
+    return joined.set_axis(joined.index.get_level_values(-2).rename(time_name))
 
 
 def source_line(path: Path, table: PriceTable) -> str:
@@ -131,4 +211,6 @@ def join(tables: dict[Path, PriceTable], rate_names: Iterable[str]) -> Loaded:
         return Loaded(frames[path], sources, tables[path].rows.cells)
     if untimed := [str(path) for path, table in tables.items() if not table.timed]:
         raise ValueError(f"{listed(untimed)} has no times to be joined on. Add a time column.")
-    return Loaded(_side_by_side(frames), sources)
+    frames, stacked = _end_to_end(_on_one_clock(frames), tables)
+    _warn_of_parts(frames)
+    return Loaded(_side_by_side(frames, named=stacked), sources)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.checks import check_choice, check_flag, listed
+from skoptlabel._utils.checks import check_choice, check_flag, holding_warnings, listed, warn
 from skoptlabel._utils.public import public
 from skoptlabel.files import cells, columnar, numerals, quick, sources
 from skoptlabel.files.cells import Columns, as_frame, columns_of
@@ -22,6 +22,7 @@ from skoptlabel.files.quick import OddFile
 from skoptlabel.files.sources import out_of_memory
 from skoptlabel.market.settings import check_bid_ask, check_key_column
 from skoptlabel.market.table import PriceTable
+from skoptlabel.tables.columns import column_names, look_up
 from skoptlabel.tables.frames import ONLY_FOR_FRAMES
 from skoptlabel.tables.layout import FileOptions, ReadOptions, Shape
 from skoptlabel.tables.load import checked_frame, load_table
@@ -39,7 +40,7 @@ class Options(NamedTuple):
     encoding: str | None = None
     sheet: str | None = None
     bid_ask: Any = None
-    time_column: str | None = None
+    time_column: str | list[str] | None = None  # the command lists parts with commas
     symbol_column: str | None = None
     fx: Mapping[str, str] | None = None  # these columns are kept, whatever `price_columns` says
     costs: Sequence[str] = ()
@@ -70,6 +71,9 @@ def _read_options(options: Options, has_header: bool = True) -> ReadOptions:
 
 
 def _to_table(frame: pd.DataFrame, options: Options, has_header: bool = True) -> Reading:
+    time = options.time_column
+    if isinstance(time, str) and "," in time and look_up(frame, column_names(frame), time) is None:
+        options = options._replace(time_column=[part.strip() for part in time.split(",")])
     how = _read_options(options, has_header)
     return Reading(load_table(frame, how), checked_frame(frame, how) if options.long else None)
 
@@ -162,9 +166,11 @@ def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:
     in_order = [parts[path] for path in sorted(parts, key=columnar.order_of_parts)]
     filled = [part for part in in_order if part.n_rows] or in_order
     if all(set(part.columns) == set(filled[0].columns) for part in filled):
-        with _naming(folder):
+        with _naming(folder), holding_warnings() as held:  # they hold only if it is one table
             reading = _read_parquet(filled, options)
         if reading.table.is_long or not _interleave(filled, reading.table):
+            for message, category in held:
+                warn(message, category)
             return {folder: reading}
     readings = {}
     for path, part in parts.items():
@@ -222,7 +228,7 @@ def read_prices(
     encoding: str | None = None,
     sheet: str | None = None,
     bid_ask: Any = None,
-    time_column: str | None = None,
+    time_column: str | list[str] | None = None,
     symbol_column: str | None = None,
 ) -> pd.DataFrame:
     """Read prices from CSV, TSV (both also compressed), Parquet, Feather or .xlsx files.
@@ -236,7 +242,7 @@ def read_prices(
     ----------
     path : path, open file, or list of them
         A folder stands for its Parquet files. Several files are joined on time, each asset named
-        after its file.
+        after its file. Files with the same symbols in successive periods are put end to end.
     price_columns : list, optional
         The columns to take, of each file. By default every numeric one; of open, high, low and
         close, the adjusted close or else the close. "Adj Open" is made where it is absent.
@@ -252,7 +258,7 @@ def read_prices(
         Needed only where their names do not show them.
     time_column, symbol_column : str, optional
         The columns that say when a row is, and of which asset. Needed only where the table's
-        structure does not show them.
+        structure does not show them. A time in parts is a list, such as ["Date", "Period"].
 
     Returns
     -------

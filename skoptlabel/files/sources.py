@@ -125,6 +125,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")  # which binary files have, and text lacks
 
 
 def is_workbook(data: bytes) -> bool:
@@ -238,9 +239,15 @@ def _decode(data: bytes, encoding: str | None) -> str:
             f"Line {line} is not valid {encoding}. Set encoding to the right one."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    if "\0" not in text:
+        return text
+    if "\n" not in text or _CONTROL_CHARACTER.search(text, 0, 4000):
         raise ValueError("The file is not text, Parquet or .xlsx. Export the prices as CSV.")
-    return text
+    line = text.count("\n", 0, text.index("\0")) + 1
+    raise ValueError(
+        f"Line {line} holds a NUL character, as an interrupted write or a padded cell leaves "
+        f"behind. Remove it, or the line. If the file is not {encoding}, set encoding."
+    )
 
 
 def to_utf8(data: bytes, encoding: str | None) -> bytes:

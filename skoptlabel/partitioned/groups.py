@@ -11,6 +11,7 @@ import pandas as pd
 from skoptlabel._utils.arrays import arange64, unsort
 from skoptlabel._utils.checks import listed
 from skoptlabel.market.gaps import warn_of_dropped_rows
+from skoptlabel.market.rows import Cells
 from skoptlabel.market.settings import Settings
 from skoptlabel.market.table import PriceTable
 from skoptlabel.partitioned.calendar import Calendar
@@ -20,6 +21,7 @@ from skoptlabel.solution.target import WeightSum, target_table, unscaled_target
 from skoptlabel.tables.columns import KeyColumn, column_names
 from skoptlabel.tables.layout import Layout
 from skoptlabel.tables.load import check_table
+from skoptlabel.tables.order import warn_of_wrong_times
 from skoptlabel.tables.pivot import ParsedKeys, Pivot, tally_rows, tick_rows
 from skoptlabel.tables.read import read_table
 from skoptlabel.tables.values import with_adjusted_open
@@ -44,6 +46,7 @@ class WholeTable(NamedTuple):
     has_all_times: bool  # if not, the calendar has only the first and the last
     has_ticks: bool  # some symbol has several rows at one time
     runs_backwards: bool  # the ticks of one time are newest first
+    is_unordered: bool  # see `Pivot`
 
     def symbols_in(self, rows: Piece) -> list[str]:
         """Return the symbols of a group, which are neighbours among all symbols."""
@@ -105,6 +108,8 @@ class GroupLabeler(NamedTuple):
             return self._of_no_asset(len(rows.times))
         order = _time_order(rows.times, self.whole.runs_backwards)
         table = self.whole.read(rows.take(order), assets)
+        if self.whole.is_unordered:
+            warn_of_wrong_times(_as_given(table, order), rows.times)
         settings = replace(self.whole.settings.for_assets(set(assets), str), n_jobs=1)
         warn_of_dropped_rows(table, settings.makes_targets)
         try:
@@ -124,6 +129,14 @@ class GroupLabeler(NamedTuple):
         fill = np.nan if self.whole.settings.output == "advantage" else 0
         dtypes = {name: self._as_numbers(column).dtype for name, column in self.blank.items()}
         return Labelled({name: np.full(n_rows, fill, dtype) for name, dtype in dtypes.items()}, {})
+
+
+def _as_given(table: PriceTable, order: np.ndarray) -> PriceTable:
+    """Return a table that was read from rows in this order, with the rows as they were before."""
+    assert table.rows.cells is not None
+    positions = unsort(arange64(len(order)), order)
+    cells = Cells(*(part[positions] for part in table.rows.cells))
+    return replace(table, rows=replace(table.rows, cells=cells))
 
 
 def _time_order(times: np.ndarray, runs_backwards: bool) -> np.ndarray:

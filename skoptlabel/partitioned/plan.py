@@ -184,18 +184,27 @@ def _whole_table(X: Any, sample: pd.DataFrame, settings: Settings) -> WholeTable
     columns = _value_columns(sample, layout, options)
 
     calendar = Calendar(survey.times, np.ones(len(survey.times), np.int32))
-    has_ticks = runs_backwards = False
+    has_ticks = runs_backwards = is_unordered = False
     if survey.may_have_ticks:
         ticks = _ticks(keys, cutter, survey)
         calendar = Calendar.joined([calendar, ticks.calendar])
         has_ticks = ticks.n_repeated > 0
         is_newest_first = survey.never_rises and len(survey.times) > 1
         runs_backwards = not ticks.rises and (ticks.falls or is_newest_first)
+        is_unordered = ticks.rises and ticks.falls
         if are_doubtful_ticks(reader.labels_of(survey.times), ticks.n_repeated, n_rows.sum()):
             columns += _telling_columns(sample, reader.names)
     cutter = cutter._replace(columns=tuple(dict.fromkeys(columns)))
     return WholeTable(
-        settings, cutter, symbols, layout, calendar, survey.has_all_times, has_ticks, runs_backwards
+        settings,
+        cutter,
+        symbols,
+        layout,
+        calendar,
+        survey.has_all_times,
+        has_ticks,
+        runs_backwards,
+        is_unordered,
     )
 
 

@@ -1,5 +1,6 @@
 """Dates held as text or numbers. A column has one date order, never one per row."""
 
+import datetime
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -88,18 +89,35 @@ Locate = Callable[[int], str]
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _NUMERIC = r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d{2})(?![\d.]),?(.*)$"
 _YEAR_FIRST = r"\d{4}(?:[-/.年] ?\d\d?[-/.月] ?\d|[-/]\d\d?$|-?Q[1-4]$|\d{4}[T ]\d)"
+_NUMBERED = r"^((?:1[6-9]|2[01])\d\d)-?(M\d\d?|W\d\d?|[HS][12])$"  # 2020M01, 2020-W05, 2020S2
 _MONTH_NAME = (
     rf"(?:[a-z]+,? )?(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH},?[- /]?\d\d"
     rf"|{_MONTH}[- /]\d\d?(?:st|nd|rd|th)?,?[- /]\d\d|{_MONTH},?[- /]\d{{4}}|\d{{4}}[- /]{_MONTH})"
 )
 _DIGITS_AND_CLOCK = r"^(\d\d)([0-3]\d)((?:19|20)\d\d)(?=[T ]\d)"  # 01032023 09:30
-_DATE = re.compile(rf"{_NUMERIC}|{_YEAR_FIRST}|{_MONTH_NAME}|\d\d?[-/]\d{{4}}$", re.IGNORECASE)
+_DATE = re.compile(
+    rf"{_NUMERIC}|{_YEAR_FIRST}|{_NUMBERED}|{_MONTH_NAME}|\d\d?[-/]\d{{4}}$", re.IGNORECASE
+)
 _HINT = re.compile(rf"\b(19|20)\d\d\b|\b{_MONTH}\W?\d|\d\W?{_MONTH}|\d/\d", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?$", re.IGNORECASE)
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")
+_FROM_THE_CLOCK_ON = r"\d\d?:\d\d\S*( [-+]\d+)?"
+
+
+def _first_day(period: re.Match[str]) -> str:
+    """Return when a numbered month, ISO week or half year begins."""
+    year, letter, number = int(period[1]), period[2][0].upper(), int(period[2][1:])
+    if letter != "W":
+        return f"{year}-{number if letter == 'M' else 6 * number - 5:02d}"
+    with suppress(ValueError):  # a week that the year lacks stays as it is, and is reported
+        return datetime.date.fromisocalendar(year, number, 1).isoformat()
+    return period[0]
+
+
 _REWRITES: tuple[tuple[str, Any], ...] = (
     (r"(\d+)年 ?(\d+)月 ?(\d+)日", r"\1-\2-\3"),
     (r"(\d{4})-?Q([1-4])$", lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02d}"),
+    (f"(?i){_NUMBERED}", _first_day),
     (r"^(\d{4})(\d\d)(\d\d) (\d\d)(\d\d)(\d\d)(\d{3})$", r"\1-\2-\3 \4:\5:\6.\7"),
     (_DIGITS_AND_CLOCK, r"\1/\2/\3"),
     (r"(GMT|UTC)(?=[-+])", ""),  # the parser would flip the sign of GMT+0100
@@ -121,6 +139,11 @@ def is_date(text: str) -> bool:
     return _DATE.match(text.strip()) is not None
 
 
+def is_numbered_period(text: str) -> bool:
+    """Return whether a cell is written like 2020M01, as a contract may be named too."""
+    return re.match(_NUMBERED, text, re.IGNORECASE) is not None
+
+
 def hints_at_date(text: str) -> bool:
     """Return whether a cell holds a year, a month's name or 31/1, in whatever form."""
     return _HINT.search(text) is not None
@@ -129,6 +152,31 @@ def hints_at_date(text: str) -> bool:
 def is_clock(text: str) -> bool:
     """Return whether a cell is a time of day alone."""
     return _CLOCK.match(text.strip()) is not None
+
+
+def full_years(short: np.ndarray) -> np.ndarray:
+    """Return the years of one column that are written with two digits.
+
+    Each is the latest such year up to the next, which has begun somewhere on New Year's Eve. But
+    a history that runs on from there is not cut in two: all of it lies a century earlier.
+    """
+    latest = datetime.date.today().year + 1
+    years = latest - (latest - short) % 100
+    present, first = set(np.unique(years).tolist()), latest + 1
+    if latest - 99 in present and len(present) < 100:
+        while first - 1 in present:
+            first -= 1
+    return np.where(years >= first, years - 100, years)
+
+
+def _in_their_century(times: pd.Series, text: pd.Series) -> pd.Series:
+    """Correct the years of two digits, for which the lenient parser has a rule of its own."""
+    has_full_year = text.str.replace(_FROM_THE_CLOCK_ON, "", regex=True).str.contains(r"\d{4}")
+    years = times[times.notna() & ~has_full_year].dt.year.astype(np.int64)
+    shifts = full_years(years.to_numpy() % 100) - years
+    for shift, rows in shifts[shifts != 0].groupby(shifts):
+        times[rows.index] += pd.DateOffset(years=int(shift))
+    return times
 
 
 def _from_iso(text: pd.Series) -> pd.Series:
@@ -147,6 +195,7 @@ def _to_datetimes(text: pd.Series) -> pd.DatetimeIndex:
         # The lenient parser would take 2024-13-01 for the 13th of January.
         failed &= text.map(is_date) & ~text.str.match(r"\d{4}[-/.] ?(1[3-9]|[2-9]\d)")
         rest = pd.to_datetime(text[failed], format="mixed", errors="coerce", utc=True)
+        rest = _in_their_century(rest, text[failed])
         times = pd.concat([part for part in (times[~failed], rest) if len(part)]).sort_index()
     return _in_their_zone(pd.DatetimeIndex(times), text)
 
@@ -170,8 +219,8 @@ def _rearranged(
 ) -> pd.DatetimeIndex:
     """Read the three numbers at these `positions` as year, month and day."""
     year, month, day = (parts[position].str.zfill(2) for position in positions)
-    century = pd.Series(np.where(year < "69", "20", "19"), index=year.index)
-    year = year.where(year.str.len() == 4, century + year)
+    is_short = year.str.len() == 2
+    year[is_short] = full_years(year[is_short].to_numpy(np.int64)).astype(str)
     iso = year + "-" + month + "-" + day + parts[3]
     return _to_datetimes(text.mask(parts.index.to_series().reindex(text.index).notna(), iso))
 

@@ -6,6 +6,7 @@ from enum import StrEnum
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.checks import listed, name_of, spelt_as, warn_of_typos
@@ -13,15 +14,22 @@ from skoptlabel._utils.nested import parts_of
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import column_names
 from skoptlabel.tables.frames import check_splitting, is_table, to_frame
-from skoptlabel.tables.infer.doubts import check_ticks, warn_of_false_assets, warn_of_raw_closes
+from skoptlabel.tables.infer.doubts import (
+    check_for_false_assets,
+    check_ticks,
+    warn_of_raw_closes,
+    warn_of_stale_closes,
+)
 from skoptlabel.tables.infer.keys import FoundKeys, find_keys
 from skoptlabel.tables.infer.prices import find_prices
 from skoptlabel.tables.infer.symbol import named_quote_columns, named_symbols
 from skoptlabel.tables.layout import Layout, ReadOptions
 from skoptlabel.tables.names import is_identifier
+from skoptlabel.tables.order import warn_of_wrong_times
 from skoptlabel.tables.pivot import ParsedKeys, RowKeys, pivot_of
 from skoptlabel.tables.read import find_costs, find_universe, read_table
 from skoptlabel.tables.suspects import warn_of_suspect_prices
+from skoptlabel.tables.times import with_whole_times
 from skoptlabel.tables.values import warn_of_fields, with_adjusted_open
 
 
@@ -33,12 +41,19 @@ def load_table(X: Any, options: ReadOptions) -> PriceTable:
     find_universe(frame, names, options)
     found = find_keys(frame, names, options)
     found.voice_doubts()
+    if options.file and (times := found.keys.times) is not None and times.coarse:
+        times = with_whole_times(frame, names, times, is_named=len(options.time_columns) > 1)
+        found = found._replace(keys=found.keys._replace(times=times))
     keys = _with_pivot(frame, names, found, options)
     layout = find_prices(frame, names, found.layout, keys, options)
     if _is_slice_of_a_panel(layout, options):
         return load_table(X, options._replace(symbol_column=layout.single_symbol_column))
     table = read_table(frame, layout, keys, options)
     check_table(frame, table, keys, options)
+    # A doubt about the keys has named the cause of any wrong order already.
+    checks_the_order = (options.screen or options.file) and not found.warnings
+    if checks_the_order and keys.times is not None and _is_unordered(table, keys):
+        warn_of_wrong_times(table, keys.times.keys)
     return table
 
 
@@ -100,6 +115,11 @@ def _with_pivot(
     return keys._replace(pivot=pivot)
 
 
+def _is_unordered(table: PriceTable, keys: ParsedKeys) -> bool:
+    """Return whether the rows had to be sorted, rather than just taken or turned round."""
+    return keys.pivot.is_unordered if keys.pivot else isinstance(table.rows.order, np.ndarray)
+
+
 def check_table(
     frame: pd.DataFrame, table: PriceTable, keys: ParsedKeys, options: ReadOptions
 ) -> None:
@@ -108,8 +128,9 @@ def check_table(
     if options.wanted and (options.screen or options.file) and not options.known_prices:
         warn_of_fields(frame, table, as_assets=options.screen)
     if (options.screen or options.file) and options.known_layout is None:  # said once
-        warn_of_false_assets(table, options)
+        check_for_false_assets(table, keys, options)
         warn_of_raw_closes(frame, table, options)
+        warn_of_stale_closes(frame, table, options)
     if options.screen:
         rates = [name_of(key) for key in options.fx.values()]
         warn_of_suspect_prices(table, rates, options.max_gap)

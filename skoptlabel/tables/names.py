@@ -1,6 +1,7 @@
 """What a column's name says about it."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import combining, normalize
@@ -21,6 +22,8 @@ SYMBOL_CODES = {"symbol", "symbols", "sym", "ticker", "tickers", "tic", "isin", 
 SYMBOLS = SYMBOL_CODES | {
     "asset", "instrument", "security", "stock", "pair", "coin", "contract", "ric", "variable",
 }
+#: The standard in which central banks and statistical offices publish names these two columns.
+SDMX_TIME, SDMX_VALUE = "TIME_PERIOD", "OBS_VALUE"
 
 _FIELDS = {
     "open": "open", "opening": "open", "high": "high", "low": "low",
@@ -158,6 +161,17 @@ def may_adjust_the_close(name: str) -> bool:
         return False
     is_earlier_or_raw = _EARLIER_OR_RAW.search(key) or words_of(name) & _EARLIER_OR_RAW_WORDS
     return not (word.time or word.field in ("open", "high", "low", "volume") or is_earlier_or_raw)
+
+
+def is_sdmx(names: Collection[str]) -> bool:
+    """Return whether a table follows SDMX, in which all other columns describe the series."""
+    return SDMX_TIME in names and SDMX_VALUE in names
+
+
+def speaks_of_periods(name: str) -> bool:
+    """Return whether a name is like "Time code" or period_id."""
+    words = words_of(name)
+    return bool(meaning(name).time or words & {"period", "slot", "interval", "hour", "時刻コード"})
 
 
 def is_identifier(name: str) -> bool:

@@ -26,6 +26,7 @@ class Pivot(NamedTuple):
     symbols: list[str]
     times: pd.Index
     tick_times: np.ndarray | None  # the rank of each row's time, if a symbol has several at one
+    is_unordered: bool = False  # the symbols are neither all oldest first nor all newest first
 
     def positions_among(self, columns: list[int]) -> np.ndarray:
         """Return the position of each long row's symbol among these; -1 for any other."""
@@ -75,20 +76,20 @@ def tally_rows(symbols: np.ndarray, times: np.ndarray) -> Counts:
 
 
 def _in_time_order(
-    columns: np.ndarray, when: np.ndarray, newest_first: bool = False
+    columns: np.ndarray, when: np.ndarray, as_given: Counts, newest_first: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the ranks of a `Counts` for rows in any order, and its ticks if there are any.
 
     Ticks of one time keep their order, unless every symbol runs backwards. Where no symbol has
     two times, `newest_first` says whether they do.
     """
-    ranks, ticks, rises, stays, falls = tally_rows(columns, when)
+    ranks, ticks, rises, stays, falls = as_given
     if not falls and (rises or not newest_first):
         return ranks, ticks if stays else None
     keys = when.astype(np.min_scalar_type(when.max()))  # short keys get a radix sort
     order: Any = np.argsort(keys, kind="stable") if rises else slice(None, None, -1)
-    ranks, later = _in_time_order(columns[order], when[order])
-    return unsort(ranks, order), None if later is None else unsort(later, order)
+    ranks, ticks, _, stays, _ = tally_rows(columns[order], when[order])
+    return unsort(ranks, order), unsort(ticks, order) if stays else None
 
 
 def tick_rows(when: np.ndarray, ticks: np.ndarray, n_ticks: np.ndarray | None = None) -> np.ndarray:
@@ -141,12 +142,14 @@ def pivot_of(
     columns = positions[columns]
 
     when = time_ranks(times.keys)
-    ranks, ticks = _in_time_order(columns, when, newest_first)
+    as_given = tally_rows(columns, when)
+    ranks, ticks = _in_time_order(columns, when, as_given, newest_first)
     rows = when if ticks is None else tick_rows(when, ticks)
     firsts = np.empty(rows.max() + 1, np.int64)
     first_rows(frozen(rows), firsts)
     labels = times.labels[firsts]
-    return Pivot(rows, columns, ranks, laid_out, labels, None if ticks is None else when)
+    tick_times, is_unordered = None if ticks is None else when, as_given.rises and as_given.falls
+    return Pivot(rows, columns, ranks, laid_out, labels, tick_times, is_unordered)
 
 
 # A row is known by its time and its symbol, not by its position.

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from skoptlabel._utils.arrays import arange64, unsort
-from skoptlabel._utils.checks import warn
+from skoptlabel._utils.checks import listed, warn
 from skoptlabel._utils.times import to_naive
 from skoptlabel.tables import dates
-from skoptlabel.tables.columns import KeyColumn, numbers_of, runs_one_way
+from skoptlabel.tables.columns import KeyColumn, named_column, numbers_of, runs_one_way
 from skoptlabel.tables.dates import Locate, second_pass, unfolded
 from skoptlabel.tables.frames import describe_row
 from skoptlabel.tables.layout import TimeColumn, TimeKind
+from skoptlabel.tables.names import meaning
 
 # Dates without separators that end in their year, as 01032023 does.
 #
@@ -64,7 +65,7 @@ def _parts(numbers: np.ndarray, n_digits: int) -> _Parts:
     whole = np.where(fits, numbers, 0).astype(np.int64)
     if n_digits == _WITH_SHORT_YEAR:
         day_and_month, year = np.divmod(whole, 100)
-        year = year + np.where(year < 69, 2000, 1900)
+        year = dates.full_years(year)
     else:
         date, clock = np.divmod(whole * 10 ** (14 - n_digits), 10**6)
         day_and_month, year = np.divmod(date, 10**4)
@@ -366,4 +367,47 @@ def join_time_columns(parts: Sequence[Times]) -> Times:
             times = times._replace(coarse=True)
     if not (times.coarse or times.in_order) and (again := second_pass(times.labels)) is not None:
         times = times._replace(keys=unfolded(times.labels, again))
+    return times
+
+
+# The result of reading a file has no other column than its index to say when a row is.
+
+_CLOCK_PARTS = {"hour": ("h", 24), "minute": ("min", 60), "second": ("s", 60)}  # unit, largest
+
+
+def _put_together(main: pd.Index, parts: dict[str, pd.Index]) -> pd.Index | None:
+    """Return the times of a date, or of a year and a month, with the other parts by their names."""
+    if isinstance(main, pd.DatetimeIndex):
+        whole = main
+    elif parts.keys() >= {"year", "month"}:
+        calendar = {name: parts.get(name, 1) for name in ("year", "month", "day")}
+        whole = pd.DatetimeIndex(pd.to_datetime(calendar, errors="coerce"), name="date")
+    else:
+        return None
+    if whole.hasnans or not whole.is_normalized:
+        return None
+    for name, (unit, largest) in _CLOCK_PARTS.items():
+        if (part := parts.get(name)) is not None:
+            if part.dtype.kind not in "fiu" or part.min() < 0 or part.max() > largest:
+                return None
+            whole = (whole + pd.to_timedelta(part, unit=unit)).rename(whole.name)
+    return whole
+
+
+def with_whole_times(frame: pd.DataFrame, names: list[str], times: Times, is_named: bool) -> Times:
+    """Add the hour and the like to `coarse` times, where that gives the rows the same order.
+
+    If it does not, say so, unless the user has named all the parts.
+    """
+    labels = [column.name for column in times.columns]
+    parts = {meaning(one).key: named_column(frame, names, "time", one).values for one in labels}
+    whole = _put_together(times.labels, parts)
+    if whole is not None and np.array_equal(time_ranks(_sort_keys(whole)), time_ranks(times.keys)):
+        return times._replace(labels=whole, in_index=False, unit=None, coarse=False)
+    if not is_named:
+        warn(
+            f"The rows are put in order by {listed(labels[1:])} as well, but their times show only "
+            f"{labels[0]!r}, and so repeat. To keep the rest, write it as a time of day, such as "
+            f"09:30. To do without, pass time_column={labels}."
+        )
     return times

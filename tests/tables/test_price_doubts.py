@@ -141,3 +141,40 @@ def test_a_price_may_stand_still():
     halted = TRUE.assign(B=[50.0] * 199 + [50.5])
     for X in (halted, halted[:19], halted[["B"]][:100]):
         assert OptimalTradeLabeler().fit(X).holdings_.tolist() == ["cash", *X]
+
+
+def brokers_ticks(n_days=1, seed=0):
+    """Each row has the last trade, its size, and the close of the day before."""
+    price = walk(600, ["A"], seed, move=0.0005)["A"].to_numpy().round(2)
+    days = np.arange(600) * n_days // 600
+    seconds = pd.to_timedelta(86_400 * days + np.arange(600), "s")
+    columns = {"last_price": price, "last_size": np.random.default_rng(seed).integers(1, 9, 600)}
+    columns |= {"open": price[0], "close": 99.5 + days}
+    return pd.DataFrame({"time": pd.Timestamp("2024-03-04 09:15") + seconds} | columns)
+
+
+@pytest.mark.parametrize("n_days", [1, 5])
+@pytest.mark.parametrize("shape", ["one", "long", "wide"])
+def test_a_close_that_stands_still_beside_the_last_price(n_days, shape, tmp_path):
+    ticks = {name: brokers_ticks(n_days, seed).set_index("time") for seed, name in enumerate("AB")}
+    table = {
+        "one": ticks["A"],
+        "long": pd.concat(ticks, names=["symbol"]).reset_index(),
+        "wide": pd.concat(ticks, axis=1).drop(columns="last_size", level=1),
+    }[shape]
+    table.to_parquet(path := tmp_path / "ticks.parquet")
+    for use in (lambda: OptimalTradeLabeler().fit(table), lambda: read_prices(path)):
+        with pytest.warns(SuspectPricesWarning, match="close', which seldom.*last_price' does"):
+            use()
+    for named in ("last_price", "close"):
+        assert len(OptimalTradeLabeler(price_columns=named).fit_transform(table)) == 600
+
+
+def test_a_close_that_moves_or_has_no_rival_is_taken_in_silence():
+    ticks = brokers_ticks()
+    for table in (
+        ticks.assign(close=ticks["last_price"].round(1)),
+        ticks.drop(columns="last_price"),
+        ticks[:8],
+    ):
+        assert OptimalTradeLabeler().fit(table).layout_["price_columns"] == ["close"]

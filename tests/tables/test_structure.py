@@ -417,14 +417,17 @@ def test_bars_without_a_header_and_with_a_time_of_day():
 @pytest.mark.parametrize("kind", [str, int])
 @pytest.mark.parametrize("form", ["%H%M", "%H%M%S"])
 def test_digits_after_a_date_are_a_time_of_day_or_a_symbol(kind, form):
-    def read(table):
+    def read(table, **options):
         text = table.sample(frac=1, random_state=0).to_csv(index=False, header=False)
-        return read_prices(io.StringIO(text))
+        return read_prices(io.StringIO(text), **options)
 
     hours, table = pd.date_range("2024-01-02", periods=240, freq="h"), bars(walk(240, ["A"])["A"])
     keys = pd.DataFrame({"d": hours.strftime("%Y%m%d"), "t": hours.strftime(form).astype(kind)})
     fields = table[["Open", "High", "Low", "Close"]].reset_index(drop=True)
-    np.testing.assert_allclose(read(keys.join(fields)).squeeze(), table["Close"])
+    with pytest.warns(UserWarning, match=r"show only 'x0'.*time_column=\['x0', 'x1'\]"):
+        np.testing.assert_allclose(read(keys.join(fields)).squeeze(), table["Close"])
+    named = read(keys.join(fields), time_column=["x0", "x1"])
+    np.testing.assert_allclose(named.squeeze(), table["Close"])
     codes = LONG["which"].replace(7203, 1414).astype(str).str.zfill(6).astype(kind)
     np.testing.assert_allclose(read(LONG.assign(which=codes)), WIDE)
 

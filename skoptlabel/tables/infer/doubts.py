@@ -23,11 +23,13 @@ from skoptlabel.tables.infer.moves import FEW_ROWS
 from skoptlabel.tables.infer.symbol import is_grid
 from skoptlabel.tables.layout import ReadOptions
 from skoptlabel.tables.names import (
+    CLOSES,
     is_adjustment_factor,
     is_identifier,
     may_adjust_the_close,
     meaning,
     speaks_of_adjustment,
+    speaks_of_periods,
     words_of,
 )
 from skoptlabel.tables.pivot import ParsedKeys
@@ -186,6 +188,49 @@ def check_ticks(
             )
 
 
+# The numbers of the periods of a day, as of a power market's half hours, are no symbols or prices.
+
+_FEWEST_PERIODS = 20  # steps from one to the next, in all
+_MOST_SKIPPED = 0.05
+
+
+def _counts_periods(times: Times, values: pd.Index | np.ndarray) -> bool:
+    """Return whether numbers count the rows of each date, from 0 or 1."""
+    if values.dtype.kind not in "fiu" or not _is_daily(times.labels):
+        return False
+    rows = earliest(times.keys)
+    days, numbers = times.keys[rows], np.asarray(values[rows], float)
+    order = np.lexsort((numbers, days))
+    steps = np.diff(numbers[order])[np.diff(days[order]) == 0]
+    is_counted = len(steps) >= _FEWEST_PERIODS and np.mean(steps != 1) < _MOST_SKIPPED
+    return bool(is_counted and numbers.min() in (0, 1))
+
+
+def _about_periods(times: Times, name: str, taken_as: str) -> str:
+    return (
+        f"Column {name!r} counts the rows of each date, as the number of an hour or a half hour "
+        f"does, but would be taken as {taken_as}. If it is part of the time, pass "
+        f"time_column={[times.columns[0].name, name]}."
+    )
+
+
+def about_periods_as_symbols(times: Times, symbol: KeyColumn) -> str | None:
+    """Return a doubt if both the name and the numbers of a symbol are those of periods."""
+    if speaks_of_periods(symbol.name) and _counts_periods(times, symbol.values):
+        doubt = _about_periods(times, symbol.label, "the symbol")
+        return f"{doubt} If not, name it in symbol_column."
+    return None
+
+
+def _refuse_periods_as_assets(table: PriceTable, times: Times) -> None:
+    if not _is_daily(times.labels[:1]) or not times_repeat(times):
+        return
+    for asset in np.flatnonzero(table.prices[-1] % 1 == 0).tolist():
+        if _counts_periods(times, table.rows.to_caller(table.prices[:, asset])):
+            doubt = _about_periods(times, table.names[table.sources[asset]], "an asset")
+            raise ValueError(f"{doubt} If not, name the assets in price_columns.")
+
+
 # Warn of columns that were taken as assets, but are constants or dates.
 
 # The quotes that it takes to call a column constant. A frame is often a short slice of a history,
@@ -237,9 +282,11 @@ def _warn_of_dates_as_assets(table: PriceTable) -> None:
             )
 
 
-def warn_of_false_assets(table: PriceTable, options: ReadOptions) -> None:
-    """Warn of constants and dates among the assets of a wide table, unless the user named them."""
+def check_for_false_assets(table: PriceTable, keys: ParsedKeys, options: ReadOptions) -> None:
+    """Look for counters, constants and dates among a wide table's assets, unless they are named."""
     if table.assets and not table.is_long and options.wanted is None and options.bid_ask is None:
+        if keys.times is not None:
+            _refuse_periods_as_assets(table, keys.times)
         _warn_of_constant_assets(table, is_file=options.file is not None)
         _warn_of_dates_as_assets(table)
 
@@ -357,6 +404,47 @@ def warn_of_raw_closes(frame: pd.DataFrame, table: PriceTable, options: ReadOpti
                 "adjusted close, or a factor that adjusts it. In raw prices, dividends are lost "
                 "and splits count as moves. Name the right column in price_columns; a factor has "
                 "to be applied to the prices first.",
+                SuspectPricesWarning,
+            )
+            return
+
+
+# Warn where a close was taken that stands still, as the day before's does in a broker's ticks.
+
+_FEWEST_LIVE_MOVES = 10  # of another price, for each move of the close and one more
+_SAME_LEVEL = 0.7  # of the logarithms: within a factor of 2, as a size or a volume seldom is
+
+
+def _is_stale_beside(closes: np.ndarray, others: np.ndarray) -> bool:
+    """Return whether log prices stand still, while others at their level keep moving."""
+    both = ~np.isnan(closes + others)
+    closes, others = closes[both], others[both]
+    n_stale, n_live = np.count_nonzero(np.diff(closes)), np.count_nonzero(np.diff(others))
+    is_far_livelier = n_live >= _FEWEST_LIVE_MOVES * (n_stale + 1)
+    return bool(is_far_livelier and np.mean(np.abs(others - closes) < _SAME_LEVEL) > 0.9)
+
+
+def warn_of_stale_closes(frame: pd.DataFrame, table: PriceTable, options: ReadOptions) -> None:
+    """Warn of the first such close, unless the user has named the column of the prices."""
+    if not table.assets or options.bid_ask is not None or not _names_only_tickers(table, options):
+        return
+    names, sources = table.names, table.sources[: 1 if table.is_long else len(table.assets)]
+    closes = {meaning(names[i]).owner: i for i in sources if meaning(names[i]).field in CLOSES}
+    pairs = [
+        (close, other)
+        for other in (table.unused if closes else ())
+        if (word := meaning(names[other])).field in ("last", "price", "quote")
+        and (close := sources[0] if len(sources) == 1 else closes.get(word.owner)) is not None
+    ]
+    if not pairs:
+        return
+    sample_rows = moves.rows_to_sample(_symbol_of_each_row(table), table.time_of_each_row())
+    for close, other in sorted(pairs, key=lambda pair: meaning(names[pair[1]]).field == "quote"):
+        if _is_stale_beside(*moves.sample_of(frame, sample_rows, [close, other])):
+            warn(
+                f"The prices are taken from {names[close]!r}, which seldom or never moves, while "
+                f"{names[other]!r} does. It may be the close of the day before. Name the right "
+                "column in price_columns, or a bid and an ask in bid_ask.",
                 SuspectPricesWarning,
             )
             return

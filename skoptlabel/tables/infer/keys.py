@@ -9,6 +9,7 @@ import pandas as pd
 
 from skoptlabel._utils.checks import listed, warn
 from skoptlabel.tables.columns import KeyColumn, is_text, key_types, look_up, named_column, varies
+from skoptlabel.tables.dates import is_numbered_period
 from skoptlabel.tables.frames import SET_KEYS
 from skoptlabel.tables.infer import doubts, keys_by_behaviour
 from skoptlabel.tables.infer.candidates import (
@@ -31,7 +32,7 @@ from skoptlabel.tables.infer.symbol import (
 )
 from skoptlabel.tables.infer.time import find_time, read_named_time
 from skoptlabel.tables.layout import Layout, ReadOptions, TimeKind
-from skoptlabel.tables.names import is_identifier, meaning
+from skoptlabel.tables.names import SDMX_TIME, is_identifier, is_sdmx, meaning
 from skoptlabel.tables.pivot import ParsedKeys
 from skoptlabel.tables.times import Times, join_time_columns, read_time_column
 
@@ -71,6 +72,7 @@ def find_keys(
         search.find_symbol_by_type_and_name()
         search.find_symbol_by_behaviour()
         search.look_for_missed_keys()
+        search.doubt_a_symbol_that_counts_periods()
     return search.result()
 
 
@@ -103,7 +105,12 @@ class _Search:
     def _symbol_candidates(self) -> list[KeyColumn]:
         """The candidates that have nothing to do with time."""
         time = {column.name for column in self.times.columns} if self.times else set()
-        return [one for one in self._candidates if one.label not in time and kind_of(one) is None]
+        return [
+            one
+            for one in self._candidates
+            if one.label not in time
+            and (kind_of(one) is None or is_numbered_period(str(one.values[0])))
+        ]
 
     @property
     def _needs_symbol(self) -> bool:
@@ -119,6 +126,8 @@ class _Search:
         if options.time_column is not None:
             found = [self._named("time_column", key) for key in options.time_columns]
             self.time_columns = [column for column in found if column] if all(found) else []
+        elif is_sdmx(self.names):
+            self.time_columns = [named_column(self.frame, self.names, "time_column", SDMX_TIME)]
         if options.symbol_column is not None:
             self.symbol = self._named("symbol_column", options.symbol_column)
         check_keys_differ(self.time_columns, self.symbol)
@@ -283,6 +292,17 @@ class _Search:
         elif self.times is not None and doubts.times_repeat(self.times):
             unlikely = list(self._unlikely())
             self._warn(doubts.about_missed_keys(self.frame, self.times, self._candidates, unlikely))
+
+    def doubt_a_symbol_that_counts_periods(self) -> None:
+        is_guessed = self.options.symbol_column is None and not self.symbol_is_kept
+        if self.times is None or self.symbol is None or not is_guessed:
+            return
+        if doubt := doubts.about_periods_as_symbols(self.times, self.symbol):
+            dates = self.symbol._replace(values=pd.Index(self.times.keys))
+            if keys_by_behaviour.may_be_periods(self.frame, dates, [self.symbol.position]):
+                self.refusal = doubt
+            else:
+                self._warn(doubt)
 
     def _warn(self, message: str | None) -> None:
         if message:

@@ -10,7 +10,7 @@ import pandas as pd
 from skoptlabel._utils.checks import listed, name_of, position_of, spelt_as
 from skoptlabel.tables.columns import by_other_levels, unclear, unknown_price_column
 from skoptlabel.tables.infer.moves import BAD_TICKS, SAMPLE_ROWS, sample_of
-from skoptlabel.tables.names import CLOSES, is_adjustment_factor, meaning
+from skoptlabel.tables.names import CLOSES, SDMX_VALUE, is_adjustment_factor, is_sdmx, meaning
 
 #: Each asset's name, and the position of its price column.
 Choice = dict[str, int]
@@ -80,6 +80,8 @@ def _prices_beside_volumes(names: list[str], candidates: list[int]) -> Choice:
 def _choose_flat(
     names: list[str], candidates: list[int], has_quotes: Callable[[int], bool]
 ) -> tuple[Choice, bool]:
+    if is_sdmx(names) and (observed := names.index(SDMX_VALUE)) in candidates:
+        return {SDMX_VALUE: observed}, True
     owners = _by_owner(names, candidates)
     closes = {owner: _close_of(fields, has_quotes) for owner, fields in owners.items()}
     bars = [owner for owner in owners if len(owners[owner]) > 1 and closes[owner] is not None]
