@@ -13,7 +13,7 @@ from skoptlabel._utils.checks import listed, warn
 from skoptlabel.market.rows import Cells
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.dates import second_pass
-from skoptlabel.tables.names import is_identifier
+from skoptlabel.tables.names import SYMBOLS, meaning
 from skoptlabel.tables.read import MID
 
 _SUFFIXES = re.compile(
@@ -105,8 +105,12 @@ def _symbols_of(table: PriceTable) -> list[str]:
     """Return the symbols that a column gives to the assets of a file; none if there is none."""
     if table.is_long:
         return table.assets
-    column, symbol = table.layout.single_symbol_column, table.single_symbol
-    return [symbol] if symbol and is_identifier(column) and len(table.assets) == 1 else []
+    layout, symbol = table.layout, table.single_symbol
+    if symbol is None or len(table.assets) > 1:
+        return []
+    # Other columns of one value, such as currency_code, may be alike for different assets.
+    is_sure = layout.symbol is not None or meaning(layout.single_symbol_column).key in SYMBOLS
+    return [symbol] if is_sure else []
 
 
 def _by_shared_symbols(symbols: dict[Path, list[str]]) -> list[list[Path]]:

@@ -7,7 +7,7 @@ and the file is then read cell by cell, which also words any error.
 import io
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -50,11 +50,15 @@ def expect(condition: Any) -> None:
         raise OddFile
 
 
+def _matches(body: memoryview, character: str) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield the start of each small block of the body, and True where it has this character."""
+    codes = np.frombuffer(body, np.uint8)
+    for start in range(0, len(codes), 2**18):
+        yield start, codes[start : start + 2**18] == ord(character)
+
+
 def _count(body: memoryview, character: str) -> int:
-    codes, code = np.frombuffer(body, np.uint8), ord(character)
-    return sum(
-        int(np.count_nonzero(codes[i : i + 2**18] == code)) for i in range(0, len(codes), 2**18)
-    )
+    return sum(int(np.count_nonzero(found)) for _, found in _matches(body, character))
 
 
 def _with_pyarrow(body: memoryview, separator: str, decimal: str, types: list[str]) -> list[Any]:
@@ -121,7 +125,8 @@ def _without_blank_lines(piece: memoryview, separator: str) -> tuple[memoryview,
     """Return the lines that hold more than spaces and separators, and True for each such line."""
     codes, holds_something = np.frombuffer(piece, np.uint8), np.ones(256, bool)
     holds_something[list(f"{separator} \t\r\n".encode())] = False
-    starts = np.append(0, np.flatnonzero(codes[:-1] == ord("\n")) + 1)
+    ends = (block + np.flatnonzero(found) for block, found in _matches(piece[:-1], "\n"))
+    starts = np.concatenate([np.zeros(1, np.int64), *(end + 1 for end in ends)])
     is_filled = holds_something[codes[starts]]
     if not is_filled.all():  # its first character shows that of nearly every line
         is_filled = np.logical_or.reduceat(holds_something[codes], starts)

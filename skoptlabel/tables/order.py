@@ -90,6 +90,15 @@ def _first_step_against(times: np.ndarray) -> int:
     return int(np.argmax(falls if rises.sum() > falls.sum() else rises))
 
 
+def _step_in_words(table: PriceTable, row: int, next_row: int) -> str:
+    place = describe_row(table.given_index, next_row)
+    if table.rows.coarse:  # its times lack the part that may be at fault
+        return f"turn round at {place}"
+    both = table.rows.times[table.time_of_each_row()[[row, next_row]]]
+    before, after = (name_of(time).removesuffix(" 00:00:00") for time in both)
+    return f"go from {before} to {after} at {place}"
+
+
 def warn_of_wrong_times(table: PriceTable, times: np.ndarray) -> None:
     """Warn if sorting has made an asset clearly rougher, and the assets in all no smoother.
 
@@ -104,17 +113,13 @@ def warn_of_wrong_times(table: PriceTable, times: np.ndarray) -> None:
         return
     asset, rows = suspects[0]
     step = _first_step_against(times[rows])
-    before, after = (
-        name_of(time).removesuffix(" 00:00:00")
-        for time in table.rows.times[solved_rows[rows[step : step + 2]]]
-    )
     whose = f" of {table.assets[asset]!r}" if table.is_long else ""
+    where = _step_in_words(table, rows[step], rows[step + 1])
     or_keep = " Or to keep the order of the rows, number them, and name that column in time_column."
     warn(
-        f"The times{whose} look wrong. They go from {before} to {after} at "
-        f"{describe_row(table.given_index, rows[step + 1])}, and the prices are much rougher when "
-        "sorted by time, as they are labelled, than as they came. The day and the month may be "
-        "swapped in some dates, or a night session may carry the date of its trading day. Correct "
-        f"the times.{'' if table.is_long else or_keep}",
+        f"The times{whose} look wrong. They {where}, and the prices are much rougher when sorted "
+        "by time, as they are labelled, than as they came. The day and the month may be swapped in "
+        "some dates, or a night session may carry the date of its trading day. Correct the times."
+        + ("" if table.is_long else or_keep),
         SuspectPricesWarning,
     )

@@ -232,7 +232,7 @@ def test_yearly_files_of_quotes_beside_another_file(tmp_path):
     np.testing.assert_array_equal(prices, np.column_stack([table[["bid", "ask"]], X["B"]]))
 
 
-@pytest.mark.parametrize("constant", [{}, {"currency": "USD"}])
+@pytest.mark.parametrize("constant", [{}, {"currency_code": "USD"}])
 def test_yearly_files_without_a_symbol_get_a_warning(tmp_path, constant):
     paths = yearly(tmp_path, X["A"].rename("Close").reset_index().assign(**constant), "A")
     with pytest.warns(UserWarning, match=r"A_2021.csv ends .*A_2022.csv begins.*pd\.concat"):
