@@ -198,7 +198,8 @@ class LongInput:
         # A text file's times are given as they were understood. Other files have typed columns,
         # which a join must find as they are.
         time_parts, is_text = [part.name for part in table.layout.time], frame.index.name == LINE
-        time = {time_parts[0]: self.times[self._wide_rows]}
+        self._time = self.times.name or time_parts[0]  # a year, a month and a day make a "date"
+        time = {self._time: self.times[self._wide_rows]}
         symbol = _columns(frame, [table.layout.symbol])
         keys = (time if is_text else _columns(frame, time_parts)) | symbol
         self._keys = pd.DataFrame(keys, copy=False)
@@ -209,7 +210,7 @@ class LongInput:
         if _is_ordered_by_more(table):
             time[_ORDER] = self._wide_rows
         self._X = pd.DataFrame(time | symbol | values, frame.index if is_text else None, copy=False)
-        self.labeler, self._time = _labeler(given, table, list(time)), time_parts[0]
+        self.labeler = _labeler(given, table, list(time))
 
     def read(self, options: ReadOptions) -> PriceTable:
         """Return the table to label."""

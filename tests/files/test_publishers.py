@@ -56,12 +56,16 @@ def test_hours_that_make_no_time_keep_their_order_with_a_warning(read, hours):
 
 
 @pytest.mark.parametrize("flags", [[], ["--long"]])
-def test_the_command_writes_the_hour(tmp_path, capsys, flags):
+@pytest.mark.parametrize("name", ["Date", "date"])
+def test_the_command_writes_the_hour(tmp_path, capsys, flags, name):
     one = by_period("Hour", np.arange(24))
+    if name == "date":  # which is what the parts of a calendar make
+        days = one.pop("Date").dt
+        one = one.assign(year=days.year, month=days.month, day=days.day)
     table = pd.concat([one.assign(symbol="A"), one.assign(symbol="B", Price=X["B"].to_numpy())])
     table.to_csv(path := tmp_path / "prices.csv", index=False)
     assert main(["label", str(path), "--per-asset", "--max-gap", "2h", *flags]) == 0
-    times = pd.read_csv(io.StringIO(capsys.readouterr().out), parse_dates=["Date"])["Date"]
+    times = pd.read_csv(io.StringIO(capsys.readouterr().out), parse_dates=[name])[name]
     assert times[:600].tolist() == pd.date_range("2023-04-01", periods=600, freq="h").tolist()
 
 
