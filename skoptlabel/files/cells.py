@@ -348,7 +348,7 @@ def _split_header(
         whole = [i for i in headers if n_names[i] >= n_names[last]]
         last = max(whole, key=lambda i: (*_header_rank(rows[i].cells), i))
     body, attributes = rows[last + 1 :], []
-    if not two_levels and _is_attribute(rows[last].cells, kinds):
+    if not two_levels and _is_attribute(rows[last].cells, kinds):  # so the header is further up
         above = (i for i in headers if i < last and _names_each_series(rows[i].cells, kinds))
         if (header := next(above, None)) is not None:
             last, attributes = header, rows[header + 1 : last + 1]
@@ -380,7 +380,7 @@ def split_footer(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
     """
 
     def begins_notes(above: Row, row: Row) -> bool:
-        """A line that fills the table's columns may be a damaged row, unless it stands apart."""
+        """Return whether a line is surely a note. One shaped like a row needs a blank above it."""
         filled = [cell for cell in row.cells if cell]
         in_words = re.search(r"[^\W\d_]{3}" + r"\W+\w" * (width == 1), " ".join(filled))
         stands_apart = len(filled) == 1 or len(row.cells) != width or row.line > above.line + 1

@@ -102,7 +102,7 @@ def _on_one_clock(frames: dict[Path, pd.DataFrame]) -> dict[Path, pd.DataFrame]:
 
 
 def _symbols_of(table: PriceTable) -> list[str]:
-    """Return the symbols that a column gives to the assets of a file; none if there is none."""
+    """Return the symbol of each asset of a file; an empty list if it has no symbol column."""
     if table.is_long:
         return table.assets
     layout, symbol = table.layout, table.single_symbol
@@ -131,7 +131,7 @@ def _end_to_end(
 ) -> tuple[dict[Path, pd.DataFrame], set[Path]]:
     """Make one frame of the files that hold the same symbols in successive periods.
 
-    Also returns the paths under which such frames stand.
+    Such a frame stands under the path of one of its files. Those paths are returned too.
     """
     symbols = {path: _symbols_of(table) for path, table in tables.items()}
     frames, stacked = dict(frames), set()
@@ -146,7 +146,8 @@ def _end_to_end(
             )
             for path in in_order
         ]
-        if len({tuple(part.columns.unique(1)) for part in parts}) == 1:  # not a close, then a bid
+        have_the_same_fields = len({tuple(part.columns.unique(1)) for part in parts}) == 1
+        if have_the_same_fields:  # a year of closes cannot go on as one of bids and asks
             frames[group[0]] = pd.concat(parts, sort=False)
             stacked.add(group[0])
             for path in group[1:]:

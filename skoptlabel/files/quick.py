@@ -270,7 +270,9 @@ def _numbers(
         expect(not (np.abs(values) > 2**53).any())
         # A later cell may be a symbol such as 000001. Its number is then shorter than its text.
         least = f"{np.fmin.reduce(values):.0f}"
-        for padded in filter(is_padded, map(least.zfill, range(max(map(len, sample)) + 1))):
+        widest = max(map(len, sample))
+        spellings = {least.zfill(width) for width in range(widest + 1)}
+        for padded in filter(is_padded, spellings):
             expect(not any((mark + padded).encode() in data for mark in starts()))
         with np.errstate(invalid="ignore"):
             whole = values.astype(np.int64)

@@ -166,7 +166,8 @@ def _read_folder(folder: Path, options: Options) -> dict[Path, Reading]:
     in_order = [parts[path] for path in sorted(parts, key=columnar.order_of_parts)]
     filled = [part for part in in_order if part.n_rows] or in_order
     if all(set(part.columns) == set(filled[0].columns) for part in filled):
-        with _naming(folder), holding_warnings() as held:  # they hold only if it is one table
+        # These warnings are true only if the files prove to be parts of one table.
+        with _naming(folder), holding_warnings() as held:
             reading = _read_parquet(filled, options)
         if reading.table.is_long or not _interleave(filled, reading.table):
             for message, category in held:

@@ -132,7 +132,7 @@ class GroupLabeler(NamedTuple):
 
 
 def _as_given(table: PriceTable, order: np.ndarray) -> PriceTable:
-    """Return a table that was read from rows in this order, with the rows as they were before."""
+    """Undo the sorting by `order` in the table's record of the user's rows."""
     assert table.rows.cells is not None
     positions = unsort(arange64(len(order)), order)
     cells = Cells(*(part[positions] for part in table.rows.cells))

@@ -101,14 +101,15 @@ _DATE = re.compile(
 _HINT = re.compile(rf"\b(19|20)\d\d\b|\b{_MONTH}\W?\d|\d\W?{_MONTH}|\d/\d", re.IGNORECASE)
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?$", re.IGNORECASE)
 _OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)$")
-_FROM_THE_CLOCK_ON = r"\d\d?:\d\d\S*( [-+]\d+)?"
+_CLOCK_AND_OFFSET = r"\d\d?:\d\d\S*( [-+]\d+)?"  # whose digits are no year
+_MONTHS_IN = {"M": 1, "Q": 3, "H": 6, "S": 6}
 
 
 def _first_day(period: re.Match[str]) -> str:
-    """Return when a numbered month, ISO week or half year begins."""
+    """Return when a numbered month, quarter, half year or ISO week begins."""
     year, letter, number = int(period[1]), period[2][0].upper(), int(period[2][1:])
-    if letter != "W":
-        return f"{year}-{number if letter == 'M' else 6 * number - 5:02d}"
+    if letter in _MONTHS_IN:
+        return f"{period[1]}-{_MONTHS_IN[letter] * (number - 1) + 1:02d}"
     with suppress(ValueError):  # a week that the year lacks stays as it is, and is reported
         return datetime.date.fromisocalendar(year, number, 1).isoformat()
     return period[0]
@@ -116,7 +117,7 @@ def _first_day(period: re.Match[str]) -> str:
 
 _REWRITES: tuple[tuple[str, Any], ...] = (
     (r"(\d+)年 ?(\d+)月 ?(\d+)日", r"\1-\2-\3"),
-    (r"(\d{4})-?Q([1-4])$", lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02d}"),
+    (r"(\d{4})-?(Q[1-4])$", _first_day),
     (f"(?i){_NUMBERED}", _first_day),
     (r"^(\d{4})(\d\d)(\d\d) (\d\d)(\d\d)(\d\d)(\d{3})$", r"\1-\2-\3 \4:\5:\6.\7"),
     (_DIGITS_AND_CLOCK, r"\1/\2/\3"),
@@ -140,7 +141,7 @@ def is_date(text: str) -> bool:
 
 
 def is_numbered_period(text: str) -> bool:
-    """Return whether a cell is written like 2020M01, as a contract may be named too."""
+    """Return whether a cell is written like 2020M01. That may be a time, or a contract's name."""
     return re.match(_NUMBERED, text, re.IGNORECASE) is not None
 
 
@@ -155,23 +156,25 @@ def is_clock(text: str) -> bool:
 
 
 def full_years(short: np.ndarray) -> np.ndarray:
-    """Return the years of one column that are written with two digits.
+    """Give a century to the two-digit years of one column.
 
-    Each is the latest such year up to the next, which has begun somewhere on New Year's Eve. But
-    a history that runs on from there is not cut in two: all of it lies a century earlier.
+    Each gets the latest century that does not put it after next year. Next year is allowed, as it
+    begins earlier in other time zones. That limit would cut a history that runs through it in two,
+    so such a history is moved back by a century as a whole.
     """
     latest = datetime.date.today().year + 1
     years = latest - (latest - short) % 100
-    present, first = set(np.unique(years).tolist()), latest + 1
-    if latest - 99 in present and len(present) < 100:
-        while first - 1 in present:
-            first -= 1
-    return np.where(years >= first, years - 100, years)
+    present, first_moved = set(np.unique(years).tolist()), latest + 1
+    runs_past_the_limit = latest + 1 - 100 in present
+    if runs_past_the_limit and len(present) < 100:
+        while first_moved - 1 in present:
+            first_moved -= 1
+    return np.where(years >= first_moved, years - 100, years)
 
 
 def _in_their_century(times: pd.Series, text: pd.Series) -> pd.Series:
     """Correct the years of two digits, for which the lenient parser has a rule of its own."""
-    has_full_year = text.str.replace(_FROM_THE_CLOCK_ON, "", regex=True).str.contains(r"\d{4}")
+    has_full_year = text.str.replace(_CLOCK_AND_OFFSET, "", regex=True).str.contains(r"\d{4}")
     years = times[times.notna() & ~has_full_year].dt.year.astype(np.int64)
     shifts = full_years(years.to_numpy() % 100) - years
     for shift, rows in shifts[shifts != 0].groupby(shifts):

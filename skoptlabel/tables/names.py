@@ -22,7 +22,7 @@ SYMBOL_CODES = {"symbol", "symbols", "sym", "ticker", "tickers", "tic", "isin", 
 SYMBOLS = SYMBOL_CODES | {
     "asset", "instrument", "security", "stock", "pair", "coin", "contract", "ric", "variable",
 }
-#: The standard in which central banks and statistical offices publish names these two columns.
+#: The columns of the time and the value in SDMX, the standard for central banks' statistics.
 SDMX_TIME, SDMX_VALUE = "TIME_PERIOD", "OBS_VALUE"
 
 _FIELDS = {

@@ -14,22 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from skoptlabel._utils.arrays import arange64
-from skoptlabel._utils.checks import SuspectPricesWarning, name_of, warn
+from skoptlabel._utils.checks import SuspectPricesWarning, warn
 from skoptlabel.engine.columns import count_steps
 from skoptlabel.engine.jit import frozen
 from skoptlabel.market.table import PriceTable
 from skoptlabel.tables.columns import runs_one_way
 from skoptlabel.tables.frames import describe_row
+from skoptlabel.tables.suspects import time_name
 
 # Half the steps of shuffled rows go against the others. Such an order means nothing.
 _MOST_STEPS_AGAINST = 0.4
 _FEWEST_QUOTES = 8
-_MOST_ASSETS = 50  # so many show a fault that more of them have
+_MOST_ASSETS = 50  # that are compared; a fault that more have also shows in a sample
 
-# What "clearly rougher" means, where sorting makes n seams. Few of them may be large by chance, as
-# where they fall on the nights between two days.
-_ROUGHER, _ROUGHER_BY_CHANCE = 1.3, 3.0  # by a factor of the first, plus the second over sqrt(n)
-_USUAL_MOVES = 3.0  # and by this many usual moves times sqrt(n)
+# Sorted prices are clearly rougher if their seams exceed those of the given order both by a factor
+# and by a number of usual moves. Each limit allows for chance: where there are only a few seams,
+# they may all be large, as those between two days are.
+_ROUGHER, _ROUGHER_BY_CHANCE = 1.3, 3.0
+_USUAL_MOVES = 3.0
 
 
 class _Seams(NamedTuple):
@@ -94,21 +96,21 @@ def _step_in_words(table: PriceTable, row: int, next_row: int) -> str:
     place = describe_row(table.given_index, next_row)
     if table.rows.coarse:  # its times lack the part that may be at fault
         return f"turn round at {place}"
-    both = table.rows.times[table.time_of_each_row()[[row, next_row]]]
-    before, after = (name_of(time).removesuffix(" 00:00:00") for time in both)
-    return f"go from {before} to {after} at {place}"
+    before, after = table.rows.times[table.time_of_each_row()[[row, next_row]]]
+    return f"go from {time_name(before)} to {time_name(after)} at {place}"
 
 
 def warn_of_wrong_times(table: PriceTable, times: np.ndarray) -> None:
-    """Warn if sorting has made an asset clearly rougher, and the assets in all no smoother.
+    """Warn if sorting has made one asset clearly rougher, and the assets taken together rougher.
 
-    `times` sort like those of the user's rows, which are neither oldest nor newest first.
+    `times` has a number for each of the user's rows, which sorts like that row's time.
     """
     solved_rows, growth, suspects = table.time_of_each_row(), 0.0, []
     for asset, rows in _out_of_order(table, times):
         if seams := _seams(table.wide_prices(asset)[solved_rows[rows]], solved_rows[rows]):
             growth += seams.as_sorted - seams.as_given
-            suspects += [(asset, rows)] if seams.are_clearly_rougher else []
+            if seams.are_clearly_rougher:
+                suspects.append((asset, rows))
     if not suspects or growth <= 0:  # among many assets, one may be rougher by chance
         return
     asset, rows = suspects[0]

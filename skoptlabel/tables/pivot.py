@@ -148,7 +148,8 @@ def pivot_of(
     firsts = np.empty(rows.max() + 1, np.int64)
     first_rows(frozen(rows), firsts)
     labels = times.labels[firsts]
-    tick_times, is_unordered = None if ticks is None else when, as_given.rises and as_given.falls
+    tick_times = None if ticks is None else when
+    is_unordered = as_given.rises and as_given.falls
     return Pivot(rows, columns, ranks, laid_out, labels, tick_times, is_unordered)
 
 

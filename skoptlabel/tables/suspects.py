@@ -192,11 +192,16 @@ def _check(
             say(found, f"{_in_words(ratio)} at row {name_row(found[0], row)}{about}")
 
 
+def time_name(time: Any) -> str:
+    """Write a time for a message, and a midnight as its date alone."""
+    return name_of(time).removesuffix(" 00:00:00")
+
+
 def row_name(rows: Rows, row: int) -> str:
     """Name one of the time-ordered rows, for a message."""
     if rows.index.name == LINE and rows.times.name == LINE:
         return f"{row} (line {rows.times[row]})"
-    return name_of(rows.stamps[row]).removesuffix(" 00:00:00")
+    return time_name(rows.stamps[row])
 
 
 def warn_of_suspect_prices(table: PriceTable, rate_names: list[str], max_gap: Any = None) -> None:

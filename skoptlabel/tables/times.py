@@ -370,7 +370,7 @@ def join_time_columns(parts: Sequence[Times]) -> Times:
     return times
 
 
-# The result of reading a file has no other column than its index to say when a row is.
+# Reading a file keeps only the prices and an index, so all parts of the time must go into that.
 
 _CLOCK_PARTS = {"hour": ("h", 24), "minute": ("min", 60), "second": ("s", 60)}  # unit, largest
 

@@ -373,17 +373,17 @@ def _rivals_among_assets(table: PriceTable) -> Iterator[tuple[int, int]]:
         yield from ((by_words[one], other) for one in shorter if one in by_words)
 
 
-def _names_only_tickers(table: PriceTable, options: ReadOptions) -> bool:
-    """Return whether `price_columns`, if given, leaves open which column holds each
-    asset's price.
-    """
+def _is_price_guessed(table: PriceTable, options: ReadOptions) -> bool:
+    """Return whether we chose the column of each asset's price. The user may have named tickers."""
+    if not table.assets or options.bid_ask is not None:
+        return False
     keys = {name_of(key) for key in options.wanted or []}
     return keys <= set(table.assets) and not keys & set(table.names)
 
 
 def warn_of_raw_closes(frame: pd.DataFrame, table: PriceTable, options: ReadOptions) -> None:
     """Warn of the first rival that matters, unless the user has named the column of the prices."""
-    if not table.assets or options.bid_ask is not None or not _names_only_tickers(table, options):
+    if not _is_price_guessed(table, options):
         return
     names = table.names
     rivals = list(_rivals_left_out(table))
@@ -411,8 +411,10 @@ def warn_of_raw_closes(frame: pd.DataFrame, table: PriceTable, options: ReadOpti
 
 # Warn where a close was taken that stands still, as the day before's does in a broker's ticks.
 
-_FEWEST_LIVE_MOVES = 10  # of another price, for each move of the close and one more
-_SAME_LEVEL = 0.7  # of the logarithms: within a factor of 2, as a size or a volume seldom is
+_LIVELIER = 10  # the other price takes on a new value this many times as often as the close
+
+# A size or a volume is seldom at the level of the close in nearly all rows.
+_SAME_LEVEL, _NEARLY_ALL = 0.7, 0.9  # in logarithms, which is a factor of 2; a share of the rows
 
 
 def _is_stale_beside(closes: np.ndarray, others: np.ndarray) -> bool:
@@ -420,26 +422,34 @@ def _is_stale_beside(closes: np.ndarray, others: np.ndarray) -> bool:
     both = ~np.isnan(closes + others)
     closes, others = closes[both], others[both]
     n_stale, n_live = np.count_nonzero(np.diff(closes)), np.count_nonzero(np.diff(others))
-    is_far_livelier = n_live >= _FEWEST_LIVE_MOVES * (n_stale + 1)
-    return bool(is_far_livelier and np.mean(np.abs(others - closes) < _SAME_LEVEL) > 0.9)
+    is_far_livelier = n_live >= _LIVELIER * (n_stale + 1)
+    return bool(is_far_livelier and np.mean(np.abs(others - closes) < _SAME_LEVEL) > _NEARLY_ALL)
+
+
+def _live_rivals(table: PriceTable) -> list[tuple[int, int]]:
+    """Return pairs of a close that was taken and another price of its asset, bids and asks last."""
+    words = {column: meaning(table.names[column]) for column in table.unused}
+    others = [column for column, word in words.items() if word.field in ("last", "price")]
+    others += [column for column, word in words.items() if word.field == "quote"]
+    if not others:
+        return []
+    sources = table.sources[: 1 if table.is_long else len(table.assets)]
+    closes = [column for column in sources if meaning(table.names[column]).field in CLOSES]
+    if len(sources) == 1:  # with one price, all other columns are about its asset
+        return [(close, other) for close in closes for other in others]
+    by_owner = {meaning(table.names[close]).owner: close for close in closes}
+    return [(by_owner[words[i].owner], i) for i in others if words[i].owner in by_owner]
 
 
 def warn_of_stale_closes(frame: pd.DataFrame, table: PriceTable, options: ReadOptions) -> None:
     """Warn of the first such close, unless the user has named the column of the prices."""
-    if not table.assets or options.bid_ask is not None or not _names_only_tickers(table, options):
+    if not _is_price_guessed(table, options):
         return
-    names, sources = table.names, table.sources[: 1 if table.is_long else len(table.assets)]
-    closes = {meaning(names[i]).owner: i for i in sources if meaning(names[i]).field in CLOSES}
-    pairs = [
-        (close, other)
-        for other in (table.unused if closes else ())
-        if (word := meaning(names[other])).field in ("last", "price", "quote")
-        and (close := sources[0] if len(sources) == 1 else closes.get(word.owner)) is not None
-    ]
+    names, pairs = table.names, _live_rivals(table)
     if not pairs:
         return
     sample_rows = moves.rows_to_sample(_symbol_of_each_row(table), table.time_of_each_row())
-    for close, other in sorted(pairs, key=lambda pair: meaning(names[pair[1]]).field == "quote"):
+    for close, other in pairs:
         if _is_stale_beside(*moves.sample_of(frame, sample_rows, [close, other])):
             warn(
                 f"The prices are taken from {names[close]!r}, which seldom or never moves, while "

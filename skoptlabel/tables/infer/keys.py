@@ -103,7 +103,7 @@ class _Search:
 
     @cached_property
     def _symbol_candidates(self) -> list[KeyColumn]:
-        """The candidates that have nothing to do with time."""
+        """The candidates that have nothing to do with time, or may name contracts like 2024M01."""
         time = {column.name for column in self.times.columns} if self.times else set()
         return [
             one
@@ -294,6 +294,7 @@ class _Search:
             self._warn(doubts.about_missed_keys(self.frame, self.times, self._candidates, unlikely))
 
     def doubt_a_symbol_that_counts_periods(self) -> None:
+        """Refuse it if the prices run on from each date to the next, as one series; else warn."""
         is_guessed = self.options.symbol_column is None and not self.symbol_is_kept
         if self.times is None or self.symbol is None or not is_guessed:
             return
