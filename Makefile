@@ -6,7 +6,7 @@ INSTALL := python -m pip install --quiet --disable-pip-version-check
 # The tests start many processes, and without bytecode each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick lint test test-all test-oldest compare docs bench study clean
+.PHONY: demo quick lint test test-all test-oldest test-newest compare docs bench study clean
 
 demo: $(VENV)/.installed
 	$(BIN)/skoptlabel demo
@@ -31,6 +31,14 @@ test-oldest: export NUMBA_CACHE_DIR = $(abspath $(VENV)-oldest/numba)
 test-oldest: $(VENV)-oldest/.installed
 	$(VENV)-oldest/bin/pytest -q -n 2 --dist loadfile --quick
 
+# The second install passes over the limits of libraries that only the tests need, and pip warns.
+test-newest: export NUMBA_CACHE_DIR = $(abspath $(VENV)-newest/numba)
+test-newest:
+	$(PYTHON) -m venv $(VENV)-newest
+	$(VENV)-newest/bin/$(INSTALL) --upgrade --editable ".[test]"
+	$(VENV)-newest/bin/$(INSTALL) --upgrade --upgrade-strategy eager --editable ".[all,dask]"
+	$(VENV)-newest/bin/pytest -q -n 2 --dist loadfile
+
 COMMIT ?= HEAD
 compare: $(VENV)/.installed-test
 	$(BIN)/python -m tests.strict $(COMMIT)
@@ -48,7 +56,7 @@ study: $(VENV)/.installed-study
 	$(BIN)/python -m study $(PARTS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-oldest $(VENV)-bench build dist docs/generated .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(VENV)-oldest $(VENV)-newest $(VENV)-bench build dist docs/generated .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

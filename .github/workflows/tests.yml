@@ -43,6 +43,11 @@ jobs:
         if: matrix.libraries == 'oldest'
         run: python .ci/oldest.py oldest.txt
       - run: python -m pip install ${{ matrix.pip-flags }} --editable ".[test]"
+      # A library that only the tests need may hold back one of ours, as imbalanced-learn does
+      # scikit-learn. This passes over such limits, of which pip then warns.
+      - name: Take the newest libraries that the package itself allows
+        if: matrix.libraries == 'newest'
+        run: python -m pip install --upgrade --upgrade-strategy eager --editable ".[all,dask]"
       - run: python -m pytest -q -n 2 --dist loadfile ${{ matrix.pytest-flags }}
 
   lint-and-docs:

@@ -15,6 +15,12 @@ from skoptlabel import (
 from tests.reference import trade_rows
 
 
+def logistic(C, **options):
+    """Return a logistic regression with this `C`, which scikit-learn 1.10 calls 1 / `alpha`."""
+    has_alpha = "alpha" in LogisticRegression().get_params()
+    return LogisticRegression(**({"alpha": 1 / C} if has_alpha else {"C": C}), **options)
+
+
 def on_returns(final=None, **labeler):
     final = LogisticRegression() if final is None else final
     steps = make_pipeline(TrailingReturns((1, 5)), StandardScaler(), final)

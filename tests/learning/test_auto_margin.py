@@ -19,7 +19,7 @@ from skoptlabel import (
     make_trading_scorer,
     walk_forward,
 )
-from tests.learning.models import check_limits, on_returns, policy_on_returns
+from tests.learning.models import check_limits, logistic, on_returns, policy_on_returns
 from tests.learning.signals import best_band, earned, on_signals, plain_walk, trending, with_signals
 from tests.markets import as_long, executed_case, walk
 from tests.reference import trade_rows
@@ -183,8 +183,7 @@ def test_a_wild_asset_is_preferred_at_an_equal_probability():
 def test_the_size_of_the_probabilities_does_not_matter():
     X, _ = with_signals(5000, 5)
     usual, timid = (
-        on_signals(final=LogisticRegression(C=C, fit_intercept=False), epsilon=0.002).fit(X)
-        for C in (1, 1e-7)
+        on_signals(final=logistic(C, fit_intercept=False), epsilon=0.002).fit(X) for C in (1, 1e-7)
     )
     assert np.abs(scores_of(timid, X)).max() < 0.001
     assert (usual.predict(X) == timid.predict(X)).mean() > 0.95

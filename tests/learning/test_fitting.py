@@ -309,8 +309,9 @@ def test_a_sampler_gets_the_learnt_rows_and_refuses_weights():
 
 
 def test_a_search_over_a_pipeline_passes_the_weights_to_its_last_step():
-    X, inner = momentum(400, 0.3), make_pipeline(StandardScaler(), LogisticRegression(C=0.01))
-    search = GridSearchCV(inner, {"logisticregression__C": [1.0]}, cv=2)
+    X = momentum(400, 0.3)
+    inner = make_pipeline(StandardScaler(), LogisticRegression(fit_intercept=False))
+    search = GridSearchCV(inner, {"logisticregression__fit_intercept": [True]}, cv=2)
     found = advantage_model(TrailingReturns(), search).fit(X)
     expected = advantage_model(TrailingReturns(), StandardScaler(), LogisticRegression()).fit(X)
     np.testing.assert_allclose(found.predict_proba(X), expected.predict_proba(X))

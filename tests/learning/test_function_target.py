@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 import skops.io
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -21,7 +20,7 @@ from skoptlabel import (
     walk_forward,
 )
 from skoptlabel.baselines import FixedHorizon, TripleBarrier
-from tests.learning.models import check_limits, on_returns
+from tests.learning.models import check_limits, logistic, on_returns
 from tests.learning.signals import on_signals, trending, with_signals
 from tests.markets import as_long, executed_case, walk
 
@@ -332,7 +331,7 @@ def earned_on_random_walks(target):
     def date_and_price(table):
         return np.column_stack([table.index % 50 < 25, np.log(table["A"] / 100)])
 
-    steps = make_pipeline(FunctionTransformer(date_and_price), LogisticRegression(C=1e4))
+    steps = make_pipeline(FunctionTransformer(date_and_price), logistic(C=1e4))
     model = OptimalTradeClassifier(steps, OptimalTradeLabeler(0, allow_short=True))
     earned = []
     for seed in range(30):

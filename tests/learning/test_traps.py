@@ -270,6 +270,7 @@ def test_scores_with_history_are_those_of_the_whole_table(make, n_new, table, ma
 
 def searching(**options):
     tree = DecisionTreeClassifier(random_state=0).set_fit_request(sample_weight=True)
+    tree.set_score_request(sample_weight=None)  # not asked for, as by default before version 1.10
     grid = {"decisiontreeclassifier__max_depth": [1, 3]}
     search = GridSearchCV(
         make_pipeline(StandardScaler().set_fit_request(sample_weight=False), tree),

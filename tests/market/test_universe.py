@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from skoptlabel import (
@@ -21,7 +20,7 @@ from skoptlabel import (
     walk_forward,
 )
 from skoptlabel.cli import main
-from tests.learning.models import LeastSquares, Spy
+from tests.learning.models import LeastSquares, Spy, logistic
 from tests.markets import walk
 from tests.reference_capped import PotMarket
 
@@ -212,7 +211,7 @@ def test_what_is_final_stays_so(form, seed):
 
 def models(cap):
     market = labeler(epsilon=0.0002, max_positions=cap, delay=1)
-    steps = make_pipeline(TrailingReturns((1, 3)), LogisticRegression(C=1e4))
+    steps = make_pipeline(TrailingReturns((1, 3)), logistic(C=1e4))
     return [
         OptimalTradePolicy(make_pipeline(TrailingReturns((1, 3)), LeastSquares()), market),
         OptimalTradeClassifier(steps, market),
