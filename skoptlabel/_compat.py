@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 from skoptlabel._utils.arrays import arange64
 
-FORMAT = 5
+FORMAT = 6
 
 State = dict[str, Any]
 
@@ -168,7 +168,19 @@ def _from_format_4(kind: type, state: State) -> State:
     return {"_as_array": False} | state
 
 
-_UPGRADES = (_from_format_1, _from_format_2, _from_format_3, _from_format_4)
+def _from_format_5(kind: type, state: State) -> State:
+    """55b7e2c: a classifier does not keep what it chose. Its margin and label cost are unknown."""
+    if not (_is_a(kind, "OptimalTradeClassifier") and _is_fitted_model(kind, state)):
+        return state
+    target = state.get("target", "labels")
+    chosen = {"target_": target}
+    if "_scales" in state:  # it was fitted with margin="auto"
+        unknown = float("nan")
+        chosen |= {"margin_": unknown, "label_cost_": unknown if target == "advantage" else None}
+    return chosen | state
+
+
+_UPGRADES = (_from_format_1, _from_format_2, _from_format_3, _from_format_4, _from_format_5)
 
 
 class Seen(NamedTuple):

@@ -122,10 +122,11 @@ class OptimalTradeClassifier(ClassifierMixin, TradingModel):
         With ``margin="auto"``, the score that a usual purchase needs: that of an asset with the
         median move, at the median cost. A score is 2p - 1, where p is the estimator's probability
         that the asset is ahead. It is infinite for "never". Given as a numeric ``margin``, it
-        need not lead to the same trades.
+        need not lead to the same trades. It is NaN in a model that version 0.5.0 fitted.
     label_cost_ : float or None
         With ``margin="auto"``, the cost of a purchase or sale in the chosen target, in usual moves
-        (standard deviations of a row's log return). None for any target but the advantage.
+        (standard deviations of a row's log return). None for any target but the advantage. It is
+        NaN in a model of the advantage that version 0.5.0 fitted.
     target_ : str or function
         The function that was chosen from a list, and else ``target`` itself.
     reliability_ : float

@@ -228,6 +228,22 @@ def test_stored_estimators_get_the_defaults_of_later_parameters(released, today,
             assert repr(clone(thing).get_params()) == repr(today[name][0][key].get_params())
 
 
+@each_case
+def test_stored_classifiers_have_every_attribute_of_todays(released, today, release, name):
+    for key, old in load(released[release] / name / "objects.pickle").items():
+        if isinstance(old, skoptlabel.OptimalTradeClassifier) and hasattr(old, "labeler_"):
+            new = today[name][0][key]
+            assert {attribute for attribute in vars(new) if attribute.endswith("_")} == {
+                attribute for attribute in vars(old) if attribute.endswith("_")
+            }
+            assert old.target_ == new.target_
+            if old.margin == "auto":  # no release before 0.6.0 kept these two
+                assert np.isnan(old.margin_)
+                assert (
+                    old.label_cost_ is None if old.target == "labels" else np.isnan(old.label_cost_)
+                )
+
+
 def test_each_moved_module_is_one_that_a_release_stored(released):
     stored = b"".join(
         path.read_bytes() for folder in released.values() for path in folder.glob("*/*.pickle")
