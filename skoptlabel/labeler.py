@@ -61,7 +61,8 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     K : int, optional
         The most trades that a trajectory may make.
     D : int, default=1
-        The least number of rows between two trades.
+        The least number of rows between two trades. A break (``max_gap``), or a row outside the
+        ``universe``, allows the sale that it forces and ends the wait.
     Q : int, default=1
         The number of trajectories, which start with equal sums. Each is the best that shares no
         holding with an earlier one. For the best few of many assets, see ``max_positions``.
@@ -152,7 +153,7 @@ class OptimalTradeLabeler(TransformerMixin, PriceEstimator):
     References
     ----------
     Mogens Graf Plessen and Alberto Bemporad, "A posteriori multi-stage optimal trading under
-    transaction costs and a diversification constraint", The Journal of Trading, 2018.
+    transaction costs and a diversification constraint", arXiv:1709.07527, 2017 (revised 2018).
     https://arxiv.org/abs/1709.07527
 
     Examples

@@ -81,6 +81,27 @@ def test_the_labels_equal_a_linear_programmes(seed):
     np.testing.assert_allclose(in_rows.account, solution.account, atol=1e-9)
 
 
+@pytest.mark.seeds(20)
+def test_a_row_outside_ends_the_wait(seed):
+    """Against every sequence of labels whose trades are D apart, within each spell as a member."""
+    prices, wait, cost = walk(10, seed=seed, move=0.03), 2 + seed % 4, 0.002
+    members = spells(prices, seed, change=0.3)
+    is_member, moves = members["A"].to_numpy(), np.diff(np.log(prices["A"]))
+
+    def earned(labels):
+        steps = np.diff(labels, prepend=0)
+        free_trades = np.flatnonzero(is_member & (steps != 0))
+        in_same_spell = np.diff(np.cumsum(~is_member)[free_trades]) == 0
+        if labels[~is_member].any() or (np.diff(free_trades)[in_same_spell] < wait).any():
+            return -np.inf
+        costs = np.sum(steps > 0) * np.log1p(cost) - np.sum(steps < 0) * np.log1p(-cost)
+        return labels[:-1] @ moves - costs
+
+    best = max(map(earned, np.array(list(itertools.product((0, 1), repeat=10)))))
+    found = labeler(epsilon=cost, D=wait).fit_transform(wide(prices, members))
+    assert earned(found.to_numpy().ravel()) == pytest.approx(best)
+
+
 @pytest.mark.parametrize("cap", [None, 2])
 @pytest.mark.parametrize("delay", [0, 2])
 def test_a_time_without_a_row_is_outside(cap, delay):
