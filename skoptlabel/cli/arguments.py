@@ -10,6 +10,9 @@ from skoptlabel.cli.shell import path_of
 #: The parameters for which `sweep` takes several values.
 SWEPT = ("epsilon", "beta", "carry", "K", "D", "Q", "delay", "max_positions")
 
+#: The `--epsilon` of `demo`, where none is given.
+DEMO_COST = 0.005
+
 # As in `market.settings`, whose imports would make --help slow.
 _OUTPUTS = ("holding", "name", "position", "action", "advantage", "target")
 
@@ -104,12 +107,12 @@ def _output(text: str) -> str:
     return text
 
 
-def _add_model(parser: argparse.ArgumentParser, swept: bool) -> None:
+def _add_model(parser: argparse.ArgumentParser, swept: bool, cost: float) -> None:
     group = parser.add_argument_group(
         "costs and constraints (each takes several values)" if swept else "costs and constraints"
     )
     for flag, convert, text in (
-        ("--epsilon", _cost, "cost of each leg, as 0.01 for 1 %% (default 0.001), or its column"),
+        ("--epsilon", _cost, f"cost of each leg, as 0.01 for 1 %% (default {cost}), or its column"),
         ("--beta", _number, "fixed cost of each leg (default 0)"),
         (
             "--carry",
@@ -198,11 +201,14 @@ def build_parser() -> argparse.ArgumentParser:
     for name, text in (
         ("label", "label price files; without -o, CSV goes to standard output"),
         ("sweep", "label price files at every combination of the values given"),
-        ("demo", "label the embedded ECB prices of ten currencies, and print the summary"),
+        (
+            "demo",
+            "label ten embedded currencies of the ECB, each on its own, and print the summary",
+        ),
     ):
         command = commands.add_parser(name, help=text, description=text)
         if name != "demo":
             _add_input(command)
         _add_output(command, swept=name == "sweep", has_files=name != "demo")
-        _add_model(command, swept=name == "sweep")
+        _add_model(command, swept=name == "sweep", cost=DEMO_COST if name == "demo" else 0.001)
     return parser

@@ -10,7 +10,7 @@ import pandas as pd
 
 from skoptlabel._utils.plotting import pyplot
 from skoptlabel._utils.progress import progress_bar
-from skoptlabel.cli.arguments import SWEPT, bid_ask_of
+from skoptlabel.cli.arguments import DEMO_COST, SWEPT, bid_ask_of
 from skoptlabel.cli.inputs import Input, LongInput
 from skoptlabel.cli.shell import expand_wildcards, standard_output, tidying_up_before_the_end
 from skoptlabel.datasets import load_currency_prices
@@ -26,7 +26,6 @@ from skoptlabel.task import Task, options_of
 _VIEWS = {"holding": "labels", "name": "names", "position": "positions", "action": "actions"}
 _OF_THE_LABELS = {"summary", "report", "plot", "settled_at"}  # the flags that need a solution
 _PATIENCE = 1.0  # seconds before a progress bar appears
-_DEMO_COST = 0.005
 _DEMO_SOURCE = "Euro prices of ten currencies (European Central Bank reference rates, inverted)"
 _MOST_CODES = 40
 _SHOWN = ["total_return", "n_trades", "gain_mean", "hold_mean", "buy_and_hold_return"]
@@ -185,7 +184,7 @@ def run(arguments: argparse.Namespace) -> None:
     _check_outputs(given)
 
     if given["command"] == "demo":
-        given = {"epsilon": _DEMO_COST, "per_asset": given.get("Q", 1) == 1} | given
+        given = {"epsilon": DEMO_COST, "per_asset": given.get("Q", 1) == 1} | given
     job = _input(given, grid)
     with _progress("labelling"):
         outcome = _sweep(job, grid) if grid else _label(job, given)
