@@ -37,8 +37,8 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = f"skoptlabel {release}"
 html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 5, "show_prev_next": True}
-html_sidebars = {"index": [], "tutorial": [], "changelog": []}
+html_theme_options = {"header_links_before_dropdown": 6, "show_prev_next": True}
+html_sidebars = {"index": [], "installing": [], "tutorial": [], "changelog": []}
 
 
 def _is_not_ours(app, what, name, member, skip, options):

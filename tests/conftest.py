@@ -3,10 +3,13 @@ import os
 import random
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
+# alphalens brings bottleneck, which changes what pandas' reductions return. Few users have it.
+pd.set_option("compute.use_bottleneck", False)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The table in docs/settings.md is true."""
+"""The table "Which settings combine" in docs/model.md is true."""
 
 import re
 from itertools import combinations
@@ -39,8 +39,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # only errors ma
 
 
 def read_table():
-    text = (Path(__file__).parents[1] / "docs/settings.md").read_text("utf-8")
-    table = re.search(r"(?m)^\| setting .*\n(\|.*\n)+", text)[0]
+    text = (Path(__file__).parents[1] / "docs/model.md").read_text("utf-8")
+    table = re.search(r"(?m)^\| setting \| portfolio .*\n(\|.*\n)+", text)[0]
     lines = re.sub(r"[`*]", "", table).splitlines()
     header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     return pd.DataFrame(rows, [row[0].split()[0] for row in rows], header).drop(columns="setting")

@@ -2,6 +2,9 @@
 
 import inspect
 import re
+import subprocess
+import sys
+import tomllib
 from operator import attrgetter
 from pathlib import Path
 
@@ -14,13 +17,30 @@ MODULES = ("baselines", "datasets")
 
 
 def test_the_links_of_the_readme():
-    links = re.findall(r"\]\(([^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text("utf-8"))
+    links = re.findall(r"\]\((?!https)([^)#]+)#?([^)]*)\)", (ROOT / "README.md").read_text("utf-8"))
     assert len(links) > 10
     for path, anchor in links:
         assert (ROOT / path).exists()
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", (ROOT / path).read_text("utf-8"))
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_the_description_for_an_index_is_the_readme_without_links_into_the_checkout():
+    command = [sys.executable, "-X", "utf8", "-m", "hatch_fancy_pypi_readme"]
+    described = subprocess.check_output(command, cwd=ROOT, encoding="utf-8")
+    assert re.findall(r"\]\(([^)]*)\)", described) == ["https://arxiv.org/abs/1709.07527"]
+    assert "tutorial (`docs/tutorial.md`)" in described
+    assert ".png" not in described
+    readme, code = (ROOT / "README.md").read_text("utf-8"), re.compile(r"(?s)```.*?```")
+    assert code.findall(described) == code.findall(readme)
+
+
+def test_the_page_on_installing_lists_every_extra():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    first_cells = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs/installing.md").read_text("utf-8"))
+    listed = re.findall(r"\w+", " ".join(first_cells))
+    assert sorted(listed) == sorted(project["optional-dependencies"])
 
 
 def test_the_reference_lists_every_public_name():
