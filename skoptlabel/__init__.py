@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from skoptlabel.solution.solution import Solution
     from skoptlabel.sweeping import SweepResult, sweep
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "Comparison",
