@@ -90,18 +90,17 @@ class _Stub(NamedTuple):
         return cls(checksums, frame.index if is_numbered else None)
 
 
-def _keep_stub(cutter: Cutter, frame: pd.DataFrame, *_: Any) -> pd.DataFrame:
-    return passes.notice(_Stub.of(frame, cutter))
+def _keep_stub(
+    cutter: Cutter, frame: pd.DataFrame, recipes: passes.Letters, *_: Any
+) -> pd.DataFrame:
+    (recipe,) = recipes.contents
+    return passes.notice((_Stub.of(frame, cutter), recipe))
 
 
 def _read_and_attach(
-    cutter: Cutter,
-    blank: pd.DataFrame,
-    kept: pd.DataFrame,
-    recipes: passes.Letters,
-    replies: passes.Letters,
+    cutter: Cutter, blank: pd.DataFrame, kept: pd.DataFrame, replies: passes.Letters
 ) -> pd.DataFrame:
-    (stub,), (recipe,) = kept["content"], recipes.contents
+    stub, recipe = kept["content"].item()
     frame = recipe.run()
     if _Stub.of(frame, cutter).checksums != stub.checksums:
         raise changed_table()
@@ -119,11 +118,14 @@ def beside_a_second_reading(
     `label` is given a frame like X, and returns the `Letters` with each partition's labels.
     """
     cutter, meta = labeler.whole.cutter, make_meta(X)
-    stubs = _map(partial(_keep_stub, cutter), X, _second_filter(X), meta=meta)
+    # Each recipe is kept with its stub, so that the last step waits for nothing but its labels. A
+    # cluster puts off tasks without inputs, and would hold all labels until the recipes came.
+    keep = partial(_keep_stub, cutter)
+    stubs = _map(keep, X, passes.for_each(recipes), _second_filter(X), meta=meta)
     # The prices are sent only after the stub is made, so Dask can drop the partition right then.
     replies = label(with_idle_step(X, stubs))
     attach = partial(_read_and_attach, cutter, labeler.blank)
-    return _map(attach, stubs, passes.for_each(recipes), replies, meta=beside(meta, labeler.blank))
+    return _map(attach, stubs, replies, meta=beside(meta, labeler.blank))
 
 
 # The steps of the lazy frame.

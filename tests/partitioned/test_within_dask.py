@@ -7,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.core import get_deps
 
 from skoptlabel import with_labels
 from skoptlabel.partitioned import graph, pieces
@@ -142,6 +143,19 @@ def test_idle_threads_read_no_partition_before_its_labels_have_come(monkeypatch)
     result.compute(num_workers=16)
     assert [event for event, _ in groupby(events)] == ["read", "labelled", "read"]
     assert events.index("labelled") == lazy.npartitions
+
+
+def test_every_task_without_inputs_comes_before_the_labels(folder):
+    """A cluster puts such tasks off. Were one needed only afterwards, the labels would pile up."""
+    result = with_labels(read(folder), OURS).optimize(fuse=False)  # as `to_parquet` runs it
+    needs, _ = get_deps(dict(result.dask))
+    sources = {key for key, inputs in needs.items() if not inputs}
+    needed, waiting = set(), {result.__dask_keys__()[0]}  # the labels of any row need all prices
+    while waiting:
+        needed |= waiting
+        waiting = set().union(*(needs[key] for key in waiting)) - needed
+    assert len(sources) >= result.npartitions > 1
+    assert sources <= needed
 
 
 def test_rows_that_come_again_in_another_order_get_their_own_labels():
