@@ -3,13 +3,10 @@ import os
 import random
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
-# alphalens brings bottleneck, which changes what pandas' reductions return. Few users have it.
-pd.set_option("compute.use_bottleneck", False)
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +33,13 @@ KNOWN_TRAPS = ("With target='labels' and margin=0", "score charges 0.1 %")
 HEEDS_ALL_TRAPS = ("test_examples.py", "test_traps.py")
 
 FEWEST_SEEDS = 8  # that `--fewer-seeds` leaves to a test
+
+
+def pytest_configure():
+    import pandas as pd  # only now, as NumPy reads OMP_NUM_THREADS when it is imported
+
+    # alphalens brings bottleneck, which changes what pandas' reductions return. Few users have it.
+    pd.set_option("compute.use_bottleneck", False)
 
 
 def pytest_collection_finish():

@@ -144,3 +144,9 @@ def as_long(wide):
         .melt("Date", var_name="symbol", value_name="close")
         .dropna()
     )
+
+
+def log_costs(epsilon):
+    """Return the log of what a switch leaves, from each of flat, long and short to each."""
+    sale, purchase = np.log(1 - epsilon), -np.log(1 + epsilon)
+    return np.add.outer([0, sale, sale], [0, purchase, purchase]) * (1 - np.eye(3))

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from skoptlabel import OptimalTradeLabeler
-from tests.markets import walk
+from tests.markets import log_costs, walk
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 
@@ -72,12 +72,6 @@ def best_sum(gains, switching):
     for gain in gains:
         best = (best[:, np.newaxis] + switching).max(axis=0) + gain
     return best.max()
-
-
-def log_costs(epsilon):
-    """The `switching` of `best_sum`: from each of flat, long and short to each."""
-    sale, purchase = np.log(1 - epsilon), -np.log(1 + epsilon)
-    return np.add.outer([0, sale, sale], [0, purchase, purchase]) * (1 - np.eye(3))
 
 
 def check_funding(names):

@@ -10,13 +10,16 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from skoptlabel import OptimalTradeLabeler, datasets
-from tests.markets import walk
+from tests.markets import log_costs, walk
 
 DOCS = Path(__file__).parents[1] / "docs"
 
 
 def run_section(page, title, **names):
-    """Run the code under this heading, and return its variables. `names` are never replaced."""
+    """Run the code under this heading, and return its variables.
+
+    The variables in `names` keep the values given here, even where the page assigns to them.
+    """
     text = (DOCS / page).read_text("utf-8")
     section = re.search(rf"(?ms)^## {re.escape(title)}\n(.*?)(?=^## |\Z)", text)[1]
     variables = {"pd": pd, "datasets": datasets, "OptimalTradeLabeler": OptimalTradeLabeler}
@@ -32,7 +35,7 @@ def rank_stocks(panel):
 
 
 def t_value_of_the_ranking(panel):
-    """Of the daily rank correlations between the recipe's forecast and the next return."""
+    """Return the t-value of the daily rank correlations of the forecast with the next return."""
     forecast = rank_stocks(panel)["forecast"].unstack()
     returns = panel["close"].unstack().pct_change().shift(-1).loc[forecast.index]
     daily = forecast.rank(axis=1).corrwith(returns.rank(axis=1), axis=1).dropna()
@@ -57,8 +60,7 @@ def test_the_ranking_target_leaves_out_what_all_stocks_share():
 
 def advantages_of_both_sides(prices, cost, carry):
     """A plain backward pass. Its columns are cash, long and short."""
-    sale, purchase = np.log(1 - cost), -np.log(1 + cost)
-    switching = np.add.outer([0, sale, sale], [0, purchase, purchase]) * (1 - np.eye(3))
+    switching = log_costs(cost)
     worth, ahead = np.zeros((len(prices), 3)), np.zeros(3)
     for row in reversed(range(len(prices) - 1)):
         move = prices[row + 1] / prices[row] - 1
